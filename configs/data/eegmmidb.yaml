@@ -1,0 +1,11 @@
+# PhysioNet's motor movement and imagery recordings
+_target_: eegtorch.data.load_eegmmidb
+root: ???
+runs: [3, 4, 7, 8, 11, 12]
+subjects: null
+tmin: 0.5
+tmax: 3.5
+channels: null
+sfreq: 160.0
+download: false
+mirror: null

@@ -1,0 +1,13 @@
+# Your own recordings and event names
+_target_: eegtorch.data.load_folder
+root: ???
+events: null  # [left,right], or {T1:left,T2:right}
+tmin: 0.5
+tmax: 3.5
+window: null  # seconds: sliding windows within the events, in place of one trial each
+step: null
+channels: null
+sfreq: null
+subjects: null
+pattern: null
+subject_pattern: null

@@ -1,0 +1,19 @@
+defaults:
+  - _self_
+  - data: simulated
+  - split: run
+  - trainer: default
+  - model: filter_bank
+  - experiment: null
+
+output: ???       # folder for the results
+seed: 0
+overwrite: false  # replace the results of an earlier run in that folder
+resume: false     # go on with an interrupted run in that folder
+shuffle_labels: false  # a control: permute the labels within each run, which must give chance
+
+# The frequencies that the shipped models may use, in hertz. `split` parts mu from beta.
+band:
+  low: 8.0
+  split: 13.0
+  high: 32.0

@@ -1,0 +1,20 @@
+# Gradient tuning with early stopping
+max_epochs: 30            # 0 keeps the closed-form fit
+batch_size: 32
+lr: 0.001
+weight_decay: 0.0
+gradient_clip_val: null
+class_weight: balanced    # or null
+validation_fraction: 0.2  # of each training fold, for early stopping; 0 runs every epoch
+patience: 10              # epochs without a lower validation loss
+refit: true               # then train again on the whole fold, for the best number of epochs
+accelerator: auto         # auto, cpu or cuda
+devices: 1
+precision: 32-true        # or bf16-mixed, 16-mixed
+progress: true
+tensorboard: false
+augment:
+  time_shift: 0.0         # seconds, at most, either way
+  noise: 0.0              # times each channel's standard deviation
+  channel_dropout: 0.0    # probability
+  time_mask: 0.0          # seconds, at most

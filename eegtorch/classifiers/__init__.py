@@ -1,0 +1,6 @@
+"""Classifiers as stages: fitted in closed form, they map ``(..., feature)`` to class logits."""
+
+from eegtorch.classifiers._lda import LDA
+from eegtorch.classifiers._logistic import LogisticRegression
+
+__all__ = ["LDA", "LogisticRegression"]

@@ -1,0 +1,84 @@
+"""Linear discriminant analysis with shrinkage."""
+
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from eegtorch.classifiers._linear import LinearClassifier
+from eegtorch.core import full_precision
+from eegtorch.core._checks import check_shrinkage
+from eegtorch.core._classes import class_means, class_weights
+from eegtorch.core._linalg import in_range
+from eegtorch.core._safe import divide
+
+
+class LDA(LinearClassifier):
+    """Gaussian classes with one shared covariance. Equals scikit-learn's ``lsqr`` solver.
+
+    The covariance is never formed, so tens of thousands of features are cheap.
+
+    Args:
+        shrinkage: ``"ledoit_wolf"`` shrinks each class's correlations by that rule (scikit-learn's
+            ``"auto"``). A number from 0 to 1 shrinks toward a multiple of the identity. None or 0
+            works at the true rank.
+        class_weight: ``"balanced"`` for equal priors; None for the classes' shares of the trials.
+        learnable: Let gradients move the weights.
+    """
+
+    def __init__(
+        self,
+        *,
+        shrinkage: float | str | None = "ledoit_wolf",
+        class_weight: str | None = None,
+        learnable: bool = True,
+    ) -> None:
+        super().__init__(class_weight, learnable)
+        check_shrinkage(shrinkage, ("ledoit_wolf",))
+        self.shrinkage = shrinkage
+
+    @torch.no_grad()
+    @full_precision
+    def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
+        """Fit on ``(trial, feature)``."""
+        y, n_classes = self._check_fit(x, y)
+        centred = x.double() - x.double().mean(0)
+        means = class_means(centred, y, n_classes)
+        priors = class_weights(y, n_classes, self.class_weight) * torch.bincount(y) / len(y)
+        # The shared covariance is rows.T @ rows + diag(diagonal).
+        parts = [self._shrink(centred[y == k] - means[k]) for k in range(n_classes)]
+        rows = torch.cat([p.sqrt() * part for p, (part, _) in zip(priors, parts, strict=True)])
+        diagonal = priors @ torch.stack([part for _, part in parts])
+        weight = _solve(rows, diagonal, means)
+        self._set(x, weight, priors.log() - (weight * means).sum(-1) / 2)
+        return self
+
+    def _shrink(self, residuals: Tensor) -> tuple[Tensor, Tensor]:
+        variance = residuals.square().mean(0)
+        if isinstance(self.shrinkage, str):
+            amount, target = _ledoit_wolf(divide(residuals, variance.sqrt())), variance
+        else:
+            amount, target = self.shrinkage or 0.0, variance.mean().expand_as(variance)
+        return residuals * ((1 - amount) / len(residuals)) ** 0.5, amount * target
+
+
+def _ledoit_wolf(z: Tensor) -> float:
+    n_trials, n_features = z.shape
+    square = (z @ z.T if n_trials < n_features else z.T @ z).square().sum() / n_trials**2
+    norms = z.square().sum(-1)
+    noise = (norms.square().mean() - square) / n_trials
+    spread = square - norms.mean().square() / n_features
+    return float(divide(noise, torch.maximum(spread, noise)).clamp(0, 1))
+
+
+def _solve(rows: Tensor, diagonal: Tensor, means: Tensor) -> Tensor:
+    """``means @ inverse(rows.T @ rows + diag(diagonal))``; a constant feature gets no weight."""
+    variance = rows.square().sum(0) + diagonal
+    shrunk = bool((diagonal > 1e-12 * variance).any())
+    scale = divide(torch.ones_like(diagonal), (diagonal if shrunk else variance).sqrt())
+    _, sizes, basis = torch.linalg.svd(rows * scale, full_matrices=False)
+    values, scaled = sizes.square(), means * scale
+    if shrunk:  # Woodbury's identity
+        return (scaled - (scaled @ basis.T * (values / (1 + values))) @ basis) * scale
+    kept = in_range(values.flip(0), torch.float64).flip(0)
+    return (scaled @ basis.T * torch.where(kept, 1 / values, 0)) @ basis * scale

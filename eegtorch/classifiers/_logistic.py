@@ -1,0 +1,62 @@
+"""Logistic regression with a ridge penalty."""
+
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from eegtorch.classifiers._linear import LinearClassifier
+from eegtorch.core import Fitted, full_precision
+from eegtorch.core._checks import check_positive
+
+
+class LogisticRegression(LinearClassifier):
+    """Multinomial logistic regression. scikit-learn's Newton solver finds the optimum.
+
+    It minimises the summed cross-entropy plus ``|w|^2 / (2 C)``, in the span of the trials, so
+    that the cost hardly grows with the number of features. Tuning keeps the same penalty, and so
+    starts from a stationary point of its own loss.
+
+    Args:
+        C: Inverse strength of the penalty. It depends on the features' scale, so standardise
+            features that are in physical units.
+        class_weight: ``"balanced"`` makes every class weigh the same in all; None every trial.
+        learnable: Let gradients move the weights.
+    """
+
+    def __init__(
+        self, *, C: float = 1.0, class_weight: str | None = None, learnable: bool = True
+    ) -> None:
+        super().__init__(class_weight, learnable)
+        self.C = check_positive("C", C)
+        self._strength = Fitted("LogisticRegression")
+
+    @torch.no_grad()
+    @full_precision
+    def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
+        """Fit on ``(trial, feature)``."""
+        from sklearn.linear_model import LogisticRegression as Solver
+
+        y, n_classes = self._check_fit(x, y)
+        left, sizes, basis = torch.linalg.svd(x.double() - x.double().mean(0), full_matrices=False)
+        # Scaling the features by 1 / size and C by size^2 leaves the optimum, and makes the
+        # solver's tolerance mean the same in any unit.
+        size = max(float(sizes[0]) / len(x) ** 0.5, 1e-4 / self.C**0.5)
+        solver = Solver(
+            C=self.C * size**2,
+            class_weight=self.class_weight,
+            solver="newton-cg",
+            tol=1e-9,
+            max_iter=200,
+        ).fit((left * sizes / size).cpu().numpy(), y.cpu().numpy())
+        weight = torch.as_tensor(solver.coef_).to(basis) / size @ basis
+        bias = torch.as_tensor(solver.intercept_)
+        if n_classes == 2:  # one log-odds, shared between two logits
+            weight, bias = torch.cat([-weight, weight]) / 2, torch.cat([-bias, bias]) / 2
+        self._set(x, weight, bias)
+        self._strength.set(x.new_tensor([(1 if n_classes == 2 else 0.5) / (self.C * len(x))]))
+        return self
+
+    def penalty(self) -> Tensor:
+        """The ridge penalty, per training trial."""
+        return (self._strength() * self.weight().square().sum()).squeeze(0)

@@ -1,0 +1,64 @@
+"""Parse the command line, and report what goes wrong. Nothing heavy is imported here."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from eegtorch import __version__
+from eegtorch._config import compose
+from eegtorch.cli._commands import COMMANDS
+from eegtorch.cli._help import help_text
+from eegtorch.errors import InputError, choices
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see eegtorch --help")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Returns 0, or 2 for bad input, 1 for a system fault, 130 if interrupted."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            _run(sys.argv[1:] if argv is None else argv)
+        except (InputError, OSError, ImportError, MemoryError) as error:
+            if os.environ.get("EEGTORCH_TRACEBACK"):
+                raise
+            print(f"error: {str(error) or 'out of memory'}", file=sys.stderr)
+            return 2 if isinstance(error, InputError) else 1
+        except KeyboardInterrupt:
+            print("interrupted; train goes on from here with resume=true", file=sys.stderr)
+            return 130
+    return 0
+
+
+def _run(argv: Sequence[str]) -> None:
+    parser = _Parser(add_help=False, allow_abbrev=False)
+    parser.add_argument("command", nargs="?")
+    parser.add_argument("overrides", nargs="*")
+    parser.add_argument("-h", "--help", action="store_true")
+    parser.add_argument("--version", action="store_true")
+    parser.add_argument("--config-dir", type=Path)
+    parser.add_argument("--show-config", action="store_true")
+    args = parser.parse_intermixed_args(argv)
+    if args.command is not None and args.command not in COMMANDS:
+        raise InputError(f"{args.command} is not a command; {choices(args.command, COMMANDS)}")
+    if args.version:
+        print(f"eegtorch {__version__}")
+    elif args.help or args.command is None:
+        print(help_text(args.command, args.config_dir))
+    elif args.show_config:
+        from omegaconf import OmegaConf
+
+        print(OmegaConf.to_yaml(compose(args.command, args.overrides, args.config_dir)), end="")
+    else:
+        COMMANDS[args.command](compose(args.command, args.overrides, args.config_dir))
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)

@@ -1,0 +1,143 @@
+"""The phase-locking value of all channel pairs, as products of unit phasors."""
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import Stage, check_signal, full_precision, map_chunks
+from eegtorch.core._checks import check_choice, check_positive
+from eegtorch.core._safe import divide, peak, sqrt
+from eegtorch.errors import InputError
+from eegtorch.spectral._hilbert import hilbert_transform
+
+
+@full_precision
+def plv(x: Tensor, *, over: str = "time") -> Tensor:
+    """Phase-locking value, ``|mean exp(i (phase_j - phase_k))|``, of every pair of channels.
+
+    It is 1 for a constant phase difference and tends to 0 for independent phases. A flat channel
+    has no phase: its row and column are 0, the diagonal too.
+
+    Args:
+        x: Band-passed signal, ``(..., channel, time)``, or ``(..., trial, channel, time)`` for
+            ``over="trials"``. Real input goes through the Hilbert transform; complex input is
+            taken as analytic.
+        over: ``"time"`` averages within each trial. ``"trials"`` averages across trials at each
+            sample, which is the measure of Lachaux and colleagues (1999).
+
+    Returns:
+        ``(..., channel, channel)``, or ``(..., channel, channel, time)`` over trials.
+    """
+    check_choice("over", over, ("time", "trials"))
+    if over == "time":
+        check_signal(x, axes=("channel", "time"), min_samples=2, allow_complex=True)
+        return map_chunks(lambda part: _locking(*_phasors(part)), x, item_ndim=2)
+
+    check_signal(x, axes=("trial", "channel", "time"), allow_complex=True)
+    if x.shape[-3] < 2:
+        raise InputError(
+            f"x has {x.shape[-3]} trial, and locking over one trial is always 1; "
+            "pass at least 2 trials or over='time'"
+        )
+    phasors = map_chunks(lambda rows: torch.stack(_phasors(rows), 1), x, growth=2)
+    return _locking_of_each(phasors.transpose(-4, -1))
+
+
+@full_precision
+def sliding_plv(x: Tensor, sfreq: float, *, window: float, step: float | None = None) -> Tensor:
+    """:func:`plv` over time in sliding windows. The phase is taken once, on the whole signal.
+
+    Args:
+        x: Band-passed signal, real or analytic, ``(..., channel, time)``.
+        sfreq: Sampling rate in hertz.
+        window: Length of a window in seconds, rounded to samples.
+        step: Seconds from one window's start to the next, rounded likewise; ``window`` if None.
+
+    Returns:
+        ``(..., channel, channel, window)``. The first window starts at the first sample.
+    """
+    check_signal(x, axes=("channel", "time"), allow_complex=True)
+    size, hop = _window_samples(sfreq, window, step)
+    if size > x.shape[-1]:
+        raise InputError(
+            f"window={window:g} s is longer than the signal's {x.shape[-1] / sfreq:g} s; "
+            "shorten window"
+        )
+    phasors = map_chunks(lambda rows: torch.stack(_phasors(rows), 1), x, growth=2)
+
+    def one_signal(part: Tensor) -> Tensor:
+        return _locking_of_each(part.unfold(-1, size, hop).movedim(-2, -4))
+
+    # Overlapping windows are views. Given one long signal at a time, no copy is made of them all.
+    return map_chunks(one_signal, phasors, item_ndim=3, growth=size / hop)
+
+
+def _window_samples(sfreq: float, window: float, step: float | None) -> tuple[int, int]:
+    size = round(check_positive("window", window) * check_positive("sfreq", sfreq))
+    hop = size if step is None else round(check_positive("step", step) * sfreq)
+    if size < 2 or hop < 1:
+        raise InputError(
+            f"window={window:g} s and step={step} make {size} and {hop} samples at {sfreq:g} Hz, "
+            "but at least 2 and 1 are needed; lengthen them"
+        )
+    return size, hop
+
+
+def _phasors(x: Tensor) -> tuple[Tensor, Tensor]:
+    """Cosine and sine of the phase along the last axis; both 0 on a flat row."""
+    eps = torch.finfo(x.dtype).eps
+    values = x.real.detach()
+    least, most = values.amin(-1, keepdim=True), values.amax(-1, keepdim=True)
+    if x.is_complex():
+        size = peak(x)
+        # The analytic signal of a constant is that constant, but for rounding.
+        real_valued = x.imag.detach().abs().amax(-1, keepdim=True) <= 16 * eps * size
+        flat = (least == most) & real_valued & (x.shape[-1] > 1)
+        real, imag = torch.view_as_real(x * (~flat / size)).unbind(-1)
+    else:
+        real = x * divide((least != most).to(x.dtype), torch.maximum(most, -least))
+        imag = hilbert_transform(real)
+    # Rows now peak near 1, so this floor lies below their rounding error whatever their unit.
+    scale = torch.addcmul(real * real, imag, imag).clamp(min=eps**3).rsqrt()
+    return real * scale, imag * scale
+
+
+def _locking(cos: Tensor, sin: Tensor) -> Tensor:
+    """From two ``(n, channel, sample)`` to ``(n, channel, channel)``, in three real products."""
+    real = (cos @ cos.mT).baddbmm_(sin, sin.mT)
+    cross = sin @ cos.mT
+    imag = cross - cross.mT
+    return (sqrt(torch.addcmul(real * real, imag, imag)) / cos.shape[-1]).clamp(max=1)
+
+
+def _locking_of_each(phasors: Tensor) -> Tensor:
+    """From ``(..., n, channel, 2, sample)`` to ``(..., channel, channel, n)``."""
+    growth = max(1, phasors.shape[-3] / (2 * phasors.shape[-1]))
+    locking = map_chunks(
+        lambda part: _locking(*part.contiguous().unbind(-2)), phasors, item_ndim=3, growth=growth
+    )
+    return locking.movedim(-3, -1)
+
+
+class PLV(Stage):
+    """:func:`plv` over time as a stage."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, time)`` to ``(..., channel, channel)``."""
+        return plv(x)
+
+
+class SlidingPLV(Stage):
+    """:func:`sliding_plv` as a stage."""
+
+    def __init__(self, sfreq: float, *, window: float, step: float | None = None) -> None:
+        super().__init__()
+        self.sfreq, self.window, self.step = sfreq, window, step
+        self._hop = _window_samples(sfreq, window, step)[1]
+
+    def output_sfreq(self, sfreq: float | None) -> float:
+        """Windows per second."""
+        return self.sfreq / self._hop
+
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, time)`` to ``(..., channel, channel, window)``."""
+        return sliding_plv(x, self.sfreq, window=self.window, step=self.step)

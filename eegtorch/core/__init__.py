@@ -1,0 +1,19 @@
+"""What operators are built from: the fit protocol, chunking, precision and matrix functions."""
+
+from eegtorch.core._checks import check_signal
+from eegtorch.core._chunking import map_chunks
+from eegtorch.core._linalg import expm, invsqrtm, logm, sqrtm
+from eegtorch.core._precision import full_precision
+from eegtorch.core._stage import Fitted, Stage
+
+__all__ = [
+    "Fitted",
+    "Stage",
+    "check_signal",
+    "expm",
+    "full_precision",
+    "invsqrtm",
+    "logm",
+    "map_chunks",
+    "sqrtm",
+]

@@ -1,0 +1,78 @@
+"""Channel names: one spelling for each electrode, and matching between recordings."""
+
+import re
+from collections.abc import Sequence
+
+from eegtorch.errors import InputError
+
+_ROWS = "Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO PO POO O OI I N A M"
+_SPELLING = {row.upper(): row for row in _ROWS.split()}
+_ELECTRODE = re.compile(r"([A-Z]+?)(Z|\d+H?)")
+_PREFIX = re.compile(r"^EEG[\s_:-]+(?=\S*[A-Za-z])", re.IGNORECASE)
+_COMMON_REFERENCE = re.compile(r"\s*[-_]\s*(REF|LE|AR|AVG?|CAR)$", re.IGNORECASE)
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+
+
+def standard_name(name: str) -> str:
+    """The 10-05 spelling of a channel: ``Fc5.`` gives ``FC5`` and ``EEG FP1-REF`` gives ``Fp1``.
+
+    Both ends of a bipolar name are respelt. Other names only lose their padding.
+    """
+    bare = _COMMON_REFERENCE.sub("", _PREFIX.sub("", name.strip())).rstrip(". ")
+    ends = [_spell(end.strip()) for end in bare.split("-")]
+    if all(ends):
+        return "-".join(filter(None, ends))
+    return bare or name.strip()
+
+
+def _spell(name: str) -> str | None:
+    match = _ELECTRODE.fullmatch(name.upper())
+    return _SPELLING[match[1]] + match[2].lower() if match and match[1] in _SPELLING else None
+
+
+def channel_key(name: str) -> str:
+    """What two names share if they mean one channel. T3 to T6 count as T7, T8, P7 and P8."""
+    ends = standard_name(name).casefold().split("-")
+    return "-".join(_OLD_NAMES.get(end, end) for end in ends)
+
+
+def match_channels(wanted: Sequence[str], available: Sequence[str]) -> list[int]:
+    """The index in ``available`` of each wanted channel, whatever its case, padding or old name.
+
+    Raises:
+        InputError: Naming every channel that is missing, or one that fits two.
+    """
+    check_names("wanted", wanted)
+    check_names("channels", available)
+    by_key: dict[str, list[int]] = {}
+    for index, name in enumerate(available):
+        by_key.setdefault(channel_key(name), []).append(index)
+    missing = [name for name in wanted if channel_key(name) not in by_key]
+    if missing:
+        raise InputError(
+            f"no channel {', '.join(missing)} among {', '.join(available)}; "
+            "check the names, or use channels that every recording has"
+        )
+    indices = []
+    for name in wanted:
+        found = by_key[channel_key(name)]
+        found = [i for i in found if available[i] == name] or found
+        if len(found) > 1:
+            raise InputError(
+                f"channel {name} could be any of {', '.join(available[i] for i in found)}; "
+                "name one of those exactly"
+            )
+        indices.append(found[0])
+    return indices
+
+
+def check_names(argument: str, names: object) -> list[str]:
+    """Return ``names`` as a list if it is a non-empty sequence of strings."""
+    if (
+        isinstance(names, str)
+        or not isinstance(names, Sequence)
+        or not names
+        or not all(isinstance(name, str) for name in names)
+    ):
+        raise InputError(f"{argument}={names!r} must be a list of names, such as [C3, Cz, C4]")
+    return list(names)

@@ -1,0 +1,58 @@
+"""Work through a batch in pieces: cache-sized on a CPU, memory-sized on a GPU."""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+_CPU_BYTES_PER_THREAD = 2**19
+_GPU_BYTES = 2**25
+
+
+def chunk_bytes(device: torch.device) -> int:
+    """Size of the largest temporary that one chunk should make on ``device``."""
+    if device.type == "cpu":
+        return min(_CPU_BYTES_PER_THREAD * torch.get_num_threads(), _GPU_BYTES)
+    return _GPU_BYTES
+
+
+def map_chunks(
+    function: Callable[[Tensor], Tensor], x: Tensor, *, item_ndim: int = 1, growth: float = 1.0
+) -> Tensor:
+    """Apply ``function`` to the items of ``x`` a chunk at a time, and join the results.
+
+    Args:
+        function: Maps ``(n, *item)`` to ``(n, *result)``, each item on its own.
+        x: Input, ``(..., *item)``.
+        item_ndim: Number of trailing axes that make one item.
+        growth: Size of the largest temporary of ``function``, as a multiple of its input's.
+
+    Returns:
+        ``(..., *result)``, contiguous.
+    """
+    batch, item = x.shape[: x.ndim - item_ndim], x.shape[x.ndim - item_ndim :]
+    items = x.reshape(math.prod(batch), *item)
+    if torch.compiler.is_compiling():  # a traced graph must not depend on the batch size
+        joined = function(items).contiguous()
+    elif len(items) == 0:  # FFT libraries refuse an empty batch
+        joined = function(x.new_zeros(1, *item))[:0]
+    else:
+        item_bytes = max(1.0, growth * math.prod(item) * x.element_size())
+        joined = _join(function, items, max(1, int(chunk_bytes(x.device) / item_bytes)))
+    return joined.reshape((*batch, *joined.shape[1:]))
+
+
+def _join(function: Callable[[Tensor], Tensor], items: Tensor, size: int) -> Tensor:
+    if len(items) <= size:
+        return function(items).contiguous()
+    chunks = items.split(size)
+    first = function(chunks[0])
+    if first.requires_grad:
+        return torch.cat([first, *map(function, chunks[1:])])
+    joined = first.new_empty(len(items), *first.shape[1:])
+    places = joined.split(size)
+    places[0].copy_(first)
+    for place, chunk in zip(places[1:], chunks[1:], strict=True):
+        place.copy_(function(chunk))
+    return joined

@@ -1,0 +1,68 @@
+"""Atomic writes: a reader finds the old file or the new one, never a part."""
+
+import contextlib
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from eegtorch.errors import InputError
+
+
+@contextlib.contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path beside ``path``, for a file or folder that then takes its place."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        yield scratch
+        for file in scratch.rglob("*") if scratch.is_dir() else [scratch]:
+            if file.is_file():
+                with file.open("rb+") as stream:
+                    os.fsync(stream.fileno())
+        if scratch.is_dir() and path.is_dir():
+            _swap_folder(scratch, path)
+        else:
+            scratch.replace(path)
+    finally:
+        remove(scratch)
+
+
+def _swap_folder(new: Path, path: Path) -> None:
+    # A folder cannot be renamed over a full one, so the old one steps aside first.
+    old = new.with_suffix(".previous")
+    path.replace(old)
+    try:
+        new.replace(path)
+    except BaseException:
+        old.replace(path)
+        raise
+    remove(old)
+
+
+def check_writable(folder: Path) -> None:
+    """Require that ``folder`` is a folder that can be written, or can be made one."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest} is not a folder that can be written; choose another output")
+
+
+def remove(path: Path) -> None:
+    """Delete a file or a folder, if it exists."""
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_json(path: Path, content: object) -> None:
+    """Write strict JSON (no NaN) atomically."""
+    write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")

@@ -1,0 +1,120 @@
+"""Functions of symmetric matrices, with gradients that stay finite at repeated eigenvalues.
+
+For ``X = V diag(w) V'`` the derivative of ``f(X)`` along ``E`` is ``V (L * (V' E V)) V'``, where
+``L[i, j] = (f(w_i) - f(w_j)) / (w_i - w_j)`` (the Daleckii-Krein formula). Autograd through
+``eigh`` divides by ``w_i - w_j`` alone and so fails at the identity. Here each ``L`` is written in
+a form without cancellation.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+from eegtorch.core._checks import check_square
+from eegtorch.core._precision import full_precision
+
+
+class _Scalar(NamedTuple):
+    value: Callable[[Tensor], Tensor]
+    slope: Callable[[Tensor, Tensor], Tensor]  # divided difference, given (smaller, larger)
+    positive: bool  # whether the eigenvalues must be above zero
+
+
+def _log_slope(smaller: Tensor, larger: Tensor) -> Tensor:
+    gap = (larger - smaller) / smaller
+    return torch.where(gap > 0, gap.log1p() / gap, 1) / smaller
+
+
+def _exp_slope(smaller: Tensor, larger: Tensor) -> Tensor:
+    gap = smaller - larger
+    return torch.where(gap < 0, gap.expm1() / gap, 1) * larger.exp()
+
+
+_LOG = _Scalar(torch.log, _log_slope, True)
+_EXP = _Scalar(torch.exp, _exp_slope, False)
+_SQRT = _Scalar(torch.sqrt, lambda a, b: 1 / (a.sqrt() + b.sqrt()), True)
+_INVSQRT = _Scalar(torch.rsqrt, lambda a, b: -a.rsqrt() * b.rsqrt() / (a.sqrt() + b.sqrt()), True)
+
+
+def from_eigen(values: Tensor, vectors: Tensor) -> Tensor:
+    """``V diag(values) V'``."""
+    return (vectors * values.unsqueeze(-2)) @ vectors.mT
+
+
+def in_range(values: Tensor, dtype: torch.dtype) -> Tensor:
+    """Which ascending eigenvalues stand clear of the rounding of a matrix computed in ``dtype``.
+
+    The bound of 1e-10 covers float64 matrices whose signals were once held in float32.
+    """
+    return values > max(10 * torch.finfo(dtype).eps, 1e-10) * values[..., -1:]
+
+
+class _MatrixFunction(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, scalar: _Scalar) -> Tensor:
+        # eigh raises on NaN, which would let one bad item end the whole batch.
+        broken = ~torch.isfinite(x.sum((-2, -1), keepdim=True))
+        values, vectors = torch.linalg.eigh(((x + x.mT) / 2).masked_fill_(broken, 0))
+        floored = torch.zeros_like(values, dtype=torch.bool)
+        if scalar.positive:
+            info = torch.finfo(x.dtype)
+            floor = (info.eps * values[..., -1:]).clamp(min=info.tiny)
+            floored, values = values < floor, torch.maximum(values, floor)
+        ctx.scalar = scalar
+        ctx.save_for_backward(values, vectors, floored)
+        return from_eigen(scalar.value(values), vectors).masked_fill_(broken, torch.nan)
+
+    @staticmethod
+    @once_differentiable
+    @full_precision
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, None]:
+        values, vectors, floored = ctx.saved_tensors
+        rows, columns = values.unsqueeze(-1), values.unsqueeze(-2)
+        slopes = ctx.scalar.slope(torch.minimum(rows, columns), torch.maximum(rows, columns))
+        slopes = slopes.masked_fill(floored.unsqueeze(-1) & floored.unsqueeze(-2), 0)
+        rotated = vectors.mT @ ((grad + grad.mT) / 2) @ vectors
+        return vectors @ (slopes * rotated) @ vectors.mT, None
+
+
+@full_precision
+def _apply(x: Tensor, scalar: _Scalar) -> Tensor:
+    check_square(x)
+    return _MatrixFunction.apply(x, scalar)
+
+
+def logm(x: Tensor) -> Tensor:
+    """Logarithm of symmetric positive matrices, ``(..., n, n)``.
+
+    Eigenvalues below the rounding error of the largest are raised to it, so a singular matrix
+    gives finite values and gradients. The same holds for :func:`sqrtm` and :func:`invsqrtm`.
+    """
+    return _apply(x, _LOG)
+
+
+def expm(x: Tensor) -> Tensor:
+    """Exponential of symmetric matrices, ``(..., n, n)``."""
+    return _apply(x, _EXP)
+
+
+def sqrtm(x: Tensor) -> Tensor:
+    """Symmetric square root of symmetric positive matrices, ``(..., n, n)``."""
+    return _apply(x, _SQRT)
+
+
+def invsqrtm(x: Tensor) -> Tensor:
+    """Inverse of :func:`sqrtm`, ``(..., n, n)``."""
+    return _apply(x, _INVSQRT)
+
+
+def whitener(x: Tensor, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
+    """``x^-1/2`` at its true rank, and the projector on its range. For fitting: no gradient.
+
+    ``dtype`` is the precision in which ``x`` was computed.
+    """
+    values, vectors = torch.linalg.eigh(x.detach())
+    kept = in_range(values, dtype)
+    inverse_root = torch.where(kept, values.rsqrt(), 0)
+    return from_eigen(inverse_root, vectors), from_eigen(kept.to(x.dtype), vectors)

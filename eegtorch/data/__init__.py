@@ -1,0 +1,32 @@
+"""Recordings, the trials cut from them, and splits that do not leak."""
+
+from eegtorch.core._channels import match_channels, standard_name
+from eegtorch.data._eegmmidb import load_eegmmidb
+from eegtorch.data._folder import load_folder
+from eegtorch.data._reading import find_recordings, read_recording
+from eegtorch.data._recording import Event, Recording
+from eegtorch.data._simulated import load_simulated, simulate_motor_imagery
+from eegtorch.data._splits import Fold, split_by_run, split_by_subject, split_stratified
+from eegtorch.data._trials import Trials
+from eegtorch.data._windows import Windows, cued_epochs, sliding_windows
+
+__all__ = [
+    "Event",
+    "Fold",
+    "Recording",
+    "Trials",
+    "Windows",
+    "cued_epochs",
+    "find_recordings",
+    "load_eegmmidb",
+    "load_folder",
+    "load_simulated",
+    "match_channels",
+    "read_recording",
+    "simulate_motor_imagery",
+    "sliding_windows",
+    "split_by_run",
+    "split_by_subject",
+    "split_stratified",
+    "standard_name",
+]

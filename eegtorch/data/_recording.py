@@ -1,0 +1,101 @@
+"""A continuous recording in memory."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from eegtorch.core._channels import match_channels
+from eegtorch.core._checks import check_positive, check_signal
+from eegtorch.errors import InputError
+from eegtorch.filters import Resample
+
+
+class Event(NamedTuple):
+    """A marker or a labelled span. Times are seconds from the first sample."""
+
+    onset: float
+    duration: float
+    label: str
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Continuous EEG with its events.
+
+    Attributes:
+        signal: Volts, ``(channel, time)``.
+        sfreq: Sampling rate in hertz.
+        channels: Distinct names, one for each row.
+        events: In order of onset.
+        name: What messages call it, such as its file's path.
+    """
+
+    signal: Tensor
+    sfreq: float
+    channels: list[str]
+    events: list[Event] = field(default_factory=list)
+    name: str = "the recording"
+
+    def __post_init__(self) -> None:
+        """Check that the parts fit together."""
+        check_signal(self.signal, axes=("channel", "time"))
+        check_positive("sfreq", self.sfreq)
+        if self.signal.shape[:-1] != (len(self.channels),):
+            raise InputError(
+                f"signal has shape {tuple(self.signal.shape)} for {len(self.channels)} channel "
+                "names; give (channel, time) and one name for each row"
+            )
+
+    @property
+    def duration(self) -> float:
+        """Length in seconds."""
+        return self.signal.shape[-1] / self.sfreq
+
+    def pick(self, channels: Sequence[str]) -> "Recording":
+        """These channels, in this order and under these names; see :func:`match_channels`."""
+        try:
+            rows = match_channels(channels, self.channels)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from error
+        unchanged = rows == list(range(len(self.channels)))
+        signal = self.signal if unchanged else self.signal[rows]
+        return replace(self, signal=signal, channels=list(channels))
+
+    def resample(self, sfreq: float) -> "Recording":
+        """The recording at another rate. Events keep their times."""
+        if sfreq == self.sfreq:
+            return self
+        resampler = Resample(self.sfreq, sfreq)
+        return replace(self, signal=resampler(self.signal), sfreq=resampler.new_sfreq)
+
+    def check_finite(self) -> None:
+        """Raise an error that says where the first NaN or infinite sample is, if there is one."""
+        for channel, row in zip(self.channels, self.signal, strict=True):
+            bad = ~torch.isfinite(row)
+            if bad.any():
+                raise InputError(
+                    f"{self.name}: channel {channel} has {int(bad.sum())} NaN or infinite samples, "
+                    f"the first at {int(bad.nonzero()[0]) / self.sfreq:g} s; repair the recording "
+                    "or leave it out"
+                )
+
+
+def match_label(label: str, wanted: Sequence[str]) -> str | None:
+    """The wanted name that an event's label stands for, if any.
+
+    Spaces do not count, and the marker type that BrainVision puts first may be left off: ``S1``
+    finds ``Stimulus/S  1``. Case counts, because paradigms do use ``a`` and ``A`` as two markers.
+    """
+    if label in wanted:
+        return label
+    key = _label_key(label)
+    bare = re.sub(r"^(Stimulus|Response|Comment)/", "", key)
+    return next((name for name in wanted if _label_key(name) in (key, bare)), None)
+
+
+def _label_key(label: str) -> str:
+    return "".join(label.split())

@@ -1,0 +1,92 @@
+"""Simulated motor imagery, for the demo and for tests. It is not a model of any real person."""
+
+import dataclasses
+
+import torch
+from torch import Tensor
+
+from eegtorch.core._checks import check_count, check_fraction
+from eegtorch.data._collecting import Source, collect
+from eegtorch.data._recording import Event, Recording
+from eegtorch.data._trials import Trials
+from eegtorch.data._windows import cued
+from eegtorch.filters import butterworth, gaussian
+from eegtorch.spatial import electrode_positions
+
+_CHANNELS = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+_CLASSES = ("left", "right")
+_SFREQ = 128.0
+_PERIOD, _IMAGERY = 6.0, 4.0  # seconds from cue to cue, and of imagery after each
+_SPREAD = 0.045  # metres over which a source is seen on the scalp
+
+
+def simulate_motor_imagery(
+    *, n_trials: int = 20, effect: float = 0.35, subject: int = 0, seed: int = 0
+) -> Recording:
+    """One simulated run: 19 channels at 128 Hz, with the cues ``left`` and ``right``.
+
+    Mu and beta rhythms lie under C3 and C4, and weaken opposite the imagined hand. They are mixed
+    with occipital alpha, spatially smooth background noise and sensor noise.
+
+    Args:
+        n_trials: Number of cues.
+        effect: The fraction of their amplitude that the rhythms lose; 0 leaves nothing to decode.
+        subject: Seeds the rhythms' frequency and the sources' places.
+        seed: Seeds the order of the cues and the signals.
+    """
+    check_count("n_trials", n_trials, 2)
+    check_fraction("effect", effect)
+    person = torch.Generator().manual_seed(check_count("subject", subject, 0))
+    draws = torch.Generator().manual_seed(1_000_003 * (subject + 1) + check_count("seed", seed, 0))
+    n_samples = round((n_trials + 0.5) * _PERIOD * _SFREQ)
+
+    def noise(count: int, low: float | None, high: float, order: int = 2) -> Tensor:
+        white = torch.randn(count, n_samples, generator=draws)
+        rhythm = butterworth(white, low, high, _SFREQ, order=order, zero_phase=False)
+        return rhythm / rhythm.std(-1, keepdim=True)
+
+    hands = (torch.randperm(n_trials, generator=draws) % 2).tolist()
+    events = [Event((i + 0.5) * _PERIOD, _IMAGERY, _CLASSES[hand]) for i, hand in enumerate(hands)]
+    amplitude = torch.ones(2, n_samples)  # under C4 and C3: opposite the left and right hand
+    for event, hand in zip(events, hands, strict=True):
+        start = round(event.onset * _SFREQ)
+        amplitude[hand, start : start + round(_IMAGERY * _SFREQ)] -= effect
+    mu = 9.5 + 2.5 * float(torch.rand((), generator=person))
+    motor = noise(2, mu - 1.5, mu + 1.5) + 0.5 * noise(2, 2 * mu - 3, 2 * mu + 3)
+    motor *= gaussian(amplitude, 1.0, _SFREQ) * (0.15 * noise(2, None, 0.1)).exp()
+
+    channels = _CHANNELS.split()
+    sources = torch.cat([6 * motor, 8 * noise(2, 9, 11), 8 * noise(len(channels), None, 4, 1)])
+    places = electrode_positions(["C4", "C3", "O1", "O2", *channels])
+    places += 0.008 * torch.randn(places.shape, generator=person)
+    gain = torch.exp(-0.5 * (torch.cdist(electrode_positions(channels), places) / _SPREAD) ** 2)
+    microvolts = gain.float() @ sources + 2 * noise(len(channels), None, 60)
+    return Recording(1e-6 * microvolts, _SFREQ, channels, events, "the simulated recording")
+
+
+def load_simulated(
+    *,
+    n_subjects: int = 2,
+    n_runs: int = 4,
+    n_trials: int = 20,
+    effect: float = 0.35,
+    tmin: float = 0.5,
+    tmax: float = 3.5,
+    seed: int = 0,
+) -> Trials:
+    """Cued trials from ``n_runs`` of :func:`simulate_motor_imagery` for each simulated subject."""
+    check_count("seed", seed, 0)
+    sources = (
+        Source(
+            f"simulated-{subject + 1}",
+            f"run-{run + 1}",
+            simulate_motor_imagery(
+                n_trials=n_trials, effect=effect, subject=subject, seed=seed * n_runs + run
+            ),
+            {name: name for name in _CLASSES},
+        )
+        for subject in range(check_count("n_subjects", n_subjects))
+        for run in range(check_count("n_runs", n_runs))
+    )
+    trials = collect(sources, cued(_CLASSES, tmin, tmax), None, None)
+    return dataclasses.replace(trials, simulated=True)

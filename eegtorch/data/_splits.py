@@ -1,0 +1,130 @@
+"""Cross-validation folds. Each keeps apart whatever would let a test trial be recognised."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from eegtorch.core._checks import check_count
+from eegtorch.data._trials import Index, Trials
+from eegtorch.errors import InputError
+
+
+class Fold(NamedTuple):
+    """Indices of the trials to train on and to test on."""
+
+    name: str
+    train: Index
+    test: Index
+
+
+def split_by_run(trials: Trials, *, n_folds: int | None = None) -> list[Fold]:
+    """Hold out whole recordings of one subject: one at a time, or dealt into ``n_folds``."""
+    if len(trials.subjects) > 1:
+        raise InputError(
+            f"a split by run is for one subject, but these trials are of {len(trials.subjects)}, "
+            "who would be on both sides; pass split.within_subject=true, or use split=subject"
+        )
+    return _hold_out(trials.run, n_folds, "run", "split=stratified")
+
+
+def split_by_subject(trials: Trials, *, n_folds: int | None = None) -> list[Fold]:
+    """Hold out whole subjects: one at a time, or dealt into ``n_folds``."""
+    return _hold_out(trials.subject, n_folds, "subject", "split=run")
+
+
+def split_stratified(trials: Trials, *, n_folds: int = 5, seed: int = 0) -> list[Fold]:
+    """Folds with about equal class shares, made of the largest units that a label belongs to.
+
+    With several subjects the unit is the subject. Within one it is the recording if each holds a
+    single class, and otherwise the event, so that windows of one labelled span stay together.
+    A training window that overlaps a test window in time is dropped from that fold.
+    """
+    from sklearn.model_selection import StratifiedGroupKFold
+
+    check_count("n_folds", n_folds, 2)
+    unit, groups = _units(trials)
+    y = trials.y.numpy()
+    fewest, name = min((len(set(groups[y == k])), trials.classes[k]) for k in set(y.tolist()))
+    if len(set(groups)) < n_folds or fewest < 2:
+        raise InputError(
+            f"{len(set(groups))} {unit}s, {fewest} of them with the class {name}, cannot make "
+            f"n_folds={n_folds} without one {unit} on both sides; each class needs at least 2, so "
+            + ("lower split.n_folds" if fewest >= 2 else f"add {unit}s")
+        )
+    splitter = StratifiedGroupKFold(n_folds, shuffle=True, random_state=seed)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The least populated class")
+        pairs = [pair for pair in splitter.split(y, y, groups) if len(pair[1])]
+    return [
+        Fold(f"fold-{number}", _without_overlap(trials, train, test), test)
+        for number, (train, test) in enumerate(pairs, 1)
+    ]
+
+
+def validation_split(trials: Trials, fraction: float, seed: int) -> Fold:
+    """Set about ``fraction`` of a training set aside: whole subjects, else runs, else events."""
+    n_folds = max(2, round(1 / fraction))
+    unit, groups = _units(trials)
+    candidates = []
+    n_runs = len(set(trials.run.tolist()))
+    if unit == "event" and n_runs >= 3:
+        candidates = split_by_run(trials, n_folds=min(n_folds, n_runs))
+        np.random.default_rng(seed).shuffle(candidates)  # type: ignore[arg-type]
+    y = trials.y.numpy()
+    classes = set(y.tolist())
+
+    def best(folds: list[Fold]) -> Fold | None:
+        usable = [fold for fold in folds if set(y[fold.train].tolist()) == classes]
+        return max(usable, key=lambda fold: len(set(y[fold.test].tolist())), default=None)
+
+    fold = best(candidates)
+    if fold is None and min(len(set(groups[y == k])) for k in classes) >= 2:
+        most = max(len(set(groups[y == k])) for k in classes)
+        fold = best(split_stratified(trials, n_folds=min(n_folds, most), seed=seed))
+    if fold is None:
+        raise InputError(
+            f"too few {unit}s are left in a training fold to set some aside for early stopping; "
+            "pass trainer.validation_fraction=0 to tune without it, or add data"
+        )
+    return fold
+
+
+def _hold_out(names: np.ndarray, n_folds: int | None, unit: str, other: str) -> list[Fold]:
+    distinct = list(dict.fromkeys(names.tolist()))
+    if len(distinct) < 2:
+        raise InputError(
+            f"a split by {unit} needs at least 2 {unit}s, but there is only {distinct[0]}; "
+            f"add {unit}s or use {other}"
+        )
+    count = len(distinct) if n_folds is None else check_count("n_folds", n_folds, 2)
+    if count > len(distinct):
+        raise InputError(f"n_folds={count} is more than the {len(distinct)} {unit}s; lower it")
+    folds = []
+    for k in range(count):
+        held = np.isin(names, distinct[k::count])
+        name = distinct[k] if count == len(distinct) else f"fold-{k + 1}"
+        folds.append(Fold(name, np.flatnonzero(~held), np.flatnonzero(held)))
+    return folds
+
+
+def _units(trials: Trials) -> tuple[str, Index]:
+    if len(trials.subjects) > 1:
+        return "subject", np.unique(trials.subject, return_inverse=True)[1]
+    runs = np.unique(trials.run, return_inverse=True)[1]
+    if len(set(zip(runs.tolist(), trials.y.tolist(), strict=True))) == runs.max() + 1:
+        return "recording", runs
+    pairs = np.stack([runs, trials.event])
+    return "event", np.unique(pairs, axis=1, return_inverse=True)[1].reshape(-1)
+
+
+def _without_overlap(trials: Trials, train: Index, test: Index) -> Index:
+    reach = (trials.x.shape[-1] - 0.5) / trials.sfreq
+    clear = np.ones(len(trials), dtype=bool)
+    for subject, run in set(zip(trials.subject[test], trials.run[test], strict=True)):
+        here = (trials.subject == subject) & (trials.run == run)
+        tested, onsets = np.sort(trials.onset[test[here[test]]]), trials.onset[here]
+        clear[here] = np.searchsorted(tested, onsets - reach) == np.searchsorted(
+            tested, onsets + reach
+        )
+    return train[clear[train]]

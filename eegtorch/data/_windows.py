@@ -1,0 +1,97 @@
+"""Cut a recording into cued epochs or sliding windows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import torch
+from torch import Tensor
+
+from eegtorch.core._checks import check_positive
+from eegtorch.data._recording import Event, Recording, match_label
+from eegtorch.errors import InputError
+from eegtorch.models import Windowing
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Equally long stretches of one recording. Their samples are copied only when read.
+
+    Attributes:
+        recording: Where they lie.
+        starts: The first sample of each, ``(window,)``.
+        n_samples: Their length.
+        events: For each, its cue; or for a sliding window its own span, with an empty label.
+        outside: The cues whose window does not lie wholly within the recording.
+    """
+
+    recording: Recording
+    starts: Tensor
+    n_samples: int
+    events: list[Event]
+    outside: list[Event]
+
+    def __len__(self) -> int:
+        """The number of windows."""
+        return len(self.starts)
+
+    def read(self, index: slice | Tensor | Sequence[int] = slice(None)) -> Tensor:
+        """The samples of all windows, or of some: ``(window, channel, time)``."""
+        signal, starts = self.recording.signal, self.starts[index]
+        if len(starts) == 0:
+            return signal.new_empty(0, len(signal), self.n_samples)
+        return signal.unfold(-1, self.n_samples, 1).transpose(0, 1)[starts].contiguous()
+
+
+def cued_epochs(recording: Recording, cues: Sequence[str], tmin: float, tmax: float) -> Windows:
+    """A window from ``tmin`` up to, but not including, ``tmax`` seconds after each cue.
+
+    Args:
+        recording: The source.
+        cues: Labels of the events to use. Each window's event carries the label as given here.
+        tmin: Start in seconds; negative for before the cue.
+        tmax: End in seconds.
+    """
+    n_samples = _length(cued(cues, tmin, tmax).duration, recording.sfreq)
+    starts, inside, outside = [], [], []
+    for event in recording.events:
+        if (label := match_label(event.label, cues)) is None:
+            continue
+        start = round(event.onset * recording.sfreq) + round(tmin * recording.sfreq)
+        if 0 <= start <= recording.signal.shape[-1] - n_samples:
+            starts.append(start)
+            inside.append(event._replace(label=label))
+        else:
+            outside.append(event._replace(label=label))
+    return Windows(recording, torch.tensor(starts, dtype=torch.long), n_samples, inside, outside)
+
+
+def sliding_windows(recording: Recording, duration: float, step: float | None = None) -> Windows:
+    """Whole windows of ``duration`` seconds, one every ``step`` seconds from the start.
+
+    Each start is rounded to a sample on its own, so they do not drift. ``step`` defaults to
+    ``duration``.
+    """
+    sfreq = recording.sfreq
+    n_samples = _length(check_positive("duration", duration), sfreq)
+    hop = n_samples if step is None else check_positive("step", step) * sfreq
+    if hop < 1:
+        raise InputError(f"step={step:g} s is under one sample at {sfreq:g} Hz; lengthen it")
+    last = recording.signal.shape[-1] - n_samples
+    starts = (torch.arange(max(0, int(last / hop) + 2), dtype=torch.float64) * hop).round().long()
+    starts = starts[starts <= last]
+    events = [Event(start / sfreq, n_samples / sfreq, "") for start in starts.tolist()]
+    return Windows(recording, starts, n_samples, events, [])
+
+
+def cued(cues: Sequence[str], tmin: float, tmax: float) -> Windowing:
+    """The windowing from ``tmin`` to ``tmax`` seconds after each cue."""
+    if not (isinstance(tmin, Real) and isinstance(tmax, Real) and tmin < tmax):
+        raise InputError(f"tmin={tmin!r} and tmax={tmax!r} must be seconds, with tmax the later")
+    return Windowing(tmax - tmin, cues, tmin)
+
+
+def _length(seconds: float, sfreq: float) -> int:
+    if round(seconds * sfreq) < 1:
+        raise InputError(f"a window of {seconds:g} s holds no sample at {sfreq:g} Hz; lengthen it")
+    return round(seconds * sfreq)

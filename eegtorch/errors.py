@@ -1,0 +1,23 @@
+"""The errors that a user can put right. The command line prints them without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+__all__ = ["InputError", "MissingFileError"]
+
+
+class InputError(ValueError):
+    """An argument, option or file is unusable. The message names the cause and the remedy."""
+
+
+class MissingFileError(InputError, FileNotFoundError):
+    """A file or folder that was asked for does not exist."""
+
+
+def choices(given: object, known: Iterable[object], most: int = 24) -> str:
+    """The end of a message about a mistyped name: the nearest match, then what there is."""
+    names = [str(name) for name in known]
+    nearest = difflib.get_close_matches(str(given), names, n=1)
+    hint = f"did you mean {nearest[0]}? " if nearest else ""
+    listed = ", ".join(names[:most]) + (", ..." if len(names) > most else "")
+    return f"{hint}Choose from: {listed}" if hint else f"choose from: {listed}"

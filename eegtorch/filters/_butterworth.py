@@ -1,0 +1,177 @@
+"""Butterworth filters and banks."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import check_signal, full_precision, map_chunks
+from eegtorch.core._checks import check_count
+from eegtorch.errors import InputError
+from eegtorch.filters._band_filter import BandFilter
+from eegtorch.filters._bands import Bands, Cutoff, Kind
+from eegtorch.filters._iir import Causal, Streaming, ZeroPhase
+from eegtorch.filters._ladder import butterworth_order, design
+from eegtorch.filters._state_space import System
+
+
+class Butterworth(BandFilter):
+    """Butterworth filter or bank. Equals SciPy's ``sosfiltfilt``, edges too, or ``sosfilt``.
+
+    Maps ``(..., time)`` to ``(..., time)``, or to ``(..., band, time)`` for a bank.
+
+    Args:
+        low: Lower cut-off in hertz; None for a low-pass. A sequence makes a bank.
+        high: Upper cut-off in hertz; None for a high-pass. A sequence makes a bank.
+        sfreq: Sampling rate in hertz.
+        order: Order of the prototype, as in ``scipy.signal.butter``.
+        zero_phase: Run forward and backward, which squares the gain. Otherwise causal.
+        learnable: Let gradients move the cut-offs. They stay ordered and within ``limits``.
+        stop: Reject the band between ``low`` and ``high`` in place of passing it.
+        limits: Lowest and highest frequency that a tuned cut-off may take. By default just
+            above 0 Hz and just below Nyquist.
+    """
+
+    def __init__(
+        self,
+        low: Cutoff,
+        high: Cutoff,
+        sfreq: float,
+        *,
+        order: int = 4,
+        zero_phase: bool = True,
+        learnable: bool = False,
+        stop: bool = False,
+        limits: Sequence[float] | None = None,
+    ) -> None:
+        bands = Bands(low, high, sfreq, stop=stop, learnable=learnable, limits=limits)
+        super().__init__(bands, zero_phase)
+        self.order = check_count("order", order)
+        # Neighbouring bands of one kind have as many states and as long a pad: they run together.
+        kinds = bands.kinds
+        starts = [i for i, kind in enumerate(kinds) if i == 0 or kind != kinds[i - 1]]
+        self._runs = [(kinds[i], i, j) for i, j in pairwise([*starts, len(kinds)])]
+
+    @classmethod
+    def from_specification(
+        cls,
+        passband: float | tuple[float, float],
+        stopband: float | tuple[float, float],
+        sfreq: float,
+        *,
+        ripple: float = 3.0,
+        attenuation: float = 40.0,
+        zero_phase: bool = True,
+        learnable: bool = False,
+    ) -> Self:
+        """The filter of least order that meets a specification; see :func:`butterworth_order`."""
+        low, high, order, stop = butterworth_order(
+            passband, stopband, sfreq, ripple=ripple, attenuation=attenuation, zero_phase=zero_phase
+        )
+        return cls(
+            low, high, sfreq, order=order, zero_phase=zero_phase, learnable=learnable, stop=stop
+        )
+
+    def extra_repr(self) -> str:
+        """The settings that the bands do not show."""
+        return f"order={self.order}, zero_phase={self.zero_phase}"
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """Filter along the last axis."""
+        check_signal(x)
+        pad = max(map(self._pad, self.bands.kinds))
+        if self.zero_phase and x.shape[-1] <= pad:
+            raise InputError(
+                f"x has {x.shape[-1]} samples, but a zero-phase filter of order={self.order} needs "
+                f"more than {pad}; pass a longer signal, lower order or pass zero_phase=False"
+            )
+        plans = self._plan((x.device, x.dtype, x.shape[-1]), lambda: self._build(x))
+        y = map_chunks(
+            lambda rows: _join([plan(rows) for plan in plans], 1), x, growth=len(self.bands)
+        )
+        return self._drop_band_axis(y)
+
+    def stream(self, x: Tensor, state: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """Filter one chunk causally. Chunks of any lengths give the result of a single pass.
+
+        Args:
+            x: The next samples, ``(..., time)``.
+            state: What the previous call returned; None to start at rest.
+
+        Returns:
+            The filtered chunk, and the state to pass with the next one.
+        """
+        check_signal(x, min_samples=0)
+        batch, n_samples = x.shape[:-1], x.shape[-1]
+        sizes = [(j - i) * self._n_states(kind) for kind, i, j in self._runs]
+        self._check_stream(state, (*batch, sum(sizes)))
+        if state is None:
+            state = x.new_zeros(*batch, sum(sizes), dtype=torch.float64)
+        if x.numel() == 0:
+            return self._drop_band_axis(x.new_empty(*batch, len(self.bands), n_samples)), state
+        plans = self._plan(
+            (x.device, "stream", n_samples),
+            lambda: [Streaming(system, n_samples) for system in self._design(x.device)],
+        )
+        rows = x.reshape(-1, n_samples).double()
+        parts = state.reshape(len(rows), -1).to(rows).split(sizes, -1)
+        results = [
+            plan(rows, part.unflatten(-1, (j - i, -1)))
+            for plan, part, (_, i, j) in zip(plans, parts, self._runs, strict=True)
+        ]
+        y = _join([output for output, _ in results], 1).reshape(*batch, -1, n_samples)
+        state = _join([after.flatten(1) for _, after in results], 1).reshape(*batch, -1)
+        return self._drop_band_axis(y.to(x.dtype)), state
+
+    def frequency_response(self, freqs: Tensor | Sequence[float]) -> Tensor:
+        """Complex gain at ``freqs`` in hertz, ``([band,] frequency)``; of both passes if two."""
+        freqs = self._frequencies(freqs)
+        z = torch.exp(2j * math.pi / self.sfreq * freqs)[:, None, None]
+        gains = []
+        for system in self._design(freqs.device):
+            a, b, c, d = (matrix.unsqueeze(1).to(z.dtype) for matrix in system)
+            eye = torch.eye(a.shape[-1], dtype=a.dtype, device=a.device)
+            gains.append((d + b @ torch.linalg.inv_ex(z * eye - a).inverse @ c)[..., 0, 0])
+        gain = _join(gains, 0)
+        return self._drop_band_axis(gain * gain.conj() if self.zero_phase else gain)
+
+    def _n_states(self, kind: Kind) -> int:
+        return self.order if kind in ("lowpass", "highpass") else 2 * self.order
+
+    def _pad(self, kind: Kind) -> int:
+        return 3 * (self._n_states(kind) + 1)  # SciPy's default
+
+    def _design(self, device: torch.device) -> list[System]:
+        edges = self.bands(device)
+        return [design(edges[i:j], self.sfreq, self.order, kind) for kind, i, j in self._runs]
+
+    def _build(self, x: Tensor) -> list[Callable[[Tensor], Tensor]]:
+        systems, n = self._design(x.device), x.shape[-1]
+        if not self.zero_phase:
+            return [Causal(system, n, x.dtype) for system in systems]
+        return [
+            ZeroPhase(system, n, x.dtype, pad=self._pad(k), passes_dc=k in ("lowpass", "bandstop"))
+            for system, (k, _, _) in zip(systems, self._runs, strict=True)
+        ]
+
+
+def _join(parts: list[Tensor], dim: int) -> Tensor:
+    return parts[0] if len(parts) == 1 else torch.cat(parts, dim)
+
+
+def butterworth(
+    x: Tensor,
+    low: Cutoff,
+    high: Cutoff,
+    sfreq: float,
+    *,
+    order: int = 4,
+    zero_phase: bool = True,
+    stop: bool = False,
+) -> Tensor:
+    """Filter ``x`` once. :class:`Butterworth` has the details, and keeps its plan for reuse."""
+    return Butterworth(low, high, sfreq, order=order, zero_phase=zero_phase, stop=stop)(x)

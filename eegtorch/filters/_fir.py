@@ -1,0 +1,144 @@
+"""Linear-phase FIR filters, designed by window or by frequency sampling."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from eegtorch.core._checks import check_choice, check_count
+from eegtorch.errors import InputError
+from eegtorch.filters._bands import Bands, Cutoff
+from eegtorch.filters._tap_filter import TapFilter
+
+# Each window's cosine coefficients, and its transition width in units of sfreq / n_taps.
+_WINDOWS = {
+    "hamming": ((0.54, 0.46), 3.3),
+    "hann": ((0.5, 0.5), 3.1),
+    "blackman": ((0.42, 0.5, 0.08), 5.0),
+    "boxcar": ((1.0,), 0.9),
+}
+
+
+class FIR(TapFilter):
+    """Linear-phase FIR filter or bank. The window design equals ``scipy.signal.firwin``.
+
+    Maps ``(..., time)`` to ``(..., time)``, or to ``(..., band, time)`` for a bank.
+
+    Args:
+        low: Lower cut-off (half gain) in hertz; None for a low-pass. A sequence makes a bank.
+        high: Upper cut-off in hertz; None for a high-pass. A sequence makes a bank.
+        sfreq: Sampling rate in hertz.
+        n_taps: Odd length. By default MNE's: long enough for transitions a quarter as wide as
+            their cut-off but at least 2 Hz, where the band and its distance to 0 Hz and
+            Nyquist leave room for that.
+        learnable: Let gradients move the cut-offs. They stay ordered and within ``limits``.
+        design: ``"window"``, or ``"frequency_sampling"``, whose gain is 1 or 0 at each multiple
+            of ``sfreq / n_taps``. If that is learnable, the sample nearest to a cut-off takes the
+            fraction of its bin that lies in the band, which gives the cut-off a gradient.
+        window: ``"hamming"``, ``"hann"``, ``"blackman"`` or ``"boxcar"``, for the window design.
+        zero_phase: Remove the delay of ``(n_taps - 1) / 2`` samples. Otherwise causal.
+        padding: What lies beyond the ends; see :func:`convolve`. With a DC offset, ``"reflect"``
+            or ``"edge"`` avoids the step that zeros make.
+        stop: Reject the band between ``low`` and ``high`` in place of passing it.
+        limits: Lowest and highest frequency that a tuned cut-off may take.
+    """
+
+    def __init__(
+        self,
+        low: Cutoff,
+        high: Cutoff,
+        sfreq: float,
+        *,
+        n_taps: int | None = None,
+        learnable: bool = False,
+        design: str = "window",
+        window: str = "hamming",
+        zero_phase: bool = True,
+        padding: str = "zeros",
+        stop: bool = False,
+        limits: Sequence[float] | None = None,
+    ) -> None:
+        bands = Bands(low, high, sfreq, stop=stop, learnable=learnable, limits=limits)
+        super().__init__(bands, zero_phase, padding)
+        check_choice("design", design, ("window", "frequency_sampling"))
+        check_choice("window", window, _WINDOWS)
+        self._design, self._window, self._stop = design, window, stop
+        self.n_taps = self._default_length() if n_taps is None else check_count("n_taps", n_taps, 3)
+        if self.n_taps % 2 == 0:
+            raise InputError(
+                f"n_taps={n_taps} is even, which leaves a delay of half a sample; "
+                f"pass n_taps={self.n_taps + 1}"
+            )
+        if design == "frequency_sampling":
+            self._check_resolution()
+
+    def extra_repr(self) -> str:
+        """The settings that the bands do not show."""
+        return f"n_taps={self.n_taps}, design={self._design!r}, zero_phase={self.zero_phase}"
+
+    def _taps(self, device: torch.device | None) -> Tensor:
+        low, high = (self.bands(device) / self.sfreq).unsqueeze(-1).unbind(1)
+        return (self._windowed if self._design == "window" else self._sampled)(low, high)
+
+    def _windowed(self, low: Tensor, high: Tensor) -> Tensor:
+        half = self.n_taps // 2
+        lags = torch.arange(-half, half + 1, dtype=low.dtype, device=low.device)
+        ideal = 2 * high * torch.sinc(2 * high * lags) - 2 * low * torch.sinc(2 * low * lags)
+        # The gain is made exactly 1 at 0 Hz if that passes, else at Nyquist, else mid-band.
+        unit = torch.where(low == 0, 0, torch.where(high == 0.5, 0.5, (low + high) / 2))
+        if self._stop:
+            ideal, unit = (lags == 0).to(ideal) - ideal, torch.zeros_like(unit)
+        terms = enumerate(_WINDOWS[self._window][0])
+        taps = ideal * sum(weight * torch.cos(k * math.pi / half * lags) for k, weight in terms)
+        return taps / (taps * torch.cos(2 * math.pi * unit * lags)).sum(-1, keepdim=True)
+
+    def _sampled(self, low: Tensor, high: Tensor) -> Tensor:
+        n = self.n_taps
+        bins = torch.arange(n // 2 + 1, dtype=low.dtype, device=low.device)
+        if self.bands.offset is None:
+            gain = ((bins >= low * n - 1e-9) & (bins <= high * n + 1e-9)).to(low.dtype)
+        else:
+            # The bin at 0 Hz is half as wide as the others.
+            start = (bins - 0.5).clamp(min=0)
+            below = [((e * n - start) / (bins + 0.5 - start)).clamp(0, 1) for e in (low, high)]
+            gain = below[1] - below[0]
+        return torch.fft.irfft(1 - gain if self._stop else gain, n).roll(n // 2, -1)
+
+    def _default_length(self) -> int:
+        widths = []
+        for low, high in self.bands.pairs:
+            if low is not None:
+                widths.append(min(max(low / 4, 2.0), low))
+            if high is not None:
+                widths.append(min(max(high / 4, 2.0), self.sfreq / 2 - high, high))
+            if low is not None and high is not None:
+                widths.append((high - low) / 2 if self._stop else high - low)
+        return max(3, math.ceil(_WINDOWS[self._window][1] * self.sfreq / min(widths)) | 1)
+
+    def _check_resolution(self) -> None:
+        spacing = self.sfreq / self.n_taps
+        for low, high in self.bands.pairs:
+            first = math.ceil((low or 0) / spacing - 1e-9)
+            if first * spacing > (high or self.sfreq / 2) + 1e-9 * spacing:
+                raise InputError(
+                    f"n_taps={self.n_taps} samples the response every {spacing:.3g} Hz, so no "
+                    f"sample falls between low={low} and high={high}; raise n_taps"
+                )
+
+
+def fir(
+    x: Tensor,
+    low: Cutoff,
+    high: Cutoff,
+    sfreq: float,
+    *,
+    n_taps: int | None = None,
+    zero_phase: bool = True,
+    padding: str = "zeros",
+    stop: bool = False,
+) -> Tensor:
+    """Filter ``x`` once with a Hamming design. :class:`FIR` has the details and other designs."""
+    return FIR(low, high, sfreq, n_taps=n_taps, zero_phase=zero_phase, padding=padding, stop=stop)(
+        x
+    )

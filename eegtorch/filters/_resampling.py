@@ -1,0 +1,123 @@
+"""Change of sampling rate, through torchaudio's polyphase resampler."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import Stage, check_signal, full_precision, map_chunks
+from eegtorch.core._checks import check_positive
+from eegtorch.core._plans import PlanCache
+
+# A Kaiser-windowed sinc: flat within 1e-4 up to 0.88 of the lower Nyquist frequency, and more
+# than 80 dB down from that frequency on.
+_ZERO_CROSSINGS = 48
+_ROLLOFF = 0.94
+_BETA = 8.6
+# The kernel has about numerator x denominator entries, which this bounds.
+_LARGEST_KERNEL = 2**24
+
+
+class Resample(Stage):
+    """Resample ``(..., time)``. Output sample ``k`` lies at ``k / new_sfreq`` seconds.
+
+    The ends are extended by odd reflection, so an offset or a drift makes no edge artifact.
+
+    Args:
+        sfreq: Sampling rate of the input in hertz. It need not be a whole number.
+        new_sfreq: Sampling rate wanted.
+
+    Attributes:
+        new_sfreq: The rate delivered. The ratio of the rates is taken as the simplest fraction
+            within 1e-9 of it, or else the nearest whose terms multiply to at most 2^24.
+    """
+
+    def __init__(self, sfreq: float, new_sfreq: float) -> None:
+        super().__init__()
+        self.sfreq = check_positive("sfreq", sfreq)
+        wanted = check_positive("new_sfreq", new_sfreq)
+        self._up, self._down = _ratio(wanted / self.sfreq)
+        delivered = self.sfreq * self._up / self._down
+        self.new_sfreq = wanted if math.isclose(delivered, wanted) else delivered
+        self._plans: PlanCache[Callable[[Tensor], Tensor]] = PlanCache()
+
+    def extra_repr(self) -> str:
+        """The two rates."""
+        return f"sfreq={self.sfreq:g}, new_sfreq={self.new_sfreq:g}"
+
+    def output_sfreq(self, sfreq: float | None) -> float:
+        """The new rate."""
+        return self.new_sfreq
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """Returns ``(..., ceil(time * new_sfreq / sfreq))``."""
+        check_signal(x)
+        up, down, n_samples = self._up, self._down, x.shape[-1]
+        if up == down:
+            return x
+        resampler = self._plans.get((x.device, x.dtype), lambda: self._build(x))
+        reach = math.ceil(_ZERO_CROSSINGS / _ROLLOFF * max(1, down / up))
+        periods = -(-reach // down)  # whole periods of padding keep the output on its grid
+
+        def apply(rows: Tensor) -> Tensor:
+            # The gain at 0 Hz ripples by about 1e-5, which a large offset would turn into a tone.
+            level = rows.mean(-1, keepdim=True)
+            y = resampler(_extend(rows - level, periods * down, reach))
+            return y[:, periods * up : periods * up - (-n_samples * up // down)] + level
+
+        return map_chunks(apply, x, growth=max(1, up / down))
+
+    def _build(self, like: Tensor) -> Callable[[Tensor], Tensor]:
+        try:
+            from torchaudio.transforms import Resample as Polyphase
+        except (ImportError, OSError, RuntimeError) as error:
+            raise ImportError(
+                f"resampling needs torchaudio, which does not load beside torch "
+                f"{torch.__version__} ({error}); install the two from one source, so that both "
+                "are CPU builds or both are builds for the same CUDA"
+            ) from error
+        with torch.device(like.device):
+            resampler = Polyphase(
+                self._down,
+                self._up,
+                resampling_method="sinc_interp_kaiser",
+                lowpass_filter_width=_ZERO_CROSSINGS,
+                rolloff=_ROLLOFF,
+                beta=_BETA,
+                dtype=torch.float64,
+            )
+        resampler.kernel = resampler.kernel.to(like)
+        return resampler
+
+
+def _ratio(ratio: float) -> tuple[int, int]:
+    small = min(ratio, 1 / ratio)
+    largest = max(math.isqrt(int(_LARGEST_KERNEL / small)), math.ceil(1 / small))
+    for limit in (16, 256, largest):
+        fraction = Fraction(small).limit_denominator(limit)
+        if math.isclose(fraction, small):
+            break
+    terms = fraction.numerator, fraction.denominator
+    return terms if ratio <= 1 else terms[::-1]
+
+
+def _extend(rows: Tensor, before: int, after: int) -> Tensor:
+    """Odd reflection, repeated where the signal is shorter than the extension."""
+    n_samples = rows.shape[-1]
+    if n_samples == 1:
+        return rows.expand(-1, before + 1 + after).contiguous()
+    while before or after:
+        left, right = min(before, n_samples - 1), min(after, n_samples - 1)
+        head = 2 * rows[:, :1] - rows[:, 1 : left + 1].flip(-1)
+        tail = 2 * rows[:, -1:] - rows[:, n_samples - 1 - right : -1].flip(-1)
+        rows = torch.cat([head, rows, tail], -1)
+        before, after, n_samples = before - left, after - right, rows.shape[-1]
+    return rows
+
+
+def resample(x: Tensor, sfreq: float, new_sfreq: float) -> Tensor:
+    """Resample ``x`` once; see :class:`Resample`."""
+    return Resample(sfreq, new_sfreq)(x)

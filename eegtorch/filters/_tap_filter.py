@@ -1,0 +1,71 @@
+"""What filters with a finite, symmetric impulse response have in common."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import check_signal, full_precision, map_chunks
+from eegtorch.filters._band_filter import BandFilter
+from eegtorch.filters._bands import Bands
+from eegtorch.filters._convolution import Convolution, Filtering, check_padding
+
+
+class TapFilter(BandFilter, ABC):
+    """Applies the ``n_taps`` taps that a subclass designs."""
+
+    n_taps: int
+
+    def __init__(self, bands: Bands, zero_phase: bool, padding: str) -> None:
+        super().__init__(bands, zero_phase)
+        check_padding(padding, zero_phase)
+        self._padding = padding
+
+    @abstractmethod
+    def _taps(self, device: torch.device | None) -> Tensor:
+        """The impulse responses in float64, ``(band, tap)``."""
+
+    @property
+    def taps(self) -> Tensor:
+        """The current impulse response in float64, ``([band,] tap)``."""
+        return self._drop_band_axis(self._taps(None))
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """Filter along the last axis."""
+        check_signal(x)
+        delay = self.n_taps // 2 if self.zero_phase else 0
+        plan = self._plan(
+            (x.device, x.dtype, x.shape[-1]),
+            lambda: Filtering(self._taps(x.device), x, delay, self._padding),
+        )
+        return self._drop_band_axis(plan(x))
+
+    @full_precision
+    def stream(self, x: Tensor, state: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """Filter one chunk causally, as :meth:`Butterworth.stream` does."""
+        check_signal(x, min_samples=int(state is None and self._padding == "edge"))
+        n_samples, overlap = x.shape[-1], self.n_taps - 1
+        shape = (*x.shape[:-1], overlap)
+        self._check_stream(state, shape)
+        if state is None:
+            state = x[..., :1].expand(shape) if self._padding == "edge" else x.new_zeros(shape)
+        joined = torch.cat([state.to(x), x], -1)
+        plan = self._plan(
+            (x.device, x.dtype, "stream", n_samples),
+            lambda: Convolution(
+                self._taps(x.device), overlap + n_samples, n_samples, overlap, x.dtype
+            ),
+        )
+        y = map_chunks(plan, joined, growth=plan.growth)
+        return self._drop_band_axis(y), joined[..., -overlap:].clone()
+
+    def frequency_response(self, freqs: Tensor | Sequence[float]) -> Tensor:
+        """Complex gain at ``freqs`` in hertz, ``([band,] frequency)``."""
+        freqs = self._frequencies(freqs)
+        lags = torch.arange(self.n_taps, dtype=freqs.dtype, device=freqs.device)
+        lags = lags - (self.n_taps // 2 if self.zero_phase else 0)
+        waves = torch.exp(-2j * math.pi / self.sfreq * lags.unsqueeze(1) * freqs)
+        return self._drop_band_axis(self._taps(freqs.device).to(waves.dtype) @ waves)

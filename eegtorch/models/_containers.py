@@ -1,0 +1,249 @@
+"""Stages in series and in parallel."""
+
+import contextlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+import torch
+from torch import Tensor, nn
+
+from eegtorch.core import Stage, check_signal
+from eegtorch.core._checks import check_choice, check_training_set
+from eegtorch.errors import InputError
+from eegtorch.models._building import Context, check_arguments, construct, infer_arguments, resolve
+
+Stages = Sequence[Any] | Mapping[str, Any]
+
+_FIT_BATCH = 256  # trials passed through a stage at once while fitting
+
+
+class _Recipe(NamedTuple):
+    name: str
+    cls: type[nn.Module]
+    arguments: dict[str, Any]
+
+
+class _Unbuilt(nn.Module):
+    """Stands in for a stage whose arguments are known only once data reaches it."""
+
+    def __init__(self, recipe: _Recipe) -> None:
+        super().__init__()
+        self.recipe = recipe
+
+    def extra_repr(self) -> str:
+        return self.recipe.name
+
+    def forward(self, x: Tensor) -> Tensor:
+        raise InputError(
+            f"{self.recipe.name} is not built yet; call the pipeline's fit(x, y) first"
+        )
+
+
+class Container(Stage, ABC):
+    """Named stages, some of them built when the container is fitted."""
+
+    def __init__(self, stages: Stages, sfreq: float | None, channels: Sequence[str] | None) -> None:
+        super().__init__()
+        del self.__dict__["_constructed_with"]  # it would keep replaced stages alive
+        self.sfreq, self.channels = sfreq, None if channels is None else list(channels)
+        self.stages = nn.ModuleDict()
+        self._recipes: dict[str, _Recipe] = {}
+        if isinstance(stages, str) or not isinstance(stages, Sequence | Mapping):
+            raise InputError(f"stages={stages!r} must be a list of stages, or a mapping by name")
+        for key, item in stages.items() if isinstance(stages, Mapping) else enumerate(stages):
+            if item is not None:
+                self._add(str(key), item)
+        if not self.stages:
+            raise InputError(f"{type(self).__name__} has no stages; give at least one")
+
+    def _add(self, name: str, item: Any) -> None:
+        with _naming(name):
+            stage = _as_stage(item)
+            if not name or "." in name or hasattr(self.stages, name):
+                raise InputError("torch reserves this name or its dots; rename the stage")
+        self.stages[name] = stage
+        if isinstance(stage, _Unbuilt):
+            self._recipes[name] = stage.recipe
+
+    def __getitem__(self, key: str | int) -> nn.Module:
+        """A stage, by name or by position."""
+        return list(self.stages.values())[key] if isinstance(key, int) else self.stages[key]
+
+    def __len__(self) -> int:
+        """The number of stages."""
+        return len(self.stages)
+
+    def penalty(self) -> Tensor | float:
+        """The sum of the stages' penalties."""
+        penalties = (getattr(stage, "penalty", None) for stage in self.stages.values())
+        return sum((penalty() for penalty in penalties if callable(penalty)), 0.0)
+
+    def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
+        """Build and fit each stage on what reaches it from the training set.
+
+        A stage given by name is built afresh. One given as a module keeps whatever its own ``fit``
+        does not set, such as tuned cut-offs.
+
+        Args:
+            x: Training input, ``(trial, ...)``.
+            y: Class numbers from 0, ``(trial,)``.
+        """
+        check_signal(x, axes=("trial", "time"), allow_complex=True)
+        check_training_set(x)
+        y = None if y is None else torch.as_tensor(y, device=x.device)
+        n_classes = None if y is None or y.is_floating_point() else int(y.max()) + 1
+        self.eval()
+        self._fit_within(x, y, Context(None, None, n_classes))
+        return self
+
+    def _fit_within(self, x: Tensor, y: Tensor | None, outer: Context) -> tuple[Tensor, Context]:
+        sfreq, channels = self.sfreq or outer.sfreq, self.channels or outer.channels
+        return self._fit_stages(x, y, Context(sfreq, channels, outer.n_classes))
+
+    @abstractmethod
+    def _fit_stages(self, x: Tensor, y: Tensor | None, context: Context) -> tuple[Tensor, Context]:
+        """Fit every stage, and return the container's output and its context."""
+
+    def _fit_stage(
+        self, name: str, x: Tensor, y: Tensor | None, context: Context
+    ) -> tuple[Tensor, Context]:
+        with _naming(name, x):
+            if name in self._recipes:
+                target, cls, given = self._recipes[name]
+                built = construct(target, cls, infer_arguments(cls, given, x, context))
+                self.stages[name] = built.to(x.device, x.real.dtype).eval()
+            stage = self.stages[name]
+            if isinstance(stage, Container):
+                return stage._fit_within(x, y, context)
+            if callable(fit := getattr(stage, "fit", None)):
+                fit(x, y)
+            with torch.no_grad():
+                return torch.cat([stage(part) for part in x.split(_FIT_BATCH)]), context.after(
+                    stage
+                )
+
+
+class Pipeline(Container):
+    """Stages in series. Any ``nn.Module`` can be one.
+
+    Args:
+        stages: A list, or a mapping from names. Each entry is a module; or a mapping with the class
+            under ``_target_`` and its arguments beside it; or a further list or mapping, which
+            makes a nested pipeline; or None, which is skipped. A stage given by ``_target_`` is
+            built by ``fit``, which supplies its sizes, ``sfreq`` and ``channels``.
+        sfreq: Sampling rate of the input in hertz.
+        channels: Names of the input's channels.
+    """
+
+    def __init__(
+        self, stages: Stages, *, sfreq: float | None = None, channels: Sequence[str] | None = None
+    ) -> None:
+        super().__init__(stages, sfreq, channels)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Pass ``x`` through each stage in turn."""
+        for stage in self.stages.values():
+            x = stage(x)
+        return x
+
+    def _fit_stages(self, x: Tensor, y: Tensor | None, context: Context) -> tuple[Tensor, Context]:
+        for name in list(self.stages):
+            x, context = self._fit_stage(name, x, y, context)
+        return x, context
+
+
+class Branches(Container):
+    """Stages in parallel, each given the same input, ``(trial, ...)``.
+
+    Args:
+        branches: As the ``stages`` of a :class:`Pipeline`.
+        combine: ``"concatenate"`` flattens each output to ``(trial, feature)`` and joins them;
+            ``"sum"`` adds outputs of one shape, such as logits.
+        sfreq: Sampling rate of the input, if no enclosing pipeline gives it.
+        channels: Names of the input's channels, likewise.
+    """
+
+    def __init__(
+        self,
+        branches: Stages,
+        *,
+        combine: str = "concatenate",
+        sfreq: float | None = None,
+        channels: Sequence[str] | None = None,
+    ) -> None:
+        super().__init__(branches, sfreq, channels)
+        check_choice("combine", combine, ("concatenate", "sum"))
+        self.combine = combine
+
+    def forward(self, x: Tensor) -> Tensor:
+        """The branches' outputs, combined."""
+        return self._combine([branch(x) for branch in self.stages.values()])
+
+    def _combine(self, outputs: list[Tensor]) -> Tensor:
+        if self.combine == "concatenate":
+            return torch.cat([output.unsqueeze(-1).flatten(1) for output in outputs], -1)
+        if any(output.shape != outputs[0].shape for output in outputs):
+            shapes = ", ".join(str(tuple(output.shape)) for output in outputs)
+            raise InputError(
+                f"combine='sum' needs outputs of one shape, but the branches give {shapes}; "
+                "end each alike, or pass combine='concatenate'"
+            )
+        return torch.stack(outputs).sum(0)
+
+    def _fit_stages(self, x: Tensor, y: Tensor | None, context: Context) -> tuple[Tensor, Context]:
+        results = [self._fit_stage(name, x, y, context) for name in list(self.stages)]
+        after = results[0][1] if self.combine == "sum" else Context(None, None, context.n_classes)
+        return self._combine([output for output, _ in results]), after
+
+
+def _as_stage(item: Any) -> nn.Module:
+    if isinstance(item, nn.Module):
+        return item
+    if isinstance(item, Mapping) and "_target_" in item:
+        arguments = plain(item)
+        name = arguments.pop("_target_")
+        cls = resolve(name)
+        check_arguments(cls, arguments)
+        if issubclass(cls, Container):
+            return cls(**(arguments | {k: item[k] for k in ("stages", "branches") if k in item}))
+        return _Unbuilt(_Recipe(name, cls, arguments))
+    if isinstance(item, Mapping | Sequence) and not isinstance(item, str):
+        return Pipeline(item)
+    raise InputError(
+        f"{item!r} is not a stage; give a module, or a mapping with its class under _target_"
+    )
+
+
+def plain(value: Any) -> Any:
+    """``value`` with Hydra's containers, tuples and arrays turned into dicts and lists."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return [plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+class _StageError(InputError):
+    def __init__(self, path: str, cause: str) -> None:
+        super().__init__(path, cause)
+
+    def __str__(self) -> str:
+        return "stage {}: {}".format(*self.args)
+
+
+@contextlib.contextmanager
+def _naming(name: str, x: Tensor | None = None) -> Iterator[None]:
+    """Say in which stage an error arose. Other libraries' shape errors gain the input's shape."""
+    try:
+        yield
+    except _StageError as error:
+        raise _StageError(f"{name}.{error.args[0]}", error.args[1]) from error.__cause__
+    except InputError as error:
+        raise _StageError(name, str(error)) from error
+    except torch.OutOfMemoryError:
+        raise
+    except (TypeError, ValueError, RuntimeError, IndexError, AssertionError) as error:
+        given = "" if x is None else f"on input of shape {tuple(x.shape)}, "
+        cause = f"{given}{type(error).__name__}: {error}; check its arguments and its place"
+        raise _StageError(name, cause) from error

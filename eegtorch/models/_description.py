@@ -1,0 +1,94 @@
+"""A pipeline's structure as plain data, and back."""
+
+import importlib
+import json
+from collections import OrderedDict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from torch import nn
+
+from eegtorch.errors import InputError
+from eegtorch.models._building import construct, parameters_of, resolve
+from eegtorch.models._containers import Branches, Container, _Unbuilt, plain
+
+
+def describe(module: nn.Module) -> dict[str, Any]:
+    """The class, the arguments and any nested stages from which ``module`` can be built again."""
+    if isinstance(module, _Unbuilt):
+        raise InputError(f"{module.recipe.name} is not built yet; fit the model before saving it")
+    if isinstance(module, Container):
+        arguments: dict[str, Any] = {"sfreq": module.sfreq, "channels": module.channels}
+        if isinstance(module, Branches):
+            arguments["combine"] = module.combine
+        return _with_stages(module, arguments, module.stages)
+    if type(module) is nn.Sequential:
+        return _with_stages(module, {}, module._modules)
+    name, arguments = vars(module).get("_built_from") or (_name(module), _arguments(module))
+    try:
+        return {
+            "class": name,
+            "arguments": json.loads(json.dumps(plain(arguments), allow_nan=False)),
+        }
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} cannot be saved, because an argument is not plain data ({error}); "
+            "build it from numbers, text and lists"
+        ) from error
+
+
+def rebuild(description: Mapping[str, Any], trusted: Sequence[str] | None) -> nn.Module:
+    """The module that :func:`describe` described, with its weights not yet loaded."""
+    cls = resolve(description["class"], trusted)
+    if not issubclass(cls, Container | nn.Sequential) or "stages" not in description:
+        # A container takes its stages only through the checked route below: given as arguments,
+        # they could name any class.
+        if issubclass(cls, Container):
+            raise InputError(f"{description['class']} has no stages; the file is damaged")
+        return construct(description["class"], cls, description["arguments"])
+    stages = OrderedDict((s["name"], rebuild(s, trusted)) for s in description["stages"])
+    container: Any = cls
+    module: nn.Module = container(stages, **description["arguments"])
+    return module
+
+
+def _with_stages(module: nn.Module, arguments: dict[str, Any], stages: Any) -> dict[str, Any]:
+    described = [{"name": name, **describe(stage)} for name, stage in stages.items()]
+    return {"class": _name(module), "arguments": plain(arguments), "stages": described}
+
+
+def _name(module: nn.Module) -> str:
+    """The shortest name of the class, which stays valid when its private file is moved."""
+    cls = type(module)
+    parts = cls.__module__.split(".")
+    for depth in range(min(2, len(parts)), len(parts) + 1):
+        package = ".".join(parts[:depth])
+        if getattr(importlib.import_module(package), cls.__name__, None) is cls:
+            return f"{package}.{cls.__name__}"
+    raise InputError(
+        f"{cls.__qualname__} cannot be saved, because it cannot be imported; "
+        "define it at the top level of a module"
+    )
+
+
+def _arguments(module: nn.Module) -> dict[str, Any]:
+    """Those that a ``Stage`` recorded; for another module, its attributes of the same names."""
+    parameters = parameters_of(type(module))
+    if "_constructed_with" in vars(module):
+        positional, named = vars(module)["_constructed_with"]
+        return dict(zip(parameters, positional, strict=False)) | named
+    arguments = {}
+    for name, parameter in parameters.items():
+        variadic = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+        if variadic or name in ("device", "dtype"):
+            continue
+        if not hasattr(module, name):
+            raise InputError(
+                f"{type(module).__name__} cannot be saved, because it does not keep its argument "
+                f"{name}; give it to the pipeline by _target_, or derive it from "
+                "eegtorch.core.Stage"
+            )
+        value = getattr(module, name)
+        is_switch = isinstance(parameter.default, bool) and not isinstance(value, bool)
+        arguments[name] = value is not None if is_switch else value  # such as Linear's bias
+    return arguments

@@ -1,0 +1,90 @@
+"""Stages that take the unit off their input, with statistics of the training set."""
+
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import Fitted, Stage, check_signal, full_precision
+from eegtorch.core._checks import check_choice, check_positive, check_training_set
+from eegtorch.errors import InputError
+
+
+class _Scaling(Stage):
+    def __init__(self) -> None:
+        super().__init__()
+        self.mean = Fitted(type(self).__name__)
+        self.gain = Fitted(type(self).__name__)
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(x - mean) * gain``, in the shape of ``x``."""
+        check_signal(x, axes=("feature",))
+        mean = self.mean(x)
+        sizes = zip(mean.shape[::-1], x.shape[::-1], strict=False)
+        if x.ndim < mean.ndim or any(fitted not in (1, given) for fitted, given in sizes):
+            raise InputError(
+                f"x has shape {tuple(x.shape)}, but {type(self).__name__} holds statistics of "
+                f"shape {tuple(mean.shape)}; pass input shaped like the training trials"
+            )
+        return (x - mean) * self.gain(x)
+
+    def _check_fit(self, x: Tensor) -> None:
+        check_signal(x, axes=("trial", "feature"))
+        check_training_set(x)
+
+    def _set(self, x: Tensor, mean: Tensor, spread: Tensor, size: Tensor) -> None:
+        # What varies by no more than its own rounding is constant, and is set to 0.
+        varies = spread > 4 * torch.finfo(x.dtype).eps * size
+        self.mean.set(mean[0].to(x))
+        self.gain.set(torch.where(varies, 1 / spread, 0)[0].to(x))
+
+
+class Standardize(_Scaling):
+    """Zero mean and unit variance over the training set. What was constant there becomes 0.
+
+    Args:
+        per: ``"feature"`` treats each entry of a trial on its own; ``"channel"`` pools the last
+            axis, time; ``"all"`` pools everything, which keeps the channels' relative sizes.
+    """
+
+    def __init__(self, *, per: str = "feature") -> None:
+        super().__init__()
+        check_choice("per", per, ("feature", "channel", "all"))
+        self.per = per
+
+    @torch.no_grad()
+    @full_precision
+    def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
+        """Take the statistics of ``(trial, ...)``."""
+        self._check_fit(x)
+        axes = {"feature": (0,), "channel": (0, -1), "all": tuple(range(x.ndim))}[self.per]
+        spread, mean = torch.std_mean(x.double(), axes, correction=0, keepdim=True)
+        self._set(x, mean, spread, mean.abs())
+        return self
+
+
+class BlockScale(_Scaling):
+    """Centre feature vectors and scale each as a whole, to set its say in a classifier.
+
+    Unlike :class:`Standardize` it keeps the features' relative sizes, which in a tangent space
+    carry the geometry. Axes between the trial and the features, such as bands, get equal shares.
+
+    Args:
+        variance: The variance summed over all features of a trial, on the training set.
+    """
+
+    def __init__(self, variance: float = 1.0) -> None:
+        super().__init__()
+        self.variance = check_positive("variance", variance)
+
+    @torch.no_grad()
+    @full_precision
+    def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
+        """Take the statistics of ``(trial, ..., feature)``."""
+        self._check_fit(x)
+        variance, mean = torch.var_mean(x.double(), 0, correction=0, keepdim=True)
+        total = variance.sum(-1, keepdim=True)
+        factor = (total.numel() / self.variance) ** 0.5
+        self._set(x, mean, factor * total.sqrt(), factor * mean.norm(dim=-1, keepdim=True))
+        return self

@@ -1,0 +1,122 @@
+"""Saved models: ``model.json`` and ``weights.safetensors``, with no pickle in either."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import safetensors
+import safetensors.torch
+import torch
+
+from eegtorch import __version__
+from eegtorch.core._files import atomic
+from eegtorch.errors import InputError, MissingFileError
+from eegtorch.models._description import describe, rebuild
+from eegtorch.models._model import Model, Windowing
+
+FORMAT_VERSION = 1
+_DESCRIPTION, _WEIGHTS = "model.json", "weights.safetensors"
+
+
+def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write ``model`` to the folder ``path``, atomically.
+
+    Args:
+        model: A fitted model.
+        path: A folder that is absent or empty.
+        overwrite: Allow it to hold an earlier model, which is then replaced.
+    """
+    path = Path(path)
+    if not isinstance(model, Model):
+        raise InputError(
+            f"model is a {type(model).__name__}; wrap it in eegtorch.models.Model, which holds "
+            "its channels, rate and classes"
+        )
+    if path.is_file() or {file.name for file in path.glob("*")} - {_DESCRIPTION, _WEIGHTS}:
+        raise InputError(f"{path} holds something other than a model; choose another path")
+    if not overwrite and any(path.glob("*")):
+        raise InputError(
+            f"{path} already holds a model; choose another path or pass overwrite=True"
+        )
+    content = {
+        "format_version": FORMAT_VERSION,
+        "eegtorch_version": __version__,
+        "channels": model.channels,
+        "sfreq": model.sfreq,
+        "classes": model.classes,
+        "windowing": dataclasses.asdict(model.windowing),
+        "pipeline": describe(model.pipeline),
+    }
+    weights = {
+        name: tensor.detach().cpu().clone(memory_format=torch.contiguous_format)
+        for name, tensor in model.state_dict().items()
+    }
+    try:  # better to fail now than on the day that the model is needed
+        _assemble(content, weights, None)
+    except (TypeError, RuntimeError) as error:
+        raise InputError(
+            f"the model cannot be saved, because its stages' arguments do not rebuild it "
+            f"({error}); give such stages to the pipeline by _target_"
+        ) from error
+    with atomic(path) as folder:
+        folder.mkdir()
+        (folder / _DESCRIPTION).write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+        (folder / _WEIGHTS).write_bytes(safetensors.torch.save(weights))
+
+
+def load(path: str | os.PathLike[str], *, trust: Sequence[str] = ()) -> Model:
+    """Read a saved model, on the CPU and in eval mode.
+
+    Args:
+        path: The model's folder.
+        trust: Packages, modules or classes of your own that its stages may come from. Without it
+            only classes of eegtorch, ``torch.nn`` and braindecode are imported.
+    """
+    path = Path(path)
+    if not (path / _DESCRIPTION).is_file():
+        inside = sorted([*path.glob(f"*/{_DESCRIPTION}"), *path.glob(f"models/*/{_DESCRIPTION}")])
+        example = f"such as {inside[0].parent}" if inside else "which train writes under models/"
+        raise MissingFileError(f"{path} holds no {_DESCRIPTION}; give a model's folder, {example}")
+    try:
+        content = json.loads((path / _DESCRIPTION).read_bytes())
+        version = content["format_version"]
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, but eegtorch {__version__} reads version "
+                f"{FORMAT_VERSION}; upgrade eegtorch"
+            )
+        weights = safetensors.torch.load((path / _WEIGHTS).read_bytes())
+        return _assemble(content, weights, [trust] if isinstance(trust, str) else list(trust))
+    except InputError:
+        raise
+    except (
+        OSError,
+        ValueError,
+        LookupError,
+        TypeError,
+        RuntimeError,
+        safetensors.SafetensorError,
+    ) as error:
+        raise InputError(
+            f"the model in {path} is damaged ({type(error).__name__}: {error}); "
+            "copy it again or train it again"
+        ) from error
+
+
+def _assemble(
+    content: dict[str, Any], weights: dict[str, torch.Tensor], trusted: Sequence[str] | None
+) -> Model:
+    with torch.random.fork_rng(devices=[]):  # networks draw initial weights when they are built
+        pipeline = rebuild(content["pipeline"], trusted)
+    model = Model(
+        pipeline,
+        channels=content["channels"],
+        sfreq=content["sfreq"],
+        classes=content["classes"],
+        windowing=Windowing(**content["windowing"]),
+    )
+    model.load_state_dict(weights, assign=True)  # assigning keeps the stored precision
+    return model.eval()

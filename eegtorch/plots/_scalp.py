@@ -1,0 +1,76 @@
+"""Scalp maps, drawn by MNE."""
+
+import math
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from eegtorch.errors import InputError
+from eegtorch.plots._canvas import as_array, literal
+from eegtorch.spatial import electrode_positions
+
+# Centre and radius in metres: Cz falls in the middle, and the Fpz-T7-Oz ring near the rim.
+_SPHERE = (0.0, 0.016, 0.035, 0.1)
+
+
+def can_map(channels: Sequence[str]) -> bool:
+    """Whether most of these channels, and at least four, are 10-05 electrodes."""
+    return len(_placed(channels)[0]) >= max(4, len(channels) / 2)
+
+
+def scalp_maps(
+    values: ArrayLike,
+    channels: Sequence[str],
+    titles: Sequence[str] | None = None,
+    *,
+    unit: str = "",
+    n_columns: int = 4,
+) -> Figure:
+    """Maps of ``(map, channel)`` values, nose up, on one colour scale centred on 0.
+
+    Channels without a 10-05 name are left out.
+    """
+    maps = np.atleast_2d(as_array(values))
+    if maps.ndim != 2 or maps.shape[1] != len(channels):
+        raise InputError(f"values has shape {maps.shape}; give (map, {len(channels)} channels)")
+    if not can_map(channels):
+        raise InputError(
+            f"too few of {', '.join(channels)} have a known position; a map needs most channels, "
+            "and at least 4, to have 10-05 names"
+        )
+    rows, positions = _placed(channels)
+    names = [str(row) for row in rows]
+    info = mne.create_info(names, 1.0, "eeg")
+    placed = dict(zip(names, positions, strict=True))
+    info.set_montage(mne.channels.make_dig_montage(placed, coord_frame="head"), verbose="error")
+
+    n_columns = min(n_columns, len(maps))
+    n_rows = math.ceil(len(maps) / n_columns)
+    figure = Figure(figsize=(1.65 * n_columns + 0.9, 1.7 * n_rows + 0.1), layout="constrained")
+    limit = float(np.abs(maps[:, rows]).max()) or 1.0
+    for index, one in enumerate(maps[:, rows]):
+        axes = figure.add_subplot(n_rows, n_columns, index + 1)
+        image, _ = mne.viz.plot_topomap(
+            one,
+            info,
+            axes=axes,
+            cmap="RdBu_r",
+            vlim=(-limit, limit),
+            contours=0,
+            show=False,
+            sphere=_SPHERE,
+        )
+        axes.set_title(literal(titles[index]) if titles else "", fontsize=9)
+    figure.colorbar(image, ax=figure.axes, label=unit, shrink=0.8 / n_rows**0.5)
+    return figure
+
+
+def _placed(channels: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that have a position, each place once, and those positions."""
+    positions = electrode_positions(channels).numpy()
+    known = np.flatnonzero(np.isfinite(positions[:, 0]))
+    rows = known[np.sort(np.unique(positions[known], axis=0, return_index=True)[1])]
+    return rows, positions[rows]

@@ -1,0 +1,66 @@
+"""Plots of a classifier's performance."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+from sklearn import metrics
+
+from eegtorch.plots._canvas import as_array, canvas, literal
+
+
+def confusion_matrix(y: ArrayLike, predicted: ArrayLike, classes: Sequence[str]) -> Figure:
+    """Counts of true against predicted class numbers, shaded by their share of the true class."""
+    ticks, names = range(len(classes)), [literal(name) for name in classes]
+    counts = metrics.confusion_matrix(as_array(y), as_array(predicted), labels=ticks)
+    shares = counts / counts.sum(1, keepdims=True).clip(min=1)
+    side = max(3.3, 0.55 * len(classes))
+    figure, axes = canvas(side + 0.3, side)
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), count in np.ndenumerate(counts):
+        colour = "white" if shares[row, column] > 0.6 else "black"
+        axes.text(column, row, str(count), ha="center", va="center", color=colour)
+    axes.set_xticks(ticks, names, rotation=45 if len(classes) > 3 else 0)
+    axes.set_yticks(ticks, names)
+    axes.set(xlabel="predicted", ylabel="true", title="Confusion matrix")
+    return figure
+
+
+def roc_curves(y: ArrayLike, probabilities: ArrayLike, classes: Sequence[str]) -> Figure:
+    """Each class against the rest, from ``(trial, class)`` probabilities; one curve for two."""
+    y, probabilities = as_array(y), as_array(probabilities)
+    figure, axes = canvas()
+    axes.plot([0, 1], [0, 1], ":", color="gray")
+    curves, labels = [], []
+    for k in range(len(classes)) if len(classes) > 2 else [1]:
+        if 0 < (y == k).sum() < len(y):
+            false, true, _ = metrics.roc_curve(y == k, probabilities[:, k])
+            curves += axes.plot(false, true)
+            labels.append(f"{literal(classes[k])}: {metrics.auc(false, true):.3f}")
+    axes.legend(curves, labels, loc="lower right", frameon=False)
+    axes.set(xlabel="false positive rate", ylabel="true positive rate", title="ROC")
+    return figure
+
+
+def learning_curves(curves: Sequence[Sequence[Mapping[str, float]]]) -> Figure:
+    """Loss by epoch. A curve has rows of ``epoch``, ``train_loss`` and perhaps ``val_loss``."""
+    figure, axes = canvas(4.4)
+    legend = {}
+    for curve in curves:
+        for key, name, colour in (
+            ("train_loss", "training", "C0"),
+            ("val_loss", "validation", "C1"),
+        ):
+            points = np.array([(row["epoch"], row[key]) for row in curve if key in row])
+            if len(points):
+                axes.plot(*points.T, color=colour, alpha=0.6, linewidth=1)
+                legend[name] = Line2D([], [], color=colour)
+            if len(points) and key == "val_loss":
+                axes.plot(*points[points[:, 1].argmin()], "o", color=colour, markersize=3)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.legend(legend.values(), legend, loc="outside lower center", ncols=2, frameon=False)
+    axes.set(xlabel="epoch", ylabel="cross-entropy", title="Learning curves", ylim=(0, None))
+    return figure

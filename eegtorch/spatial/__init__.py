@@ -1,0 +1,46 @@
+"""Operators across channels: references, covariance geometry and spatial filters."""
+
+from eegtorch.spatial._covariance import Covariance, covariance
+from eegtorch.spatial._csp import CSP, LogVariance, log_variance
+from eegtorch.spatial._positions import electrode_positions
+from eegtorch.spatial._priors import ClassContrast, Locality
+from eegtorch.spatial._references import (
+    Bipolar,
+    CommonAverage,
+    PickChannels,
+    Rereference,
+    bipolar,
+    common_average,
+    rereference,
+)
+from eegtorch.spatial._riemann import (
+    TangentSpace,
+    riemannian_distance,
+    riemannian_mean,
+    tangent_space,
+)
+from eegtorch.spatial._triangle import UpperTriangle, upper_triangle
+
+__all__ = [
+    "CSP",
+    "Bipolar",
+    "ClassContrast",
+    "CommonAverage",
+    "Covariance",
+    "Locality",
+    "LogVariance",
+    "PickChannels",
+    "Rereference",
+    "TangentSpace",
+    "UpperTriangle",
+    "bipolar",
+    "common_average",
+    "covariance",
+    "electrode_positions",
+    "log_variance",
+    "rereference",
+    "riemannian_distance",
+    "riemannian_mean",
+    "tangent_space",
+    "upper_triangle",
+]

@@ -1,0 +1,71 @@
+"""Spatial covariance, with shrinkage toward a multiple of the identity."""
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import Stage, check_signal, full_precision, map_chunks
+from eegtorch.core._checks import check_shrinkage
+from eegtorch.core._safe import divide
+
+Shrinkage = float | str | None
+
+
+@full_precision
+def covariance(x: Tensor, *, shrinkage: Shrinkage = None) -> Tensor:
+    """``(1 - s) S + s mean(diag S) I``, with ``S`` the covariance about each channel's mean.
+
+    ``S`` is divided by the number of samples, as in scikit-learn.
+
+    Args:
+        x: Signal, ``(..., channel, time)``.
+        shrinkage: ``s`` from 0 to 1, or the rule that chooses it for each matrix: ``"oas"`` or
+            ``"ledoit_wolf"``, both as in scikit-learn. They assume independent samples, so they
+            shrink band-passed signals too little rather than too much.
+
+    Returns:
+        In the unit of ``x`` squared, ``(..., channel, channel)``.
+    """
+    check_signal(x, axes=("channel", "time"), min_samples=2)
+    check_shrinkage(shrinkage)
+    return map_chunks(lambda part: _covariance(part, shrinkage), x, item_ndim=2)
+
+
+def _covariance(x: Tensor, shrinkage: Shrinkage) -> Tensor:
+    n_channels, n_samples = x.shape[-2:]
+    x = x - x.mean(-1, keepdim=True)
+    sample = x @ x.mT / n_samples
+    if not shrinkage:
+        return sample
+    level = sample.diagonal(dim1=-2, dim2=-1).mean(-1)[:, None, None]
+    amount: Tensor | float
+    if isinstance(shrinkage, str):
+        # Everything is taken relative to the mean variance: volts to the fourth would underflow.
+        square = divide(sample, level).square().sum((-2, -1), keepdim=True)
+        if shrinkage == "oas":
+            noise, spread = square + n_channels**2, (n_samples + 1) * (square - n_channels)
+        else:
+            power = divide(x.square().sum(-2, keepdim=True), level)
+            noise = power.square().mean(-1, keepdim=True) - square
+            spread = n_samples * (square - n_channels)
+        amount = divide(noise, torch.maximum(spread, noise)).clamp(0, 1)
+    else:
+        amount = shrinkage
+    eye = torch.eye(n_channels, dtype=x.dtype, device=x.device)
+    return (1 - amount) * sample + amount * level * eye
+
+
+class Covariance(Stage):
+    """:func:`covariance` as a stage."""
+
+    def __init__(self, *, shrinkage: Shrinkage = None) -> None:
+        super().__init__()
+        check_shrinkage(shrinkage)
+        self.shrinkage = shrinkage
+
+    def extra_repr(self) -> str:
+        """The shrinkage."""
+        return f"shrinkage={self.shrinkage!r}"
+
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, time)`` to ``(..., channel, channel)``."""
+        return covariance(x, shrinkage=self.shrinkage)

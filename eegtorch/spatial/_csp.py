@@ -1,0 +1,146 @@
+"""Common spatial patterns, and the log-variance that turns their output into features."""
+
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import Fitted, Stage, check_signal, full_precision
+from eegtorch.core._checks import (
+    check_count,
+    check_labels,
+    check_middle_axes,
+    check_shrinkage,
+    check_size,
+)
+from eegtorch.core._classes import class_means
+from eegtorch.core._linalg import in_range
+from eegtorch.core._safe import divide, peak
+from eegtorch.errors import InputError
+from eegtorch.spatial._covariance import Shrinkage, covariance
+
+
+class CSP(Stage):
+    """Spatial filters whose output variance differs most between classes.
+
+    For two classes with mean covariances ``A`` and ``B``, the filters solve ``A w = l (A + B) w``
+    and are ranked by ``|l - 1/2|``. With more classes each is set against the mean of the others,
+    and the classes take turns to give their next best filter. Axes between the trial and the
+    channels, such as bands, each get their own filters.
+
+    Args:
+        n_components: Number of filters. Fewer are kept if the data's rank is lower.
+        shrinkage: Of each trial's covariance; see :func:`covariance`.
+        normalize: Divide each trial's covariance by its trace, so that loud trials count no more
+            than quiet ones (Ramoser and colleagues, 2000).
+        learnable: Let gradients move the filters.
+
+    Attributes:
+        filters: Call it for ``(..., component, channel)``. The outputs have unit variance on
+            average over the classes.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 6,
+        *,
+        shrinkage: Shrinkage = None,
+        normalize: bool = False,
+        learnable: bool = False,
+    ) -> None:
+        super().__init__()
+        check_shrinkage(shrinkage)
+        self.n_components = check_count("n_components", n_components)
+        self.shrinkage, self.normalize = shrinkage, normalize
+        self.filters = Fitted("CSP", learnable=learnable)
+        self._covariance = Fitted("CSP")
+
+    def output_channels(self, channels: object) -> None:
+        """Components are not channels."""
+
+    def patterns(self) -> Tensor:
+        """How each component appears on the scalp, ``(..., component, channel)``.
+
+        A pattern is the regression of the channels on the component. Plot these, not the filters,
+        which also weight channels that only serve to cancel noise.
+        """
+        filters = self.filters()
+        projected = filters @ self._covariance()
+        return divide(projected, (projected * filters).sum(-1, keepdim=True))
+
+    @torch.no_grad()
+    @full_precision
+    def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
+        """Find the filters from band-passed trials ``(trial, ..., channel, time)``."""
+        check_signal(x, axes=("trial", "channel", "time"), min_samples=2)
+        y, n_classes = check_labels(x, y)
+        trials = covariance(x, shrinkage=self.shrinkage).double()
+        if self.normalize:
+            trace = trials.diagonal(dim1=-2, dim2=-1).sum(-1)[..., None, None]
+            trials = divide(trials, trace) * trace.mean(0)
+        means = class_means(trials, y, n_classes)
+        total = means.mean(0)
+
+        # Shrinkage fills the directions that hold no signal, so the rank is read without it.
+        plain = covariance(x).double().mean(0) if self.shrinkage else total
+        values, basis = torch.linalg.eigh(plain)
+        rank = int(in_range(values, x.dtype).sum(-1).min())
+        if rank == 0:
+            raise InputError("x is flat on every channel, so CSP has nothing to fit")
+        basis = basis[..., -rank:]
+        values, vectors = torch.linalg.eigh(basis.mT @ total @ basis)
+        whiten = basis @ vectors * values.rsqrt().unsqueeze(-2)
+
+        contrasted = means[:1] if n_classes == 2 else means
+        ratios, vectors = torch.linalg.eigh(whiten.mT @ contrasted @ whiten)
+        share = ratios / (ratios + (n_classes - ratios) / (n_classes - 1))
+        order = (share - 0.5).abs().argsort(dim=-1, descending=True, stable=True)
+        ranked = (whiten @ vectors).mT.take_along_dim(order.unsqueeze(-1), -2)
+        filters = ranked.movedim(0, -2).flatten(-3, -2)[..., : min(self.n_components, rank), :]
+        pattern = filters @ total
+        sign = pattern.take_along_dim(pattern.abs().argmax(-1, keepdim=True), -1).sign()
+        self.filters.set((sign * filters).to(x.dtype))
+        self._covariance.set(total.to(x.dtype))
+        return self
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, time)`` to ``(..., component, time)``."""
+        check_signal(x, axes=("channel", "time"))
+        filters = self.filters(x)
+        check_size(x, -2, filters.shape[-1], "channels")
+        check_middle_axes(x, filters)
+        return filters @ x
+
+
+@full_precision
+def log_variance(x: Tensor, *, relative: bool = False) -> Tensor:
+    """Natural logarithm of the variance over time.
+
+    A flat channel gives the logarithm of the least normal number, with a gradient of zero.
+
+    Args:
+        x: Signal, ``(..., channel, time)``.
+        relative: Divide each variance by their sum over channels first.
+
+    Returns:
+        ``(..., channel)``.
+    """
+    check_signal(x, axes=("channel", "time") if relative else ("time",), min_samples=2)
+    variance = x.var(-1, correction=0)
+    if relative:
+        variance = variance / peak(variance)
+        variance = divide(variance, variance.sum(-1, keepdim=True))
+    return variance.clamp(min=torch.finfo(x.dtype).tiny).log()
+
+
+class LogVariance(Stage):
+    """:func:`log_variance` as a stage."""
+
+    def __init__(self, *, relative: bool = False) -> None:
+        super().__init__()
+        self.relative = relative
+
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, time)`` to ``(..., channel)``."""
+        return log_variance(x, relative=self.relative)

@@ -1,0 +1,182 @@
+"""The affine-invariant geometry of covariance matrices: distance, mean and tangent space."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import Fitted, Stage, expm, full_precision, invsqrtm, logm, sqrtm
+from eegtorch.core._checks import (
+    check_count,
+    check_middle_axes,
+    check_non_negative,
+    check_signal,
+    check_size,
+    check_square,
+    check_training_set,
+)
+from eegtorch.core._linalg import from_eigen, in_range, whitener
+from eegtorch.core._safe import divide, peak, sqrt
+from eegtorch.errors import InputError
+from eegtorch.spatial._triangle import upper_triangle
+
+_CHECK_EVERY = 3  # iterations between tests of convergence, each of which waits for a GPU
+_LOADING = 0.01  # share of the mean covariance added to trials that are singular by themselves
+
+
+@full_precision
+def riemannian_distance(x: Tensor, reference: Tensor) -> Tensor:
+    """``|logm(R^-1/2 X R^-1/2)|``, the Frobenius norm, between positive definite matrices.
+
+    Args:
+        x: ``(..., channel, channel)``.
+        reference: ``R``, broadcastable with ``x``.
+
+    Returns:
+        ``(...)``.
+    """
+    return sqrt(_log_map(x, reference).square().sum((-2, -1)))
+
+
+@full_precision
+def tangent_space(x: Tensor, reference: Tensor) -> Tensor:
+    """The :func:`upper_triangle` of ``logm(R^-1/2 X R^-1/2)`` (Barachant and colleagues, 2012).
+
+    Args:
+        x: Positive definite matrices, ``(..., channel, channel)``. :class:`TangentSpace` takes
+            singular ones too.
+        reference: ``R``, broadcastable with ``x``.
+
+    Returns:
+        ``(..., channel * (channel + 1) / 2)``.
+    """
+    return upper_triangle(_log_map(x, reference))
+
+
+def _log_map(x: Tensor, reference: Tensor) -> Tensor:
+    check_square(x)
+    check_square(reference)
+    check_size(x, -1, reference.shape[-1], "channels")
+    size = peak(reference, (-2, -1))
+    whiten = invsqrtm(reference / size)
+    return logm(whiten @ (x / size) @ whiten)
+
+
+@full_precision
+def riemannian_mean(x: Tensor, *, max_iter: int = 60, tol: float | None = None) -> Tensor:
+    """The matrix with the least sum of squared :func:`riemannian_distance` to the given ones.
+
+    Found by gradient descent on the manifold, with a step for each batch item that follows the
+    curvature seen in its last step. It warns if it does not converge.
+
+    Args:
+        x: Positive definite matrices, ``(..., trial, channel, channel)``.
+        max_iter: Most iterations.
+        tol: Stop once the mean tangent vector is this short. By default 1e-9 in float64 and 1e-4
+            in float32, times the number of channels. 0 runs every iteration and never waits for
+            a GPU.
+
+    Returns:
+        ``(..., channel, channel)``.
+    """
+    check_signal(x, axes=("trial", "channel", "channel"))
+    check_square(x)
+    if x.shape[-3] == 0:
+        raise InputError("x holds no matrices; a mean needs at least one")
+    if tol is None:
+        tol = x.shape[-1] * (1e-9 if x.dtype == torch.float64 else 1e-4)
+    check_non_negative("tol", tol)
+    size = peak(x, (-3, -2, -1))
+    x = x / size
+    # The mean is root @ root.mT. Moving the root along the geodesic carries the frame with it,
+    # so that successive gradients can be compared entry by entry.
+    mean = x.mean(-3, keepdim=True)
+    root, whiten = sqrtm(mean), invsqrtm(mean)
+    step, previous = torch.ones_like(size), None
+    for iteration in range(1, check_count("max_iter", max_iter) + 1):
+        direction = logm(whiten @ x @ whiten.mT).mean(-3, keepdim=True)
+        if previous is not None:  # Barzilai-Borwein; the curvature is never below 1
+            change = (previous * (previous - direction.detach())).sum((-2, -1), keepdim=True)
+            ratio = divide(previous.square().sum((-2, -1), keepdim=True), change)
+            step = torch.where(change > 0, step * ratio, step).clamp(0.05, 1)
+        previous = direction.detach()
+        root, whiten = root @ expm(step / 2 * direction), expm(-step / 2 * direction) @ whiten
+        due = iteration % _CHECK_EVERY == 0 or iteration == max_iter
+        if tol and due and not (torch.linalg.matrix_norm(previous) > tol).any():
+            break
+    else:
+        if tol:
+            warnings.warn(
+                f"the Riemannian mean did not reach tol={tol:g} in max_iter={max_iter} "
+                "iterations; raise max_iter, or shrink nearly singular covariances",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+    return (root @ root.mT * size).squeeze(-3)
+
+
+class TangentSpace(Stage):
+    """:func:`tangent_space` at the Riemannian mean of the training set.
+
+    Axes between the trial and the channels, such as bands, each get their own mean. It works at
+    the true rank: a direction that no training trial spans (after an average reference, or for a
+    flat channel) gives zeros. If most trials are singular even within that span, as with fewer
+    samples than channels, 1 % of the training set's arithmetic mean is added to each.
+
+    Args:
+        vectorize: Return the upper triangle. Otherwise the symmetric matrix.
+        learnable: Let gradients move the whitening filters.
+    """
+
+    def __init__(self, *, vectorize: bool = True, learnable: bool = False) -> None:
+        super().__init__()
+        self.vectorize = vectorize
+        self.filters = Fitted("TangentSpace", learnable=learnable)
+        self.loading = Fitted("TangentSpace")
+
+    def output_channels(self, channels: Sequence[str] | None) -> Sequence[str] | None:
+        """Symmetric whitening leaves each row closest to its own channel."""
+        return None if self.vectorize else channels
+
+    @torch.no_grad()
+    @full_precision
+    def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
+        """Find the reference point of covariances ``(trial, ..., channel, channel)``."""
+        check_signal(x, axes=("trial", "channel", "channel"))
+        check_square(x)
+        check_training_set(x)
+        whiten, span = whitener(x.double().mean(0), x.dtype)
+        outside = torch.eye(x.shape[-1], dtype=span.dtype, device=x.device) - span
+        # Whitened by the arithmetic mean, the trials are well conditioned in their own dtype.
+        white = (whiten @ x.double() @ whiten + outside).to(x.dtype)
+        values = torch.linalg.eigvalsh(x.double())
+        rank = span.diagonal(dim1=-2, dim2=-1).sum(-1).round()
+        singular = in_range(values, x.dtype).sum(-1) < rank
+        load = _LOADING * (singular.double().mean(0) > 0.5)[..., None, None] * span
+        white = white + load.to(x.dtype)
+        # A trial with a dead channel lies infinitely far away, and would drag the mean with it.
+        spectrum, vectors = torch.linalg.eigh(white)
+        floor = math.sqrt(torch.finfo(torch.float32).eps) * singular.unsqueeze(-1)
+        white = from_eigen(torch.maximum(spectrum, floor.to(x.dtype)), vectors)
+        mean = riemannian_mean(white.movedim(0, -3)).double()
+
+        # Of all filters that whiten the mean, the symmetric ones: the polar factor.
+        filters = invsqrtm(mean) @ whiten
+        left, sizes, right = torch.linalg.svd(filters)
+        turn = (left @ right).mT @ invsqrtm(mean)
+        self.filters.set(from_eigen(sizes, right.mT).to(x.dtype))
+        self.loading.set((turn @ load @ turn.mT + outside).to(x.dtype))
+        return self
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, channel)`` to ``(..., feature)``, or to the same shape."""
+        check_square(x)
+        filters = self.filters(x)
+        check_size(x, -1, filters.shape[-1], "channels")
+        check_middle_axes(x, filters)
+        tangent = logm(filters @ x @ filters.mT + self.loading(x))
+        return upper_triangle(tangent) if self.vectorize else tangent

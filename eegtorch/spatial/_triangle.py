@@ -1,0 +1,43 @@
+"""Symmetric matrices as feature vectors."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import Stage
+from eegtorch.core._checks import check_square
+
+
+def upper_triangle(x: Tensor, *, diagonal: bool = True) -> Tensor:
+    """The upper triangle of symmetric matrices, row by row.
+
+    Args:
+        x: ``(..., channel, channel)``.
+        diagonal: Keep the diagonal, and weight the rest by sqrt(2) so that the vector has the
+            matrix's norm. Otherwise the entries above the diagonal are returned as they are,
+            which suits a measure such as PLV whose diagonal says nothing.
+
+    Returns:
+        ``(..., channel * (channel + 1) / 2)``, or with ``- 1`` without the diagonal.
+    """
+    check_square(x)
+    size = x.shape[-1]
+    rows, columns = torch.triu_indices(size, size, int(not diagonal), device=x.device).unbind()
+    entries = x.flatten(-2).index_select(-1, rows * size + columns)
+    return torch.where(rows == columns, entries, math.sqrt(2) * entries) if diagonal else entries
+
+
+class UpperTriangle(Stage):
+    """:func:`upper_triangle` as a stage."""
+
+    def __init__(self, *, diagonal: bool = True) -> None:
+        super().__init__()
+        self.diagonal = diagonal
+
+    def output_channels(self, channels: object) -> None:
+        """Features are not channels."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, channel)`` to ``(..., feature)``."""
+        return upper_triangle(x, diagonal=self.diagonal)

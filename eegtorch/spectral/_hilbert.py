@@ -1,0 +1,147 @@
+"""The analytic signal, and the amplitude, phase and frequency that it defines."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import Stage, check_signal, full_precision, map_chunks
+from eegtorch.core._checks import check_positive
+from eegtorch.core._safe import peak
+
+
+def hilbert_transform(x: Tensor) -> Tensor:
+    """The imaginary part of the analytic signal, from real transforms alone."""
+    # The terms at 0 Hz and Nyquist become purely imaginary, and must not reach irfft: on some
+    # devices it does not ignore them.
+    spectrum = torch.fft.rfft(x) * -1j
+    spectrum[..., 0] = 0
+    if x.shape[-1] % 2 == 0:
+        spectrum[..., -1] = 0
+    return torch.fft.irfft(spectrum, x.shape[-1])
+
+
+def _analytic(x: Tensor) -> Tensor:
+    return x if x.is_complex() else torch.complex(x, hilbert_transform(x))
+
+
+@full_precision
+def analytic_signal(x: Tensor) -> Tensor:
+    """``x + i H(x)``, with ``H`` the Hilbert transform. Equals ``scipy.signal.hilbert``.
+
+    The signal is taken as periodic, so the first and last cycles or so are less accurate.
+
+    Args:
+        x: Real signal, ``(..., time)``.
+
+    Returns:
+        Complex, ``(..., time)``.
+    """
+    check_signal(x)
+    return map_chunks(_analytic, x, growth=2)
+
+
+@full_precision
+def envelope(x: Tensor) -> Tensor:
+    """Instantaneous amplitude: the magnitude of the analytic signal.
+
+    Args:
+        x: Band-passed real signal, or a complex one that is analytic already, ``(..., time)``.
+
+    Returns:
+        In the unit of ``x``, ``(..., time)``.
+    """
+    check_signal(x, allow_complex=True)
+    return map_chunks(lambda rows: _analytic(rows).abs(), x, growth=2)
+
+
+@full_precision
+def instantaneous_phase(x: Tensor, *, unwrap: bool = False) -> Tensor:
+    """The angle of the analytic signal; 0 where that is 0.
+
+    Args:
+        x: Band-passed real signal, or a complex one that is analytic already, ``(..., time)``.
+        unwrap: Add whole turns so that no step exceeds pi. Otherwise within [-pi, pi].
+
+    Returns:
+        Radians, ``(..., time)``.
+    """
+    check_signal(x, allow_complex=True)
+
+    def apply(rows: Tensor) -> Tensor:
+        phase = _angle(_analytic(rows / peak(rows)))
+        if not unwrap:
+            return phase
+        turns = (phase.detach().diff(prepend=phase.detach()[:, :1]) / math.tau).round()
+        return phase - math.tau * turns.cumsum(-1)
+
+    return map_chunks(apply, x, growth=2)
+
+
+@full_precision
+def instantaneous_frequency(x: Tensor, sfreq: float) -> Tensor:
+    """The rate of change of the phase, by central differences (one-sided at the ends).
+
+    Args:
+        x: Band-passed real signal, or a complex one that is analytic already, ``(..., time)``.
+        sfreq: Sampling rate in hertz.
+
+    Returns:
+        Hertz, ``(..., time)``.
+    """
+    check_signal(x, min_samples=2, allow_complex=True)
+    to_hertz = check_positive("sfreq", sfreq) / math.tau
+
+    def apply(rows: Tensor) -> Tensor:
+        z = _analytic(rows / peak(rows))
+        steps = _angle(z[:, 1:] * z[:, :-1].conj())  # no unwrapped phase, which outgrows float32
+        steps = torch.cat([steps[:, :1], steps, steps[:, -1:]], -1)
+        return (steps[:, 1:] + steps[:, :-1]) * (to_hertz / 2)
+
+    return map_chunks(apply, x, growth=2)
+
+
+def _angle(z: Tensor) -> Tensor:
+    """The angle of numbers of at most about 1, taken as 0 where their square would underflow."""
+    negligible = z.detach().abs() < math.sqrt(torch.finfo(z.dtype).tiny) * 1e3
+    return z.masked_fill(negligible, 1).angle()
+
+
+class AnalyticSignal(Stage):
+    """:func:`analytic_signal` as a stage."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Real to complex, ``(..., time)``."""
+        return analytic_signal(x)
+
+
+class Envelope(Stage):
+    """:func:`envelope` as a stage."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., time)`` to ``(..., time)``."""
+        return envelope(x)
+
+
+class InstantaneousPhase(Stage):
+    """:func:`instantaneous_phase` as a stage."""
+
+    def __init__(self, *, unwrap: bool = False) -> None:
+        super().__init__()
+        self.unwrap = unwrap
+
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., time)`` to ``(..., time)``."""
+        return instantaneous_phase(x, unwrap=self.unwrap)
+
+
+class InstantaneousFrequency(Stage):
+    """:func:`instantaneous_frequency` as a stage."""
+
+    def __init__(self, sfreq: float) -> None:
+        super().__init__()
+        self.sfreq = check_positive("sfreq", sfreq)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., time)`` to ``(..., time)``."""
+        return instantaneous_frequency(x, self.sfreq)

@@ -1,0 +1,99 @@
+"""Find what a trained model has learnt, in terms that can be drawn."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from eegtorch.core._safe import divide, peak
+from eegtorch.data import Trials
+from eegtorch.filters import Butterworth
+from eegtorch.models import Model, Pipeline
+from eegtorch.models._building import Context
+from eegtorch.models._containers import Container
+from eegtorch.spatial import CSP, common_average, log_variance
+
+_MOST_BANDS, _MOST_COMPONENTS = 6, 4
+
+
+def filter_stages(model: Model) -> list[tuple[str, Any]]:
+    """The stages that have a frequency response, with their names."""
+    return [
+        (name, stage) for name, stage, _ in _walk(model) if hasattr(stage, "frequency_response")
+    ]
+
+
+@torch.no_grad()
+def power_patterns(model: Model, trials: Trials, logits: Tensor) -> tuple[Tensor, list[str], int]:
+    """Correlation of log band power with each class's logit: maps, their titles, maps a row.
+
+    This is the activation pattern of Haufe and colleagues (2014), which needs only the model's
+    output and so serves any model. The bands are those of its first band filter.
+    """
+    evidence = logits - logits.mean(-1, keepdim=True)
+    shown = range(len(model.classes)) if len(model.classes) > 2 else [1]
+    bands = _bands(model)
+    maps = []
+    for _, band_pass in bands:
+        power = torch.cat(
+            [log_variance(band_pass(common_average(x - x[..., :1]))) for x in trials.x.split(256)]
+        )
+        maps.append(_unit(evidence[:, shown]).T @ _unit(power.double()))
+    titles = [f"{model.classes[k]}, {name}" for k in shown for name, _ in bands]
+    return torch.stack(maps, 1).flatten(0, 1), titles, len(bands) if len(bands) > 1 else 4
+
+
+@torch.no_grad()
+def csp_patterns(model: Model) -> Iterator[tuple[str, Sequence[str], Tensor, list[str], int]]:
+    """For each CSP stage over named channels: its name, those, its maps, titles and maps a row."""
+    for name, stage, context in _walk(model):
+        if isinstance(stage, CSP) and context.channels:
+            patterns = stage.patterns().cpu()
+            if patterns.shape[-1] != len(context.channels):
+                continue
+            patterns = patterns.reshape(-1, *patterns.shape[-2:])[:_MOST_BANDS, :_MOST_COMPONENTS]
+            n_bands, n_components, _ = patterns.shape
+            titles = [
+                f"band {band + 1}, " * (n_bands > 1) + f"component {component + 1}"
+                for band in range(n_bands)
+                for component in range(n_components)
+            ]
+            maps = (patterns / peak(patterns)).flatten(0, 1)
+            yield name, context.channels, maps, titles, n_components
+
+
+def _bands(model: Model) -> list[tuple[str, nn.Module]]:
+    nyquist = model.sfreq / 2
+    for _, stage in filter_stages(model):
+        if hasattr(stage, "cutoffs") and "bandstop" not in stage.bands.kinds:
+            edges = stage.cutoffs.reshape(-1, 2).tolist()[:_MOST_BANDS]
+            closed = [(low or None, high if high < nyquist else None) for low, high in edges]
+            if all(any(band) and (band[0] or 0) < nyquist for band in closed):
+                return [
+                    (f"{low:.0f}-{high:.0f} Hz", Butterworth(*band, model.sfreq, zero_phase=False))
+                    for (low, high), band in zip(edges, closed, strict=True)
+                ]
+    return [("all frequencies", nn.Identity())]
+
+
+def _unit(columns: Tensor) -> Tensor:
+    centred = columns - columns.mean(0)
+    return divide(centred, centred.norm(dim=0))
+
+
+def _walk(model: Model) -> list[tuple[str, nn.Module, Context]]:
+    """Every innermost stage, with its dotted name and what is known of its input."""
+    found = []
+
+    def visit(module: nn.Module, name: str, context: Context) -> Context:
+        if not isinstance(module, Container):
+            found.append((name, module, context))
+            return context.after(module)
+        for key, stage in module.stages.items():
+            after = visit(stage, f"{name}.{key}".lstrip("."), context)
+            context = after if isinstance(module, Pipeline) else context
+        return context if isinstance(module, Pipeline) else Context(None, None, None)
+
+    visit(model.pipeline, "", Context(model.sfreq, model.channels, None))
+    return found

@@ -1,0 +1,70 @@
+"""The Lightning module that tunes a fitted pipeline."""
+
+from collections.abc import Sequence
+
+import lightning
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+
+class Tuner(lightning.LightningModule):
+    """Minimises a classifier's cross-entropy, plus its ``penalty()`` if it has one, with AdamW.
+
+    Batches are ``(x, y)``. It logs ``train_loss`` and ``val_loss`` once an epoch, both without the
+    penalty. Use it with any ``lightning.Trainer``.
+
+    Args:
+        model: Maps a batch to logits. Fit it first: that creates its parameters.
+        lr: Learning rate. For eegtorch's own stages a step is about this fraction of a value.
+        weight_decay: AdamW's. It pulls eegtorch's own stages toward their closed-form fit.
+        class_weights: A weight for each class's trials.
+        augment: Applied to training batches only.
+    """
+
+    class_weights: Tensor | None
+
+    def __init__(
+        self,
+        model: nn.Module,
+        *,
+        lr: float = 1e-3,
+        weight_decay: float = 0.0,
+        class_weights: Tensor | None = None,
+        augment: nn.Module | None = None,
+    ) -> None:
+        super().__init__()
+        self.model, self.augment = model, augment or nn.Identity()
+        self._lr, self._weight_decay = lr, weight_decay
+        self.register_buffer("class_weights", class_weights, persistent=False)
+        self.train()  # fitting leaves a pipeline in eval mode, and Lightning keeps the mode
+
+    def forward(self, x: Tensor) -> Tensor:
+        """The logits."""
+        logits: Tensor = self.model(x)
+        return logits
+
+    def training_step(self, batch: Sequence[Tensor]) -> Tensor:
+        """The penalised loss of one augmented batch."""
+        x, y = batch
+        loss = weighted_loss(self(self.augment(x)), y, self.class_weights)
+        self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=len(y))
+        penalty = getattr(self.model, "penalty", None)
+        return loss + penalty() if callable(penalty) else loss
+
+    def validation_step(self, batch: Sequence[Tensor]) -> None:
+        """Log the loss of one batch."""
+        x, y = batch
+        self.log("val_loss", weighted_loss(self(x), y, self.class_weights), batch_size=len(y))
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        """AdamW over everything that has a gradient."""
+        parameters = [p for p in self.model.parameters() if p.requires_grad]
+        return torch.optim.AdamW(parameters, lr=self._lr, weight_decay=self._weight_decay)
+
+
+def weighted_loss(logits: Tensor, y: Tensor, class_weights: Tensor | None) -> Tensor:
+    """Cross-entropy, averaged over trials and not over weights, so that batches add up."""
+    logits = logits.to(torch.promote_types(logits.dtype, torch.float32))
+    weights = None if class_weights is None else class_weights.to(logits)
+    return F.cross_entropy(logits, y, weights, reduction="sum") / len(y)

@@ -1,0 +1,114 @@
+"""The output folder of a run: what may be replaced, and what may be resumed."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from eegtorch._config import escaped, resolved
+from eegtorch.core._files import check_writable, remove, write_text
+from eegtorch.data import Trials
+from eegtorch.errors import InputError
+from eegtorch.training._settings import Settings
+
+_HEADER = "# The resolved config of eegtorch train. Digest of the trials: "
+# metrics.json marks a finished run, so it goes first; config.yaml marks the folder, so it is last.
+_WRITTEN = (
+    "metrics.json",
+    "report.html",
+    "held_out.tsv",
+    "models",
+    "logs",
+    ".state",
+    "config.yaml",
+)
+# These do not change what is computed. The data's place does not either: its digest is compared.
+_FREE = (
+    "output",
+    "overwrite",
+    "resume",
+    "trainer.progress",
+    "trainer.tensorboard",
+    "trainer.accelerator",
+    "data.root",
+    "data.download",
+    "data.mirror",
+)
+
+
+class Output:
+    """Checks the folder at once, and touches it only in :meth:`begin`."""
+
+    def __init__(self, settings: Settings, config: dict[str, Any]) -> None:
+        self.path = Path(settings.output)
+        self.state = self.path / ".state"
+        self._config, self._file = config, self.path / "config.yaml"
+        check_writable(self.path)
+        present = [name for name in _WRITTEN if (self.path / name).exists()]
+        self._resuming = bool(present) and settings.resume
+        if present and self._stored_digest() is None:
+            raise InputError(
+                f"{self.path} holds {', '.join(present)}, which eegtorch train did not write; "
+                "choose another output"
+            )
+        if present and not (settings.resume or settings.overwrite):
+            raise InputError(
+                f"{self.path} already holds a run; choose another output, or pass resume=true to "
+                "go on with it or overwrite=true to replace it"
+            )
+        if self._resuming:
+            self._check_same_config()
+
+    @property
+    def finished(self) -> bool:
+        """Whether this resumes a run that has nothing left to do."""
+        return self._resuming and (self.path / "metrics.json").exists()
+
+    def begin(self, trials: Trials) -> None:
+        """Start afresh, or check that the trials are those of the run that is resumed."""
+        digest = hashlib.sha256(trials.x.contiguous().numpy())
+        digest.update(
+            repr([trials.y.tolist(), trials.subject.tolist(), trials.run.tolist()]).encode()
+        )
+        if self._resuming:
+            if digest.hexdigest() != self._stored_digest():
+                raise InputError(
+                    f"the data has changed since the run in {self.path} began; restore it, or "
+                    "start again with overwrite=true"
+                )
+            for leftover in list(self.path.rglob(".*.partial")):
+                remove(leftover)
+            return
+        for name in _WRITTEN[:-1]:
+            remove(self.path / name)
+        write_text(self._file, f"{_HEADER}{digest.hexdigest()}\n{self.yaml}")
+
+    @property
+    def yaml(self) -> str:
+        """The resolved config."""
+        return OmegaConf.to_yaml(escaped(self._config))
+
+    def _stored_digest(self) -> str | None:
+        text = self._file.read_text("utf-8", "replace") if self._file.is_file() else ""
+        return text.splitlines()[0].removeprefix(_HEADER) if text.startswith(_HEADER) else None
+
+    def _check_same_config(self) -> None:
+        loaded: Any = OmegaConf.load(self._file)
+        before, now = _flatten(resolved(loaded)), _flatten(self._config)
+        # Options that a later release adds are absent from the stored config, and are let pass.
+        keys = [*before, *(key for key in now if key.startswith("model."))]
+        for key in keys:
+            if key not in _FREE and before.get(key) != now.get(key):
+                raise InputError(
+                    f"{key} is {now.get(key)}, but the run in {self.path} began with "
+                    f"{before.get(key)}; resume with the same options, or pass overwrite=true"
+                )
+
+
+def _flatten(content: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in content.items():
+        name = f"{prefix}{key}"
+        flat |= _flatten(value, f"{name}.") if isinstance(value, dict) else {name: value}
+    return flat

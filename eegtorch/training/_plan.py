@@ -1,0 +1,103 @@
+"""Decide every fit of a run, and check it, before any long work."""
+
+import dataclasses
+import re
+import tempfile
+import warnings
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from eegtorch.data import Fold, Trials
+from eegtorch.data._splits import validation_split
+from eegtorch.errors import InputError
+from eegtorch.inference._table import check_classes
+from eegtorch.models import save
+from eegtorch.training._augmentation import Augment
+from eegtorch.training._fitting import fit_closed_form, stops_early
+from eegtorch.training._settings import Settings, call_target
+
+_PROBE_TRIALS = 8  # of each class
+
+
+class Group(NamedTuple):
+    """The trials behind one saved model: one subject's, or everyone's. Folds index into them."""
+
+    name: str
+    members: np.ndarray
+    folds: list[Fold]
+
+    @property
+    def folder(self) -> str:
+        """The name, made safe as the name of a folder."""
+        return re.sub(r'[\x00-\x1f<>:"/\\|?*]|^\.|[. ]$', "_", self.name)
+
+
+def load_trials(settings: Settings) -> Trials:
+    """The data set that the config names."""
+    trials = call_target("data", settings.data)
+    if not isinstance(trials, Trials):
+        raise InputError(
+            f"data._target_ returned a {type(trials).__name__}; it must return eegtorch.data.Trials"
+        )
+    check_classes(trials.classes)
+    if not settings.shuffle_labels:
+        return trials
+    y, generator = trials.y.clone(), np.random.default_rng(settings.seed)
+    for subject, run in dict.fromkeys(zip(trials.subject, trials.run, strict=True)):
+        here = np.flatnonzero((trials.subject == subject) & (trials.run == run))
+        y[here] = trials.y[generator.permutation(here)]
+    if y.equal(trials.y):
+        raise InputError(
+            "shuffle_labels=true permutes labels within each recording, which changes nothing "
+            "when each holds one class; leave it out"
+        )
+    return dataclasses.replace(trials, y=y)
+
+
+def plan(trials: Trials, settings: Settings) -> list[Group]:
+    """The groups and their folds. Raises whatever error training on them would raise later."""
+    split = dict(settings.split)
+    if split.pop("within_subject"):
+        members = {name: np.flatnonzero(trials.subject == name) for name in trials.subjects}
+    else:
+        members = {"all": np.arange(len(trials))}
+    groups = []
+    for name, index in members.items():
+        try:
+            part = trials[index]
+            _check_classes(part, "the data")
+            groups.append(Group(name, index, call_target("split", split, part)))
+            for fold in groups[-1].folds:
+                _check_classes(part[fold.train], f"the training set of {fold.name}")
+                if stops_early(settings):
+                    validation_split(
+                        part[fold.train], settings.trainer.validation_fraction, settings.seed
+                    )
+        except InputError as error:
+            raise InputError(str(error) if name == "all" else f"subject {name}: {error}") from error
+    folder, count = Counter(group.folder.casefold() for group in groups).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{count} subjects would share the folder {folder}; rename all but one")
+    _try_model(trials[groups[0].members], settings)
+    return groups
+
+
+def _check_classes(trials: Trials, what: str) -> None:
+    present = set(trials.y.tolist())
+    if missing := [name for k, name in enumerate(trials.classes) if k not in present]:
+        raise InputError(
+            f"{what} has no trial of {', '.join(missing)}; each class must occur in at least two "
+            "of the parts that are held out, so add recordings or choose another split"
+        )
+
+
+def _try_model(trials: Trials, settings: Settings) -> None:
+    """Fit and save a throwaway model on a few trials."""
+    y = trials.y.numpy()
+    few = trials[np.concatenate([np.flatnonzero(y == k)[:_PROBE_TRIALS] for k in np.unique(y)])]
+    Augment(trials.sfreq, **vars(settings.trainer.augment)).eval()(few.x)
+    with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
+        warnings.simplefilter("ignore")  # the real fits will warn for themselves
+        save(fit_closed_form(few, settings), folder)

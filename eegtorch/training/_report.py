@@ -1,0 +1,102 @@
+"""``report.html``: one page, with every picture embedded."""
+
+import base64
+import io
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import numpy as np
+import torch
+from matplotlib.figure import Figure
+
+from eegtorch import plots
+from eegtorch.data import Trials
+from eegtorch.models._evaluation import logits_of
+from eegtorch.training._fitting import Fit
+from eegtorch.training._interpretation import csp_patterns, filter_stages, power_patterns
+from eegtorch.training._scores import FoldResult, score_table
+
+
+def describe_model(name: str, fitted: Fit, trials: Trials, device: torch.device) -> dict[str, Any]:
+    """The report's section on one saved model, as plain data."""
+    pictures, edges = [], []
+    pairs = zip(filter_stages(fitted.untuned), filter_stages(fitted.tuned), strict=True)
+    for (stage, before), (_, after) in pairs:
+        caption = f"Stage {stage}: gain before (dashed) and after tuning."
+        pictures.append(_picture(plots.filter_responses(after, before=before), caption))
+        if hasattr(after, "cutoffs"):
+            bands = zip(*(f.cutoffs.reshape(-1, 2).tolist() for f in (before, after)), strict=True)
+            edges += [[stage, *("{:.2f} to {:.2f}".format(*band) for band in b)] for b in bands]
+
+    if plots.can_map(trials.channels):
+        evidence = logits_of(fitted.tuned, trials.x, device, 256)
+        values, titles, columns = power_patterns(fitted.tuned, trials, evidence)
+        caption = (
+            "Correlation of each channel's log power (average reference) with the model's evidence "
+            "for a class, over the training trials. Blue: power falls as the evidence rises."
+        )
+        figure = plots.scalp_maps(
+            values, trials.channels, titles, unit="correlation", n_columns=columns
+        )
+        pictures.append(_picture(figure, caption))
+    for stage, channels, values, titles, columns in csp_patterns(fitted.tuned):
+        if plots.can_map(channels):
+            caption = f"Stage {stage}: the leading CSP patterns, each scaled to its peak."
+            pictures.append(
+                _picture(plots.scalp_maps(values, channels, titles, n_columns=columns), caption)
+            )
+    return {
+        "name": name,
+        "n_trials": len(trials),
+        "epochs": fitted.epochs,
+        "pictures": pictures,
+        "edges": edges,
+        "mapped": plots.can_map(trials.channels),
+    }
+
+
+def render_report(
+    metrics: dict[str, Any],
+    results: Sequence[FoldResult],
+    trials: Trials,
+    sections: Sequence[dict[str, Any]],
+    config: str,
+) -> str:
+    """The page."""
+    y = trials.y.numpy()[np.concatenate([result.test for result in results])]
+    probabilities = np.concatenate([result.probabilities for result in results])
+    pictures = [
+        _picture(
+            plots.confusion_matrix(y, probabilities.argmax(-1), trials.classes),
+            "Held-out trials of all folds.",
+        ),
+        _picture(
+            plots.roc_curves(y, probabilities, trials.classes),
+            "All folds pooled, so the area differs from the mean over folds above.",
+        ),
+    ]
+    if curves := [result.curve for result in results if result.curve]:
+        caption = (
+            "A line for each fold. Epoch 0 is the closed-form fit; a dot marks the best epoch."
+        )
+        pictures.append(_picture(plots.learning_curves(curves), caption))
+    template = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    return environment.from_string(template).render(
+        metrics=metrics,
+        table=score_table(metrics),
+        trials=trials,
+        counts=list(zip(trials.classes, trials.y.bincount().tolist(), strict=True)),
+        pictures=pictures,
+        sections=sections,
+        config=config,
+    )
+
+
+def _picture(figure: Figure, caption: str) -> dict[str, Any]:
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
+    data = base64.b64encode(png.getvalue()).decode()
+    return {"data": data, "caption": caption, "width": round(figure.get_figwidth() * 88)}

@@ -1,0 +1,160 @@
+"""A whole run of ``eegtorch train``: cross-validate, refit on everything, write the results."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from omegaconf import DictConfig
+from tqdm import tqdm
+
+from eegtorch._config import compose, resolved, typed
+from eegtorch.core._devices import choose_device
+from eegtorch.core._files import remove, write_json, write_text
+from eegtorch.data import Trials
+from eegtorch.errors import InputError
+from eegtorch.inference._table import table
+from eegtorch.models import Model, save
+from eegtorch.models._evaluation import logits_of
+from eegtorch.training._fitting import Fit, fit
+from eegtorch.training._output import Output
+from eegtorch.training._plan import Group, load_trials, plan
+from eegtorch.training._report import describe_model, render_report
+from eegtorch.training._scores import FoldResult, summarize, versions
+from eegtorch.training._settings import Settings
+
+
+def compose_config(
+    overrides: Sequence[str], *, config_dir: str | os.PathLike[str] | None = None
+) -> DictConfig:
+    """The config that ``eegtorch train`` would use for these command-line options.
+
+    Args:
+        overrides: Such as ``["experiment=demo", "output=runs/demo"]``.
+        config_dir: A folder of your own config groups.
+    """
+    return compose("train", overrides, config_dir)
+
+
+def train(config: DictConfig) -> dict[str, Any]:
+    """Run what :func:`compose_config` composed, and return the content of ``metrics.json``."""
+    content = resolved(config)
+    settings = typed(Settings, content)
+    output = Output(settings, content)
+    if output.finished:
+        return dict(json.loads((output.path / "metrics.json").read_bytes()))
+    trials = load_trials(settings)
+    groups = plan(trials, settings)
+    output.begin(trials)
+
+    results, sections = [], []
+    total = sum(len(group.folds) + 1 for group in groups)
+    label = "simulated data" if trials.simulated else "training"
+    with tqdm(
+        total=total, desc=label, unit="fit", disable=not settings.trainer.progress, mininterval=1
+    ) as bar:
+        run = _Run(trials, settings, output, bar)
+        for group in groups:
+            results += [FoldResult(**run.fold(group, k)) for k in range(len(group.folds))]
+            sections.append(run.final(group))
+
+    metrics = summarize(results, trials) | {
+        "classes": list(trials.classes),
+        "simulated": trials.simulated,
+        "shuffled_labels": settings.shuffle_labels,
+        "seed": settings.seed,
+        "device": str(run.device),
+        "versions": versions(),
+    }
+    write_text(output.path / "held_out.tsv", _held_out(results, trials))
+    write_text(
+        output.path / "report.html", render_report(metrics, results, trials, sections, output.yaml)
+    )
+    write_json(output.path / "metrics.json", metrics)
+    remove(output.state)
+    return metrics
+
+
+class _Run:
+    """Does each fit once: a finished one is read back from the output's state."""
+
+    def __init__(self, trials: Trials, settings: Settings, output: Output, bar: Any) -> None:
+        self._trials, self._settings, self._output, self._bar = trials, settings, output, bar
+        self.device = choose_device("trainer.accelerator", settings.trainer.accelerator)
+
+    def fold(self, group: Group, index: int) -> dict[str, Any]:
+        fold = group.folds[index]
+        train, test = group.members[fold.train], group.members[fold.test]
+
+        def score(fitted: Fit) -> dict[str, Any]:
+            tuned, untuned = (self._probabilities(m, test) for m in (fitted.tuned, fitted.untuned))
+            result = FoldResult(
+                group.name,
+                str(fold.name),
+                len(train),
+                test.tolist(),
+                tuned,
+                untuned,
+                fitted.epochs,
+                fitted.curve,
+            )
+            return dataclasses.asdict(result)
+
+        return self._once(group, f"fold-{index + 1}", train, score)
+
+    def final(self, group: Group) -> dict[str, Any]:
+        def keep(fitted: Fit) -> dict[str, Any]:
+            save(fitted.tuned, self._output.path / "models" / group.folder, overwrite=True)
+            return describe_model(group.name, fitted, self._trials[group.members], self.device)
+
+        return self._once(group, "final", group.members, keep)
+
+    def _once(
+        self, group: Group, name: str, train: np.ndarray, use: Callable[[Fit], dict[str, Any]]
+    ) -> dict[str, Any]:
+        state = self._output.state / group.folder / name
+        done = state.with_suffix(".json")
+        if not done.exists():
+            fitted = fit(
+                self._trials[train],
+                self._settings,
+                logs=self._output.path / "logs" / group.folder / name,
+                state=state,
+                status=lambda text: self._status(f"{group.name} {name}: {text}"),
+            )
+            write_json(done, use(fitted))
+            remove(state)
+        self._bar.update()
+        return dict(json.loads(done.read_bytes()))
+
+    def _status(self, text: str) -> None:
+        if not self._bar.disable:  # in a log file, a line for each fit is enough
+            self._bar.set_postfix_str(text, refresh=os.isatty(2))
+
+    def _probabilities(self, model: Model, index: np.ndarray) -> list[list[float]]:
+        size = self._settings.trainer.batch_size
+        logits = logits_of(model, self._trials.x[index], self.device, size)
+        if not logits.isfinite().all():
+            raise InputError(
+                "the model gives NaN or infinite outputs for held-out trials; lower trainer.lr, "
+                "and standardise what goes into a network"
+            )
+        return logits.softmax(-1).tolist()
+
+
+def _held_out(results: list[FoldResult], trials: Trials) -> str:
+    rows = [
+        [
+            trials.subject[i],
+            trials.run[i],
+            trials.onset[i],
+            trials.classes[trials.y[i]],
+            trials.classes[int(np.argmax(p))],
+            *p,
+        ]
+        for result in results
+        for i, p in zip(result.test, result.probabilities, strict=True)
+    ]
+    return table(["subject", "run", "onset", "true_label", "label", *trials.classes], rows)

@@ -1,0 +1,99 @@
+"""Scores of held-out predictions, and their summary."""
+
+import platform
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+from eegtorch import __version__
+from eegtorch.data import Trials
+
+SCORES = ("roc_auc", "accuracy", "balanced_accuracy")
+
+
+@dataclass
+class FoldResult:
+    """What is kept of one fold, as plain data. ``test`` indexes the whole data set."""
+
+    group: str
+    name: str
+    n_train: int
+    test: list[int]
+    probabilities: list[list[float]]
+    untuned_probabilities: list[list[float]]
+    epochs: int
+    curve: list[dict[str, float]]
+
+
+def score(y: np.ndarray, probabilities: np.ndarray) -> dict[str, float | None]:
+    """ROC AUC is the mean of each present class against the rest; None with one class only."""
+    present, hits = np.unique(y), probabilities.argmax(-1) == y
+    areas = [roc_auc_score(y == k, probabilities[:, k]) for k in present if len(present) > 1]
+    return {
+        "roc_auc": float(np.mean(areas)) if areas else None,
+        "accuracy": float(hits.mean()),
+        "balanced_accuracy": float(np.mean([hits[y == k].mean() for k in present])),
+    }
+
+
+def summarize(results: Sequence[FoldResult], trials: Trials) -> dict[str, Any]:
+    """The scores in ``metrics.json``: means over all folds, over each group's, and each fold."""
+    y = trials.y.numpy()
+    folds = [
+        {
+            "subject": result.group,
+            "fold": result.name,
+            **score(y[result.test], np.array(result.probabilities)),
+            "before_tuning": score(y[result.test], np.array(result.untuned_probabilities)),
+            "epochs": result.epochs,
+            "n_train": result.n_train,
+            "n_test": len(result.test),
+        }
+        for result in results
+    ]
+    names = dict.fromkeys(result.group for result in results)
+    subjects = {name: _means([f for f in folds if f["subject"] == name]) for name in names}
+    return {**_means(folds), "subjects": subjects, "folds": folds}
+
+
+def _means(folds: list[dict[str, Any]]) -> dict[str, Any]:
+    def over(rows: list[dict[str, Any]], name: str, statistic: Any) -> float | None:
+        values = [row[name] for row in rows if row[name] is not None]
+        return float(statistic(values)) if values else None
+
+    untuned = [fold["before_tuning"] for fold in folds]
+    return {
+        **{name: over(folds, name, np.mean) for name in SCORES},
+        "std": {name: over(folds, name, np.std) for name in SCORES},
+        "before_tuning": {name: over(untuned, name, np.mean) for name in SCORES},
+        "n_folds": len(folds),
+    }
+
+
+def score_table(metrics: dict[str, Any]) -> list[list[str]]:
+    """A header, a row for each subject and the mean, as text."""
+
+    def number(value: float | None) -> str:
+        return "n/a" if value is None else f"{value:.3f}"
+
+    def row(name: str, scores: dict[str, Any]) -> list[str]:
+        area = number(scores["roc_auc"])
+        if scores["roc_auc"] is not None:
+            area += f" ({number(scores['std']['roc_auc'])})"
+        before = number(scores["before_tuning"]["roc_auc"])
+        return [name, str(scores["n_folds"]), area, before, number(scores["accuracy"])]
+
+    rows = [row(name, scores) for name, scores in metrics["subjects"].items()]
+    mean = [row("mean", metrics)] if len(rows) > 1 else []
+    return [["subject", "folds", "ROC AUC (sd)", "before tuning", "accuracy"], *rows, *mean]
+
+
+def versions() -> dict[str, str]:
+    """Of the packages that a result depends on."""
+    packages = ("torch", "lightning", "numpy", "scipy", "scikit-learn", "mne")
+    found = {name: version(name) for name in packages}
+    return {"eegtorch": __version__, "python": platform.python_version(), **found}

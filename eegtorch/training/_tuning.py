@@ -1,0 +1,216 @@
+"""One run of gradient tuning: seeded, stopped early, logged and resumable."""
+
+import contextlib
+import copy
+import csv
+import io
+import logging
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import lightning
+import torch
+from lightning.pytorch.callbacks import ModelCheckpoint
+from lightning.pytorch.loggers import TensorBoardLogger
+from lightning.pytorch.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
+from lightning.pytorch.plugins.io import TorchCheckpointIO
+from torch import Tensor, nn
+from torch.utils.data import DataLoader, TensorDataset
+
+from eegtorch.core._classes import class_weights
+from eegtorch.core._devices import choose_device
+from eegtorch.core._files import atomic, write_text
+from eegtorch.data import Trials
+from eegtorch.errors import InputError
+from eegtorch.models._evaluation import logits_of
+from eegtorch.training._augmentation import Augment
+from eegtorch.training._lightning import Tuner, weighted_loss
+from eegtorch.training._settings import TrainerSettings
+
+Curve = list[dict[str, float]]  # a row for each epoch; epoch 0 is the closed-form fit
+
+
+def tune(
+    pipeline: nn.Module,
+    train: Trials,
+    validation: Trials | None,
+    epochs: int,
+    settings: TrainerSettings,
+    *,
+    seed: int,
+    log: Path,
+    checkpoint: Path,
+    on_epoch: Callable[[int], None],
+) -> Curve:
+    """Tune ``pipeline`` in place, going on from ``checkpoint`` if that exists.
+
+    With ``validation`` it stops early and ends at its best epoch, which may be epoch 0. The curve
+    is also written to ``log``, a CSV file.
+    """
+    device = choose_device("trainer.accelerator", settings.accelerator)
+    weights = class_weights(train.y, len(train.classes), settings.class_weight).float()
+    first: dict[str, float] = {"epoch": 0}
+    for name, trials in (("train_loss", train), ("val_loss", validation)):
+        if trials is not None:
+            logits = logits_of(pipeline, trials.x, device, settings.batch_size)
+            first[name] = float(weighted_loss(logits, trials.y, weights))
+    monitor = _Monitor(pipeline, first, settings.patience, seed, log, on_epoch)
+    module = Tuner(
+        pipeline,
+        lr=settings.lr,
+        weight_decay=settings.weight_decay,
+        class_weights=weights,
+        augment=Augment(train.sfreq, **vars(settings.augment)),
+    )
+    saver = ModelCheckpoint(
+        checkpoint.parent,
+        checkpoint.stem,
+        enable_version_counter=False,
+        save_on_train_epoch_end=True,
+    )
+    with _quiet_lightning():
+        precision: Any = settings.precision
+        trainer = lightning.Trainer(
+            accelerator=device.type,
+            devices=1 if device.index is None else [device.index],
+            precision=precision,
+            max_epochs=epochs,
+            gradient_clip_val=settings.gradient_clip_val,
+            callbacks=[monitor, saver],
+            # A plain environment: under Slurm or MPI, Lightning would join a group of processes.
+            plugins=[_AtomicCheckpoints(), LightningEnvironment()],
+            logger=settings.tensorboard and TensorBoardLogger(log.parent, "", log.stem),
+            enable_progress_bar=False,
+            enable_model_summary=False,
+            num_sanity_val_steps=0,
+            limit_val_batches=0 if validation is None else 1.0,
+            log_every_n_steps=1,
+        )
+        batches = _Batches(len(train), settings.batch_size, seed)
+        trainer.fit(
+            module,
+            DataLoader(TensorDataset(train.x, train.y), batch_size=None, sampler=batches),
+            validation
+            and DataLoader(TensorDataset(validation.x, validation.y), settings.batch_size),
+            ckpt_path=checkpoint if checkpoint.exists() else None,
+            weights_only=True,
+        )
+    if validation is not None:
+        pipeline.load_state_dict(monitor.best_weights)
+    pipeline.to(device).eval()
+    return monitor.curve
+
+
+def best_epoch(curve: Curve) -> int:
+    """The first epoch with the lowest validation loss."""
+    return int(min(curve, key=lambda row: row["val_loss"])["epoch"])
+
+
+class _Batches:
+    """Shuffled batches of nearly equal size, which depend on the seed and the epoch alone.
+
+    So a resumed run sees what an unbroken one would, and batch norm never gets a lone leftover.
+    """
+
+    def __init__(self, n_trials: int, size: int, seed: int) -> None:
+        self._n_trials, self._seed = n_trials, seed
+        self._n_batches = math.ceil(n_trials / size)
+        self._epoch = 0
+
+    def __len__(self) -> int:
+        return self._n_batches
+
+    def set_epoch(self, epoch: int) -> None:
+        self._epoch = epoch
+
+    def __iter__(self) -> Iterator[Tensor]:
+        generator = torch.Generator().manual_seed(_epoch_seed(self._seed, self._epoch))
+        yield from torch.randperm(self._n_trials, generator=generator).tensor_split(self._n_batches)
+
+
+def _epoch_seed(seed: int, epoch: int) -> int:
+    return (seed * 1_000_003 + epoch + 1) % 2**32
+
+
+class _Monitor(lightning.Callback):
+    """Keeps the curve and the best weights, and stops early. The untuned model competes too."""
+
+    def __init__(
+        self,
+        pipeline: nn.Module,
+        first: dict[str, float],
+        patience: int,
+        seed: int,
+        log: Path,
+        on_epoch: Callable[[int], None],
+    ) -> None:
+        self.curve: Curve = [first]
+        self.best_weights = copy.deepcopy(pipeline.state_dict())
+        self._pipeline, self._patience, self._seed = pipeline, patience, seed
+        self._log, self._on_epoch = log, on_epoch
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"curve": self.curve, "best_weights": self.best_weights}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.curve, self.best_weights = state_dict["curve"], state_dict["best_weights"]
+
+    def on_train_start(self, trainer: lightning.Trainer, _: lightning.LightningModule) -> None:
+        trainer.should_stop = self._out_of_patience()
+
+    def on_train_epoch_start(
+        self, trainer: lightning.Trainer, _: lightning.LightningModule
+    ) -> None:
+        torch.manual_seed(_epoch_seed(self._seed, trainer.current_epoch))
+
+    def on_train_epoch_end(self, trainer: lightning.Trainer, _: lightning.LightningModule) -> None:
+        epoch = trainer.current_epoch + 1
+        losses = {
+            name: float(trainer.callback_metrics[name]) for name in self.curve[0] if name != "epoch"
+        }
+        if not all(map(math.isfinite, losses.values())):
+            raise InputError(
+                f"the loss is not finite in epoch {epoch}; lower trainer.lr or set "
+                "trainer.gradient_clip_val, and standardise what goes into a network"
+            )
+        self.curve.append({"epoch": epoch, **losses})
+        if "val_loss" in losses and best_epoch(self.curve) == epoch:
+            self.best_weights = copy.deepcopy(self._pipeline.state_dict())
+        trainer.should_stop = self._out_of_patience()
+        table = io.StringIO()
+        writer = csv.DictWriter(table, list(self.curve[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(self.curve)
+        write_text(self._log, table.getvalue())
+        self._on_epoch(epoch)
+
+    def _out_of_patience(self) -> bool:
+        last = self.curve[-1]
+        return "val_loss" in last and last["epoch"] - best_epoch(self.curve) >= self._patience
+
+
+class _AtomicCheckpoints(TorchCheckpointIO):
+    def save_checkpoint(
+        self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
+    ) -> None:
+        with atomic(Path(path)) as scratch:
+            torch.save(checkpoint, scratch)
+
+
+@contextlib.contextmanager
+def _quiet_lightning() -> Iterator[None]:
+    """Hold back the banners and tips that Lightning would repeat for every fold."""
+    loggers = [logging.getLogger(name) for name in ("lightning.pytorch", "lightning.fabric")]
+    levels = [logger.level for logger in loggers]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module=r"lightning\.")
+        try:
+            for logger in loggers:
+                logger.setLevel(logging.ERROR)
+            yield
+        finally:
+            for logger, level in zip(loggers, levels, strict=True):
+                logger.setLevel(level)
