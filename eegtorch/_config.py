@@ -119,7 +119,7 @@ def typed(schema: type[T], content: dict[str, Any]) -> T:
         ) from error
     except OmegaConfBaseException as error:
         raise InputError(f"{error.full_key}: {_brief(error)}; give a value of that type") from error
-    return result  # type: ignore[no-any-return]
+    return result
 
 
 def _split_off_paths(

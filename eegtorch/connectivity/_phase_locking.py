@@ -97,15 +97,14 @@ def _phasors(x: Tensor) -> tuple[Tensor, Tensor]:
         real = x * divide((least != most).to(x.dtype), torch.maximum(most, -least))
         imag = hilbert_transform(real)
     # Rows now peak near 1, so this floor lies below their rounding error whatever their unit.
-    scale = torch.addcmul(real * real, imag, imag).clamp(min=eps**3).rsqrt()
+    scale = torch.addcmul(real.new_full((), eps**3), real, real).addcmul_(imag, imag).rsqrt_()
     return real * scale, imag * scale
 
 
 def _locking(cos: Tensor, sin: Tensor) -> Tensor:
-    """From two ``(n, channel, sample)`` to ``(n, channel, channel)``, in three real products."""
-    real = (cos @ cos.mT).baddbmm_(sin, sin.mT)
-    cross = sin @ cos.mT
-    imag = cross - cross.mT
+    """From two ``(n, channel, sample)`` to ``(n, channel, channel)``, in two real products."""
+    both, cross = cos + sin, sin @ cos.mT
+    real, imag = both @ both.mT - (cross + cross.mT), cross - cross.mT
     return (sqrt(torch.addcmul(real * real, imag, imag)) / cos.shape[-1]).clamp(max=1)
 
 

@@ -6,7 +6,9 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-_CPU_BYTES_PER_THREAD = 2**19
+from eegtorch.core._memory import keep_freed_memory, new_output
+
+_CPU_BYTES_PER_THREAD = 2**20
 _GPU_BYTES = 2**25
 
 
@@ -46,11 +48,12 @@ def map_chunks(
 def _join(function: Callable[[Tensor], Tensor], items: Tensor, size: int) -> Tensor:
     if len(items) <= size:
         return function(items).contiguous()
+    keep_freed_memory()
     chunks = items.split(size)
     first = function(chunks[0])
     if first.requires_grad:
         return torch.cat([first, *map(function, chunks[1:])])
-    joined = first.new_empty(len(items), *first.shape[1:])
+    joined = new_output(first, len(items), *first.shape[1:])
     places = joined.split(size)
     places[0].copy_(first)
     for place, chunk in zip(places[1:], chunks[1:], strict=True):

@@ -90,7 +90,7 @@ def collect(
 
 
 def _refuse_copy(recording: Recording, digests: dict[bytes, str]) -> None:
-    digest = hashlib.sha256(recording.signal.contiguous().numpy()).digest()
+    digest = hashlib.sha256(recording.signal.contiguous().numpy().data).digest()
     if digest in digests:
         raise InputError(
             f"{recording.name} holds the same signal as {digests[digest]}, so one could be tested "

@@ -70,7 +70,7 @@ def validation_split(trials: Trials, fraction: float, seed: int) -> Fold:
     n_runs = len(set(trials.run.tolist()))
     if unit == "event" and n_runs >= 3:
         candidates = split_by_run(trials, n_folds=min(n_folds, n_runs))
-        np.random.default_rng(seed).shuffle(candidates)  # type: ignore[arg-type]
+        np.random.default_rng(seed).shuffle(candidates)
     y = trials.y.numpy()
     classes = set(y.tolist())
 

@@ -7,6 +7,7 @@ from torch import Tensor
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core._checks import check_choice
 from eegtorch.core._fft import fast_length
+from eegtorch.core._memory import concatenate
 from eegtorch.errors import InputError
 
 PADDINGS = ("zeros", "reflect", "edge")
@@ -38,7 +39,7 @@ class Convolution:
         """``(row, n_in)`` to ``(row, band, n_out)``."""
         if not self._segmented:
             zeros = rows.new_zeros(rows.shape[0], self._n_fft - rows.shape[1])
-            y = self._circular(torch.cat([rows, zeros], -1))
+            y = self._circular(concatenate([rows, zeros]))
             return y[..., self._skip : self._skip + self._n_out]
         overlap = self._n_taps - 1  # overlap-save
         hop = self._n_fft - overlap

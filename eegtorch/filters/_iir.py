@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from eegtorch.core._memory import concatenate
 from eegtorch.filters._state_space import BLOCK, Scan, System, lift, narrow
 
 
@@ -23,7 +24,7 @@ class Causal:
         n_rows, n_samples = rows.shape
         n_bands, n_states, _ = self._block.a.shape
         if n_samples % BLOCK:
-            rows = torch.cat([rows, rows.new_zeros(n_rows, -n_samples % BLOCK)], -1)
+            rows = concatenate([rows, rows.new_zeros(n_rows, -n_samples % BLOCK)])
         blocks = rows.reshape(1, -1, BLOCK).expand(n_bands, -1, -1)
         states = self._scan((blocks @ self._block.b).view(n_bands, n_rows, -1, n_states), start)
         output = (blocks @ self._block.d).baddbmm_(states.flatten(1, 2), self._block.c)
@@ -81,7 +82,7 @@ class ZeroPhase:
         after = 2 * rows[:, -1:] - rows[:, -self._pad - 1 : -1].flip(-1)
         # Less its first sample, the signal starts at rest, and a DC offset costs no precision.
         level = before[:, :1]
-        extended = torch.cat([level.expand(-1, self._lead), before, rows, after], -1).sub_(level)
+        extended = concatenate([level.expand(-1, self._lead), before, rows, after]).sub_(level)
         blocks = extended.view(1, -1, BLOCK).expand(n_bands, -1, -1)
 
         pushes = (blocks @ self._input_to_pushes).view(n_bands, n_rows, -1, 2 * n_states)

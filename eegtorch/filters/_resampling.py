@@ -79,7 +79,7 @@ class Resample(Stage):
                 f"{torch.__version__} ({error}); install the two from one source, so that both "
                 "are CPU builds or both are builds for the same CUDA"
             ) from error
-        with torch.device(like.device):
+        with torch.device("cpu"):
             resampler = Polyphase(
                 self._down,
                 self._up,

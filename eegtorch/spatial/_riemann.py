@@ -89,8 +89,9 @@ def riemannian_mean(x: Tensor, *, max_iter: int = 60, tol: float | None = None) 
     if tol is None:
         tol = x.shape[-1] * (1e-9 if x.dtype == torch.float64 else 1e-4)
     check_non_negative("tol", tol)
-    size = peak(x, (-3, -2, -1))
-    x = x / size
+    size = x.detach().abs().amax((-3, -2, -1), keepdim=True)
+    eye = torch.eye(x.shape[-1], dtype=x.dtype, device=x.device)
+    x = divide(x, size) + torch.finfo(x.dtype).eps * eye  # within rounding, but never singular
     # The mean is root @ root.mT. Moving the root along the geodesic carries the frame with it,
     # so that successive gradients can be compared entry by entry.
     mean = x.mean(-3, keepdim=True)

@@ -14,11 +14,11 @@ def hilbert_transform(x: Tensor) -> Tensor:
     """The imaginary part of the analytic signal, from real transforms alone."""
     # The terms at 0 Hz and Nyquist become purely imaginary, and must not reach irfft: on some
     # devices it does not ignore them.
-    spectrum = torch.fft.rfft(x) * -1j
+    spectrum = torch.fft.rfft(x).mul_(-1j / x.shape[-1])
     spectrum[..., 0] = 0
     if x.shape[-1] % 2 == 0:
         spectrum[..., -1] = 0
-    return torch.fft.irfft(spectrum, x.shape[-1])
+    return torch.fft.irfft(spectrum, x.shape[-1], norm="forward")
 
 
 def _analytic(x: Tensor) -> Tensor:

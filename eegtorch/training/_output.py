@@ -67,7 +67,7 @@ class Output:
 
     def begin(self, trials: Trials) -> None:
         """Start afresh, or check that the trials are those of the run that is resumed."""
-        digest = hashlib.sha256(trials.x.contiguous().numpy())
+        digest = hashlib.sha256(trials.x.contiguous().numpy().data)
         digest.update(
             repr([trials.y.tolist(), trials.subject.tolist(), trials.run.tolist()]).encode()
         )
@@ -107,7 +107,7 @@ class Output:
 
 
 def _flatten(content: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in content.items():
         name = f"{prefix}{key}"
         flat |= _flatten(value, f"{name}.") if isinstance(value, dict) else {name: value}

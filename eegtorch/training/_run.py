@@ -150,7 +150,7 @@ def _held_out(results: list[FoldResult], trials: Trials) -> str:
             trials.subject[i],
             trials.run[i],
             trials.onset[i],
-            trials.classes[trials.y[i]],
+            trials.classes[int(trials.y[i])],
             trials.classes[int(np.argmax(p))],
             *p,
         ]

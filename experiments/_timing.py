@@ -1,0 +1,67 @@
+"""Time our operator beside its peers: results checked equal, runs interleaved, medians."""
+
+import os
+import platform
+import statistics
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+
+@dataclass
+class Contest:
+    """One piece of work. ``peers`` holds each fair setting of the peer."""
+
+    ours: Callable[[], Any]
+    peers: dict[str, Callable[[], Any]]
+    tolerance: float  # on the largest difference, relative to the peer's largest value
+    compared: Callable[[Any], Any] = lambda result: result
+
+
+def race(contest: Contest, repeats: int) -> tuple[float, dict[str, tuple[float, float]]]:
+    """Our median seconds, and for each peer its median seconds and its difference from us."""
+    ours = _flat(contest.compared(contest.ours()))
+    differences = {}
+    for name, peer in contest.peers.items():
+        theirs = _flat(contest.compared(peer()))
+        differences[name] = float(np.abs(ours - theirs).max() / np.abs(theirs).max())
+        if not differences[name] <= contest.tolerance:
+            raise SystemExit(f"{name} differs from eegtorch by {differences[name]:.1e}")
+    del ours, theirs
+    calls = {"": contest.ours, **contest.peers}
+    rounds = [{name: seconds(call) for name, call in calls.items()} for _ in range(repeats)]
+    medians = {name: statistics.median(one[name] for one in rounds) for name in calls}
+    return medians[""], {name: (medians[name], differences[name]) for name in contest.peers}
+
+
+def seconds(call: Callable[[], Any]) -> float:
+    """How long one call takes, any GPU work included."""
+    time.sleep(0.15)  # the previous library's threads spin for a while, and would take a core
+    start = time.perf_counter()
+    result = call()
+    if torch.cuda.is_initialized():
+        torch.cuda.synchronize()
+    elapsed = time.perf_counter() - start
+    del result
+    return elapsed
+
+
+def hardware(device: torch.device) -> str:
+    """What the figures were measured on."""
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    cpu = f"{names[0] if names else platform.processor()}, {os.cpu_count()} cores"
+    gpu = f", {torch.cuda.get_device_name(device)}" if device.type == "cuda" else ""
+    return f"{cpu}, {torch.get_num_threads()} threads{gpu}, torch {torch.__version__}"
+
+
+def _flat(result: Any) -> np.ndarray:
+    if isinstance(result, Sequence):
+        return np.concatenate([_flat(part) for part in result])
+    return np.ravel(result.detach().cpu().numpy() if torch.is_tensor(result) else result)

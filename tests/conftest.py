@@ -1,0 +1,76 @@
+import ipaddress
+import os
+import socket
+import warnings
+from pathlib import Path
+
+# Each worker of a parallel run has a core to itself. Set before NumPy and torch load.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+import pytest
+import torch
+
+
+@pytest.fixture(autouse=True)
+def seeded():
+    torch.manual_seed(0)
+
+
+@pytest.fixture(autouse=True)
+def loopback_only(monkeypatch):
+    """Fail, before any look-up, a test that would reach beyond this machine."""
+    look_up = socket.getaddrinfo
+
+    def guarded(host, *args, **kwargs):
+        try:
+            local = host in (None, "localhost") or ipaddress.ip_address(host).is_loopback
+        except ValueError:
+            local = False
+        if not local:
+            pytest.fail(f"a test tried to reach {host}")
+        return look_up(host, *args, **kwargs)
+
+    monkeypatch.setattr(socket, "getaddrinfo", guarded)
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    """The folder of real recordings."""
+    folder = os.environ.get("EEGTORCH_DATA")
+    if not folder:
+        pytest.skip("needs real recordings: set EEGTORCH_DATA (see docs/development.md)")
+    if not Path(folder).is_dir():
+        pytest.fail(f"EEGTORCH_DATA={folder} is not a folder")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def braindecode():
+    with warnings.catch_warnings(action="ignore"):
+        return pytest.importorskip("braindecode.models")
+
+
+@pytest.fixture(scope="session")
+def own_folder(tmp_path_factory):
+    """Two simulated subjects with three EDF files each, as a user might keep them."""
+    from eegtorch.data import simulate_motor_imagery
+    from tests.files import write_edf
+
+    root = tmp_path_factory.mktemp("own") / "my study [é]"
+    for subject in range(2):
+        for run in range(3):
+            recording = simulate_motor_imagery(n_trials=12, effect=0.6, subject=subject, seed=run)
+            write_edf(root / f"p{subject}" / f"day{run}.edf", recording)
+    return root
+
+
+@pytest.fixture(scope="session")
+def own_run(own_folder, tmp_path_factory):
+    """The output of training CSP and LDA on that folder."""
+    from eegtorch.cli import main
+
+    output = tmp_path_factory.mktemp("run") / "out ${x}"
+    options = ["data=folder", "data.events=[left,right]", "model=csp_lda"]
+    assert main(["train", *options, f"data.root={own_folder}", f"output={output}"]) == 0
+    return output

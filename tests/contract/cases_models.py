@@ -1,0 +1,38 @@
+from functools import partial
+
+import numpy as np
+
+from eegtorch import models
+from tests.contract.case import Case, Input
+
+
+def standardized(axes):
+    return lambda x, train, y: (
+        (x - train.mean(axes, keepdims=True)) / train.std(axes, keepdims=True)
+    )[0]
+
+
+def block_scaled(x, train, y):
+    return (x - train.mean(0)) * np.sqrt(2 / 4 / train.var(0).sum(-1, keepdims=True))
+
+
+CASES = [
+    Case("models.BandsFirst", models.BandsFirst, lambda x: x.swapaxes(0, 1), Input((4, 2, 9))),
+    *(
+        Case(
+            "models.Standardize",
+            partial(models.Standardize, per=per),
+            standardized(axes),
+            degree=0,
+            fitted=True,
+            variant=per,
+        )
+        for per, axes in {"feature": 0, "channel": (0, 2), "all": None}.items()
+    ),
+    Case("models.BlockScale", partial(models.BlockScale, 2), block_scaled, degree=0, fitted=True),
+]
+
+EXCEPTIONS = {
+    **{f"models.{name}": "holds other stages" for name in ("Pipeline", "Branches", "Model")},
+    **{f"models.{name}": "storage" for name in ("Windowing", "load", "save")},
+}

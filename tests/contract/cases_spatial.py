@@ -1,0 +1,143 @@
+from functools import partial
+
+import mne
+import numpy as np
+from pyriemann.geometry.distance import distance_riemann
+from pyriemann.geometry.mean import mean_riemann
+from pyriemann.geometry.tangentspace import tangent_space
+from scipy import linalg
+from sklearn.covariance import empirical_covariance, ledoit_wolf, oas, shrunk_covariance
+
+from eegtorch import spatial
+from tests.contract.case import CHANNELS, Case, Input, both
+
+MATRIX, PAIR = Input(matrices=True), Input((2, 4, 90), matrices=True)
+
+
+def of_pair(function):
+    return lambda: lambda x: function(x[..., 0, :, :], x[..., 1, :, :])
+
+
+def csp(x, train, y):
+    a, b = (np.mean([np.cov(trial, bias=True) for trial in train[y == k]], 0) for k in (0, 1))
+    values, vectors = linalg.eigh(a, (a + b) / 2)
+    filters = vectors.T[np.argsort(-abs(values - 1))[:3]]
+    signs = [np.sign(max(pattern, key=abs)) for pattern in filters @ (a + b)]
+    return np.diag(signs) @ filters @ x
+
+
+def locality(x):
+    montage = mne.channels.make_standard_montage("colin27_1005").get_positions()["ch_pos"]
+    distance = [[np.linalg.norm(montage[a] - montage[b]) for a in CHANNELS] for b in CHANNELS]
+    return x * np.exp(-np.square(distance) / (2 * 0.06**2))
+
+
+def contrast(x, train, y):
+    difference = train[y == 0].mean(0) - train[y == 1].mean(0)
+    root = linalg.fractional_matrix_power(difference @ difference, 0.25)
+    return root @ x @ root / np.linalg.norm(root, 2) ** 2
+
+
+def triangle(x):
+    return (x * (np.sqrt(2) + (1 - np.sqrt(2)) * np.eye(4)))[np.triu_indices(4)]
+
+
+ESTIMATES = {
+    None: empirical_covariance,
+    0.2: lambda x: shrunk_covariance(empirical_covariance(x), 0.2),
+    "oas": lambda x: oas(x)[0],
+    "ledoit_wolf": lambda x: ledoit_wolf(x)[0],
+}
+
+
+CASES = [
+    *both(spatial.common_average, spatial.CommonAverage, (), {}, lambda x: (np.eye(4) - 0.25) @ x),
+    *both(
+        spatial.rereference,
+        spatial.Rereference,
+        (["c3", "C4."], CHANNELS),
+        {},
+        lambda x: x - (x[0] + x[2]) / 2,
+    ),
+    *both(
+        spatial.bipolar,
+        spatial.Bipolar,
+        (["C3-Cz", ("Pz", "Cz")], CHANNELS),
+        {},
+        lambda x: x[[0, 3]] - x[1],
+    ),
+    Case(
+        "spatial.PickChannels",
+        partial(spatial.PickChannels, ["Pz", "C3"], CHANNELS),
+        lambda x: x[[3, 0]],
+    ),
+    Case("spatial.Covariance", spatial.Covariance, partial(np.cov, bias=True), degree=2),
+    *(
+        Case(
+            "spatial.covariance",
+            lambda shrinkage=shrinkage: partial(spatial.covariance, shrinkage=shrinkage),
+            lambda x, estimate=estimate: estimate(x.T),
+            degree=2,
+            variant=str(shrinkage),
+        )
+        for shrinkage, estimate in ESTIMATES.items()
+    ),
+    *both(spatial.upper_triangle, spatial.UpperTriangle, (), {}, triangle, input=MATRIX),
+    Case(
+        "spatial.riemannian_distance",
+        of_pair(spatial.riemannian_distance),
+        lambda x: distance_riemann(*x),
+        PAIR,
+        degree=0,
+    ),
+    Case(
+        "spatial.tangent_space",
+        of_pair(spatial.tangent_space),
+        lambda x: tangent_space(*x),
+        PAIR,
+        degree=0,
+    ),
+    Case(
+        "spatial.riemannian_mean",
+        lambda: partial(spatial.riemannian_mean, tol=0, max_iter=8),
+        partial(mean_riemann, tol=1e-12),
+        Input((5, 4, 90), matrices=True),
+    ),
+    Case(
+        "spatial.TangentSpace",
+        partial(spatial.TangentSpace, learnable=True),
+        lambda x, train, y: tangent_space(x, mean_riemann(train, tol=1e-12)),
+        MATRIX,
+        degree=0,
+        fitted=True,
+        tolerance=1e-7,
+    ),
+    Case("spatial.CSP", partial(spatial.CSP, 3, learnable=True), csp, degree=0, fitted=True),
+    *both(
+        spatial.log_variance, spatial.LogVariance, (), {}, lambda x: np.log(x.var(-1)), degree=None
+    ),
+    Case(
+        "spatial.log_variance",
+        lambda: partial(spatial.log_variance, relative=True),
+        lambda x: np.log(x.var(-1) / x.var(-1).sum()),
+        degree=0,
+        variant="relative",
+    ),
+    # Its distances are stored in float32.
+    Case(
+        "spatial.Locality",
+        partial(spatial.Locality, CHANNELS, learnable=True),
+        locality,
+        MATRIX,
+        tolerance=1e-7,
+    ),
+    Case(
+        "spatial.ClassContrast",
+        partial(spatial.ClassContrast, learnable=True),
+        contrast,
+        MATRIX,
+        fitted=True,
+    ),
+]
+
+EXCEPTIONS = {"spatial.electrode_positions": "a table look-up by name"}

@@ -1,0 +1,198 @@
+"""What every operator promises; docs/operators.md states it in words."""
+
+import importlib
+import pkgutil
+from pathlib import Path
+
+import pytest
+import torch
+from torch import nn
+from torch._subclasses.fake_tensor import FakeTensorMode
+from torch.func import functional_call
+
+import eegtorch
+from eegtorch.core import _chunking
+from eegtorch.errors import InputError
+from tests.compare import assert_near
+
+FILES = [
+    importlib.import_module(f"{__package__}.{path.stem}")
+    for path in sorted(Path(__file__).parent.glob("cases_*.py"))
+]
+CASES = [case for file in FILES for case in file.CASES]
+EXCEPTIONS = {name: reason for file in FILES for name, reason in file.EXCEPTIONS.items()}
+# These hold files, plots and training loops, not operators.
+APPLICATIONS = {"cli", "configs", "data", "inference", "plots", "training"}
+
+every_case = pytest.mark.parametrize("case", CASES, ids=str)
+
+
+def parameters(operator):
+    return dict(operator.named_parameters()) if isinstance(operator, nn.Module) else {}
+
+
+def total(y):
+    weights = torch.linspace(1, 2, y.numel(), device=y.device).view(y.shape)
+    return (weights * (y.real + y.imag if y.is_complex() else y)).sum()
+
+
+def on_device(case, device, state):
+    """The operator as if built and fitted on ``device``, with weights of the right shapes."""
+    with torch.device(device):
+        operator = case.build()
+    if state:
+        weights = {name: torch.ones(s, dtype=d, device=device) for name, (s, d) in state.items()}
+        operator.load_state_dict(weights, assign=True)
+    return operator
+
+
+def layout(operator):
+    state = operator.state_dict() if isinstance(operator, nn.Module) else {}
+    return {name: (value.shape, value.dtype) for name, value in state.items()}
+
+
+def test_every_public_name_is_covered():
+    packages = {item.name for item in pkgutil.iter_modules(eegtorch.__path__) if item.ispkg}
+    public = {
+        f"{package}.{name}"
+        for package in packages - APPLICATIONS
+        for name in importlib.import_module(f"eegtorch.{package}").__all__
+    }
+    covered = {case.name for case in CASES}
+    assert public == covered | set(EXCEPTIONS)
+    assert not covered & set(EXCEPTIONS)
+    assert all(EXCEPTIONS.values())
+
+
+@every_case
+def test_agrees_with_its_reference(case):
+    x = case.input.make()
+    training = [part.numpy() for part in case.training_set()] if case.fitted else []
+    assert_near(case.ready()(x), case.reference(x.numpy().copy(), *training), case.tolerance)
+
+
+@every_case
+def test_a_batch_gives_what_a_loop_gives_at_any_chunk_size(case, monkeypatch):
+    operator, x = case.ready(), case.input.make(2, 3)
+    original = x.clone()
+    looped = torch.stack([torch.stack([operator(item) for item in row]) for row in x])
+    assert_near(operator(x), looped, 1e-10)
+    assert_near(operator(x.transpose(0, 1)), looped.transpose(0, 1), 1e-10)
+    monkeypatch.setattr(_chunking, "_CPU_BYTES_PER_THREAD", 1)
+    assert_near(operator(x), looped, 1e-10)
+    with torch.no_grad():
+        assert_near(operator(x), looped, 1e-10)
+    assert x.equal(original)
+
+
+@every_case
+@pytest.mark.filterwarnings("ignore:var.*degrees of freedom")
+def test_an_empty_batch_gives_an_empty_result(case):
+    operator = case.ready()
+    assert operator(case.input.make(0)).shape == (0, *operator(case.input.make()).shape)
+
+
+@every_case
+def test_gradients_match_finite_differences(case):
+    operator = case.ready()
+    named = {name: (p + 0.01).detach().requires_grad_() for name, p in parameters(operator).items()}
+
+    def call(x, *values):
+        return (
+            functional_call(operator, dict(zip(named, values, strict=True)), x)
+            if named
+            else operator(x)
+        )
+
+    x = case.input.make(2).requires_grad_()
+    assert torch.autograd.gradcheck(
+        call, (x, *named.values()), fast_mode=True, atol=1e-7, rtol=1e-4
+    )
+    for gradient in torch.autograd.grad(total(call(x, *named.values()) ** 2), (x, *named.values())):
+        assert gradient.abs().max() > 0
+
+
+@every_case
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64], ids=str)
+def test_degenerate_input_in_volts_gives_finite_values_and_gradients(case, dtype):
+    operator = case.ready(dtype, case.input.in_volts)
+    x = case.input.in_volts(case.input.degenerate()).to(dtype).requires_grad_()
+    y = operator(x)
+    assert y.isfinite().all()
+    for gradient in torch.autograd.grad(total(y), (x, *parameters(operator).values())):
+        assert gradient.isfinite().all()
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if case.degree is not None], ids=str)
+def test_volts_give_what_microvolts_give_in_float32(case):
+    x, volts = case.input.make(3), case.input.in_volts
+    in_volts = case.ready(torch.float32, volts)(volts(x).float())
+    assert_near(in_volts / volts(1.0) ** case.degree, case.ready()(x), 1e-4)
+
+
+@every_case
+def test_the_dtype_follows_the_input(case):
+    operator, x = case.ready(torch.float32), case.input.make(2)
+    for dtype in (torch.float32, torch.float64, torch.float32):
+        assert operator(x.to(dtype)).real.dtype == dtype
+
+
+@every_case
+def test_autocast_and_reduced_products_change_nothing(case):
+    operator, x = case.ready(torch.float32), case.input.make(2).float()
+    plain = operator(x)
+    torch.set_float32_matmul_precision("medium")
+    try:
+        with torch.autocast("cpu"):
+            assert operator(x).equal(plain)
+        assert torch.get_float32_matmul_precision() == "medium"
+    finally:
+        torch.set_float32_matmul_precision("highest")
+
+
+@every_case
+def test_training_can_follow_inference_mode(case):
+    operator, x = case.ready(), case.input.make(2)
+    with torch.inference_mode():
+        expected = operator(x)
+    y = operator(x.requires_grad_())
+    total(y).backward()
+    assert_near(y, expected, 1e-12)
+
+
+@every_case
+def test_the_forward_pass_stays_on_a_fake_gpu(case):
+    real, x = case.ready(torch.float32), case.input.make(2).float()
+    expected, state = real(x), layout(real)
+    with FakeTensorMode(), torch.no_grad():
+        y = on_device(case, "cuda", state)(torch.empty(x.shape, device="cuda"))
+    assert (y.device.type, y.shape, y.dtype) == ("cuda", expected.shape, expected.dtype)
+
+
+@every_case
+def test_the_backward_pass_stays_on_the_meta_device(case):
+    operator = on_device(case, "meta", layout(case.ready(torch.float32)))
+    x = case.input.make(2).float().to("meta").requires_grad_()
+    inputs = (x, *parameters(operator).values())
+    for value, gradient in zip(
+        inputs, torch.autograd.grad(total(operator(x)), inputs), strict=True
+    ):
+        assert (gradient.device.type, gradient.shape) == ("meta", value.shape)
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
+def test_a_real_gpu_gives_what_the_cpu_gives():
+    for case in CASES:
+        results = []
+        for device in ("cpu", "cuda"):
+            operator, x = case.ready(), case.input.make(2).to(device).requires_grad_()
+            y = (operator.to(device) if isinstance(operator, nn.Module) else operator)(x)
+            results.append((y, *torch.autograd.grad(total(y), x)))
+        for on_cpu, on_gpu in zip(*results, strict=True):
+            assert_near(on_gpu, on_cpu, 1e-7)
+
+
+@every_case
+def test_an_array_is_refused_with_the_remedy(case):
+    with pytest.raises(InputError, match=r"not a tensor; convert it with torch\.as_tensor"):
+        case.ready()(case.input.make(2).numpy())

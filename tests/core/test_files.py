@@ -1,0 +1,28 @@
+import pytest
+
+from eegtorch.core._files import atomic, write_text
+
+
+def interrupt_writing(path, folder):
+    with atomic(path) as scratch:
+        if folder:
+            scratch.mkdir()
+        (scratch / "part" if folder else scratch).write_text("half")
+        raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize("folder", [False, True])
+def test_an_interrupted_write_leaves_what_was_there(tmp_path, folder):
+    file = tmp_path / "result" / "part" if folder else tmp_path / "result"
+    write_text(file, "whole")
+    with pytest.raises(KeyboardInterrupt):
+        interrupt_writing(tmp_path / "result", folder)
+    assert file.read_text() == "whole"
+    assert [path.name for path in tmp_path.iterdir()] == ["result"]
+
+
+def test_a_folder_is_replaced_whole(tmp_path):
+    write_text(tmp_path / "model" / "old", "")
+    with atomic(tmp_path / "model") as scratch:
+        write_text(scratch / "new", "")
+    assert sorted(path.name for path in tmp_path.rglob("*")) == ["model", "new"]

@@ -1,0 +1,31 @@
+import torch
+
+from eegtorch.core import full_precision, map_chunks
+from eegtorch.spatial import covariance
+from tests.compare import assert_near, noise
+
+
+def test_tf32_is_off_inside_and_restored_after():
+    matmul = torch.backends.cuda.matmul
+    before, matmul.fp32_precision = matmul.fp32_precision, "tf32"
+    try:
+        assert full_precision(lambda: matmul.fp32_precision)() == "ieee"
+        assert matmul.fp32_precision == "tf32"
+    finally:
+        matmul.fp32_precision = before
+
+
+def test_half_precision_volts_do_not_underflow():
+    x = (1e-4 * noise(3, 100)).half()
+    assert_near(covariance(x), covariance(x.double()), 1e-6)
+
+
+def test_a_large_batch_goes_through_in_bounded_chunks():
+    x, sizes = noise(3, 1000, 1000), []
+
+    def double(rows):
+        sizes.append(rows.nbytes)
+        return 2 * rows
+
+    assert map_chunks(double, x).equal(2 * x)
+    assert max(sizes) <= 2**20 * torch.get_num_threads()

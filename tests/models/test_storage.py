@@ -1,0 +1,144 @@
+import json
+import sys
+from pathlib import Path
+
+import pytest
+import torch
+from omegaconf import OmegaConf
+from torch import nn
+
+from eegtorch import filters, models, spatial
+from eegtorch.errors import InputError
+from eegtorch.training import compose_config
+from tests.compare import assert_near, noise, sine
+from tests.models.custom import Power
+
+X, Y = 1e-5 * noise(20, 4, 256).float(), torch.arange(20) % 2
+CHANNELS = ["C3", "Cz", "C4", "Pz"]
+
+
+def fitted(stages, x=X):
+    pipeline = models.Pipeline(stages, sfreq=128, channels=CHANNELS).fit(x, Y)
+    for parameter in pipeline.parameters():  # as tuning would
+        parameter.data += 0.01 * torch.randn_like(parameter)
+    windowing = models.Windowing(2.0, ["T1", "T2"], 0.5)
+    return models.Model(
+        pipeline, channels=CHANNELS, sfreq=128, classes=["left", "é"], windowing=windowing
+    )
+
+
+def shipped(name):
+    return fitted(compose_config([f"model={name}"]).model.stages)
+
+
+def edit(folder, change):
+    content = json.loads((folder / "model.json").read_text())
+    change(content)
+    (folder / "model.json").write_text(json.dumps(content))
+
+
+@pytest.fixture
+def saved(tmp_path):
+    models.save(shipped("csp_lda"), tmp_path / "model")
+    return tmp_path / "model"
+
+
+@pytest.mark.parametrize("name", ["filter_bank", "csp_lda", "tangent", "plv", "eegnet"])
+def test_every_shipped_model_comes_back_exactly(name, tmp_path, request):
+    if name == "eegnet":
+        request.getfixturevalue("braindecode")
+    model = shipped(name)
+    models.save(model, tmp_path)
+    loaded = models.load(tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["model.json", "weights.safetensors"]
+    assert not any(module.training for module in loaded.modules())
+    assert loaded(X).equal(model(X))
+    assert_near(loaded(X[0]), model(X)[0], 1e-4)
+    assert (loaded.channels, loaded.classes, loaded.windowing) == (
+        CHANNELS,
+        model.classes,
+        model.windowing,
+    )
+    assert len(list(loaded.parameters())) == len(list(model.parameters()))
+
+
+def test_modules_made_in_python_come_back_in_their_precision(tmp_path):
+    head = nn.Sequential(nn.BatchNorm1d(8), nn.Dropout(0.3), nn.Linear(8, 2, bias=False)).double()
+    bank = filters.FIR(torch.tensor([4.0, 8.0]), (8, 30), 128, n_taps=31, learnable=True)
+    model = fitted([bank, spatial.LogVariance(), nn.Flatten(), head], X.double())
+    models.save(model, tmp_path)
+    assert models.load(tmp_path)(X.double()).equal(model(X.double()))
+
+
+@pytest.mark.parametrize("name", ["filter_bank", "csp_lda"])
+def test_format_1_still_loads_with_the_same_predictions(name):
+    folder = Path(__file__).parent / "format_1"
+    x = torch.stack([sine(f, 128, 256, f) for f in range(5, 45)])
+    x = 1e-5 * torch.cos(torch.arange(480.0, dtype=torch.float64) ** 2).view(3, 4, 40) @ x / 4
+    expected = OmegaConf.load(folder / "logits.yaml")[name]
+    assert_near(models.load(folder / name)(x.float()), OmegaConf.to_container(expected), 1e-3)
+
+
+def test_a_users_class_needs_an_opt_in(tmp_path):
+    model = fitted([{"_target_": "tests.models.custom.Power", "exponent": 1}, nn.Linear(4, 2)])
+    models.save(model, tmp_path)
+    with pytest.raises(InputError, match=r"trust=\['tests'\]"):
+        models.load(tmp_path)
+    with pytest.raises(InputError, match="would run its code"):
+        models.load(tmp_path, trust=["test"])
+    assert models.load(tmp_path, trust=["tests.models"])(X).equal(model(X))
+
+
+def test_what_could_not_be_loaded_is_not_saved(tmp_path):
+    with pytest.raises(InputError, match="does not keep its argument n_channels"):
+        models.save(fitted([Power(4, 128), nn.Linear(4, 2)]), tmp_path / "model")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        {"class": "planted.Net", "arguments": {}},
+        {"class": "eegtorch.models.load", "arguments": {}},
+        {"class": "eegtorch.models._storage.Path", "arguments": {}},
+        {"class": "eegtorch.__main__.main", "arguments": {}},
+        {
+            "class": "eegtorch.models.Pipeline",
+            "arguments": {"stages": [{"_target_": "planted.Net"}]},
+        },
+        {
+            "class": "eegtorch.models.Pipeline",
+            "arguments": {"stages": [{"_target_": "planted.Net"}]},
+            "stages": [],
+        },
+    ],
+)
+def test_a_file_cannot_make_foreign_code_run(entry, saved, tmp_path, monkeypatch):
+    (tmp_path / "planted.py").write_text("Net = None\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    edit(saved, lambda content: content["pipeline"]["stages"].append({"name": "extra", **entry}))
+    with pytest.raises(InputError):
+        models.load(saved)
+    assert "planted" not in sys.modules
+
+
+def test_nothing_is_overwritten_unasked(saved):
+    model = shipped("tangent")
+    with pytest.raises(InputError, match="overwrite=True"):
+        models.save(model, saved)
+    models.save(model, saved, overwrite=True)
+    assert models.load(saved)(X).equal(model(X))
+    with pytest.raises(InputError, match="something other than a model"):
+        models.save(model, saved.parent, overwrite=True)
+
+
+def test_missing_damaged_and_newer_models(saved):
+    with pytest.raises(FileNotFoundError, match=r"such as .*model$"):
+        models.load(saved.parent)
+    weights = saved / "weights.safetensors"
+    weights.write_bytes(weights.read_bytes()[:-20])
+    with pytest.raises(InputError, match="is damaged"):
+        models.load(saved)
+    edit(saved, lambda content: content.update(format_version=2))
+    with pytest.raises(InputError, match=r"format version 2.*upgrade"):
+        models.load(saved)

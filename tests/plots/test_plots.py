@@ -1,0 +1,40 @@
+import io
+
+import numpy as np
+import pytest
+import torch
+
+from eegtorch import plots
+from eegtorch.errors import InputError
+from eegtorch.filters import Butterworth
+
+CHANNELS = ["Fz", "C3", "Cz", "C4", "Pz", "ECG"]
+
+
+def test_a_map_peaks_on_the_side_of_its_electrode():
+    figure = plots.scalp_maps(torch.eye(6)[[1, 0]], CHANNELS, ["C3", "Fz"])
+    peaks = []
+    for axes in figure.axes[:2]:
+        image = np.ma.filled(axes.images[0].get_array(), 0)
+        peaks.append(np.array(np.unravel_index(np.nanargmax(image), image.shape)) / image.shape)
+    assert peaks[0][1] < 0.4  # left
+    assert peaks[1][0] > 0.6  # front, as the image starts at the bottom
+    with pytest.raises(InputError, match="known position"):
+        plots.scalp_maps(np.zeros((1, 4)), ["a", "b", "c", "C3"])
+
+
+def test_the_confusion_matrix_counts_by_true_class_and_takes_any_name():
+    figure = plots.confusion_matrix([0, 0, 0, 1], [0, 1, 1, 1], [r"$\bad$", "b"])
+    assert [text.get_text() for text in figure.axes[0].texts] == ["1", "2", "0", "1"]
+    figure.savefig(io.BytesIO())
+
+
+def test_the_roc_legend_gives_the_area():
+    p = np.array([0.1, 0.4, 0.35, 0.8])
+    figure = plots.roc_curves([0, 0, 1, 1], np.stack([1 - p, p], 1), ["a", "b"])
+    assert figure.axes[0].get_legend().get_texts()[0].get_text() == "b: 0.750"
+
+
+def test_the_drawn_response_is_6_db_down_at_a_zero_phase_cutoff():
+    (line,) = plots.filter_responses(Butterworth(8, 30, 100, learnable=True)).axes[0].lines
+    assert np.interp([8, 30], *line.get_data()) == pytest.approx([-6.02, -6.02], abs=0.01)

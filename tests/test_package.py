@@ -1,0 +1,93 @@
+"""The package as it is imported and installed, in fresh processes."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+SOURCES = ["eegtorch", "configs", "pyproject.toml", "README.md", "LICENSE"]
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def imported_after(code):
+    *output, modules = run(
+        sys.executable, "-c", f"import sys\n{code}\nprint(*sys.modules)"
+    ).splitlines()
+    return "\n".join(output), set(modules.split())
+
+
+def test_help_lists_experiments_and_models_without_loading_torch():
+    text, modules = imported_after("from eegtorch.cli import main; main(['--help'])")
+    assert all(
+        path.stem in text
+        for group in ("experiment", "model")
+        for path in (ROOT / "configs" / group).glob("*.yaml")
+    )
+    assert not modules & {"torch", "numpy", "hydra"}
+
+
+def test_operators_and_models_import_nothing_heavy():
+    packages = {path.parent.name for path in ROOT.glob("eegtorch/*/__init__.py")}
+    light = packages - {"cli", "data", "inference", "plots", "training"}
+    _, modules = imported_after(
+        "import eegtorch\n" + "\n".join(f"eegtorch.{name}" for name in light)
+    )
+    assert not modules & {
+        "lightning",
+        "hydra",
+        "mne",
+        "matplotlib",
+        "sklearn",
+        "scipy",
+        "torchaudio",
+    }
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_it_trains_when_installed_outside_the_checkout(route, tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    source.mkdir()
+    for name in SOURCES:
+        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / name)
+    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check"]
+    if route == "wheel":
+        run(sys.executable, "-m", "pip", "wheel", *offline, "--wheel-dir", tmp_path, source)
+        package = next(tmp_path.glob("*.whl"))
+    else:
+        if shutil.which("git") is None:
+            pytest.skip("needs git")
+        git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+        for command in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Test"]):
+            run(*git, *command)
+        package = f"git+{source.as_uri()}"
+    run(sys.executable, "-m", "pip", "install", *offline, "--target", site, package)
+    shutil.rmtree(source)
+
+    for folder, installed in (
+        ("eegtorch", site / "eegtorch"),
+        ("configs", site / "eegtorch/configs"),
+    ):
+        for path in (ROOT / folder).rglob("*.*"):
+            assert path.suffix == ".pyc" or (installed / path.relative_to(ROOT / folder)).exists()
+    elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    where = "from eegtorch._config import shipped_configs; print(shipped_configs())"
+    assert run(sys.executable, "-c", where, **elsewhere).startswith(str(site))
+    options = [
+        "model=csp_lda",
+        "data.n_subjects=1",
+        "data.n_runs=2",
+        "data.effect=0.7",
+        "output=out",
+    ]
+    assert "simulated" in run(sys.executable, site / "bin/eegtorch", "train", *options, **elsewhere)
+    assert json.loads((tmp_path / "out/metrics.json").read_text())["roc_auc"] > 0.8
