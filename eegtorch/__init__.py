@@ -6,10 +6,12 @@ from types import ModuleType
 __version__ = "0.1.0"
 
 _SUBPACKAGES = (
+    "artifacts",
     "classifiers",
     "connectivity",
     "core",
     "data",
+    "decomposition",
     "filters",
     "inference",
     "models",

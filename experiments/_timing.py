@@ -21,6 +21,7 @@ class Contest:
     peers: dict[str, Callable[[], Any]]
     tolerance: float  # on the largest difference, relative to the peer's largest value
     compared: Callable[[Any], Any] = lambda result: result
+    lower_is_better: bool = False  # then only our excess over the peer is a difference
 
 
 def race(contest: Contest, repeats: int) -> tuple[float, dict[str, tuple[float, float]]]:
@@ -29,7 +30,8 @@ def race(contest: Contest, repeats: int) -> tuple[float, dict[str, tuple[float, 
     differences = {}
     for name, peer in contest.peers.items():
         theirs = _flat(contest.compared(peer()))
-        differences[name] = float(np.abs(ours - theirs).max() / np.abs(theirs).max())
+        gap = (ours - theirs).clip(min=0) if contest.lower_is_better else np.abs(ours - theirs)
+        differences[name] = float(gap.max() / np.abs(theirs).max())
         if not differences[name] <= contest.tolerance:
             raise SystemExit(f"{name} differs from eegtorch by {differences[name]:.1e}")
     del ours, theirs

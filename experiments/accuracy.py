@@ -33,6 +33,8 @@ OURS = {
     "tangent": ["model=tangent"],
     "csp_lda": ["model=csp_lda"],
     "plv": ["model=plv"],
+    "parafac_svm": ["model=parafac_svm"],
+    "wavelet_cp": ["model=wavelet_cp"],
     "eegnet": ["model=eegnet"],
 }
 

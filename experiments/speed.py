@@ -16,7 +16,7 @@ import scipy.signal
 import torch
 from _timing import Contest, hardware, race
 
-from eegtorch import connectivity, filters
+from eegtorch import connectivity, decomposition, filters, spectral
 
 TRIALS = (256, 64, 1000)
 
@@ -29,10 +29,10 @@ def sections(low: float, high: float, sfreq: float) -> np.ndarray:
     return scipy.signal.butter(4, [low, high], "bandpass", fs=sfreq, output="sos")
 
 
-def in_threads(function: Callable[[np.ndarray], object], x: np.ndarray) -> list:
+def in_threads(function: Callable[[np.ndarray], object], x: np.ndarray, pieces: int = 32) -> list:
     """Give a single-threaded peer as many threads as torch has, and pieces that fit the cache."""
     with ThreadPoolExecutor(torch.get_num_threads()) as pool:
-        return list(pool.map(function, np.array_split(x, min(len(x), 32))))
+        return list(pool.map(function, np.array_split(x, min(len(x), pieces))))
 
 
 def zero_phase(
@@ -101,6 +101,73 @@ def plv(device: torch.device) -> Contest:
     )
 
 
+def morlet(device: torch.device) -> Contest:
+    from mne.time_frequency import tfr_array_morlet
+
+    x, freqs = noise(64, 32, 1000), np.linspace(8, 32, 25)
+    peer = partial(tfr_array_morlet, sfreq=250, freqs=freqs, output="power", verbose="error")
+    double = x.double().numpy()
+    return Contest(
+        partial(spectral.Morlet(freqs, 250, output="power"), x.to(device)),
+        {
+            "MNE tfr_array_morlet (float64)": partial(peer, double),
+            "MNE tfr_array_morlet (float64), in threads": partial(
+                in_threads, peer, double, pieces=2
+            ),
+        },
+        1e-5,
+    )
+
+
+def dwt(device: torch.device) -> Contest:
+    import pywt
+
+    def joined(result: list) -> object:
+        pieces = result if isinstance(result[0], list) else [result]
+        return [np.hstack([torch.as_tensor(part).cpu() for part in piece]) for piece in pieces]
+
+    x, peer = noise(16_384, 1000), partial(pywt.wavedec, wavelet="db4", level=5)
+    return Contest(
+        partial(spectral.dwt, x.to(device), "db4", 5),
+        {
+            "PyWavelets wavedec": partial(peer, x.numpy()),
+            "PyWavelets wavedec, in threads": partial(in_threads, peer, x.numpy()),
+        },
+        1e-5,
+        joined,
+    )
+
+
+def parafac(device: torch.device) -> Contest:
+    """On two planted components with as much noise. What is compared is each trial's error."""
+    from tensorly.decomposition import parafac as peer
+
+    generator = torch.Generator().manual_seed(0)
+    factors = [torch.rand(180, size, 2, generator=generator) ** 4 for size in (21, 11, 300)]
+    x = torch.einsum("nir,njr,nkr->nijk", *factors)
+    x = (x + x.std() * noise(*x.shape)).contiguous()
+
+    def errors(result: object) -> np.ndarray:
+        if isinstance(result, decomposition.CPResult):
+            model = result.reconstruct().cpu()
+        else:
+            model = torch.from_numpy(np.stack([cp.to_tensor() for cp in result]))
+        return ((x - model).flatten(1).norm(dim=1) / x.flatten(1).norm(dim=1)).numpy()
+
+    def each() -> list:
+        return [
+            peer(one, 2, n_iter_max=50, tol=0, init="random", random_state=0) for one in x.numpy()
+        ]
+
+    return Contest(
+        partial(decomposition.parafac, x.to(device), 2, max_iter=50, tol=0),
+        {"TensorLy parafac (NumPy)": each},
+        1e-5,
+        errors,
+        lower_is_better=True,
+    )
+
+
 class Row(NamedTuple):
     """A piece of work, and the ratios to the peer that the project asks for and aims at."""
 
@@ -128,6 +195,9 @@ ROWS = {
     ),
     "fir": Row("FIR, 413 taps, 256 x 64 x 1000", fir, 2, 4),
     "plv": Row("Hilbert and all-pairs PLV, 256 x 64 x 1000", plv, 4, 10),
+    "morlet": Row("Morlet power, 25 frequencies, 64 x 32 x 1000", morlet, 5, 15),
+    "dwt": Row("DWT, db4, 5 levels, 16,384 x 1000", dwt, 1, 3),
+    "parafac": Row("PARAFAC, rank 2, 50 sweeps, 180 x 21 x 11 x 300", parafac, 6, 20),
 }
 
 

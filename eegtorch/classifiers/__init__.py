@@ -2,5 +2,6 @@
 
 from eegtorch.classifiers._lda import LDA
 from eegtorch.classifiers._logistic import LogisticRegression
+from eegtorch.classifiers._svm import SVM
 
-__all__ = ["LDA", "LogisticRegression"]
+__all__ = ["LDA", "SVM", "LogisticRegression"]

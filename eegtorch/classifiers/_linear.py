@@ -2,28 +2,23 @@
 
 from torch import Tensor
 
-from eegtorch.core import Fitted, Stage, check_signal, full_precision
-from eegtorch.core._checks import check_choice, check_labels, check_size
-from eegtorch.errors import InputError
+from eegtorch.classifiers._classifier import Classifier
+from eegtorch.core import Fitted, check_signal, full_precision
+from eegtorch.core._checks import check_size
 
 
-class LinearClassifier(Stage):
+class LinearClassifier(Classifier):
     """``(x - mean) @ weight.T + bias``, one logit a class.
 
     Taking the training mean off first keeps a tuned weight from shifting every logit at once.
     """
 
     def __init__(self, class_weight: str | None, learnable: bool) -> None:
-        super().__init__()
-        check_choice("class_weight", class_weight, (None, "balanced"))
-        self.class_weight = class_weight
+        super().__init__(class_weight)
         name = type(self).__name__
         self.mean = Fitted(name)
         self.weight = Fitted(name, learnable=learnable)
         self.bias = Fitted(name, learnable=learnable)
-
-    def output_channels(self, channels: object) -> None:
-        """Classes are not channels."""
 
     @full_precision
     def forward(self, x: Tensor) -> Tensor:
@@ -32,15 +27,6 @@ class LinearClassifier(Stage):
         weight = self.weight(x)
         check_size(x, -1, weight.shape[-1], "features")
         return (x - self.mean(x)) @ weight.T + self.bias(x)
-
-    def _check_fit(self, x: Tensor, y: Tensor | None) -> tuple[Tensor, int]:
-        check_signal(x, axes=("trial", "feature"))
-        if x.ndim != 2:
-            raise InputError(
-                f"x has shape {tuple(x.shape)}, but {type(self).__name__} is fitted on "
-                "(trial, feature); put torch.nn.Flatten before it"
-            )
-        return check_labels(x, y)
 
     def _set(self, x: Tensor, weight: Tensor, bias: Tensor) -> None:
         """Keep a solution found for the centred ``x``."""

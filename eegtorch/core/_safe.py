@@ -18,6 +18,26 @@ def sqrt(x: Tensor) -> Tensor:
     return x.masked_fill(zero, 1).sqrt().masked_fill(zero, 0)
 
 
+def power(z: Tensor) -> Tensor:
+    """``|z|^2``, without the square root that ``abs`` takes."""
+    if not z.is_complex():
+        return z * z
+    parts = torch.view_as_real(z.resolve_conj())
+    real, imag = (parts * parts).unbind(-1)
+    return real + imag
+
+
+def log(x: Tensor) -> Tensor:
+    """The logarithm; at 0 that of the least normal number, with a gradient of 0."""
+    return x.clamp(min=torch.finfo(x.dtype).tiny).log()
+
+
+def unit(x: Tensor) -> Tensor:
+    """``x`` scaled to a norm of 1 along its last axis; 0 stays 0."""
+    x = x / peak(x)
+    return divide(x, torch.linalg.vector_norm(x, dim=-1, keepdim=True))
+
+
 def peak(x: Tensor, dim: int | tuple[int, ...] = -1) -> Tensor:
     """Largest magnitude along ``dim`` (kept), or 1 where all is 0. It carries no gradient.
 

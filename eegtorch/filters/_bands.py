@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 import torch
 from torch import Tensor, nn
 
+from eegtorch.core._bounds import reflect
 from eegtorch.core._checks import check_frequency, check_positive
 from eegtorch.core._plans import PlanCache
 from eegtorch.errors import InputError
@@ -27,11 +28,7 @@ class _Frame(NamedTuple):
 
 
 class Bands(nn.Module):
-    """The edges of one or more bands, each either fixed or ``initial * exp(offset)``.
-
-    An edge that tuning pushes past a limit is reflected back inside. Unlike clipping or a
-    sigmoid, that leaves it a gradient, and lets it start on the limit.
-    """
+    """The edges of one or more bands, each either fixed or ``initial * exp(offset)``."""
 
     offset: nn.Parameter | None
 
@@ -71,8 +68,8 @@ class Bands(nn.Module):
         floor, ceiling = map(math.log, self._limits)
         start = torch.where(frame.closed, frame.initial, 1).log()
         low, high = (start + self.offset.to(start)).unbind(-1)
-        low = _reflect(low, floor, ceiling - frame.width)
-        high = _reflect(high, torch.where(frame.closed[:, 0], low + frame.width, floor), ceiling)
+        low = reflect(low, floor, ceiling - frame.width)
+        high = reflect(high, torch.where(frame.closed[:, 0], low + frame.width, floor), ceiling)
         moved = frame.initial * (torch.stack([low, high], -1) - start).exp()
         return torch.where(frame.closed, moved, frame.initial)
 
@@ -99,13 +96,6 @@ class Bands(nn.Module):
                 f"{min(edges):g} to {max(edges):g} Hz; widen limits"
             )
         return floor, ceiling
-
-
-def _reflect(value: Tensor, floor: Tensor | float, ceiling: Tensor | float) -> Tensor:
-    # The 1e-12 log hertz keep the span above zero when a band is pressed against the ceiling.
-    span = ceiling - floor + 1e-12
-    phase = torch.remainder(value - floor, 2 * span)
-    return floor + torch.where(phase <= span, phase, 2 * span - phase)
 
 
 def _pair_up(low: Any, high: Any) -> tuple[bool, list[tuple[Any, Any]]]:

@@ -1,5 +1,7 @@
 """FFT convolution in chunks that stay in cache, with one forward transform for a whole bank."""
 
+from collections.abc import Callable
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -17,43 +19,73 @@ class Convolution:
     """The plan for ``n_out`` samples of a full convolution, from sample ``skip`` on.
 
     Args:
-        taps: ``(band, tap)``.
+        taps: ``(band, tap)``, real or complex.
         n_in: Length of the rows.
-        n_out: Length of the result.
+        n_out: Length of the result before decimation.
         skip: Index in the full convolution of the first sample kept.
         dtype: That of the rows.
+        decim: Keep every so many samples. The others are never computed.
+        finish: An elementwise step applied while the result is still in cache.
     """
 
-    def __init__(self, taps: Tensor, n_in: int, n_out: int, skip: int, dtype: torch.dtype) -> None:
-        self._n_taps, self._n_out, self._skip = taps.shape[-1], n_out, skip
+    def __init__(
+        self,
+        taps: Tensor,
+        n_in: int,
+        n_out: int,
+        skip: int,
+        dtype: torch.dtype,
+        *,
+        decim: int = 1,
+        finish: Callable[[Tensor], Tensor] | None = None,
+    ) -> None:
+        n_taps = taps.shape[-1]
+        self._decim, self._finish, self._n_kept = decim, finish, -(-n_out // decim)
         # Wrap-around may spoil the samples that are skipped, so the transform can be shorter
         # than the full convolution.
-        whole = fast_length(max(n_in + self._n_taps - 1 - skip, skip + n_out, n_in, self._n_taps))
-        segment = fast_length(max(8 * self._n_taps, 2048))
+        whole = max(n_in + n_taps - 1 - skip, skip + n_out, n_in, n_taps)
+        segment = max(8 * n_taps, 2048, 2 * decim)
         self._segmented = whole > 2 * segment
-        self._n_fft = segment if self._segmented else whole
-        self._spectrum = torch.fft.rfft(taps, self._n_fft, norm="forward").to(dtype.to_complex())
-        self.growth = len(taps) * whole / n_in
+        self._n_fft = decim * fast_length(-(-(segment if self._segmented else whole) // decim))
+        self._lead = n_taps - 1 - skip
+        self._hop = (self._n_fft - n_taps + 1) // decim * decim
+        # Rotated so that the first sample wanted comes out first.
+        taps = F.pad(taps, (0, self._n_fft - n_taps)).roll(
+            1 - n_taps if self._segmented else -skip, -1
+        )
+        self._is_real = not taps.is_complex() and decim == 1
+        self._keep_real_part = not taps.is_complex() and decim > 1
+        transform = torch.fft.rfft if self._is_real else torch.fft.fft
+        self._spectrum = transform(taps, norm="forward").to(dtype.to_complex())
+        self._segment_growth = len(taps) * (1 if self._is_real else 2)
+        self.growth = self._segment_growth * whole / n_in
 
     def __call__(self, rows: Tensor) -> Tensor:
-        """``(row, n_in)`` to ``(row, band, n_out)``."""
+        """``(row, n_in)`` to ``(row, band, kept)``."""
         if not self._segmented:
             zeros = rows.new_zeros(rows.shape[0], self._n_fft - rows.shape[1])
-            y = self._circular(concatenate([rows, zeros]))
-            return y[..., self._skip : self._skip + self._n_out]
-        overlap = self._n_taps - 1  # overlap-save
-        hop = self._n_fft - overlap
-        before = overlap - self._skip
-        after = -(-self._n_out // hop) * hop + overlap - before - rows.shape[1]
-        segments = F.pad(rows, (before, after)).unfold(-1, self._n_fft, hop)
+            return self._circular(concatenate([rows, zeros]), self._n_kept)
+        each = self._hop // self._decim  # overlap-save
+        length = (-(-self._n_kept // each) - 1) * self._hop + self._n_fft
+        padded = F.pad(rows, (self._lead, length - self._lead - rows.shape[1]))
+        segments = padded.unfold(-1, self._n_fft, self._hop)
         y = map_chunks(
-            lambda part: self._circular(part)[..., overlap:], segments, growth=len(self._spectrum)
+            lambda part: self._circular(part, each), segments, growth=self._segment_growth
         )
-        return y.transpose(1, 2).flatten(2)[..., : self._n_out]
+        return y.transpose(1, 2).flatten(2)[..., : self._n_kept]
 
-    def _circular(self, rows: Tensor) -> Tensor:
-        product = torch.fft.rfft(rows).unsqueeze(1) * self._spectrum
-        return torch.fft.irfft(product, self._n_fft, norm="forward")
+    def _circular(self, rows: Tensor, n_kept: int) -> Tensor:
+        if self._is_real:
+            product = torch.fft.rfft(rows).unsqueeze(1) * self._spectrum
+            y = torch.fft.irfft(product, self._n_fft, norm="forward")
+        else:
+            product = torch.fft.fft(rows).unsqueeze(1) * self._spectrum
+            if self._decim > 1:  # decimation in time is folding in frequency
+                folded = torch.view_as_real(product).unflatten(2, (self._decim, -1)).sum(2)
+                product = torch.view_as_complex(folded)
+            y = torch.fft.ifft(product, norm="forward")
+        y = y.real[..., :n_kept] if self._keep_real_part else y[..., :n_kept]
+        return y if self._finish is None else self._finish(y)
 
 
 class Filtering:

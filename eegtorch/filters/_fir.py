@@ -7,17 +7,13 @@ import torch
 from torch import Tensor
 
 from eegtorch.core._checks import check_choice, check_count
+from eegtorch.core._tapers import check_taper, taper
 from eegtorch.errors import InputError
 from eegtorch.filters._bands import Bands, Cutoff
 from eegtorch.filters._tap_filter import TapFilter
 
-# Each window's cosine coefficients, and its transition width in units of sfreq / n_taps.
-_WINDOWS = {
-    "hamming": ((0.54, 0.46), 3.3),
-    "hann": ((0.5, 0.5), 3.1),
-    "blackman": ((0.42, 0.5, 0.08), 5.0),
-    "boxcar": ((1.0,), 0.9),
-}
+# Each window's transition width, in units of sfreq / n_taps.
+_TRANSITIONS = {"hamming": 3.3, "hann": 3.1, "blackman": 5.0, "boxcar": 0.9}
 
 
 class FIR(TapFilter):
@@ -62,7 +58,7 @@ class FIR(TapFilter):
         bands = Bands(low, high, sfreq, stop=stop, learnable=learnable, limits=limits)
         super().__init__(bands, zero_phase, padding)
         check_choice("design", design, ("window", "frequency_sampling"))
-        check_choice("window", window, _WINDOWS)
+        check_taper(window)
         self._design, self._window, self._stop = design, window, stop
         self.n_taps = self._default_length() if n_taps is None else check_count("n_taps", n_taps, 3)
         if self.n_taps % 2 == 0:
@@ -89,8 +85,7 @@ class FIR(TapFilter):
         unit = torch.where(low == 0, 0, torch.where(high == 0.5, 0.5, (low + high) / 2))
         if self._stop:
             ideal, unit = (lags == 0).to(ideal) - ideal, torch.zeros_like(unit)
-        terms = enumerate(_WINDOWS[self._window][0])
-        taps = ideal * sum(weight * torch.cos(k * math.pi / half * lags) for k, weight in terms)
+        taps = ideal * taper(self._window, lags / half)
         return taps / (taps * torch.cos(2 * math.pi * unit * lags)).sum(-1, keepdim=True)
 
     def _sampled(self, low: Tensor, high: Tensor) -> Tensor:
@@ -114,7 +109,7 @@ class FIR(TapFilter):
                 widths.append(min(max(high / 4, 2.0), self.sfreq / 2 - high, high))
             if low is not None and high is not None:
                 widths.append((high - low) / 2 if self._stop else high - low)
-        return max(3, math.ceil(_WINDOWS[self._window][1] * self.sfreq / min(widths)) | 1)
+        return max(3, math.ceil(_TRANSITIONS[self._window] * self.sfreq / min(widths)) | 1)
 
     def _check_resolution(self) -> None:
         spacing = self.sfreq / self.n_taps

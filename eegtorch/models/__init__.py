@@ -3,6 +3,7 @@
 from eegtorch.models._containers import Branches, Pipeline
 from eegtorch.models._layout import BandsFirst
 from eegtorch.models._model import Model, Windowing
+from eegtorch.models._power import Log, TimeAverage
 from eegtorch.models._scaling import BlockScale, Standardize
 from eegtorch.models._storage import load, save
 
@@ -10,9 +11,11 @@ __all__ = [
     "BandsFirst",
     "BlockScale",
     "Branches",
+    "Log",
     "Model",
     "Pipeline",
     "Standardize",
+    "TimeAverage",
     "Windowing",
     "load",
     "save",

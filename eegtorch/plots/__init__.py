@@ -1,14 +1,20 @@
 """Plots. Each returns a Matplotlib figure and leaves pyplot's global state alone."""
 
+from eegtorch.plots._factors import factor_signatures
 from eegtorch.plots._filters import filter_responses
 from eegtorch.plots._scalp import can_map, scalp_maps
 from eegtorch.plots._scores import confusion_matrix, learning_curves, roc_curves
+from eegtorch.plots._time_frequency import time_frequency_map
+from eegtorch.plots._traces import traces
 
 __all__ = [
     "can_map",
     "confusion_matrix",
+    "factor_signatures",
     "filter_responses",
     "learning_curves",
     "roc_curves",
     "scalp_maps",
+    "time_frequency_map",
+    "traces",
 ]

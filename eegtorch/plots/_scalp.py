@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 import mne
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from numpy.typing import ArrayLike
 
 from eegtorch.errors import InputError
@@ -36,36 +38,31 @@ def scalp_maps(
     maps = np.atleast_2d(as_array(values))
     if maps.ndim != 2 or maps.shape[1] != len(channels):
         raise InputError(f"values has shape {maps.shape}; give (map, {len(channels)} channels)")
+    n_columns = min(n_columns, len(maps))
+    n_rows = math.ceil(len(maps) / n_columns)
+    figure = Figure(figsize=(1.65 * n_columns + 0.9, 1.7 * n_rows + 0.1), layout="constrained")
+    limit = float(np.abs(maps[:, _placed(channels)[0]]).max(initial=0))
+    for index, one in enumerate(maps):
+        axes = figure.add_subplot(n_rows, n_columns, index + 1)
+        image = draw_map(axes, one, channels, limit)
+        axes.set_title(literal(titles[index]) if titles else "", fontsize=9)
+    figure.colorbar(image, ax=figure.axes, label=unit, shrink=0.8 / n_rows**0.5)
+    return figure
+
+
+def draw_map(axes: Axes, values: np.ndarray, channels: Sequence[str], limit: float) -> AxesImage:
+    """One map, on a colour scale from ``-limit`` to ``limit``."""
     if not can_map(channels):
         raise InputError(
             f"too few of {', '.join(channels)} have a known position; a map needs most channels, "
             "and at least 4, to have 10-05 names"
         )
     rows, positions = _placed(channels)
-    names = [str(row) for row in rows]
-    info = mne.create_info(names, 1.0, "eeg")
-    placed = dict(zip(names, positions, strict=True))
+    placed = dict(zip(map(str, rows), positions, strict=True))
+    info = mne.create_info(list(placed), 1.0, "eeg")
     info.set_montage(mne.channels.make_dig_montage(placed, coord_frame="head"), verbose="error")
-
-    n_columns = min(n_columns, len(maps))
-    n_rows = math.ceil(len(maps) / n_columns)
-    figure = Figure(figsize=(1.65 * n_columns + 0.9, 1.7 * n_rows + 0.1), layout="constrained")
-    limit = float(np.abs(maps[:, rows]).max()) or 1.0
-    for index, one in enumerate(maps[:, rows]):
-        axes = figure.add_subplot(n_rows, n_columns, index + 1)
-        image, _ = mne.viz.plot_topomap(
-            one,
-            info,
-            axes=axes,
-            cmap="RdBu_r",
-            vlim=(-limit, limit),
-            contours=0,
-            show=False,
-            sphere=_SPHERE,
-        )
-        axes.set_title(literal(titles[index]) if titles else "", fontsize=9)
-    figure.colorbar(image, ax=figure.axes, label=unit, shrink=0.8 / n_rows**0.5)
-    return figure
+    style = {"cmap": "RdBu_r", "vlim": (-limit or -1, limit or 1), "contours": 0, "sphere": _SPHERE}
+    return mne.viz.plot_topomap(values[rows], info, axes=axes, show=False, **style)[0]
 
 
 def _placed(channels: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:

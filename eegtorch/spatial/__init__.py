@@ -2,6 +2,7 @@
 
 from eegtorch.spatial._covariance import Covariance, covariance
 from eegtorch.spatial._csp import CSP, LogVariance, log_variance
+from eegtorch.spatial._laplacian import Laplacian, laplacian
 from eegtorch.spatial._positions import electrode_positions
 from eegtorch.spatial._priors import ClassContrast, Locality
 from eegtorch.spatial._references import (
@@ -27,6 +28,7 @@ __all__ = [
     "ClassContrast",
     "CommonAverage",
     "Covariance",
+    "Laplacian",
     "Locality",
     "LogVariance",
     "PickChannels",
@@ -37,6 +39,7 @@ __all__ = [
     "common_average",
     "covariance",
     "electrode_positions",
+    "laplacian",
     "log_variance",
     "rereference",
     "riemannian_distance",

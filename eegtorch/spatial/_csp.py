@@ -15,7 +15,7 @@ from eegtorch.core._checks import (
 )
 from eegtorch.core._classes import class_means
 from eegtorch.core._linalg import in_range
-from eegtorch.core._safe import divide, peak
+from eegtorch.core._safe import divide, log, peak
 from eegtorch.errors import InputError
 from eegtorch.spatial._covariance import Shrinkage, covariance
 
@@ -131,7 +131,7 @@ def log_variance(x: Tensor, *, relative: bool = False) -> Tensor:
     if relative:
         variance = variance / peak(variance)
         variance = divide(variance, variance.sum(-1, keepdim=True))
-    return variance.clamp(min=torch.finfo(x.dtype).tiny).log()
+    return log(variance)
 
 
 class LogVariance(Stage):

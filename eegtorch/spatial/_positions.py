@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -25,6 +26,22 @@ def electrode_positions(channels: Sequence[str]) -> Tensor:
         Metres in MNE's head frame (x right, y front, z up), float64, ``(channel, 3)``. The row
         of a channel that is not a 10-05 electrode, such as a bipolar one, is NaN.
     """
+    return torch.tensor(template_positions(channels).tolist(), dtype=torch.float64)
+
+
+def template_positions(channels: Sequence[str]) -> np.ndarray:
+    """:func:`electrode_positions` as an array, for a constructor that computes with them."""
     names = check_names("channels", channels)
-    rows = [_template().get(channel_key(name), [torch.nan] * 3) for name in names]
-    return torch.tensor(rows, dtype=torch.float64)
+    return np.array([_template().get(channel_key(name), [np.nan] * 3) for name in names])
+
+
+def template_sphere() -> tuple[np.ndarray, float]:
+    """Centre and radius of the sphere that fits the template's electrodes."""
+    return fit_sphere(np.array(list(_template().values())))
+
+
+def fit_sphere(points: np.ndarray) -> tuple[np.ndarray, float]:
+    """Centre and radius of the sphere through ``(point, 3)``, by linear least squares."""
+    design = np.column_stack([2 * points, np.ones(len(points))])
+    *centre, constant = np.linalg.lstsq(design, np.square(points).sum(1), rcond=None)[0]
+    return np.array(centre), float(np.sqrt(constant + np.square(centre).sum()))

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal
-from eegtorch.core._channels import check_names, match_channels
+from eegtorch.core._channels import channel_key, check_names, match_channels
 from eegtorch.core._checks import check_size
 from eegtorch.core._plans import PlanCache
 from eegtorch.errors import InputError
@@ -49,11 +49,19 @@ class _Selection:
 
 
 class PickChannels(Stage):
-    """Keep the channels in ``picks``, in that order, out of the input's ``channels``."""
+    """Keep the channels in ``picks``, in that order, out of the input's ``channels``.
 
-    def __init__(self, picks: Sequence[str], channels: Sequence[str]) -> None:
+    With ``ignore_missing``, picks that the input lacks are left out, as long as one remains.
+    """
+
+    def __init__(
+        self, picks: Sequence[str], channels: Sequence[str], *, ignore_missing: bool = False
+    ) -> None:
         super().__init__()
         self._picks = check_names("picks", picks)
+        if ignore_missing:
+            present = set(map(channel_key, check_names("channels", channels)))
+            self._picks = [name for name in picks if channel_key(name) in present] or self._picks
         self._select = _Selection(self._picks, channels)
 
     def output_channels(self, channels: Sequence[str] | None) -> list[str]:

@@ -21,7 +21,8 @@ def hilbert_transform(x: Tensor) -> Tensor:
     return torch.fft.irfft(spectrum, x.shape[-1], norm="forward")
 
 
-def _analytic(x: Tensor) -> Tensor:
+def as_analytic(x: Tensor) -> Tensor:
+    """The analytic signal of real input; complex input as it is."""
     return x if x.is_complex() else torch.complex(x, hilbert_transform(x))
 
 
@@ -38,7 +39,7 @@ def analytic_signal(x: Tensor) -> Tensor:
         Complex, ``(..., time)``.
     """
     check_signal(x)
-    return map_chunks(_analytic, x, growth=2)
+    return map_chunks(as_analytic, x, growth=2)
 
 
 @full_precision
@@ -52,7 +53,7 @@ def envelope(x: Tensor) -> Tensor:
         In the unit of ``x``, ``(..., time)``.
     """
     check_signal(x, allow_complex=True)
-    return map_chunks(lambda rows: _analytic(rows).abs(), x, growth=2)
+    return map_chunks(lambda rows: as_analytic(rows).abs(), x, growth=2)
 
 
 @full_precision
@@ -69,7 +70,7 @@ def instantaneous_phase(x: Tensor, *, unwrap: bool = False) -> Tensor:
     check_signal(x, allow_complex=True)
 
     def apply(rows: Tensor) -> Tensor:
-        phase = _angle(_analytic(rows / peak(rows)))
+        phase = _angle(as_analytic(rows / peak(rows)))
         if not unwrap:
             return phase
         turns = (phase.detach().diff(prepend=phase.detach()[:, :1]) / math.tau).round()
@@ -93,7 +94,7 @@ def instantaneous_frequency(x: Tensor, sfreq: float) -> Tensor:
     to_hertz = check_positive("sfreq", sfreq) / math.tau
 
     def apply(rows: Tensor) -> Tensor:
-        z = _analytic(rows / peak(rows))
+        z = as_analytic(rows / peak(rows))
         steps = _angle(z[:, 1:] * z[:, :-1].conj())  # no unwrapped phase, which outgrows float32
         steps = torch.cat([steps[:, :1], steps, steps[:, -1:]], -1)
         return (steps[:, 1:] + steps[:, :-1]) * (to_hertz / 2)

@@ -6,13 +6,15 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from eegtorch.core._safe import divide, peak
+from eegtorch.core._safe import peak, unit
 from eegtorch.data import Trials
 from eegtorch.filters import Butterworth
+from eegtorch.filters._band_filter import BandFilter
 from eegtorch.models import Model, Pipeline
 from eegtorch.models._building import Context
 from eegtorch.models._containers import Container
 from eegtorch.spatial import CSP, common_average, log_variance
+from eegtorch.spectral._continuous import WaveletBank
 
 _MOST_BANDS, _MOST_COMPONENTS = 6, 4
 
@@ -29,7 +31,8 @@ def power_patterns(model: Model, trials: Trials, logits: Tensor) -> tuple[Tensor
     """Correlation of log band power with each class's logit: maps, their titles, maps a row.
 
     This is the activation pattern of Haufe and colleagues (2014), which needs only the model's
-    output and so serves any model. The bands are those of its first band filter.
+    output and so serves any model. The bands are those of its first band filter, or the span
+    of its wavelets.
     """
     evidence = logits - logits.mean(-1, keepdim=True)
     shown = range(len(model.classes)) if len(model.classes) > 2 else [1]
@@ -39,7 +42,7 @@ def power_patterns(model: Model, trials: Trials, logits: Tensor) -> tuple[Tensor
         power = torch.cat(
             [log_variance(band_pass(common_average(x - x[..., :1]))) for x in trials.x.split(256)]
         )
-        maps.append(_unit(evidence[:, shown]).T @ _unit(power.double()))
+        maps.append(_centred_unit(evidence[:, shown]) @ _centred_unit(power.double()).T)
     titles = [f"{model.classes[k]}, {name}" for k in shown for name, _ in bands]
     return torch.stack(maps, 1).flatten(0, 1), titles, len(bands) if len(bands) > 1 else 4
 
@@ -66,8 +69,7 @@ def csp_patterns(model: Model) -> Iterator[tuple[str, Sequence[str], Tensor, lis
 def _bands(model: Model) -> list[tuple[str, nn.Module]]:
     nyquist = model.sfreq / 2
     for _, stage in filter_stages(model):
-        if hasattr(stage, "cutoffs") and "bandstop" not in stage.bands.kinds:
-            edges = stage.cutoffs.reshape(-1, 2).tolist()[:_MOST_BANDS]
+        if edges := _pass_bands(stage)[:_MOST_BANDS]:
             closed = [(low or None, high if high < nyquist else None) for low, high in edges]
             if all(any(band) and (band[0] or 0) < nyquist for band in closed):
                 return [
@@ -77,9 +79,16 @@ def _bands(model: Model) -> list[tuple[str, nn.Module]]:
     return [("all frequencies", nn.Identity())]
 
 
-def _unit(columns: Tensor) -> Tensor:
-    centred = columns - columns.mean(0)
-    return divide(centred, centred.norm(dim=0))
+def _pass_bands(stage: Any) -> list[list[float]]:
+    if isinstance(stage, BandFilter) and "bandstop" not in stage.bands.kinds:
+        return stage.cutoffs.reshape(-1, 2).tolist()
+    if isinstance(stage, WaveletBank) and stage.freqs.min() < stage.freqs.max():
+        return [[float(stage.freqs.min()), float(stage.freqs.max())]]
+    return []
+
+
+def _centred_unit(columns: Tensor) -> Tensor:
+    return unit((columns - columns.mean(0)).T)
 
 
 def _walk(model: Model) -> list[tuple[str, nn.Module, Context]]:

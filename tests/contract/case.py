@@ -18,12 +18,15 @@ class Input:
 
     shape: tuple[int, ...] = (4, 90)
     matrices: bool = False  # covariances of signals of that shape
+    structure: Callable = lambda: (
+        0
+    )  # added to every item, for methods that noise alone would not do for
 
     def make(self, *batch, seed=0):
         x = noise(*batch, *self.shape, seed=seed)
         # Unequal channels, or shrinkage would sit at its cap and show nothing.
         x = x * (torch.linspace(5, 15, self.shape[-2]).unsqueeze(1) if len(self.shape) > 1 else 10)
-        return self._finish(x)
+        return self._finish(x + self.structure())
 
     def in_volts(self, x):
         return x * (1e-12 if self.matrices else 1e-6)

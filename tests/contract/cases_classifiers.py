@@ -1,6 +1,9 @@
+from functools import partial
+
 import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
+from sklearn.svm import SVC
 from torch import nn
 
 from eegtorch import classifiers, models
@@ -34,6 +37,15 @@ CASES = [
         degree=None,
         fitted=True,
         tolerance=1e-7,
+    ),
+    Case(
+        "classifiers.SVM",
+        partial(classifiers.SVM, learnable=True),
+        lambda x, train, y: SVC(tol=1e-6).fit(train, y).decision_function([x]) * [-0.5, 0.5],
+        FEATURES,
+        degree=0,
+        fitted=True,
+        tolerance=1e-6,
     ),
 ]
 

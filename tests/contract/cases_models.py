@@ -30,6 +30,18 @@ CASES = [
         for per, axes in {"feature": 0, "channel": (0, 2), "all": None}.items()
     ),
     Case("models.BlockScale", partial(models.BlockScale, 2), block_scaled, degree=0, fitted=True),
+    Case(
+        "models.Log",
+        lambda: lambda x: models.Log()(x.diagonal(0, -2, -1)),
+        lambda x: np.log(x.diagonal()),
+        Input(matrices=True),
+        degree=None,
+    ),
+    Case(
+        "models.TimeAverage",
+        partial(models.TimeAverage, 100, window=0.4),
+        lambda x: np.stack([x[:, :40].mean(-1), x[:, 40:80].mean(-1)], -1),
+    ),
 ]
 
 EXCEPTIONS = {

@@ -50,6 +50,19 @@ ESTIMATES = {
 }
 
 
+CROSS = ["C3", "FC3", "CP3", "C5", "C1"]
+PLACES = 0.09 * np.array([[0, 0, 1], [0.6, 0, 0.8], [0, 0.6, 0.8], [-0.8, 0, 0.6], [0, -1, 0]])
+
+
+def current_source_density(x):
+    info = mne.create_info(CROSS, 100, "eeg")
+    info.set_montage(
+        mne.channels.make_dig_montage(dict(zip(CROSS, PLACES, strict=True)), coord_frame="head")
+    )
+    raw = mne.io.RawArray(x, info, verbose="error")
+    return mne.preprocessing.compute_current_source_density(raw, (0, 0, 0, 0.09)).get_data()
+
+
 CASES = [
     *both(spatial.common_average, spatial.CommonAverage, (), {}, lambda x: (np.eye(4) - 0.25) @ x),
     *both(
@@ -137,6 +150,21 @@ CASES = [
         contrast,
         MATRIX,
         fitted=True,
+    ),
+    *both(
+        spatial.laplacian,
+        spatial.Laplacian,
+        (CROSS,),
+        {"kind": "spline", "positions": PLACES},
+        current_source_density,
+        input=Input((5, 20)),
+    ),
+    Case(
+        "spatial.laplacian",
+        lambda: lambda x: spatial.laplacian(x, CROSS)[..., 0, :],
+        lambda x: x[0] - x[1:].mean(0),
+        Input((5, 20)),
+        variant="small",
     ),
 ]
 

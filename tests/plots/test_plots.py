@@ -38,3 +38,30 @@ def test_the_roc_legend_gives_the_area():
 def test_the_drawn_response_is_6_db_down_at_a_zero_phase_cutoff():
     (line,) = plots.filter_responses(Butterworth(8, 30, 100, learnable=True)).axes[0].lines
     assert np.interp([8, 30], *line.get_data()) == pytest.approx([-6.02, -6.02], abs=0.01)
+
+
+def test_a_time_frequency_map_in_decibels_with_its_cone():
+    values = np.array([[1, 10j, 1], [0, 1, 1]])
+    figure = plots.time_frequency_map([5, 10], [0, 1, 2], values, decibels=True, cone=values == 0)
+    power, veil = figure.axes[0].collections
+    assert power.get_array().tolist() == [[-20, 0, -20], [-40, -20, -20]]
+    assert veil.get_array().count() == 1
+    with pytest.raises(InputError, match="pick a trial and a channel"):
+        plots.time_frequency_map([5, 10], [0, 1, 2], values[None])
+
+
+@pytest.mark.parametrize("channels", [CHANNELS, list("abcdef")])
+def test_each_component_gets_its_three_signatures(channels):
+    factors = [torch.rand(size, 2) for size in (6, 3, 4)]
+    figure = plots.factor_signatures(factors, channels, [1, 2, 3], [0, 1, 2, 3])
+    assert len(figure.axes) == 6
+    assert figure.axes[5].lines[0].get_ydata().tolist() == factors[2][:, 1].tolist()
+
+
+def test_traces_before_and_after_share_their_scale_and_level():
+    after = np.zeros((2, 2000))
+    before = after + np.linspace(0, 1e-4, 2000)
+    lines = plots.traces(after, 100, ["a", "b"], before=before, start=5).axes[0].lines
+    assert [line.get_ydata()[0] for line in lines] == [0, -1, 0, -1]
+    assert lines[0].get_xdata()[0] == 5
+    assert 0.5 < lines[0].get_ydata()[-1] < 1

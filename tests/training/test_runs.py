@@ -253,3 +253,27 @@ def test_the_closed_form_default_decodes_a_real_subject(recordings, tmp_path):
     options = [f"data.root={recordings / 'eegmmidb'}", "data.subjects=[2]", "trainer.max_epochs=0"]
     metrics = run(tmp_path, "experiment=motor", *options, "split.n_folds=3")
     assert metrics["roc_auc"] > 0.9
+
+
+@pytest.mark.parametrize("model", ["parafac_svm", "wavelet_cp"])
+def test_the_tensor_models_decode_simulated_imagery_behind_a_blink_remover(model, tmp_path):
+    config = compose_config(
+        [
+            f"output={tmp_path}",
+            *SMALL,
+            f"model={model}",
+            "data.tmax=3.5",
+            "data.effect=0.7",
+            "trainer.max_epochs=1",
+            "trainer.validation_fraction=0",
+        ]
+    )
+    config.model.stages = {
+        "blinks": {"_target_": "eegtorch.artifacts.BlinkRemover"},
+        **config.model.stages,
+    }
+    assert train(config)["roc_auc"] > 0.85
+    new = data.load_simulated(n_subjects=1, n_runs=1, effect=0.7, seed=9)
+    assert (
+        models.load(tmp_path / "models/simulated-1")(new.x).argmax(-1) == new.y
+    ).float().mean() >= 0.8

@@ -1,0 +1,168 @@
+"""Spatial filters that extract one source, given a rough idea of its scalp pattern."""
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import check_signal, full_precision
+from eegtorch.core._checks import (
+    check_count,
+    check_non_negative,
+    check_positive,
+    check_size,
+    check_square,
+)
+from eegtorch.core._safe import divide, peak, unit
+from eegtorch.errors import InputError
+
+_PRIOR, _LOADING = 0.1, 0.03
+_BISECTIONS = 24  # narrow the loading to a relative 1e-6, from where Newton's steps finish
+_LEAST_LOADING = 1e-10  # of the trace: keeps a singular covariance solvable
+
+
+@full_precision
+def robust_beamformer(covariance: Tensor, pattern: Tensor, *, mismatch: float = 0.1) -> Tensor:
+    """The minimum-variance filter that passes every pattern near ``pattern``.
+
+    It minimises ``w' R w`` subject to a gain of at least 1 for all patterns within ``mismatch`` of
+    the given one, so a slightly wrong pattern does not make it cancel its own source. The solution
+    is ``(R + l I)^-1 pattern``, with the loading ``l`` at which ``l |w| = mismatch |pattern|``.
+
+    Args:
+        covariance: ``R``, ``(..., channel, channel)``. It may be singular.
+        pattern: The source's pattern, ``(..., channel)``.
+        mismatch: Its largest error, relative to its length. 0 gives the plain LCMV beamformer.
+
+    Returns:
+        The filter, ``(..., channel)``, scaled to a gain of 1 for ``pattern``.
+    """
+    check_square(covariance)
+    _check_pattern(pattern, covariance, -1)
+    if not check_non_negative("mismatch", mismatch) < 1:
+        raise InputError(f"mismatch={mismatch:g} must be below 1, or it admits a pattern of zeros")
+    matrix = covariance.double()
+    matrix = divide(matrix, matrix.diagonal(dim1=-2, dim2=-1).sum(-1)[..., None, None])
+    matrix, direction = (matrix + matrix.mT) / 2, unit(pattern.double()).unsqueeze(-1)
+    eye = torch.eye(matrix.shape[-1], dtype=matrix.dtype, device=matrix.device)
+    least = max(_LEAST_LOADING, 10 * torch.finfo(covariance.dtype).eps)
+
+    def solve(loading: Tensor | float, right: Tensor) -> Tensor:
+        return torch.linalg.solve_ex(matrix + loading * eye, right).result
+
+    if mismatch == 0:
+        weights = solve(least, direction)
+    else:
+        loading = _bisect(matrix.detach(), direction.detach(), mismatch, least)
+        for _ in range(2):  # Newton's steps from the root also give the root's gradient
+            weights = solve(loading, direction)
+            length = weights.square().sum(-2, keepdim=True)
+            curve = (weights * solve(loading, weights)).sum(-2, keepdim=True)
+            slope = 2 * loading * (length - loading * curve)
+            loading = (loading - divide(loading**2 * length - mismatch**2, slope)).clamp(min=least)
+        weights = solve(loading, direction)
+    return _with_unit_gain(weights.squeeze(-1), pattern).to(covariance.dtype)
+
+
+def _bisect(matrix: Tensor, direction: Tensor, mismatch: float, least: float) -> Tensor:
+    values, vectors = torch.linalg.eigh(matrix)
+    values, shares = values.clamp(min=0).unsqueeze(-1), (vectors.mT @ direction).square()
+    low = torch.full_like(shares[..., :1, :], least)
+    high = torch.full_like(low, max(least, mismatch / (1 - mismatch)))
+    for _ in range(_BISECTIONS):
+        middle = (low * high).sqrt()
+        over = (shares * (middle / (values + middle)) ** 2).sum(-2, keepdim=True) > mismatch**2
+        low, high = torch.where(over, low, middle), torch.where(over, middle, high)
+    return high
+
+
+@full_precision
+def semi_blind_filter(
+    x: Tensor,
+    pattern: Tensor,
+    *,
+    n_lags: int = 25,
+    prior: float = _PRIOR,
+    loading: float = _LOADING,
+    n_iter: int = 20,
+) -> Tensor:
+    """The filter of Nazarpour's semi-blind signal extraction.
+
+    If sources are uncorrelated at every lag, a filter ``p`` that isolates one makes each lagged
+    covariance ``R_k p`` a multiple ``d_k q`` of that source's pattern. This alternates over ``p``,
+    ``d`` and ``q`` on ``sum |R_k p - d_k q|^2 + prior |q - pattern|^2``, with ``d``, ``q`` and
+    ``pattern`` of length 1, so that the source found is the one that ``pattern`` describes.
+
+    Args:
+        x: Signal, ``(..., channel, time)``.
+        pattern: A rough estimate of the source's pattern, ``(..., channel)``.
+        n_lags: Lags of 1 to so many samples are used. Lag 0, which holds white noise, is not.
+        prior: How firmly ``q`` is held to ``pattern``.
+        loading: Directions with less than about this share of the largest lagged covariance are
+            damped. Without that, a slightly wrong pattern makes the filter cancel its own source.
+        n_iter: Alternations.
+
+    Returns:
+        The filter, ``(..., channel)``, scaled to a gain of 1 for ``pattern``.
+    """
+    check_signal(x, axes=("channel", "time"), min_samples=check_count("n_lags", n_lags) + 1)
+    _check_pattern(pattern, x, -2)
+    lagged = lagged_covariances(x / peak(x, (-2, -1)), range(1, n_lags + 1))
+    return semi_blind_from_lags(lagged, pattern, prior, loading, n_iter)
+
+
+def lagged_covariances(x: Tensor, lags: range) -> Tensor:
+    """Symmetrised, ``(..., lag, channel, channel)``."""
+    x, n = x - x.mean(-1, keepdim=True), x.shape[-1]
+    products = torch.stack([x[..., lag:] @ x[..., : n - lag].mT / (n - lag) for lag in lags], -3)
+    return (products + products.mT) / 2
+
+
+def semi_blind_from_lags(
+    lagged: Tensor,
+    pattern: Tensor,
+    prior: float = _PRIOR,
+    loading: float = _LOADING,
+    n_iter: int = 20,
+) -> Tensor:
+    """:func:`semi_blind_filter` from the lagged covariances."""
+    check_non_negative("prior", prior)
+    matrices = lagged.double() / peak(lagged, (-3, -2, -1))
+    normal = (matrices @ matrices).sum(-3)
+    ridge = check_positive("loading", loading) ** 2 * peak(normal, (-2, -1))
+    eye = torch.eye(normal.shape[-1], dtype=normal.dtype, device=normal.device)
+    solver = torch.linalg.inv_ex(normal + ridge * eye).inverse
+    estimate = q = unit(pattern.double())
+
+    def times(vector: Tensor) -> Tensor:
+        return (matrices @ vector[..., None, :, None]).squeeze(-1)
+
+    p = q
+    for _ in range(check_count("n_iter", n_iter)):
+        d = unit((times(p) * q.unsqueeze(-2)).sum(-1)).unsqueeze(-1)
+        p = (solver @ (d * times(q)).sum(-2).unsqueeze(-1)).squeeze(-1)
+        q = unit((d * times(p)).sum(-2) + prior * estimate)
+    return _with_unit_gain(p, pattern).to(lagged.dtype)
+
+
+@full_precision
+def deflate(x: Tensor, source: Tensor) -> Tensor:
+    """Subtract from each channel of ``(..., channel, time)`` its regression on ``(..., time)``.
+
+    The channels keep their means.
+    """
+    check_signal(x, axes=("channel", "time"))
+    check_signal(source)
+    check_size(x, -1, source.shape[-1], "samples")
+    direction = unit(source - source.mean(-1, keepdim=True)).unsqueeze(-2)
+    return x - (x - x.mean(-1, keepdim=True)) @ direction.mT * direction
+
+
+def _check_pattern(pattern: Tensor, x: Tensor, axis: int) -> None:
+    check_signal(pattern, axes=("channel",))
+    if pattern.shape[-1] != x.shape[axis]:
+        raise InputError(
+            f"pattern has {pattern.shape[-1]} entries for {x.shape[axis]} channels; give one each"
+        )
+
+
+def _with_unit_gain(weights: Tensor, pattern: Tensor) -> Tensor:
+    return divide(weights, (weights * pattern).sum(-1, keepdim=True))

@@ -1,0 +1,28 @@
+"""What all classifiers have in common."""
+
+from torch import Tensor
+
+from eegtorch.core import Stage, check_signal
+from eegtorch.core._checks import check_choice, check_labels
+from eegtorch.errors import InputError
+
+
+class Classifier(Stage):
+    """A stage that is fitted on labelled ``(trial, feature)``."""
+
+    def __init__(self, class_weight: str | None) -> None:
+        super().__init__()
+        check_choice("class_weight", class_weight, (None, "balanced"))
+        self.class_weight = class_weight
+
+    def output_channels(self, channels: object) -> None:
+        """Classes are not channels."""
+
+    def _check_fit(self, x: Tensor, y: Tensor | None) -> tuple[Tensor, int]:
+        check_signal(x, axes=("trial", "feature"))
+        if x.ndim != 2:
+            raise InputError(
+                f"x has shape {tuple(x.shape)}, but {type(self).__name__} is fitted on "
+                "(trial, feature); put torch.nn.Flatten before it"
+            )
+        return check_labels(x, y)

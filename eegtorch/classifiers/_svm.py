@@ -1,0 +1,98 @@
+"""Support vector machines: scikit-learn solves, and the result runs in torch."""
+
+from itertools import combinations
+from typing import Any, Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from eegtorch.classifiers._classifier import Classifier
+from eegtorch.core import Fitted, check_signal, full_precision
+from eegtorch.core._checks import check_choice, check_positive, check_size
+
+
+class SVM(Classifier):
+    """A soft-margin SVM, equal to scikit-learn's ``SVC``.
+
+    For two classes the logits differ by its decision function. For more, each pair has a machine,
+    and a class's logit is its votes plus a tie-breaking term below 1/3, which alone has a gradient.
+    Their softmax ranks trials, but is not a calibrated probability.
+
+    Args:
+        kernel: ``"rbf"``, ``exp(-gamma |x - y|^2)``, or ``"linear"``.
+        C: Cost of a margin violation. With the linear kernel it depends on the features' scale.
+        gamma: Of the RBF kernel. None is scikit-learn's ``"scale"``, which suits any unit.
+        class_weight: ``"balanced"`` makes every class weigh the same in all; None every trial.
+        learnable: Let gradients move the coefficients of the support vectors, and the biases.
+    """
+
+    def __init__(
+        self,
+        *,
+        kernel: str = "rbf",
+        C: float = 1.0,
+        gamma: float | None = None,
+        class_weight: str | None = None,
+        learnable: bool = False,
+    ) -> None:
+        super().__init__(class_weight)
+        check_choice("kernel", kernel, ("rbf", "linear"))
+        self.kernel, self.C = kernel, check_positive("C", C)
+        self.gamma = None if gamma is None else check_positive("gamma", gamma)
+        self.mean, self.gain, self.vectors, self.pairs = (Fitted("SVM") for _ in range(4))
+        self.weight = Fitted("SVM", learnable=learnable)
+        self.bias = Fitted("SVM", learnable=learnable)
+
+    @torch.no_grad()
+    @full_precision
+    def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
+        """Fit on ``(trial, feature)``."""
+        from sklearn.svm import SVC
+
+        y, n_classes = self._check_fit(x, y)
+        features = x.double().cpu().numpy()
+        gamma = self.gamma or 1 / (x.shape[1] * float(features.var()) or 1.0)
+        # Centred and with gamma taken into the features, distances do not cancel in float32.
+        mean, gain = features.mean(0), gamma**0.5 if self.kernel == "rbf" else 1.0
+        solver = SVC(
+            C=self.C, kernel=self.kernel, gamma=1.0, tol=1e-6, class_weight=self.class_weight
+        )
+        solver.fit((features - mean) * gain, y.cpu().numpy())
+        weight, pairs = _by_pair(solver, n_classes)
+        vectors = solver.support_vectors_
+        if self.kernel == "linear":  # each machine's support vectors sum to one normal
+            vectors, weight = weight @ vectors, np.eye(len(weight))
+        fitted = (self.mean, self.gain, self.vectors, self.pairs, self.weight, self.bias)
+        values = (mean, [gain], vectors, pairs, weight, solver.intercept_)
+        for part, value in zip(fitted, values, strict=True):
+            part.set(torch.from_numpy(np.array(value)).to(x))
+        return self
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., feature)`` to logits, ``(..., class)``."""
+        check_signal(x, axes=("feature",))
+        vectors, pairs = self.vectors(x), self.pairs(x)
+        check_size(x, -1, vectors.shape[-1], "features")
+        x = (x - self.mean(x)) * self.gain(x)
+        similarity = x @ vectors.T
+        if self.kernel == "rbf":
+            norms = x.square().sum(-1, keepdim=True) + vectors.square().sum(-1)
+            similarity = torch.exp(2 * similarity - norms)
+        decisions = similarity @ self.weight(x).T + self.bias(x)
+        margins = decisions @ pairs
+        if len(pairs) == 1:
+            return margins / 2
+        votes = (torch.where(decisions < 0, -1, 1).to(x) @ pairs + pairs.shape[1] - 1) / 2
+        return votes + margins / (3 * (margins.abs() + 1))
+
+
+def _by_pair(solver: Any, n_classes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each machine's coefficients, and +1 and -1 for the classes that it speaks for and against."""
+    if n_classes == 2:
+        return solver.dual_coef_, np.array([[-1.0, 1.0]])
+    owner = np.repeat(np.arange(n_classes), solver.n_support_)
+    pairs, eye, dual = list(combinations(range(n_classes), 2)), np.eye(n_classes), solver.dual_coef_
+    weight = [dual[j - 1] * (owner == i) + dual[i] * (owner == j) for i, j in pairs]
+    return np.array(weight), np.array([eye[i] - eye[j] for i, j in pairs])

@@ -1,0 +1,18 @@
+"""Tensor decompositions, batched and differentiable."""
+
+from eegtorch.decomposition._movement import MovementFactor
+from eegtorch.decomposition._parafac import parafac
+from eegtorch.decomposition._rank import RankChoice, choose_rank, core_consistency
+from eegtorch.decomposition._result import CPResult
+from eegtorch.decomposition._stages import SharedParafac, TrialParafac
+
+__all__ = [
+    "CPResult",
+    "MovementFactor",
+    "RankChoice",
+    "SharedParafac",
+    "TrialParafac",
+    "choose_rank",
+    "core_consistency",
+    "parafac",
+]

@@ -1,0 +1,118 @@
+"""The gradient of a PARAFAC fit, from its stationarity and not from its iterations.
+
+At a minimum of the squared error, a change ``dX`` moves the factors by ``H^-1 J' dX``, with ``H``
+the Hessian and ``J`` the model's Jacobian. So the backward pass solves ``H u = g`` by conjugate
+gradients and returns ``J u``. The short factors keep unit length, which takes the scaling freedom
+out of ``H``, and entries held at zero by non-negativity stay there.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+from eegtorch.core import full_precision
+from eegtorch.core._safe import divide
+from eegtorch.decomposition._als import CHECK_EVERY, Options
+from eegtorch.decomposition._products import gram, hadamard, khatri_rao, solve_gram
+
+_MOST_STEPS = 300
+
+
+class AtFixedPoint(torch.autograd.Function):
+    """Returns ``factors``, which fit ``x * scale``, as functions of ``x``. The long one is last."""
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, scale: Tensor, options: Options, *factors: Tensor) -> Any:
+        """Keep the data and the solution, and nothing of the way there."""
+        ctx.options = options
+        ctx.save_for_backward(x, scale, *factors)
+        return tuple(factor.clone() for factor in factors)
+
+    @staticmethod
+    @once_differentiable
+    @full_precision
+    def backward(ctx: Any, *grads: Tensor) -> Any:
+        """The gradient for ``x``."""
+        x, scale, *factors = ctx.saved_tensors
+        sizes = [factor.shape[-1] for factor in factors]
+        project, precondition = _geometry(factors, ctx.options.nonnegative)
+        hessian = _hessian(x, scale, factors)
+        moves = _conjugate_gradients(
+            lambda v: project(hessian(v)), precondition, project(torch.cat(grads, -1)), ctx.options
+        ).split(sizes, -1)
+        *short, long = factors
+        moved = [khatri_rao([*short[:k], moves[k], *short[k + 1 :]]) for k in range(len(short))]
+        left = torch.cat([torch.stack(moved).sum(0), khatri_rao(short)], 1) * scale
+        return left.mT @ torch.cat([long, moves[-1]], 1), None, None, *[None] * len(factors)
+
+
+def _hessian(x: Tensor, scale: Tensor, factors: Sequence[Tensor]) -> Callable[[Tensor], Tensor]:
+    with torch.enable_grad():
+        joined = torch.cat(list(factors), -1).detach().requires_grad_()
+        parts = joined.split([factor.shape[-1] for factor in factors], -1)
+        overlap = ((khatri_rao(parts[:-1]) * scale) @ x.detach() * parts[-1]).sum()
+        loss = hadamard([gram(part) for part in parts]).sum() / 2 - overlap
+        (slope,) = torch.autograd.grad(loss, joined, create_graph=True)
+    return lambda v: torch.autograd.grad(slope, joined, v, retain_graph=True)[0]
+
+
+def _geometry(
+    factors: Sequence[Tensor], nonnegative: bool
+) -> tuple[Callable[[Tensor], Tensor], Callable[[Tensor], Tensor]]:
+    """The projection on the directions that are free, and the inverse of ALS's own blocks."""
+    *short, long = factors
+    sizes = [factor.shape[-1] for factor in factors]
+    weights = torch.linalg.vector_norm(long, dim=-1, keepdim=True)
+    # A component at the level of rounding has no direction to speak of.
+    alive = weights > 100 * torch.finfo(long.dtype).eps * weights.amax(1, keepdim=True)
+    free = alive & (torch.cat(list(factors), -1) > 0) if nonnegative else alive
+    shrink = divide(alive.to(long.dtype), weights)
+    grams = [gram(factor) for factor in (*short, long * shrink)]
+    eye = torch.eye(long.shape[1], dtype=long.dtype, device=long.device)
+    blocks = [solve_gram(hadamard(grams[:k] + grams[k + 1 :]), eye) for k in range(len(factors))]
+    blocks = [shrink * block * shrink.mT for block in blocks[:-1]] + blocks[-1:]
+
+    def project(v: Tensor) -> Tensor:
+        *parts, last = (v * free).split(sizes, -1)
+        parts = [p - (p * f).sum(-1, keepdim=True) * f for p, f in zip(parts, short, strict=True)]
+        return torch.cat([*parts, last], -1)
+
+    def precondition(v: Tensor) -> Tensor:
+        parts = zip(blocks, v.split(sizes, -1), strict=True)
+        return project(torch.cat([block @ part for block, part in parts], -1))
+
+    return project, precondition
+
+
+def _conjugate_gradients(
+    multiply: Callable[[Tensor], Tensor],
+    precondition: Callable[[Tensor], Tensor],
+    target: Tensor,
+    options: Options,
+) -> Tensor:
+    """An item stops once solved, or on meeting a direction in which the fit is not a minimum."""
+
+    def dot(a: Tensor, b: Tensor) -> Tensor:
+        return (a * b).sum((1, 2), keepdim=True)
+
+    size = target.abs().amax((1, 2), keepdim=True)
+    residual = divide(target, size)
+    solution, direction = torch.zeros_like(target), precondition(residual)
+    energy = dot(residual, direction)
+    goal, active = energy * torch.finfo(target.dtype).eps ** 1.5, energy > 0
+    for count in range(1, min(options.max_iter, _MOST_STEPS) + 1):
+        image = multiply(direction)
+        curvature = dot(direction, image)
+        active = active & (curvature > torch.finfo(target.dtype).eps ** 0.75 * energy)
+        step = torch.where(active, energy / curvature, 0)
+        solution, residual = solution + step * direction, residual - step * image
+        guess = precondition(residual)
+        before, energy = energy, dot(residual, guess)
+        active = active & (energy > goal)
+        direction = torch.where(active, guess + energy / before * direction, 0)
+        if options.tol and count % CHECK_EVERY == 0 and not active.any():
+            break
+    return solution * size

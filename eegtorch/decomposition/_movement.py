@@ -1,0 +1,76 @@
+"""The movement factor of a space-time-frequency decomposition (Nazarpour's BCI)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from eegtorch.core import Stage, full_precision
+from eegtorch.core._checks import check_count, check_size
+from eegtorch.decomposition._parafac import check_modes, check_options, decompose
+from eegtorch.decomposition._rank import core_consistency
+from eegtorch.errors import InputError
+from eegtorch.spatial._positions import template_positions
+
+_HAND_AREA = 0.05  # metres around C3 and C4
+
+
+class MovementFactor(Stage):
+    """The spatial signature of each trial's movement-related component of wavelet power.
+
+    Each trial gets a non-negative PARAFAC of the largest rank whose core consistency reaches
+    ``threshold``. Ocular and occipital activity lie away from the hand areas, and the background is
+    spread over the scalp, so the component chosen is that with the most energy near C3 and C4.
+    Gradients pass through the chosen signature, not through the choice.
+
+    Args:
+        channels: Names of the input's channels.
+        max_rank: Most components.
+        threshold: Least core consistency in percent.
+        max_iter: Most sweeps of each fit.
+        tol: As for :func:`parafac`.
+    """
+
+    _closeness: Tensor
+
+    def __init__(
+        self,
+        channels: Sequence[str],
+        *,
+        max_rank: int = 2,
+        threshold: float = 85.0,
+        max_iter: int = 60,
+        tol: float | None = None,
+    ) -> None:
+        super().__init__()
+        self.max_rank, self.threshold = check_count("max_rank", max_rank), threshold
+        self.max_iter, self.tol = check_count("max_iter", max_iter), tol
+        offsets = template_positions(channels)[:, None] - template_positions(["C3", "C4"])
+        closeness = np.nan_to_num(np.exp(-np.square(offsets / _HAND_AREA).sum(-1).min(-1) / 2))
+        if closeness.max() < 0.5:
+            raise InputError(
+                f"none of {', '.join(channels)} lies near C3 or C4, so no component can be told to "
+                "be movement; include sensorimotor channels with 10-05 names"
+            )
+        self.register_buffer("_closeness", torch.tensor(closeness.tolist()))
+
+    def output_sfreq(self, sfreq: float | None) -> None:
+        """The last axis is no longer time."""
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, frequency, time)`` to ``(..., channel)``, of length 1."""
+        check_modes(x, 3)
+        check_size(x, -3, len(self._closeness), "channels")
+        options = check_options(self.max_iter, self.tol, True, x)
+        chosen = decompose(x, 1, 3, options).factors[0].squeeze(-1)
+        for rank in range(2, self.max_rank + 1):
+            result = decompose(x, rank, 3, options)
+            space = result.factors[0]
+            with torch.no_grad():
+                score = (self._closeness.to(x) @ space.square()).sqrt() * result.weights
+                consistent = core_consistency(x, result) >= self.threshold
+            best = space.gather(-1, score.argmax(-1)[..., None, None].expand(*space.shape[:-1], 1))
+            chosen = torch.where(consistent.unsqueeze(-1), best.squeeze(-1), chosen)
+        return chosen

@@ -1,0 +1,218 @@
+"""PARAFAC, or canonical polyadic decomposition, of a batch of tensors."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import check_signal, full_precision
+from eegtorch.core._checks import check_count, check_non_negative
+from eegtorch.core._chunking import chunk_bytes
+from eegtorch.core._memory import keep_freed_memory
+from eegtorch.core._safe import divide, unit
+from eegtorch.decomposition._als import Options, Solution, solve
+from eegtorch.decomposition._implicit import AtFixedPoint
+from eegtorch.decomposition._products import gram, hadamard, khatri_rao
+from eegtorch.decomposition._result import CPResult, canonical
+from eegtorch.decomposition._starts import principal_start, random_start
+from eegtorch.errors import InputError
+
+# A group of items goes through all its sweeps together. It is this many chunks large: enough to
+# spread the cost of the many small operations, few enough to stay in a CPU's last cache.
+_GROUP = 8
+
+
+def parafac(
+    x: Tensor,
+    rank: int,
+    *,
+    n_modes: int = 3,
+    max_iter: int = 500,
+    tol: float | None = None,
+    nonnegative: bool = False,
+    seed: int = 0,
+    n_starts: int = 1,
+    init: Any = None,
+) -> CPResult:
+    """Fit each tensor with a sum of ``rank`` outer products, by alternating least squares.
+
+    Gradients of the weights, factors and error reach ``x``. They are those of the converged fit,
+    so they take no memory for each sweep, and are approximate for an item that has not converged.
+    A warning counts such items.
+
+    Args:
+        x: ``(..., *sizes)``.
+        rank: Number of components.
+        n_modes: How many trailing axes are modes; at least 3.
+        max_iter: Most sweeps.
+        tol: An item has converged when a sweep moves no entry of its unit factors, the longest
+            aside, by more than this. By default 1e-5 in float32 and 1e-10 in float64. 0 runs every
+            sweep, never waits for a GPU and never warns.
+        nonnegative: Keep all factors at zero or above, as suits power.
+        seed: Of the random starts. The global generator is left alone.
+        n_starts: Each item keeps the best of so many fits. The first starts from each mode's
+            principal components, or from ``init``, and the others at random.
+        init: A warm start: an earlier result, with this batch shape or none, or a ``CPTensor``.
+    """
+    options = check_options(max_iter, tol, nonnegative, x)
+    result = decompose(x, rank, n_modes, options, seed=seed, n_starts=n_starts, init=init)
+    if options.tol and (count := int((~result.converged).sum())):
+        warnings.warn(
+            f"PARAFAC did not reach tol={options.tol:g} in max_iter={max_iter} sweeps for {count} "
+            f"of {result.converged.numel()} tensors; raise max_iter, or lower rank={rank}",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return result
+
+
+def check_options(max_iter: int, tol: float | None, nonnegative: bool, like: Tensor) -> Options:
+    """The options, with the tolerance that suits ``like``."""
+    check_signal(like, axes=("mode",))
+    default = 1e-10 if like.dtype == torch.float64 else 1e-5
+    tol = default if tol is None else check_non_negative("tol", tol)
+    return Options(check_count("max_iter", max_iter), tol, nonnegative)
+
+
+def check_modes(x: Tensor, n_modes: int, least: int = 3) -> None:
+    """Require so many trailing axes, none of them empty."""
+    check_count("n_modes", n_modes, least)
+    check_signal(x, axes=tuple(f"mode {k + 1}" for k in range(n_modes)))
+    if 0 in x.shape[-n_modes:]:
+        raise InputError(f"x has shape {tuple(x.shape)}, with an empty mode; give each a length")
+
+
+@full_precision
+def decompose(
+    x: Tensor,
+    rank: int,
+    n_modes: int,
+    options: Options,
+    *,
+    seed: int = 0,
+    n_starts: int = 1,
+    init: Any = None,
+) -> CPResult:
+    """:func:`parafac` without its warning, for callers that do not need every item to converge."""
+    check_modes(x, n_modes)
+    check_count("rank", rank)
+    check_count("n_starts", n_starts)
+    batch, sizes = x.shape[:-n_modes], list(x.shape[-n_modes:])
+    if 0 in batch:
+        nothing = decompose(x.new_zeros(1, *sizes), rank, n_modes, Options(1, 0, False))
+        return nothing[torch.zeros(batch, dtype=torch.long, device=x.device)]
+    longest = max(range(n_modes), key=lambda mode: (sizes[mode], mode))
+    short_sizes = sizes[:longest] + sizes[longest + 1 :]
+    data = x.reshape(-1, *sizes).movedim(1 + longest, -1).flatten(1, -2)
+    warm = None if init is None else _warm_start(init, x, sizes, rank, longest)
+
+    with torch.no_grad():
+        keep_freed_memory()
+        count = max(1, _GROUP * chunk_bytes(x.device) // (math.prod(sizes) * x.element_size()))
+        groups = [
+            _fit(
+                data[first : first + count],
+                short_sizes,
+                rank,
+                options,
+                seed,
+                n_starts,
+                warm and [factor[first : first + count] for factor in warm],
+            )
+            for first in range(0, len(data), count)
+        ]
+        scale, error, n_iter, converged, *rows = map(torch.cat, zip(*groups, strict=True))
+
+    if x.requires_grad and torch.is_grad_enabled():
+        rows = list(AtFixedPoint.apply(data, scale, options, *rows))
+        error = _with_gradient(error, data, scale, rows)
+    rows.insert(longest, rows.pop())
+    weights, factors = canonical(rows)
+    return CPResult(
+        (weights / scale[:, 0]).reshape(*batch, rank),
+        [factor.reshape(*batch, -1, rank) for factor in factors],
+        *(value.reshape(batch) for value in (error, n_iter, converged)),
+    )
+
+
+def _fit(
+    x: Tensor,
+    sizes: list[int],
+    rank: int,
+    options: Options,
+    seed: int,
+    n_starts: int,
+    warm: list[Tensor] | None,
+) -> list[Tensor]:
+    """Scale, error, sweeps, convergence and factors of the best start of each item."""
+    largest = torch.maximum(x.amax((1, 2), keepdim=True), -x.amin((1, 2), keepdim=True))
+    scale = 1 / torch.where(largest > 0, largest, 1)  # so that no square leaves float32's range
+    width = max(1, _GROUP * chunk_bytes(x.device) // (len(x) * x.shape[1] * x.element_size()))
+    best: list[Tensor] = []
+    for start in _starts(x, scale, sizes, rank, seed, n_starts, warm, width):
+        solution = solve(
+            x, scale, [f.abs() for f in start] if options.nonnegative else start, options
+        )
+        error = _error(x, scale, solution, width)
+        found = [error, solution.n_iter, solution.converged, *solution.short, solution.long]
+        if best:
+            better = error < best[0]
+            pairs = zip(found, best, strict=True)
+            found = [torch.where(better.view(-1, *[1] * (a.ndim - 1)), a, b) for a, b in pairs]
+        best = found
+    return [scale, *best]
+
+
+def _starts(
+    x: Tensor,
+    scale: Tensor,
+    sizes: list[int],
+    rank: int,
+    seed: int,
+    count: int,
+    warm: list[Tensor] | None,
+    width: int,
+) -> Iterator[list[Tensor]]:
+    generator = torch.Generator("cpu").manual_seed(check_count("seed", seed, 0))
+    fallback = random_start(x, sizes, rank, generator)
+    yield warm or principal_start(x, scale, fallback, width)
+    for _ in range(count - 1):
+        yield random_start(x, sizes, rank, generator)
+
+
+def _error(x: Tensor, scale: Tensor, solution: Solution, width: int) -> Tensor:
+    """From the residual itself: a difference of squares could not show an error below 3e-4."""
+    left, squares = khatri_rao(solution.short).mT, x.new_zeros(2, len(x))
+    for stretch, long in zip(x.split(width, -1), solution.long.split(width, -1), strict=True):
+        scaled = stretch * scale
+        squares[0] += torch.linalg.vector_norm(scaled, dim=-1).square().sum(-1)
+        residual = scaled.baddbmm_(left, long, alpha=-1)
+        squares[1] += torch.linalg.vector_norm(residual, dim=-1).square().sum(-1)
+    norm, residual = squares.sqrt().unbind()
+    return divide(residual, norm)
+
+
+def _with_gradient(error: Tensor, x: Tensor, scale: Tensor, rows: list[Tensor]) -> Tensor:
+    """At the optimum the squared error is ``1 - |model|^2 / |x|^2``, which lends its gradient."""
+    total = torch.linalg.vector_norm(x * scale, dim=(1, 2)).square()
+    share = divide(hadamard([gram(factor) for factor in rows]).sum((1, 2)), total)
+    resolved = error > 100 * torch.finfo(error.dtype).eps
+    return error - divide(share - share.detach(), 2 * error * resolved)
+
+
+def _warm_start(init: Any, x: Tensor, sizes: list[int], rank: int, longest: int) -> list[Tensor]:
+    factors = (init if isinstance(init, CPResult) else CPResult.from_tensorly(init)).factors
+    batch = x.shape[: -len(sizes)]
+    shapes = [tuple(factor.shape) for factor in factors]
+    if shapes not in ([(n, rank) for n in sizes], [(*batch, n, rank) for n in sizes]):
+        raise InputError(
+            f"init has factors of shapes {shapes}, which do not fit x of shape {tuple(x.shape)} "
+            f"at rank={rank}; pass a result for tensors of these sizes and this rank"
+        )
+    rows = (
+        unit(factor.detach().to(x).mT) for mode, factor in enumerate(factors) if mode != longest
+    )
+    return [row.expand(*batch, -1, -1).reshape(-1, *row.shape[-2:]) for row in rows]

@@ -1,0 +1,141 @@
+"""Surface Laplacians, which sharpen local activity and do not depend on the reference."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from eegtorch.core import Stage, check_signal, full_precision
+from eegtorch.core._channels import check_names
+from eegtorch.core._checks import check_choice, check_non_negative, check_positive, check_size
+from eegtorch.errors import InputError
+from eegtorch.spatial._positions import fit_sphere, template_positions, template_sphere
+
+Positions = Tensor | Sequence[Sequence[float]] | None
+
+_N_LEGENDRE = 50
+_SECTOR = np.cos(np.radians(40))  # a neighbour lies within this angle of its direction, ...
+_REACH = 1.7  # ... and within this many typical spacings
+
+
+class Laplacian(Stage):
+    """A surface Laplacian of ``(..., channel, time)``.
+
+    Args:
+        channels: Names of the input's channels.
+        kind: ``"small"`` subtracts the mean of the nearest electrodes to the front, back, left and
+            right, and ``"large"`` that of the next ones out: on a 10-10 cap FC3, CP3, C5 and C1,
+            or F3, P3, T7 and Cz, for C3. At the cap's edge it uses those that exist. ``"spline"``
+            is the current source density of Perrin and colleagues (1989), in V/m^2, as MNE's.
+        positions: Metres, ``(channel, 3)``, with y to the front and z up. By default those of
+            :func:`electrode_positions`.
+        smoothing: The spline's regularisation.
+        stiffness: The spline's order.
+
+    Attributes:
+        matrix: ``(channel, channel)``, applied from the left.
+    """
+
+    matrix: Tensor
+
+    def __init__(
+        self,
+        channels: Sequence[str],
+        *,
+        kind: str = "small",
+        positions: Positions = None,
+        smoothing: float = 1e-5,
+        stiffness: float = 4.0,
+    ) -> None:
+        super().__init__()
+        check_choice("kind", kind, ("small", "large", "spline"))
+        directions, radius = _on_sphere(check_names("channels", channels), positions)
+        if kind == "spline":
+            order, ridge = (
+                check_positive("stiffness", stiffness),
+                check_non_negative("smoothing", smoothing),
+            )
+            matrix = _spline(directions, order, ridge) / radius**2
+        else:
+            matrix = _neighbours(directions, large=kind == "large")
+        self.register_buffer("matrix", torch.tensor(matrix.tolist(), dtype=torch.float64))
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """Returns the shape of ``x``."""
+        check_signal(x, axes=("channel", "time"))
+        check_size(x, -2, len(self.matrix), "channels")
+        return self.matrix.to(x) @ x
+
+
+def laplacian(
+    x: Tensor, channels: Sequence[str], *, kind: str = "small", positions: Positions = None
+) -> Tensor:
+    """The surface Laplacian of ``(..., channel, time)``; see :class:`Laplacian`."""
+    return Laplacian(channels, kind=kind, positions=positions)(x)
+
+
+def _on_sphere(channels: list[str], positions: Positions) -> tuple[np.ndarray, float]:
+    if positions is None:
+        places = template_positions(channels)
+    else:
+        places = np.array(positions.tolist() if isinstance(positions, Tensor) else positions, float)
+    if places.shape != (len(channels), 3) or len(channels) < 4:
+        raise InputError(
+            f"positions has shape {places.shape} for {len(channels)} channels; a Laplacian needs "
+            "at least 4 channels, and (x, y, z) for each"
+        )
+    if unknown := [name for name, p in zip(channels, places, strict=True) if np.isnan(p).any()]:
+        raise InputError(
+            f"no position is known for {', '.join(unknown)}; pick the 10-05 channels first, or "
+            "pass positions"
+        )
+    centre, radius = template_sphere() if positions is None else fit_sphere(places)
+    if not 0.03 < radius < 0.3:
+        raise InputError(
+            f"positions lie on a sphere of radius {radius:.3g}; give a head's, in metres"
+        )
+    directions = (places - centre) / np.linalg.norm(places - centre, axis=1, keepdims=True)
+    if len(same := np.argwhere(np.triu(directions @ directions.T, 1) > 1 - 1e-10)):
+        raise InputError(f"{' and '.join(channels[i] for i in same[0])} lie at one place; drop one")
+    return directions, radius
+
+
+def _neighbours(directions: np.ndarray, *, large: bool) -> np.ndarray:
+    arcs = np.arccos((directions @ directions.T).clip(-1, 1))
+    np.fill_diagonal(arcs, np.inf)
+    reach = _REACH * np.median(np.sort(arcs)[:, :3])
+    matrix = np.eye(len(directions))
+    for row, normal in enumerate(directions):
+        pole = np.array([0.0, 1, 0] if abs(normal[1]) < 0.98 else [0.0, 0, 1])
+        side = np.cross(pole, normal) / np.linalg.norm(np.cross(pole, normal))
+        flat = directions @ np.stack([side, np.cross(normal, side)], 1)
+        bearings = flat / np.linalg.norm(flat, axis=1, keepdims=True).clip(min=1e-12)
+        chosen = []
+        for alignment in (*bearings.T, *-bearings.T):
+            ahead = np.where(alignment > _SECTOR, arcs[row], np.inf)
+            if ahead.min() > reach:
+                continue
+            nearest = ahead.argmin()
+            # Mirrored in the nearest electrode, this one lands where the next should be.
+            target = 2 * (normal @ directions[nearest]) * directions[nearest] - normal
+            further = np.isfinite(ahead) & (ahead > 1.4 * ahead.min()) & (ahead < 2 * reach)
+            next_out = np.where(further, directions @ target, -np.inf).argmax()
+            chosen.append(next_out if large and further.any() else nearest)
+        chosen = chosen or [arcs[row].argmin()]
+        matrix[row, chosen] -= 1 / len(chosen)
+    return matrix
+
+
+def _spline(directions: np.ndarray, stiffness: float, smoothing: float) -> np.ndarray:
+    cosines, n = (directions @ directions.T).clip(-1, 1), np.arange(1, _N_LEGENDRE + 1)
+    potential, curvature = (
+        np.polynomial.legendre.legval(
+            cosines, [0, *((2 * n + 1) / (n * (n + 1.0)) ** m / (4 * np.pi))]
+        )
+        for m in (stiffness, stiffness - 1)
+    )
+    inverse = np.linalg.inv(potential + smoothing * np.eye(len(directions)))
+    sums = inverse.sum(0)  # the spline's constant term takes up the reference
+    return curvature @ (inverse - np.outer(sums, sums) / sums.sum())

@@ -1,0 +1,112 @@
+"""Power in frequency bands."""
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import Stage, check_signal, full_precision
+from eegtorch.core._checks import check_count, check_non_negative, check_positive
+from eegtorch.core._plans import PlanCache
+from eegtorch.core._safe import divide
+from eegtorch.errors import InputError
+from eegtorch.spectral._fourier import welch
+
+BANDS: Mapping[str, tuple[float, float]] = MappingProxyType(
+    {
+        "delta": (0.5, 4.0),
+        "theta": (4.0, 8.0),
+        "alpha": (8.0, 13.0),
+        "beta": (13.0, 30.0),
+        "gamma": (30.0, 80.0),
+    }
+)
+"""The standard bands in hertz. Delta starts above the drift of the electrodes."""
+
+BandEdges = Mapping[str, Sequence[float]] | Sequence[Sequence[float]] | None
+
+
+class BandPower(Stage):
+    """The integral of :func:`welch`'s density over each band.
+
+    A bin that an edge cuts is shared in proportion, so neighbouring bands add up exactly.
+
+    Args:
+        sfreq: Sampling rate in hertz.
+        bands: ``(low, high)`` pairs in hertz, in a list or by name. By default those of
+            :data:`BANDS` that start below Nyquist, cut off there.
+        relative: Divide by the power from the lowest edge to the highest; 0 for a flat signal.
+        n_per_segment: By default two seconds, or the whole signal if that is shorter.
+
+    Attributes:
+        edges: The bands in use.
+    """
+
+    def __init__(
+        self,
+        sfreq: float,
+        *,
+        bands: BandEdges = None,
+        relative: bool = False,
+        n_per_segment: int | None = None,
+    ) -> None:
+        super().__init__()
+        self.sfreq, self.relative = check_positive("sfreq", sfreq), relative
+        self._size = (
+            None if n_per_segment is None else check_count("n_per_segment", n_per_segment, 2)
+        )
+        if bands is None:
+            bands = [(low, min(high, sfreq / 2)) for low, high in BANDS.values() if low < sfreq / 2]
+        pairs: list[object] = list(bands.values() if isinstance(bands, Mapping) else bands)
+        self.edges = [_check_band(pair, sfreq) for pair in pairs or [None]]
+        self._plans: PlanCache[Tensor] = PlanCache()
+
+    def output_sfreq(self, sfreq: float | None) -> None:
+        """The last axis is no longer time."""
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., time)`` to ``(..., band)``, in the unit of ``x`` squared unless relative."""
+        check_signal(x, min_samples=2)
+        size = self._size or max(2, min(x.shape[-1], round(2 * self.sfreq)))
+        psd = welch(x, self.sfreq, n_per_segment=size).psd
+        powers = psd @ self._plans.get((x.device, x.dtype, size), lambda: self._widths(size, x))
+        return divide(powers[..., :-1], powers[..., -1:]) if self.relative else powers[..., :-1]
+
+    def _widths(self, size: int, like: Tensor) -> Tensor:
+        """The hertz that each bin gives to each band, and last to their whole span."""
+        span = min(low for low, _ in self.edges), max(high for _, high in self.edges)
+        low, high = torch.tensor([*self.edges, span], dtype=torch.float64, device=like.device).T
+        step = self.sfreq / size
+        centres = step * torch.arange(size // 2 + 1, dtype=low.dtype, device=low.device)[:, None]
+        start, end = (
+            (centres - step / 2).clamp(min=0),
+            (centres + step / 2).clamp(max=self.sfreq / 2),
+        )
+        shared = (torch.minimum(end, high) - torch.maximum(start, low)).clamp(min=0)
+        return (step * shared / (end - start)).to(like.dtype)
+
+
+def _check_band(pair: object, sfreq: float) -> tuple[float, float]:
+    if not isinstance(pair, Sequence) or len(pair) != 2:
+        raise InputError(f"bands holds {pair!r}; give (low, high) pairs, as in [(8, 13), (13, 30)]")
+    low, high = check_non_negative("low", pair[0]), check_positive("high", pair[1])
+    if not low < high <= sfreq / 2:
+        raise InputError(
+            f"the band {low:g} to {high:g} Hz must rise and end by the Nyquist frequency of "
+            f"{sfreq / 2:g} Hz (sfreq={sfreq:g}); change its edges"
+        )
+    return low, high
+
+
+def band_power(
+    x: Tensor,
+    sfreq: float,
+    *,
+    bands: BandEdges = None,
+    relative: bool = False,
+    n_per_segment: int | None = None,
+) -> Tensor:
+    """Power of ``(..., time)`` in each band, ``(..., band)``; see :class:`BandPower`."""
+    return BandPower(sfreq, bands=bands, relative=relative, n_per_segment=n_per_segment)(x)

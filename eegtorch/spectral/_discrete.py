@@ -1,0 +1,205 @@
+"""The discrete wavelet transform as banded matrix products, with PyWavelets' filter tables."""
+
+from collections.abc import Sequence
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from eegtorch.core import Stage, check_signal, full_precision, map_chunks
+from eegtorch.core._checks import check_choice, check_count
+from eegtorch.core._memory import concatenate
+from eegtorch.core._plans import PlanCache
+from eegtorch.errors import InputError
+
+_BLOCK = 32  # samples that one row of a product covers
+_DENSE = 256  # up to this length, a dense product is quicker than cutting blocks
+_MODES = ("symmetric", "reflect", "periodic", "constant", "zero")
+
+
+class _FilterBank:
+    """One level of analysis and of synthesis, for rows like ``like``."""
+
+    def __init__(self, wavelet: str, like: Tensor) -> None:
+        table = torch.tensor(_filters(wavelet), dtype=like.dtype, device=like.device)
+        self.n_taps = n_taps = table.shape[1]
+        index = torch.arange(_BLOCK + n_taps, device=like.device)
+        samples, pairs = index[: _BLOCK + n_taps - 2, None], index[: _BLOCK // 2]
+        self._analysis = _banded(table[:2], 2 * pairs + n_taps - 1 - samples)
+        coefficients = index[: (_BLOCK + n_taps) // 2 - 1, None]
+        self._synthesis = _banded(table[2:], index[:_BLOCK] + n_taps - 2 - 2 * coefficients)
+
+    def split(self, rows: Tensor, mode: str) -> tuple[Tensor, Tensor]:
+        """Approximation and detail, each ``(row, (time + n_taps - 1) // 2)``."""
+        n, overlap = rows.shape[-1], self.n_taps - 2
+        count = (n + self.n_taps - 1) // 2
+        before = _beyond(rows, -overlap, 0, mode)
+        after = _beyond(rows, n, 2 * count, mode)
+        filler = rows.new_zeros(rows.shape[0], -2 * count % _BLOCK)
+        blocks = concatenate([before, rows, after, filler]).unfold(-1, _BLOCK + overlap, _BLOCK)
+        blocks = blocks.contiguous()
+        low, high = ((blocks @ matrix).flatten(1)[:, :count] for matrix in self._analysis.unbind())
+        return low, high
+
+    def merge(self, low: Tensor, high: Tensor) -> Tensor:
+        """The inverse of :meth:`split`, up to one sample longer."""
+        n, width = 2 * high.shape[-1] - self.n_taps + 2, self._synthesis.shape[1]
+        both = F.pad(torch.stack([low[:, : high.shape[-1]], high], 1), (0, -n % _BLOCK // 2))
+        blocks = both.unfold(-1, width, _BLOCK // 2).transpose(1, 2).flatten(2)
+        return (blocks @ self._synthesis.flatten(0, 1)).flatten(1)[:, :n]
+
+    def decompose(self, rows: Tensor, level: int, mode: str) -> list[Tensor]:
+        details = []
+        for _ in range(level):
+            rows, detail = self.split(rows, mode)
+            details.append(detail)
+        return [rows, *reversed(details)]
+
+    def reconstruct(self, coefficients: Sequence[Tensor], length: int) -> Tensor:
+        rows = coefficients[0]
+        for detail in coefficients[1:]:
+            rows = self.merge(rows, detail)
+        return rows[:, :length]
+
+
+def _filters(wavelet: str) -> list[list[float]]:
+    import pywt
+
+    check_choice("wavelet", wavelet, pywt.wavelist(kind="discrete"))
+    return list(pywt.Wavelet(wavelet).filter_bank)
+
+
+def _banded(filters: Tensor, tap: Tensor) -> Tensor:
+    inside = (tap >= 0) & (tap < filters.shape[1])
+    return filters.index_select(1, (tap * inside).flatten()).unflatten(1, tap.shape) * inside
+
+
+def _beyond(rows: Tensor, start: int, stop: int, mode: str) -> Tensor:
+    """The samples from ``start`` to ``stop``, which lie outside the rows."""
+    n, index = rows.shape[-1], torch.arange(start, stop, device=rows.device)
+    if mode == "zero":
+        return rows.new_zeros(rows.shape[0], stop - start)
+    if mode == "symmetric":
+        index = torch.minimum(index % (2 * n), (-1 - index) % (2 * n))
+    elif mode == "reflect" and n > 1:
+        index = torch.minimum(index % (2 * n - 2), -index % (2 * n - 2))
+    else:
+        index = index % n if mode == "periodic" else index.clamp(0, n - 1)
+    return rows.gather(1, index.expand(rows.shape[0], -1))
+
+
+def _sizes(length: int, n_taps: int, level: int) -> list[int]:
+    details = [length := (length + n_taps - 1) // 2 for _ in range(level)]
+    return [length, *reversed(details)]
+
+
+class _Transform(Stage):
+    def __init__(self, wavelet: str, level: int, *, mode: str = "symmetric") -> None:
+        super().__init__()
+        check_choice("mode", mode, _MODES)
+        self._n_taps = len(_filters(wavelet)[0])
+        self.wavelet, self.level, self.mode = wavelet, check_count("level", level), mode
+        self._banks: PlanCache[_FilterBank] = PlanCache()
+        self._tails: PlanCache[tuple[int, Tensor | None]] = PlanCache()
+
+    def extra_repr(self) -> str:
+        """The wavelet and the level."""
+        return f"{self.wavelet!r}, level={self.level}"
+
+    def _bank(self, x: Tensor) -> _FilterBank:
+        check_signal(x)
+        return self._banks.get((x.device, x.dtype), lambda: _FilterBank(self.wavelet, x))
+
+
+class DWT(_Transform):
+    """:func:`dwt` as a stage, with the coefficients joined along the last axis."""
+
+    def output_sfreq(self, sfreq: float | None) -> None:
+        """The last axis is no longer time."""
+
+    def sizes(self, length: int) -> list[int]:
+        """How many coefficients each part has, for a signal of ``length`` samples."""
+        return _sizes(length, self._n_taps, self.level)
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., time)`` to ``(..., coefficient)``."""
+        bank = self._bank(x)
+        key = x.device, x.dtype, x.shape[-1]
+        n_banded, rest = self._tails.get(key, lambda: self._tail(bank, x))
+
+        def apply(rows: Tensor) -> Tensor:
+            coarse, *details = bank.decompose(rows, n_banded, self.mode)
+            return concatenate([coarse if rest is None else coarse @ rest, *details])
+
+        return map_chunks(apply, x)
+
+    def _tail(self, bank: _FilterBank, x: Tensor) -> tuple[int, Tensor | None]:
+        """How many levels are long, and one dense matrix that does all the short ones at once."""
+        lengths = [x.shape[-1], *self.sizes(x.shape[-1])[:1:-1]]
+        n_banded = sum(length > _DENSE for length in lengths)
+        if n_banded == self.level or lengths[n_banded] > _DENSE:
+            return self.level, None
+        eye = torch.eye(lengths[n_banded], dtype=x.dtype, device=x.device)
+        return n_banded, torch.cat(bank.decompose(eye, self.level - n_banded, self.mode), -1)
+
+
+class Multiresolution(_Transform):
+    """:func:`multiresolution` as a stage."""
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., time)`` to ``(..., level + 1, time)``."""
+        bank, n_parts = self._bank(x), self.level + 1
+        keep = torch.eye(n_parts, dtype=x.dtype, device=x.device).unsqueeze(-1).unbind()
+
+        def apply(rows: Tensor) -> Tensor:
+            parts = zip(bank.decompose(rows, self.level, self.mode), keep, strict=True)
+            alone = [(part.unsqueeze(1) * mask).flatten(0, 1) for part, mask in parts]
+            return bank.reconstruct(alone, rows.shape[-1]).unflatten(0, (-1, n_parts))
+
+        return map_chunks(apply, x, growth=n_parts)
+
+
+def dwt(x: Tensor, wavelet: str, level: int, *, mode: str = "symmetric") -> list[Tensor]:
+    """Discrete wavelet transform of any length, equal to ``pywt.wavedec``.
+
+    Args:
+        x: Signal, ``(..., time)``.
+        wavelet: Any discrete wavelet of PyWavelets, such as ``"db4"`` or ``"bior4.4"``.
+        level: Number of halvings. Detail ``k`` covers ``sfreq / 2^(k + 1)`` to ``sfreq / 2^k``.
+        mode: What lies beyond the ends, by PyWavelets' name: ``"symmetric"``, ``"reflect"``,
+            ``"periodic"``, ``"constant"`` or ``"zero"``.
+
+    Returns:
+        The approximation, then the details from the coarsest to the finest.
+    """
+    transform = DWT(wavelet, level, mode=mode)
+    return list(transform(x).split(transform.sizes(x.shape[-1]), -1))
+
+
+@full_precision
+def idwt(coefficients: Sequence[Tensor], wavelet: str, length: int) -> Tensor:
+    """The signal of ``length`` samples, ``(..., time)``, whose :func:`dwt` is ``coefficients``."""
+    if isinstance(coefficients, Tensor) or len(coefficients) < 2:
+        raise InputError("coefficients must be the list that dwt returns, of two or more tensors")
+    for part in coefficients:
+        check_signal(part)
+    sizes = _sizes(check_count("length", length), len(_filters(wavelet)[0]), len(coefficients) - 1)
+    expected = [(*coefficients[0].shape[:-1], size) for size in sizes]
+    if (given := [tuple(part.shape) for part in coefficients]) != expected:
+        raise InputError(
+            f"coefficients have shapes {given}, but wavelet={wavelet!r} and length={length} give "
+            f"{expected}; pass the wavelet and the length of the original signal"
+        )
+    joined = torch.cat(list(coefficients), -1)
+    bank = _FilterBank(wavelet, joined)
+    return map_chunks(lambda rows: bank.reconstruct(rows.split(sizes, -1), length), joined)
+
+
+def multiresolution(x: Tensor, wavelet: str, level: int, *, mode: str = "symmetric") -> Tensor:
+    """Each part of :func:`dwt` turned back into a signal: ``(..., level + 1, time)``.
+
+    They sum to ``x``, and equal ``pywt.mra`` with ``transform="dwt"``.
+    """
+    return Multiresolution(wavelet, level, mode=mode)(x)

@@ -1,0 +1,24 @@
+import pytest
+from sklearn.svm import SVC
+
+from eegtorch.classifiers import SVM
+from tests.classifiers.test_linear import uneven_classes
+from tests.compare import assert_near
+
+
+@pytest.mark.parametrize("n_classes", [2, 3, 4])
+@pytest.mark.parametrize(
+    "options",
+    [{"kernel": "linear"}, {"C": 10.0}, {"gamma": 0.5, "class_weight": "balanced"}],
+    ids=str,
+)
+def test_it_equals_scikit_learn(n_classes, options):
+    x, y, new = uneven_classes(n_classes, 6)
+    logits, peer = (
+        SVM(**options).fit(x, y)(new),
+        SVC(break_ties=True, tol=1e-6, **options).fit(x, y),
+    )
+    assert_near(
+        logits.diff()[:, 0] if n_classes == 2 else logits, peer.decision_function(new), 1e-3
+    )
+    assert logits.argmax(-1).tolist() == peer.predict(new).tolist()
