@@ -102,7 +102,7 @@ def check_recording(x: Tensor, sfreq: float, channels: Sequence[str]) -> None:
 
 
 def frontal_and_rest(channels: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    """The foremost channels, and those behind them. A bipolar one counts by its front end."""
+    """The foremost channels, and the rest. A bipolar one counts by its front end."""
     ends = [
         standard_name(name).split("#")[0].split("-") for name in check_names("channels", channels)
     ]

@@ -22,7 +22,8 @@ from eegtorch.errors import InputError
 
 # A group of items goes through all its sweeps together. It is this many chunks large: enough to
 # spread the cost of the many small operations, few enough to stay in a CPU's last cache.
-_GROUP = 8
+_GROUP = 16
+_STRETCH = 6  # chunks of it that are copied at once
 
 
 def parafac(
@@ -150,7 +151,7 @@ def _fit(
     """Scale, error, sweeps, convergence and factors of the best start of each item."""
     largest = torch.maximum(x.amax((1, 2), keepdim=True), -x.amin((1, 2), keepdim=True))
     scale = 1 / torch.where(largest > 0, largest, 1)  # so that no square leaves float32's range
-    width = max(1, _GROUP * chunk_bytes(x.device) // (len(x) * x.shape[1] * x.element_size()))
+    width = max(1, _STRETCH * chunk_bytes(x.device) // (len(x) * x.shape[1] * x.element_size()))
     best: list[Tensor] = []
     for start in _starts(x, scale, sizes, rank, seed, n_starts, warm, width):
         solution = solve(
