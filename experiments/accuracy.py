@@ -35,6 +35,7 @@ OURS = {
     "plv": ["model=plv"],
     "parafac_svm": ["model=parafac_svm"],
     "wavelet_cp": ["model=wavelet_cp"],
+    "source_space": ["model=source_space"],
     "eegnet": ["model=eegnet"],
 }
 

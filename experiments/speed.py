@@ -14,9 +14,10 @@ import numpy as np
 import scipy.fft
 import scipy.signal
 import torch
+from _head_peers import RADII, by_openmeeg, errors, sphere_problem
 from _timing import Contest, hardware, race
 
-from eegtorch import connectivity, decomposition, filters, spectral
+from eegtorch import connectivity, decomposition, filters, forward, spectral
 
 TRIALS = (256, 64, 1000)
 
@@ -147,7 +148,7 @@ def parafac(device: torch.device) -> Contest:
     x = torch.einsum("nir,njr,nkr->nijk", *factors)
     x = (x + x.std() * noise(*x.shape)).contiguous()
 
-    def errors(result: object) -> np.ndarray:
+    def misfits(result: object) -> np.ndarray:
         if isinstance(result, decomposition.CPResult):
             model = result.reconstruct().cpu()
         else:
@@ -163,7 +164,21 @@ def parafac(device: torch.device) -> Contest:
         partial(decomposition.parafac, x.to(device), 2, max_iter=50, tol=0),
         {"TensorLy parafac (NumPy)": each},
         1e-5,
-        errors,
+        misfits,
+        lower_is_better=True,
+    )
+
+
+def bem(device: torch.device) -> Contest:
+    """From surfaces to gain. What is compared is the median RDM and magnitude error."""
+    surfaces, sigma, electrodes, positions = problem = sphere_problem()
+    exact = forward.sphere_gain(RADII, *problem[1:])
+    moved = [forward.Surface(s.vertices.to(device), s.triangles) for s in surfaces]
+    return Contest(
+        partial(forward.bem_gain, moved, sigma, electrodes.to(device), positions.to(device)),
+        {"OpenMEEG, adjoint": partial(by_openmeeg, *problem)},
+        0.25,
+        lambda gain: [error.median() for error in errors(gain.cpu(), exact)],
         lower_is_better=True,
     )
 
@@ -198,6 +213,7 @@ ROWS = {
     "morlet": Row("Morlet power, 25 frequencies, 64 x 32 x 1000", morlet, 5, 15),
     "dwt": Row("DWT, db4, 5 levels, 16,384 x 1000", dwt, 1, 3),
     "parafac": Row("PARAFAC, rank 2, 50 sweeps, 180 x 21 x 11 x 300", parafac, 6, 20),
+    "bem": Row("BEM, 3 x 642 vertices, 64 electrodes, 200 sources", bem, 4, 15),
 }
 
 

@@ -111,8 +111,8 @@ def frontal_and_rest(channels: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     rest = ~front & (forward > -9)
     if not front.any() or not rest.any():
         raise InputError(
-            f"a blink is told by its frontal pattern, but {', '.join(channels)} do not include both "
-            "frontal electrodes (Fp, AF or F) and others; pass such channels under 10-05 names"
+            f"a blink is told by its frontal pattern, but {', '.join(channels)} do not include "
+            "both frontal electrodes (Fp, AF or F) and others; pass such channels under 10-05 names"
         )
     return front, rest
 

@@ -1,6 +1,8 @@
 """Simulated motor imagery, for the demo and for tests. It is not a model of any real person."""
 
 import dataclasses
+import functools
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
@@ -11,13 +13,22 @@ from eegtorch.data._recording import Event, Recording
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import cued
 from eegtorch.filters import butterworth, gaussian
-from eegtorch.spatial import electrode_positions
+from eegtorch.forward import (
+    BEM,
+    Sources,
+    Surface,
+    cortical_sources,
+    fix_orientation,
+    template_electrodes,
+    template_head,
+)
 
 _CHANNELS = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 _CLASSES = ("left", "right")
 _SFREQ = 128.0
 _PERIOD, _IMAGERY = 6.0, 4.0  # seconds from cue to cue, and of imagery after each
-_SPREAD = 0.045  # metres over which a source is seen on the scalp
+_DEPTH = 0.018  # metres of the dipoles below the inner skull
+_N_BACKGROUND = 40
 
 
 def simulate_motor_imagery(
@@ -25,8 +36,8 @@ def simulate_motor_imagery(
 ) -> Recording:
     """One simulated run: 19 channels at 128 Hz, with the cues ``left`` and ``right``.
 
-    Mu and beta rhythms lie under C3 and C4, and weaken opposite the imagined hand. They are mixed
-    with occipital alpha, spatially smooth background noise and sensor noise.
+    Dipoles of the template head carry mu and beta rhythms under C3 and C4, which weaken opposite
+    the imagined hand, occipital alpha and scattered background. Sensor noise is added.
 
     Args:
         n_trials: Number of cues.
@@ -56,12 +67,31 @@ def simulate_motor_imagery(
     motor *= gaussian(amplitude, 1.0, _SFREQ) * (0.15 * noise(2, None, 0.1)).exp()
 
     channels = _CHANNELS.split()
-    sources = torch.cat([6 * motor, 8 * noise(2, 9, 11), 8 * noise(len(channels), None, 4, 1)])
-    places = electrode_positions(["C4", "C3", "O1", "O2", *channels])
-    places += 0.008 * torch.randn(places.shape, generator=person)
-    gain = torch.exp(-0.5 * (torch.cdist(electrode_positions(channels), places) / _SPREAD) ** 2)
-    microvolts = gain.float() @ sources + 2 * noise(len(channels), None, 60)
+    nanoampere_metres = torch.cat(
+        [28 * motor, 30 * noise(2, 9, 11), 28 * noise(_N_BACKGROUND, None, 4, 1)]
+    )
+    microvolts = 1e-3 * _gain(person) @ nanoampere_metres + 2 * noise(len(channels), None, 60)
     return Recording(1e-6 * microvolts, _SFREQ, channels, events, "the simulated recording")
+
+
+def _gain(person: torch.Generator) -> Tensor:
+    """Of nearly radial dipoles: under C4, C3, O1 and O2, then anywhere."""
+    brain, (positions, normals), gain_at = _head()
+    under = torch.cdist(
+        brain.project(template_electrodes(["C4", "C3", "O1", "O2"])).points, brain.vertices
+    ).argmin(1)
+    chosen = torch.cat([under, torch.randperm(len(positions), generator=person)[:_N_BACKGROUND]])
+    shift, tilt = 2 * torch.rand(2, len(chosen), 3, generator=person) - 1
+    return fix_orientation(
+        gain_at(positions[chosen] + 0.005 * shift), normals[chosen] + 0.3 * tilt
+    ).float()
+
+
+@functools.cache
+def _head() -> tuple[Surface, Sources, Callable[[Tensor], Tensor]]:
+    surfaces, conductivities = template_head(2)
+    gain_at = BEM(surfaces).solve(conductivities, template_electrodes(_CHANNELS.split()))
+    return surfaces[0], cortical_sources(surfaces[0], depth=_DEPTH), gain_at
 
 
 def load_simulated(

@@ -4,6 +4,7 @@ from eegtorch.plots._factors import factor_signatures
 from eegtorch.plots._filters import filter_responses
 from eegtorch.plots._scalp import can_map, scalp_maps
 from eegtorch.plots._scores import confusion_matrix, learning_curves, roc_curves
+from eegtorch.plots._sources import source_map
 from eegtorch.plots._time_frequency import time_frequency_map
 from eegtorch.plots._traces import traces
 
@@ -15,6 +16,7 @@ __all__ = [
     "learning_curves",
     "roc_curves",
     "scalp_maps",
+    "source_map",
     "time_frequency_map",
     "traces",
 ]

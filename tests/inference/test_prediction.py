@@ -32,9 +32,12 @@ def test_a_new_recording_gets_its_planted_labels(model):
 
 def test_another_rate_order_spelling_and_batch_size_change_nothing(model):
     names = [f"EEG {name.replace('T7', 'T3').upper()}-REF" for name in NEW.channels[::-1]]
-    other = dataclasses.replace(NEW, signal=NEW.signal.flip(0), channels=names).resample(250)
+    smooth = NEW.resample(100).resample(128)  # nothing near Nyquist, which a round trip would lose
+    other = dataclasses.replace(smooth, signal=smooth.signal.flip(0), channels=names).resample(250)
     assert_near(
-        predict(model, other, batch_size=5).probabilities, predict(model, NEW).probabilities, 1e-3
+        predict(model, other, batch_size=5).probabilities,
+        predict(model, smooth).probabilities,
+        1e-3,
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from eegtorch import plots
+from eegtorch import forward, plots
 from eegtorch.errors import InputError
 from eegtorch.filters import Butterworth
 
@@ -65,3 +65,10 @@ def test_traces_before_and_after_share_their_scale_and_level():
     assert [line.get_ydata()[0] for line in lines] == [0, -1, 0, -1]
     assert lines[0].get_xdata()[0] == 5
     assert 0.5 < lines[0].get_ydata()[-1] < 1
+
+
+def test_a_source_map_draws_the_strongest_source_last_at_its_place():
+    positions = torch.tensor([[0.01, 0.02, 0.03], [0.0, 0.0, 0.0]], dtype=torch.float64)
+    figure = plots.source_map([5.0, 1.0], positions, outline=forward.icosphere(1, 0.08))
+    fronts = [axes.collections[0].get_offsets()[-1].tolist() for axes in figure.axes[:3]]
+    assert fronts == [[10, 20], [10, 30], [20, 30]]

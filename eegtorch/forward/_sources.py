@@ -1,0 +1,58 @@
+"""Where the sources are."""
+
+from typing import NamedTuple
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from eegtorch.core._checks import check_non_negative, check_positive
+from eegtorch.errors import InputError
+from eegtorch.forward._capacity import check_memory
+from eegtorch.forward._inputs import Values, as_points
+from eegtorch.forward._surface import Surface
+
+
+class Sources(NamedTuple):
+    """Positions in metres, and unit normals, each ``(source, 3)``."""
+
+    positions: Tensor
+    normals: Tensor
+
+
+def volume_grid(brain: Surface, spacing: float, *, margin: float = 0.005) -> Tensor:
+    """The points of a cubic grid that lie at least ``margin`` metres inside, ``(source, 3)``."""
+    low, high = torch.stack(list(brain.vertices.aminmax(dim=0))) / check_positive(
+        "spacing", spacing
+    )
+    check_memory(
+        100 * float((high - low + 1).prod()), low.device, f"spacing={spacing:g} m", "raise it"
+    )
+    axes = (torch.arange(a.floor(), b.ceil() + 1).to(low) for a, b in zip(low, high, strict=True))
+    points = spacing * torch.cartesian_prod(*axes)
+    points = points[brain.contains(points)]
+    if len(points) and check_non_negative("margin", margin):
+        points = points[(brain.project(points).points - points).norm(dim=1) >= margin]
+    if len(points) == 0:
+        raise InputError(f"spacing={spacing:g} and margin={margin:g} m leave no point; lower them")
+    return points
+
+
+def cortical_sources(cortex: Surface, *, depth: float = 0.0) -> Sources:
+    """A source at each vertex, along the outward normal, moved ``depth`` metres inward.
+
+    With no cortex at hand, the inner skull and a depth of about 0.012 m give a smooth stand-in.
+    """
+    normals = cortex.normals
+    return Sources(cortex.vertices - check_non_negative("depth", depth) * normals, normals)
+
+
+def fix_orientation(gain: Tensor, normals: Values) -> Tensor:
+    """From ``(..., electrode, source, 3)`` to ``(..., electrode, source)``, along ``normals``."""
+    directions = as_points("normals", normals, gain.device)
+    if gain.shape[-2:] != directions.shape:
+        raise InputError(
+            f"gain has shape {tuple(gain.shape)} for {len(directions)} normals; give "
+            "(..., electrode, source, 3) and one normal a source"
+        )
+    return (gain * F.normalize(directions).to(gain.dtype)).sum(-1)

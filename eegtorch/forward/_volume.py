@@ -1,0 +1,92 @@
+"""Labelled voxel volumes."""
+
+import warnings
+from collections.abc import Sequence
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from eegtorch.core._checks import check_positive
+from eegtorch.errors import InputError
+from eegtorch.forward._capacity import check_memory
+from eegtorch.forward._inputs import Values, as_float64, show
+from eegtorch.forward._surface import Surface, check_nested
+from eegtorch.forward._triangles import ray_hits
+
+
+class Volume:
+    """Cubic voxels, each with a tissue label.
+
+    Args:
+        labels: ``(x, y, z)``. 0 is air, and tissues count from 1. They must form one piece.
+        spacing: The edge of a voxel, in metres.
+        origin: The centre of voxel ``(0, 0, 0)``.
+    """
+
+    def __init__(self, labels: Values, spacing: float, origin: Values = (0.0, 0.0, 0.0)) -> None:
+        from scipy import ndimage
+
+        values = as_float64("labels", labels)
+        if values.ndim != 3 or (values < 0).any() or (values != values.round()).any():
+            raise InputError(
+                f"labels, of shape {tuple(values.shape)}, must be (x, y, z) and hold whole numbers "
+                "from 0, which is air"
+            )
+        self.labels, self.spacing = values.long(), check_positive("spacing", spacing)
+        self.origin = as_float64("origin", origin, values.device).reshape(3)
+        if spacing * max(values.shape) > 5:
+            raise InputError(f"spacing={spacing:g} makes a head of over 5 m; give it in metres")
+        if (pieces := ndimage.label(self.labels.cpu().numpy())[1]) != 1:
+            raise InputError(
+                f"the tissue forms {pieces} pieces that share no face, but current needs one; "
+                "label the stray voxels as air"
+            )
+
+    def __repr__(self) -> str:
+        """The size of the grid."""
+        return f"Volume({tuple(self.labels.shape)} voxels of {self.spacing:g} m)"
+
+
+def voxelize(surfaces: Sequence[Surface], spacing: float) -> Volume:
+    """The volume whose label ``k + 1`` fills surface ``k`` out from the one before it.
+
+    It warns if a layer is too thin for ``spacing``, so that current could leak past it.
+    """
+    check_nested(surfaces)
+    low, high = surfaces[-1].vertices.aminmax(dim=0)
+    shape = [int(n) + 2 for n in (high - low) / check_positive("spacing", spacing)]
+    check_memory(
+        100.0 * shape[0] * shape[1] * shape[2], low.device, f"spacing={spacing:g} m", "raise it"
+    )
+    origin = (low + high - spacing * (low.new_tensor(shape) - 1)) / 2
+    depth = torch.stack(
+        [_inside((s.vertices - origin)[s.triangles] / spacing, shape) for s in surfaces]
+    ).sum(0)
+    leaks = F.max_pool3d(depth[None].double(), 3, 1, 1)[0] - depth > 1
+    if leaks.any():
+        warnings.warn(
+            f"at spacing={spacing:g} m a layer is under a voxel thick, first near "
+            f"{show(origin + spacing * leaks.nonzero()[0])}, and current leaks past it; lower "
+            "spacing",
+            stacklevel=2,
+        )
+    return Volume(torch.where(depth > 0, len(surfaces) + 1 - depth, 0), spacing, origin)
+
+
+def _inside(corners: Tensor, shape: list[int]) -> Tensor:
+    """By the parity of the crossings below each voxel. ``corners`` are in voxels."""
+    low, high = corners[..., :2].amin(1).floor().long(), corners[..., :2].amax(1).ceil().long()
+    extent = high - low + 1
+    counts = extent.prod(1)
+    triangle = torch.repeat_interleave(counts)
+    k = torch.arange(len(triangle), device=corners.device) - (counts.cumsum(0) - counts)[triangle]
+    column = low[triangle] + torch.stack([k // extent[triangle, 1], k % extent[triangle, 1]], 1)
+    # Rays are nudged off the grid, so that none runs exactly through an edge and counts twice.
+    starts = F.pad(column + corners.new_tensor([1.2345e-5, 0.7071e-5]), (0, 1))
+    height = ray_hits(corners[triangle], starts, corners.new_tensor([[0, 0, 1.0]]))
+    hit = ~height.isnan()
+    crossings = column.new_zeros(shape[0], shape[1], shape[2] + 1)
+    place = (*column[hit].T, height[hit].ceil().long())
+    crossings.index_put_(place, torch.ones_like(place[0]), accumulate=True)
+    return crossings.cumsum(2)[..., :-1] % 2

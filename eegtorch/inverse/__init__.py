@@ -1,0 +1,24 @@
+"""Source localisation. Every solver is batched, and indifferent to the reference electrode."""
+
+from eegtorch.inverse._dipoles import Dipoles, fit_dipoles
+from eegtorch.inverse._lcmv import Beamformed, lcmv
+from eegtorch.inverse._minimum_norm import LCurve, l_curve, minimum_norm, sloreta
+from eegtorch.inverse._music import FoundSources, music, recursive_music
+from eegtorch.inverse._prior import synchrony_prior
+from eegtorch.inverse._source_power import SourcePower
+
+__all__ = [
+    "Beamformed",
+    "Dipoles",
+    "FoundSources",
+    "LCurve",
+    "SourcePower",
+    "fit_dipoles",
+    "l_curve",
+    "lcmv",
+    "minimum_norm",
+    "music",
+    "recursive_music",
+    "sloreta",
+    "synchrony_prior",
+]

@@ -1,0 +1,146 @@
+"""The weighted minimum norm, its regularisation by the L-curve, and sLORETA."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import full_precision, invsqrtm
+from eegtorch.core._checks import check_non_negative
+from eegtorch.core._safe import divide, log
+from eegtorch.errors import InputError
+from eegtorch.inverse._problem import Problem, loaded, mean_eigenvalue, solve_loaded
+
+_LEAST = 1e-12  # regularisation, which keeps a gain of deficient rank solvable
+
+
+def source_variances(problem: Problem, depth: float, prior: Tensor | None) -> Tensor:
+    """``(..., 1, source, 1)``."""
+    energy = problem.gain.square().sum((-3, -1))
+    variances = divide(
+        (energy > 0).double(), (energy + (energy == 0)) ** check_non_negative("depth", depth)
+    )
+    if prior is not None:
+        if prior.shape[-1:] != energy.shape[-1:]:
+            raise InputError(
+                f"prior has shape {tuple(prior.shape)} for {energy.shape[-1]} sources; give a "
+                "variance for each"
+            )
+        variances = variances * prior.to(variances)
+    return variances[..., None, :, None]
+
+
+def minimum_norm_filters(
+    problem: Problem, regularization: Tensor | float, variances: Tensor | float = 1.0
+) -> Tensor:
+    """``C G' (G C G' + l I)^-1``, as ``(..., source, orientation, dimension)``."""
+    weighted = (problem.gain * variances).flatten(-2)
+    gram = weighted @ problem.gain.flatten(-2).mT
+    filters = solve_loaded(gram, weighted, check_regularization(regularization, gram))
+    return filters.mT.unflatten(-2, problem.gain.shape[-2:])
+
+
+def check_regularization(value: Tensor | float, like: Tensor) -> Tensor | float:
+    """A number, or a tensor of batch shape, ready to scale a matrix."""
+    if isinstance(value, Tensor):
+        return value.to(like)[..., None, None] + _LEAST
+    return check_non_negative("regularization", value) + _LEAST
+
+
+@full_precision
+def minimum_norm(
+    gain: Tensor,
+    data: Tensor,
+    *,
+    regularization: Tensor | float,
+    noise_covariance: Tensor | None = None,
+    depth: float = 0.0,
+    prior: Tensor | None = None,
+) -> Tensor:
+    """The sources ``J = C G' (G C G' + l N)^-1 V`` of least weighted norm that explain the data.
+
+    Args:
+        gain: ``(..., electrode, source, 3)``, or ``(electrode, source)`` for fixed orientations.
+        data: Volts, ``(..., electrode, time)``, against any reference.
+        regularization: ``l``, as a share of the whitened ``G C G'``'s mean eigenvalue: about the
+            noise's power over the signal's, like MNE's ``lambda2``. A tensor gives each item its
+            own.
+        noise_covariance: ``N``, in any unit; white noise if None.
+        depth: Each source's variance in ``C`` is its squared gain to the power ``-depth``. About
+            0.8 offsets the pull toward the surface.
+        prior: Further variances, ``(..., source)``, as from :func:`synchrony_prior`.
+
+    Returns:
+        A m, ``(..., source, 3, time)``, or ``(..., source, time)`` for fixed orientations.
+    """
+    problem = Problem(gain, data, noise_covariance)
+    filters = minimum_norm_filters(problem, regularization, source_variances(problem, depth, prior))
+    return problem.as_given(problem.apply(filters, data))
+
+
+@full_precision
+def sloreta(
+    gain: Tensor,
+    data: Tensor,
+    *,
+    regularization: Tensor | float,
+    noise_covariance: Tensor | None = None,
+) -> Tensor:
+    """Pascual-Marqui's standardised power, whose peak lies exactly at a lone noiseless dipole.
+
+    It is ``j' R^-1 j``, with ``j`` a source's :func:`minimum_norm` estimate, whose arguments these
+    are, and ``R`` its own block of the resolution matrix.
+
+    Returns:
+        ``(..., source, time)``, in (A m)^2.
+    """
+    problem = Problem(gain, data, noise_covariance)
+    filters = minimum_norm_filters(problem, regularization)
+    blocks = filters @ problem.gain.movedim(-3, -2)
+    size = mean_eigenvalue(blocks)
+    standardised = invsqrtm(loaded(blocks, _LEAST)) @ divide(filters, (size + (size == 0)).sqrt())
+    return problem.apply(standardised, data).square().sum(-2)
+
+
+class LCurve(NamedTuple):
+    """The ``regularization`` at the corner, ``(...)``, and the curve over all ``candidates``.
+
+    ``residual`` and ``norm`` are the logarithms of the squared norms, each ``(..., candidate)`` and
+    known up to a constant.
+    """
+
+    regularization: Tensor
+    candidates: Tensor
+    residual: Tensor
+    norm: Tensor
+
+
+@torch.no_grad()
+@full_precision
+def l_curve(
+    gain: Tensor,
+    data: Tensor,
+    *,
+    noise_covariance: Tensor | None = None,
+    depth: float = 0.0,
+    prior: Tensor | None = None,
+) -> LCurve:
+    """The regularisation of :func:`minimum_norm` at which the L-curve bends most.
+
+    The curvature is exact, at twenty candidates a decade from 1e-8 to 10. The choice is discrete,
+    so it has no gradient.
+    """
+    problem = Problem(gain, data, noise_covariance)
+    weighted = (problem.gain * source_variances(problem, depth, prior)).flatten(-2)
+    values, vectors = torch.linalg.eigh(loaded(weighted @ problem.gain.flatten(-2).mT, 0))
+    powers = (vectors.mT @ problem.second_moment(data) @ vectors).diagonal(dim1=-2, dim2=-1)
+    candidates = torch.logspace(-8, 1, 181, dtype=values.dtype, device=values.device)
+    values, powers = values.clamp(min=0).unsqueeze(-2), powers.clamp(min=0).unsqueeze(-2)
+    inverse = 1 / (values + candidates.unsqueeze(-1))
+    residual = candidates**2 * (powers * inverse**2).sum(-1)
+    norm, fall = ((powers * values * inverse**n).sum(-1) for n in (2, 3))
+    # Against log l, the log norm has the slope -b and the log residual the slope b * ratio.
+    b, ratio = divide(2 * candidates * fall, norm), divide(candidates * norm, residual)
+    curvature = divide(ratio * (1 - b * (1 + ratio)), b * (1 + ratio**2) ** 1.5)
+    parts = candidates[curvature.argmax(-1)], candidates, log(residual), log(norm)
+    return LCurve(*(part.to(data.dtype) for part in parts))

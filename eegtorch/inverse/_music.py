@@ -1,0 +1,115 @@
+"""MUSIC and its recursive form."""
+
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+from eegtorch.core import full_precision, invsqrtm
+from eegtorch.core._checks import check_count
+from eegtorch.core._safe import divide, sqrt, unit
+from eegtorch.errors import InputError
+from eegtorch.inverse._problem import Problem, loaded
+
+
+class _Leading(torch.autograd.Function):
+    """The projector on the ``n`` leading eigenvectors. Its gradient needs only the next gap."""
+
+    @staticmethod
+    def forward(ctx: Any, matrix: Tensor, n: int) -> Tensor:
+        values, vectors = torch.linalg.eigh(matrix.nan_to_num())
+        ctx.n = n
+        ctx.save_for_backward(values, vectors)
+        return vectors[..., -n:] @ vectors[..., -n:].mT
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, grad: Tensor) -> Any:
+        (values, vectors), n = ctx.saved_tensors, ctx.n
+        rest, leading = vectors[..., :-n], vectors[..., -n:]
+        gaps = values[..., None, -n:] - values[..., :-n, None]
+        gaps = gaps * (gaps > 1e-12 * values[..., -1:, None])
+        half = rest @ divide(rest.mT @ (grad + grad.mT) @ leading, gaps) @ leading.mT
+        return (half + half.mT) / 2, None
+
+
+def _subspace(problem: Problem, data: Tensor, n_sources: int) -> Tensor:
+    most = min(data.shape[-2] - 2, data.shape[-1])
+    if check_count("n_sources", n_sources) > most:
+        raise InputError(
+            f"n_sources={n_sources} is more than the {most} that {data.shape[-2]} electrodes and "
+            f"{data.shape[-1]} samples can tell from noise; lower it"
+        )
+    return _Leading.apply(problem.second_moment(data), n_sources)
+
+
+def _scan(columns: Tensor, projector: Tensor) -> tuple[Tensor, Tensor]:
+    """For ``(..., source, dimension, orientation)``: the best correlation, and its orientation."""
+    columns = unit(columns.flatten(-2)).view_as(columns)
+    whiten = invsqrtm(loaded(columns.mT @ columns, 1e-12)) * columns.shape[-1] ** 0.5
+    basis = columns @ whiten
+    projected = (projector @ basis.movedim(-3, -2).flatten(-2)).unflatten(-1, (-1, basis.shape[-1]))
+    overlap = basis.mT @ projected.movedim(-2, -3)
+    best = torch.linalg.eigh(overlap.detach().nan_to_num()).eigenvectors[..., -1:]
+    square = (best.mT @ overlap @ best)[..., 0, 0]  # at its maximum, the vector needs no gradient
+    return sqrt(square.clamp(0, 1)), unit((whiten @ best).squeeze(-1))
+
+
+@full_precision
+def music(
+    gain: Tensor, data: Tensor, n_sources: int, *, noise_covariance: Tensor | None = None
+) -> Tensor:
+    """How well each source's best orientation lies in the data's signal subspace, from 0 to 1.
+
+    The subspace is that of the ``n_sources`` leading components. The sources' time courses must be
+    linearly independent. The other arguments are those of :func:`minimum_norm`.
+
+    Returns:
+        The subspace correlation, ``(..., source)``. It is 1 at a true source.
+    """
+    problem = Problem(gain, data, noise_covariance)
+    return _scan(problem.gain.movedim(-3, -2), _subspace(problem, data, n_sources))[0].to(
+        data.dtype
+    )
+
+
+class FoundSources(NamedTuple):
+    """In the order found: ``(..., n)`` indices, ``(..., n, 3)`` orientations, and correlations."""
+
+    indices: Tensor
+    orientations: Tensor
+    correlations: Tensor
+
+
+@torch.no_grad()
+@full_precision
+def recursive_music(
+    gain: Tensor, data: Tensor, n_sources: int, *, noise_covariance: Tensor | None = None
+) -> FoundSources:
+    """Find ``n_sources`` dipoles one by one, projecting each out before the next scan.
+
+    This is Mosher and Leahy's RAP-MUSIC, with the subspace cut by one dimension at each step so
+    that what is left of a found source is not found again. A correlation below about 0.95 marks a
+    source that is not there. An orientation's sign is arbitrary. The choice has no gradient.
+    """
+    problem = Problem(gain, data, noise_covariance)
+    projector, columns = _subspace(problem, data, n_sources), problem.gain.movedim(-3, -2)
+    columns = columns.expand(
+        *torch.broadcast_shapes(projector.shape[:-2], columns.shape[:-3]), -1, -1, -1
+    )
+    taken = torch.zeros(columns.shape[:-2], dtype=torch.bool, device=data.device)
+    eye, found = torch.eye(projector.shape[-1]).to(projector), []
+    for left in reversed(range(n_sources)):
+        correlations, orientations = _scan(columns, projector)
+        best, index = correlations.masked_fill(taken, -1).max(-1, keepdim=True)
+        orientation = orientations.take_along_dim(index.unsqueeze(-1), -2)
+        found.append((index, orientation.to(data.dtype), best.to(data.dtype)))
+        if left:
+            chosen = columns.take_along_dim(index[..., None, None], -3).squeeze(-3)
+            pattern = unit(orientation @ chosen.mT)
+            away, taken = eye - pattern.mT @ pattern, taken.scatter(-1, index, True)
+            columns = columns - pattern.mT.unsqueeze(-3) * (pattern.unsqueeze(-3) @ columns)
+            projector = _Leading.apply(away @ projector @ away, left)
+    indices, directions, scores = zip(*found, strict=True)
+    return FoundSources(torch.cat(indices, -1), torch.cat(directions, -2), torch.cat(scores, -1))

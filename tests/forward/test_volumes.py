@@ -1,0 +1,106 @@
+import math
+
+import pytest
+import torch
+
+from eegtorch import forward
+from eegtorch.errors import InputError
+from tests.compare import assert_near, noise
+from tests.forward.heads import ELECTRODES, SIGMA, errors, positions, spheres
+
+both_methods = pytest.mark.parametrize("method", [forward.FEM, forward.FDM])
+THICK = (0.07, 0.085, 0.1)
+FEW, INNER = ELECTRODES[:4], positions(0.3, 2)
+
+
+def small_volume():
+    return forward.voxelize(spheres(2, (0.06, 0.1)), 0.018)
+
+
+def test_voxels_fill_each_layers_volume():
+    volume = forward.voxelize(spheres(3, THICK), 0.005)
+    filled = volume.labels.flatten().bincount()[1:].cumsum(0) * 0.005**3
+    assert_near(filled, [4 / 3 * math.pi * radius**3 for radius in THICK], 0.015)
+    with pytest.warns(UserWarning, match="current leaks past it"):
+        forward.voxelize(spheres(2), 0.01)
+
+
+@both_methods
+def test_refinement_converges_to_the_series(method):
+    at, electrodes = positions(0.6), ELECTRODES[:12]
+    exact = forward.sphere_gain(THICK, SIGMA, electrodes, at)
+    coarse, fine = (
+        errors(method(forward.voxelize(spheres(3, THICK), spacing))(SIGMA, electrodes, at), exact)
+        for spacing in (0.008, 0.004)
+    )
+    assert fine[0] < min(0.05, coarse[0])
+    assert fine[1] < 0.6 * coarse[1]  # of first order: the skull's faces are stairs
+
+
+@both_methods
+def test_an_anisotropic_ellipsoid_is_a_stretched_sphere(method):
+    stretch = torch.tensor([[1.2, 0.2, 0], [0.2, 1, -0.15], [0, -0.15, 0.8]], dtype=torch.float64)
+    ball, at, electrodes = spheres(3)[-1], positions(0.5), ELECTRODES[:12]
+    model = method(
+        forward.voxelize([forward.Surface(ball.vertices @ stretch, ball.triangles)], 0.007)
+    )
+    exact = forward.sphere_gain([0.1], [0.3], electrodes, at) @ stretch.inverse() / stretch.det()
+    problem = electrodes @ stretch, at @ stretch
+    assert max(errors(model(0.3 * (stretch @ stretch)[None], *problem), exact)) < 0.05
+    assert errors(model([0.3], *problem), exact)[0] > 0.15
+
+
+@both_methods
+def test_every_way_to_give_a_conductivity_agrees(method):
+    volume, sigma = small_volume(), torch.tensor([0.3, 0.02], dtype=torch.float64)
+    model, by_voxel = method(volume, tol=1e-10), sigma[volume.labels - 1] * (volume.labels > 0)
+    for other in (
+        by_voxel,
+        by_voxel[..., None, None] * torch.eye(3),
+        sigma[:, None, None] * torch.eye(3),
+    ):
+        assert_near(model(other, FEW, INNER), model(sigma, FEW, INNER), 1e-8)
+
+
+@both_methods
+def test_adjoint_gradients_match_finite_differences(method):
+    model = method(small_volume(), tol=1e-13)
+    roots = (0.5 * torch.eye(3) + 0.05 * noise(2, 3, 3)).requires_grad_()
+    inputs = roots, INNER.clone().requires_grad_()
+    assert torch.autograd.gradcheck(
+        lambda r, at: model(r @ r.mT, FEW, at), inputs, fast_mode=True, atol=1e-3
+    )
+
+
+def test_the_sensitivity_predicts_a_small_change():
+    volume, moments = small_volume(), noise(2, 3)
+    model, sigma = forward.FEM(volume, tol=1e-12), 0.3 / volume.labels.clamp(min=1).double()
+    change = 1e-5 * noise(*sigma.shape)
+    up, down = ((model(sigma + s * change, FEW, INNER) * moments).sum((1, 2)) for s in (1, -1))
+    assert_near(
+        (model.sensitivity(sigma, FEW, INNER, moments) * change).sum((1, 2, 3)),
+        (up - down) / 2,
+        1e-4,
+    )
+
+
+@both_methods
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (([0.3, -1], FEW, INNER), "layer 1 is -1 S/m"),
+        ((torch.ones(2, 3, 3), FEW, INNER), "positive definite"),
+        (([0.3, 0.3], 1000 * FEW, INNER), "4 electrodes .* in metres"),
+        (([0.3, 0.3], FEW, [[0, 0, 0.08]]), "source 0, at .* not inside"),
+    ],
+)
+def test_bad_input_is_named(method, arguments, message):
+    with pytest.raises(InputError, match=message):
+        method(small_volume())(*arguments)
+
+
+def test_a_volume_in_pieces_or_millimetres_is_refused():
+    with pytest.raises(InputError, match="2 pieces"):
+        forward.Volume([[[1, 0, 1]]], 0.01)
+    with pytest.raises(InputError, match="in metres"):
+        forward.Volume(torch.ones(9, 9, 9), 2)
