@@ -1,10 +1,16 @@
 model: ???        # a model's folder, such as runs/motor/models/S001
 input: ???        # a recording, or a folder of them
 output: ???       # folder for the tables
-overwrite: false  # replace tables that exist
+overwrite: false  # replace results that exist; otherwise finished files are kept
 cues: null        # event labels to classify, if they differ from those of the training data
 step: null        # seconds: slide the model's window along the recording and ignore cues
 device: auto      # auto, cpu, cuda or cuda:N
-batch_size: 256
+batch_size: 256   # windows read and classified at once
 trust: []         # your own packages that the model's stages may be imported from
 progress: true
+detection:        # how probabilities become events; null keeps the seizure model's own value
+  smoothing: null
+  threshold: null
+  release: null
+  merge_gap: null
+  min_duration: null

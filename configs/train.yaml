@@ -17,3 +17,11 @@ band:
   low: 8.0
   split: 13.0
   high: 32.0
+
+# How a seizure model's probabilities become events. It is saved with the model.
+detection:
+  smoothing: 10.0     # seconds
+  threshold: 0.8      # an event must reach this probability, ...
+  release: 0.5        # ... and lasts while it is at least this
+  merge_gap: 10.0     # seconds
+  min_duration: 10.0  # seconds

@@ -12,6 +12,7 @@ _SUBPACKAGES = (
     "core",
     "data",
     "decomposition",
+    "epilepsy",
     "filters",
     "forward",
     "inference",

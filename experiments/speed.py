@@ -4,10 +4,14 @@ python experiments/speed.py [ROW ...] [--device cuda]
 """
 
 import argparse
+import atexit
+import shutil
+import tempfile
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -183,6 +187,25 @@ def bem(device: torch.device) -> Contest:
     )
 
 
+def predict(device: torch.device) -> Contest:
+    """From the file to tables and a picture. The peer does other work, so nothing is compared."""
+    import mne
+    from long_recordings import default_model, write_noise
+
+    from eegtorch.inference import predict_files
+
+    folder = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, folder)
+    file = write_noise(folder / "noise.edf", 10)
+
+    def load_and_filter() -> None:
+        with mne.use_log_level("error"):
+            mne.io.read_raw_edf(file, preload=True).filter(0.5, 45)
+
+    ours = partial(predict_files, default_model().to(device), file, folder / "out", overwrite=True)
+    return Contest(ours, {"MNE, only loading and band-passing": load_and_filter}, 0, lambda _: 1.0)
+
+
 class Row(NamedTuple):
     """A piece of work, and the ratios to the peer that the project asks for and aims at."""
 
@@ -214,6 +237,7 @@ ROWS = {
     "dwt": Row("DWT, db4, 5 levels, 16,384 x 1000", dwt, 1, 3),
     "parafac": Row("PARAFAC, rank 2, 50 sweeps, 180 x 21 x 11 x 300", parafac, 6, 20),
     "bem": Row("BEM, 3 x 642 vertices, 64 electrodes, 200 sources", bem, 4, 15),
+    "predict": Row("`predict`, default seizure model, 19 channels, 10 h", predict, 0.5, 2),
 }
 
 

@@ -74,3 +74,28 @@ def own_run(own_folder, tmp_path_factory):
     options = ["data=folder", "data.events=[left,right]", "model=csp_lda"]
     assert main(["train", *options, f"data.root={own_folder}", f"output={output}"]) == 0
     return output
+
+
+@pytest.fixture(scope="session")
+def corpus(tmp_path_factory):
+    """Two simulated patients: ten minutes with two seizures, and two short recordings each."""
+    from tests.seizures import write_szcore
+
+    root = tmp_path_factory.mktemp("corpus")
+    for subject in (1, 2):
+        write_szcore(root, subject, 0, 600, [(100, 140), (401, 460)])
+        write_szcore(root, subject, 1, 60, [(20, 40)])
+        write_szcore(root, subject, 2, 30, [])
+    return root
+
+
+@pytest.fixture(scope="session")
+def seizure_run(corpus, tmp_path_factory):
+    """The output of the seizure experiment on that corpus, left in its files."""
+    from eegtorch.cli import main
+
+    output = tmp_path_factory.mktemp("seizure")
+    options = ["data.sfreq=128", "data.memory=0", "trainer.sample_size=64", "trainer.max_epochs=1"]
+    options += ["trainer.validation_fraction=0", f"data.root={corpus}", f"output={output}"]
+    assert main(["train", "experiment=seizure", *options]) == 0
+    return output

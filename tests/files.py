@@ -6,14 +6,14 @@ import edfio
 import mne
 
 
-def write_edf(path, recording):
+def write_edf(path, recording, **header):
     path.parent.mkdir(parents=True, exist_ok=True)
     signals = [
         edfio.EdfSignal(1e6 * row, recording.sfreq, label=name, physical_dimension="uV")
         for name, row in zip(recording.channels, recording.signal.double().numpy(), strict=True)
     ]
     annotations = [edfio.EdfAnnotation(*event) for event in recording.events]
-    edfio.Edf(signals, annotations=annotations).write(path)
+    edfio.Edf(signals, annotations=annotations, **header).write(path)
     return path
 
 

@@ -1,6 +1,7 @@
 # Gradient tuning with early stopping
 max_epochs: 30            # 0 keeps the closed-form fit
 batch_size: 32
+sample_size: null         # a larger training set gives a class-balanced sample, afresh each epoch
 lr: 0.001
 weight_decay: 0.0
 gradient_clip_val: null

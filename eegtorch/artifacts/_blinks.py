@@ -49,6 +49,8 @@ class BlinkRemover(Stage):
         pattern: Call it for the blink's scalp pattern, ``(channel,)``; zeros if there is none.
     """
 
+    looks_ahead = True
+
     def __init__(
         self,
         sfreq: float,

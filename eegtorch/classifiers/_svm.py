@@ -10,6 +10,7 @@ from torch import Tensor
 from eegtorch.classifiers._classifier import Classifier
 from eegtorch.core import Fitted, check_signal, full_precision
 from eegtorch.core._checks import check_choice, check_positive, check_size
+from eegtorch.errors import InputError
 
 
 class SVM(Classifier):
@@ -17,13 +18,15 @@ class SVM(Classifier):
 
     For two classes the logits differ by its decision function. For more, each pair has a machine,
     and a class's logit is its votes plus a tie-breaking term below 1/3, which alone has a gradient.
-    Their softmax ranks trials, but is not a calibrated probability.
+    Their softmax ranks trials, but is a probability only if ``calibrated``.
 
     Args:
         kernel: ``"rbf"``, ``exp(-gamma |x - y|^2)``, or ``"linear"``.
         C: Cost of a margin violation. With the linear kernel it depends on the features' scale.
         gamma: Of the RBF kernel. None is scikit-learn's ``"scale"``, which suits any unit.
         class_weight: ``"balanced"`` makes every class weigh the same in all; None every trial.
+        calibrated: For two classes, scale the logits by Platt's method, fitted on five consecutive
+            parts of the training set, so that neighbouring windows mostly stay together.
         learnable: Let gradients move the coefficients of the support vectors, and the biases.
     """
 
@@ -34,11 +37,13 @@ class SVM(Classifier):
         C: float = 1.0,
         gamma: float | None = None,
         class_weight: str | None = None,
+        calibrated: bool = False,
         learnable: bool = False,
     ) -> None:
         super().__init__(class_weight)
         check_choice("kernel", kernel, ("rbf", "linear"))
         self.kernel, self.C = kernel, check_positive("C", C)
+        self.calibrated = calibrated
         self.gamma = None if gamma is None else check_positive("gamma", gamma)
         self.mean, self.gain, self.vectors, self.pairs = (Fitted("SVM") for _ in range(4))
         self.weight = Fitted("SVM", learnable=learnable)
@@ -58,13 +63,15 @@ class SVM(Classifier):
         solver = SVC(
             C=self.C, kernel=self.kernel, gamma=1.0, tol=1e-6, class_weight=self.class_weight
         )
-        solver.fit((features - mean) * gain, y.cpu().numpy())
+        problem = (features - mean) * gain, y.cpu().numpy()
+        slope = _platt_slope(solver, *problem) if self.calibrated else 1.0
+        solver.fit(*problem)
         weight, pairs = _by_pair(solver, n_classes)
         vectors = solver.support_vectors_
         if self.kernel == "linear":  # each machine's support vectors sum to one normal
             vectors, weight = weight @ vectors, np.eye(len(weight))
         fitted = (self.mean, self.gain, self.vectors, self.pairs, self.weight, self.bias)
-        values = (mean, [gain], vectors, pairs, weight, solver.intercept_)
+        values = (mean, [gain], vectors, pairs, slope * weight, slope * solver.intercept_)
         for part, value in zip(fitted, values, strict=True):
             part.set(torch.from_numpy(np.array(value)).to(x))
         return self
@@ -86,6 +93,21 @@ class SVM(Classifier):
             return margins / 2
         votes = (torch.where(decisions < 0, -1, 1).to(x) @ pairs + pairs.shape[1] - 1) / 2
         return votes + margins / (3 * (margins.abs() + 1))
+
+
+def _platt_slope(solver: Any, x: np.ndarray, y: np.ndarray) -> float:
+    """Log-odds for each unit of the decision function. It is positive, so no decision changes."""
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.model_selection import cross_val_predict
+
+    counts = np.bincount(y)
+    if len(counts) != 2:
+        raise InputError(f"calibrated=True is for two classes, not {len(counts)}; pass False")
+    if counts.min() < 2:
+        return 1.0
+    held_out = cross_val_predict(solver, x, y, cv=min(5, counts.min()), method="decision_function")
+    link = LogisticRegression(fit_intercept=False, class_weight=solver.class_weight)
+    return max(0.01, float(link.fit(held_out[:, None], y).coef_[0, 0]))
 
 
 def _by_pair(solver: Any, n_classes: int) -> tuple[np.ndarray, np.ndarray]:

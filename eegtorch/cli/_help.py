@@ -25,7 +25,7 @@ def help_text(command: str | None, config_dir: Path | None) -> str:
         for group, title in _GROUPS.items():
             found = options(group, config_dir).items()
             parts.append(
-                _section(f"{title} ({group}=NAME)", [f"{n:<12} {text}" for n, text in found])
+                _section(f"{title} ({group}=NAME)", [f"{n:<13} {text}" for n, text in found])
             )
     if command == "train":
         parts.append(_section("Options", _file("train.yaml").split("\n\n", 1)[1].splitlines()))

@@ -32,7 +32,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(f"error: {str(error) or 'out of memory'}", file=sys.stderr)
             return 2 if isinstance(error, InputError) else 1
         except KeyboardInterrupt:
-            print("interrupted; train goes on from here with resume=true", file=sys.stderr)
+            print(
+                "interrupted; to go on, repeat the command (train with resume=true)",
+                file=sys.stderr,
+            )
             return 130
     return 0
 

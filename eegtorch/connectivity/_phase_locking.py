@@ -128,6 +128,8 @@ class PLV(Stage):
 class SlidingPLV(Stage):
     """:func:`sliding_plv` as a stage."""
 
+    looks_ahead = True
+
     def __init__(self, sfreq: float, *, window: float, step: float | None = None) -> None:
         super().__init__()
         self.sfreq, self.window, self.step = sfreq, window, step

@@ -14,8 +14,13 @@ class Stage(nn.Module):
 
     Any ``nn.Module`` works in a pipeline, and may define any of these methods. Deriving from
     ``Stage`` adds their defaults, and a record of the constructor's arguments for saving.
+
+    Attributes:
+        looks_ahead: Whether its output at one time needs later samples, for which it pads the end
+            of its input. ``inference.Stream`` refuses such a stage.
     """
 
+    looks_ahead: bool = False
     _constructed_with: tuple[tuple[Any, ...], dict[str, Any]]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:

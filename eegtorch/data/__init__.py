@@ -1,31 +1,47 @@
 """Recordings, the trials cut from them, and splits that do not leak."""
 
 from eegtorch.core._channels import match_channels, standard_name
+from eegtorch.data._bonn import load_bonn
+from eegtorch.data._corpus import load_seizures
 from eegtorch.data._eegmmidb import load_eegmmidb
 from eegtorch.data._folder import load_folder
-from eegtorch.data._reading import find_recordings, read_recording
+from eegtorch.data._lazy import LazyRecording
+from eegtorch.data._reading import find_recordings, open_recording, read_recording
 from eegtorch.data._recording import Event, Recording
+from eegtorch.data._seizure_files import read_seizures
 from eegtorch.data._simulated import load_simulated, simulate_motor_imagery
-from eegtorch.data._splits import Fold, split_by_run, split_by_subject, split_stratified
+from eegtorch.data._splits import (
+    Fold,
+    split_by_run,
+    split_by_seizure,
+    split_by_subject,
+    split_stratified,
+)
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import Windows, cued_epochs, sliding_windows
 
 __all__ = [
     "Event",
     "Fold",
+    "LazyRecording",
     "Recording",
     "Trials",
     "Windows",
     "cued_epochs",
     "find_recordings",
+    "load_bonn",
     "load_eegmmidb",
     "load_folder",
+    "load_seizures",
     "load_simulated",
     "match_channels",
+    "open_recording",
     "read_recording",
+    "read_seizures",
     "simulate_motor_imagery",
     "sliding_windows",
     "split_by_run",
+    "split_by_seizure",
     "split_by_subject",
     "split_stratified",
     "standard_name",

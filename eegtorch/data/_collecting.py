@@ -52,7 +52,7 @@ def collect(
         sfreq = source.recording.sfreq if sfreq is None else sfreq
         recording = source.recording.pick(channels)
         recording.check_finite()
-        _refuse_copy(recording, digests)
+        refuse_copy(recording.name, recording.signal, digests)
         wanted.update(source.events)
         classes.update(dict.fromkeys(source.events.values()))
         labels.update(event.label for event in recording.events)
@@ -89,14 +89,15 @@ def collect(
     )
 
 
-def _refuse_copy(recording: Recording, digests: dict[bytes, str]) -> None:
-    digest = hashlib.sha256(recording.signal.contiguous().numpy().data).digest()
+def refuse_copy(name: str, signal: torch.Tensor, digests: dict[bytes, str]) -> None:
+    """Note the signal in ``digests``, and raise if it is there already."""
+    digest = hashlib.sha256(signal.contiguous().numpy().data).digest()
     if digest in digests:
         raise InputError(
-            f"{recording.name} holds the same signal as {digests[digest]}, so one could be tested "
-            "after training on the other; remove one of them"
+            f"{name} holds the same signal as {digests[digest]}, so one could be tested after "
+            "training on the other; remove one of them"
         )
-    digests[digest] = recording.name
+    digests[digest] = name
 
 
 def _cut(source: Source, windowing: Windowing, left_out: Counter[str]) -> _Part:

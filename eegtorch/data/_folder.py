@@ -44,18 +44,13 @@ def load_folder(
         subjects: Only these subjects.
         pattern: Only files whose path matches this glob from the right, such as ``*_run-0?.edf``.
         subject_pattern: A regular expression whose first group, found in the path below ``root``,
-            names the subject. By default it is BIDS's ``sub-<label>``, else the top folder. Files
-            directly in ``root`` then belong to one subject, named after ``root``.
+            names the subject. By default it is BIDS's ``sub-<label>``, else the patient in a
+            CHB-MIT or Siena file's name, else the top folder. Files directly in ``root`` then
+            belong to one subject, named after ``root``.
     """
     root = Path(root)
-    files = [f for f in find_recordings(root) if pattern is None or f.match(str(pattern))]
-    if not files:
-        raise InputError(f"no recording in {root} matches pattern={pattern}; widen it")
-    base = root.parent if root.is_file() else root
-    owners = {file: _subject(file.relative_to(base), base, subject_pattern) for file in files}
-    if subjects is not None:
-        chosen = choose_subjects(as_list(subjects), sorted(set(owners.values())), root)
-        files = [file for file in files if owners[file] in chosen]
+    owners = find_subjects(root, subjects, pattern, subject_pattern)
+    files, base = list(owners), root.parent if root.is_file() else root
     classes = _classes(events, files[0])
     if window is None and step is not None:
         raise InputError(f"step={step} is for sliding windows; give window as well")
@@ -65,6 +60,24 @@ def load_folder(
         for file in files
     )
     return collect(sources, windowing, channels, sfreq)
+
+
+def find_subjects(
+    root: Path,
+    subjects: Sequence[str | int] | None = None,
+    pattern: str | None = None,
+    subject_pattern: str | None = None,
+) -> dict[Path, str]:
+    """The recordings that :func:`load_folder` would take, each with its subject."""
+    files = [f for f in find_recordings(root) if pattern is None or f.match(str(pattern))]
+    if not files:
+        raise InputError(f"no recording in {root} matches pattern={pattern}; widen it")
+    base = root.parent if root.is_file() else root
+    owners = {file: _subject(file.relative_to(base), base, subject_pattern) for file in files}
+    if subjects is None:
+        return owners
+    chosen = choose_subjects(as_list(subjects), sorted(set(owners.values())), root)
+    return {file: owner for file, owner in owners.items() if owner in chosen}
 
 
 def as_list(value: object) -> list[object]:
@@ -93,8 +106,9 @@ def choose_subjects(wanted: Sequence[object], found: Sequence[str], root: Path) 
 def _subject(relative: Path, root: Path, pattern: str | None) -> str:
     if pattern is None:
         bids = re.search(r"(?:^|/)(sub-[A-Za-z0-9]+)", relative.as_posix())
+        case = re.match(r"chb\d\d|PN\d\d(?=-)", relative.name)
         top = relative.parts[0] if len(relative.parts) > 1 else root.resolve().name
-        return bids[1] if bids else top or "subject"
+        return bids[1] if bids else case[0] if case else top or "subject"
     try:
         match = re.search(str(pattern), relative.as_posix())
     except re.error as error:

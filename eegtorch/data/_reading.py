@@ -16,6 +16,7 @@ import torch
 
 from eegtorch.core._channels import standard_name
 from eegtorch.core._checks import check_positive
+from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._recording import Event, Recording
 from eegtorch.errors import InputError, MissingFileError
 
@@ -28,6 +29,7 @@ _READERS = {
     ".fif": "read_raw_fif",
     ".fif.gz": "read_raw_fif",
 }
+_BLOCK = 2**15  # samples read at once, so that MNE's float64 copy stays small
 # FIF also holds events, covariances and more, which MNE's naming convention tells apart.
 _OTHER_FIF = re.compile(r"[-_](eve|annot|cov|ave|epo|fwd|inv|ica|proj|trans|src|bem|sol)\.fif")
 # Most formats give no channel types, and MNE then takes every channel for EEG.
@@ -55,21 +57,23 @@ def read_recording(path: str | os.PathLike[str], *, sfreq: float | None = None) 
     Returns:
         The recording, in volts and float32.
     """
+    return open_recording(path, sfreq=sfreq).load()
+
+
+def open_recording(path: str | os.PathLike[str], *, sfreq: float | None = None) -> LazyRecording:
+    """:func:`read_recording`, but only the header and the events are read now.
+
+    A file whose EEG has a lower rate than another of its channels is held in memory all the same,
+    as MNE can bring it to that rate only as a whole.
+    """
     path = Path(path)
     if not path.is_file():
         cause = "is a folder" if path.is_dir() else "does not exist"
         raise MissingFileError(f"{path} {cause}; give the path of a recording")
     if _suffix(path) is None:
         raise InputError(f"{path} is of no known format; give one of {', '.join(_READERS)}")
-    try:
-        recording = _read(path)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # MNE's parsers raise every kind of error on a damaged file
-        raise InputError(
-            f"{path} cannot be read ({type(error).__name__}: {error}); check that it is whole "
-            "and that its extension matches its format"
-        ) from error
+    with _blaming(path):
+        recording = _open(path)
     if sfreq is not None and not math.isclose(
         check_positive("sfreq", sfreq), recording.sfreq, rel_tol=1e-4
     ):
@@ -115,10 +119,23 @@ def _suffix(path: Path) -> str | None:
     return next((suffix for suffix in _READERS if path.name.lower().endswith(suffix)), None)
 
 
-def _read(path: Path) -> Recording:
+@contextlib.contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # MNE's parsers raise every kind of error on a damaged file
+        raise InputError(
+            f"{path} cannot be read ({type(error).__name__}: {error}); check that it is whole "
+            "and that its extension matches its format"
+        ) from error
+
+
+def _open(path: Path) -> LazyRecording:
     import mne
 
-    with _mne_notices(path):
+    with _mne_notices(path) as notices:
         raw = getattr(mne.io, _READERS[_suffix(path) or ""])(path)
         names = _original_names(raw.ch_names)
         kinds = zip(names, raw.get_channel_types(), strict=True)
@@ -128,14 +145,35 @@ def _read(path: Path) -> Recording:
                 f"{path} holds no EEG ({raw.n_times} samples of {', '.join(names)}); "
                 "give a recording with EEG channels"
             )
-        signal = torch.from_numpy(raw.get_data(picks)).float()
         events = sorted({*_annotations(raw), *_triggers(raw, path)})
-    channels = _distinct([standard_name(names[i]) for i in picks])
-    return Recording(signal, float(raw.info["sfreq"]), channels, events, str(path))
+        raw.get_data(picks, 0, min(raw.n_times, math.ceil(raw.info["sfreq"])))
+        if any("mixed sampling frequencies" in str(notice.message) for notice in notices):
+            raw.load_data()
+            events = sorted({*_annotations(raw), *_triggers(raw, path)})
+
+    def read(rows: list[int], start: int, stop: int) -> torch.Tensor:
+        signal = np.empty((len(rows), stop - start), np.float32)
+        with _blaming(path):
+            for first in range(0, stop - start, _BLOCK):
+                last = min(first + _BLOCK, stop - start)
+                signal[:, first:last] = raw.get_data(
+                    [picks[k] for k in rows], start + first, start + last
+                )
+        return torch.from_numpy(signal)
+
+    return LazyRecording(
+        _read=read,
+        sfreq=float(raw.info["sfreq"]),
+        channels=_distinct([standard_name(names[i]) for i in picks]),
+        n_samples=int(raw.n_times),
+        events=events,
+        name=str(path),
+        start=raw.info["meas_date"],
+    )
 
 
 @contextlib.contextmanager
-def _mne_notices(path: Path) -> Iterator[None]:
+def _mne_notices(path: Path) -> Iterator[list[warnings.WarningMessage]]:
     """Silence MNE, but for its warnings that the file holds less than it should."""
     import mne
 
@@ -144,7 +182,7 @@ def _mne_notices(path: Path) -> Iterator[None]:
         warnings.simplefilter("always")
         handlers, logger.handlers = logger.handlers, [logging.NullHandler()]
         try:
-            yield
+            yield caught
         finally:
             logger.handlers = handlers
     for notice in caught:
@@ -191,12 +229,15 @@ def _triggers(raw: Any, path: Path) -> list[Event]:
     # These two sum up the single trigger lines of a FIF file.
     lines = [name for name in lines if name in ("STI101", "STI 014")][:1] or lines
     starts: list[tuple[int, int]] = []
-    for line in raw.get_data(lines) if lines else []:
-        codes = np.rint(np.nan_to_num(line)).astype(np.int64)
+    before = np.zeros((len(lines), 1), np.int64)
+    for first in range(0, raw.n_times if lines else 0, 8 * _BLOCK):
+        block = raw.get_data(lines, first, min(first + 8 * _BLOCK, raw.n_times))
+        codes = np.rint(np.nan_to_num(block)).astype(np.int64)
         if _suffix(path) == ".bdf":
             codes &= 0xFFFF  # BioSemi's upper bits report the amplifier's state
-        changes = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
-        starts += zip(changes.tolist(), codes[changes].tolist(), strict=True)
+        changes = np.nonzero((np.diff(codes, prepend=before) != 0) & (codes != 0))
+        starts += zip((first + changes[1]).tolist(), codes[changes].tolist(), strict=True)
+        before = codes[:, -1:]
     beside = path.with_name(re.sub(r"[-_]raw$", "", stem(path)) + "-eve.fif")
     if beside.is_file():
         starts += [(sample - raw.first_samp, code) for sample, _, code in mne.read_events(beside)]

@@ -51,16 +51,18 @@ class Recording:
             )
 
     @property
+    def n_samples(self) -> int:
+        """Its length."""
+        return self.signal.shape[-1]
+
+    @property
     def duration(self) -> float:
         """Length in seconds."""
         return self.signal.shape[-1] / self.sfreq
 
     def pick(self, channels: Sequence[str]) -> "Recording":
         """These channels, in this order and under these names; see :func:`match_channels`."""
-        try:
-            rows = match_channels(channels, self.channels)
-        except InputError as error:
-            raise InputError(f"{self.name}: {error}") from error
+        rows = find_rows(self.name, channels, self.channels)
         unchanged = rows == list(range(len(self.channels)))
         signal = self.signal if unchanged else self.signal[rows]
         return replace(self, signal=signal, channels=list(channels))
@@ -74,14 +76,31 @@ class Recording:
 
     def check_finite(self) -> None:
         """Raise an error that says where the first NaN or infinite sample is, if there is one."""
-        for channel, row in zip(self.channels, self.signal, strict=True):
-            bad = ~torch.isfinite(row)
-            if bad.any():
-                raise InputError(
-                    f"{self.name}: channel {channel} has {int(bad.sum())} NaN or infinite samples, "
-                    f"the first at {int(bad.nonzero()[0]) / self.sfreq:g} s; repair the recording "
-                    "or leave it out"
-                )
+        refuse_gaps(self.name, self.channels, self.signal, self.sfreq)
+
+
+def find_rows(name: str, wanted: Sequence[str], available: Sequence[str]) -> list[int]:
+    """:func:`match_channels`, with the recording's name in its errors."""
+    try:
+        return match_channels(wanted, available)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
+
+
+def refuse_gaps(
+    name: str, channels: Sequence[str], signal: Tensor, sfreq: float, start: int = 0
+) -> None:
+    """Name the first NaN or infinite sample of a stretch that begins at sample ``start``."""
+    if signal.sum().isfinite():
+        return
+    for channel, row in zip(channels, signal, strict=True):
+        bad = ~torch.isfinite(row)
+        if bad.any():
+            raise InputError(
+                f"{name}: channel {channel} has {int(bad.sum())} NaN or infinite samples, the "
+                f"first at {(start + int(bad.nonzero()[0])) / sfreq:g} s; repair the recording "
+                "or leave it out"
+            )
 
 
 def match_label(label: str, wanted: Sequence[str]) -> str | None:

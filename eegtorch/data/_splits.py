@@ -33,6 +33,28 @@ def split_by_subject(trials: Trials, *, n_folds: int | None = None) -> list[Fold
     return _hold_out(trials.subject, n_folds, "subject", "split=run")
 
 
+def split_by_seizure(trials: Trials) -> list[Fold]:
+    """Of one patient, hold out each recording that has the last class, such as a seizure.
+
+    The other recordings are dealt among these folds, so that each is tested once.
+    """
+    names = np.array([fold.name for fold in split_by_run(trials)])
+    marked = np.isin(names, trials.run[trials.y.numpy() == len(trials.classes) - 1])
+    if (count := int(marked.sum())) < 2:
+        raise InputError(
+            f"a split by seizure needs at least 2 recordings with {trials.classes[-1]}, but there "
+            f"are {count}; leave such patients out with data.min_seizures=2 or data.subjects"
+        )
+    held = [
+        np.isin(trials.run, [name, *names[~marked][k::count]])
+        for k, name in enumerate(names[marked])
+    ]
+    return [
+        Fold(str(n), np.flatnonzero(~h), np.flatnonzero(h))
+        for n, h in zip(names[marked], held, strict=True)
+    ]
+
+
 def split_stratified(trials: Trials, *, n_folds: int = 5, seed: int = 0) -> list[Fold]:
     """Folds with about equal class shares, made of the largest units that a label belongs to.
 

@@ -1,16 +1,25 @@
 """A labelled set of trials, with where each came from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from torch import Tensor
 
+from eegtorch.data._stored import StoredWindows
 from eegtorch.errors import InputError
 from eegtorch.models import Windowing
 
 Index = NDArray[np.intp]
+
+
+class Timeline(NamedTuple):
+    """A recording's length and its seizures' ``(start, end)``, in seconds."""
+
+    duration: float
+    seizures: list[tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -18,7 +27,8 @@ class Trials:
     """What a data set's loader returns, and what the splits work on.
 
     Attributes:
-        x: Volts, ``(trial, channel, time)``.
+        x: Volts, ``(trial, channel, time)``. For a corpus larger than memory, a stand-in with that
+            ``shape``; :meth:`read` and :meth:`load` work on both.
         y: Indices into ``classes``, ``(trial,)``.
         subject: Whose each trial is, ``(trial,)`` text.
         run: The name of each trial's recording, ``(trial,)`` text.
@@ -30,9 +40,11 @@ class Trials:
         classes: Class names.
         windowing: How the trials were cut, which a model needs in order to cut new ones.
         simulated: Whether the data is simulated, which every output then says.
+        derives_montage: As for :class:`~eegtorch.models.Model`.
+        timelines: Of each run, if the task is to detect seizures, which are the last class.
     """
 
-    x: Tensor
+    x: Tensor | StoredWindows
     y: Tensor
     subject: NDArray[np.str_]
     run: NDArray[np.str_]
@@ -43,6 +55,8 @@ class Trials:
     classes: Sequence[str]
     windowing: Windowing
     simulated: bool = False
+    derives_montage: bool = False
+    timelines: Mapping[str, Timeline] | None = None
 
     def __post_init__(self) -> None:
         """Check that the parts fit together."""
@@ -66,6 +80,15 @@ class Trials:
         """Some of the trials, by their indices or a mask."""
         names = ("x", "y", "subject", "run", "onset", "event")
         return replace(self, **{name: getattr(self, name)[index] for name in names})
+
+    def read(self, index: Index | Tensor | slice = slice(None)) -> Tensor:
+        """The samples of all trials, or of some."""
+        x = self.x[index]
+        return x if isinstance(x, Tensor) else x.read()
+
+    def load(self) -> "Trials":
+        """The same trials, in memory."""
+        return replace(self, x=self.read())
 
     @property
     def subjects(self) -> list[str]:

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core._checks import check_positive
+from eegtorch.data._lazy import LazyRecording, as_lazy
 from eegtorch.data._recording import Event, Recording, match_label
 from eegtorch.errors import InputError
 from eegtorch.models import Windowing
@@ -25,7 +26,7 @@ class Windows:
         outside: The cues whose window does not lie wholly within the recording.
     """
 
-    recording: Recording
+    recording: Recording | LazyRecording
     starts: Tensor
     n_samples: int
     events: list[Event]
@@ -37,13 +38,25 @@ class Windows:
 
     def read(self, index: slice | Tensor | Sequence[int] = slice(None)) -> Tensor:
         """The samples of all windows, or of some: ``(window, channel, time)``."""
-        signal, starts = self.recording.signal, self.starts[index]
+        recording, starts, size = as_lazy(self.recording), self.starts[index], self.n_samples
         if len(starts) == 0:
-            return signal.new_empty(0, len(signal), self.n_samples)
-        return signal.unfold(-1, self.n_samples, 1).transpose(0, 1)[starts].contiguous()
+            return torch.empty(0, len(recording.channels), size)
+        ordered, order = starts.sort(stable=True)
+        # Windows that lie close together are cut from one read.
+        groups = ordered.tensor_split((ordered.diff() > 3 * size).nonzero()[:, 0] + 1)
+        parts = []
+        for group in groups:
+            signal = recording.read(int(group[0]), int(group[-1]) + size)
+            parts.append(
+                signal.unfold(-1, size, 1).transpose(0, 1).index_select(0, group - group[0])
+            )
+        joined = parts[0] if len(parts) == 1 else torch.cat(parts)
+        return joined if ordered.equal(starts) else joined[order.argsort()]
 
 
-def cued_epochs(recording: Recording, cues: Sequence[str], tmin: float, tmax: float) -> Windows:
+def cued_epochs(
+    recording: Recording | LazyRecording, cues: Sequence[str], tmin: float, tmax: float
+) -> Windows:
     """A window from ``tmin`` up to, but not including, ``tmax`` seconds after each cue.
 
     Args:
@@ -58,7 +71,7 @@ def cued_epochs(recording: Recording, cues: Sequence[str], tmin: float, tmax: fl
         if (label := match_label(event.label, cues)) is None:
             continue
         start = round(event.onset * recording.sfreq) + round(tmin * recording.sfreq)
-        if 0 <= start <= recording.signal.shape[-1] - n_samples:
+        if 0 <= start <= recording.n_samples - n_samples:
             starts.append(start)
             inside.append(event._replace(label=label))
         else:
@@ -66,22 +79,30 @@ def cued_epochs(recording: Recording, cues: Sequence[str], tmin: float, tmax: fl
     return Windows(recording, torch.tensor(starts, dtype=torch.long), n_samples, inside, outside)
 
 
-def sliding_windows(recording: Recording, duration: float, step: float | None = None) -> Windows:
+def sliding_windows(
+    recording: Recording | LazyRecording, duration: float, step: float | None = None
+) -> Windows:
     """Whole windows of ``duration`` seconds, one every ``step`` seconds from the start.
 
     Each start is rounded to a sample on its own, so they do not drift. ``step`` defaults to
     ``duration``.
     """
     sfreq = recording.sfreq
-    n_samples = _length(check_positive("duration", duration), sfreq)
-    hop = n_samples if step is None else check_positive("step", step) * sfreq
-    if hop < 1:
-        raise InputError(f"step={step:g} s is under one sample at {sfreq:g} Hz; lengthen it")
-    last = recording.signal.shape[-1] - n_samples
+    n_samples, hop = window_grid(duration, step, sfreq)
+    last = recording.n_samples - n_samples
     starts = (torch.arange(max(0, int(last / hop) + 2), dtype=torch.float64) * hop).round().long()
     starts = starts[starts <= last]
     events = [Event(start / sfreq, n_samples / sfreq, "") for start in starts.tolist()]
     return Windows(recording, starts, n_samples, events, [])
+
+
+def window_grid(duration: float, step: float | None, sfreq: float) -> tuple[int, float]:
+    """The samples in a sliding window, and from one's start to the next."""
+    n_samples = _length(check_positive("duration", duration), sfreq)
+    hop = n_samples if step is None else check_positive("step", step) * sfreq
+    if hop < 1:
+        raise InputError(f"step={step:g} s is under one sample at {sfreq:g} Hz; lengthen it")
+    return n_samples, hop
 
 
 def cued(cues: Sequence[str], tmin: float, tmax: float) -> Windowing:

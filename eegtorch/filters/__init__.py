@@ -1,5 +1,6 @@
 """Temporal filters. Signals are ``(..., time)``; a bank adds a band axis just before time."""
 
+from eegtorch.filters._band_limit import BandLimit
 from eegtorch.filters._butterworth import Butterworth, butterworth
 from eegtorch.filters._convolution import convolve
 from eegtorch.filters._fir import FIR, fir
@@ -10,6 +11,7 @@ from eegtorch.filters._resampling import Resample, resample
 
 __all__ = [
     "FIR",
+    "BandLimit",
     "Butterworth",
     "ButterworthDesign",
     "Gaussian",

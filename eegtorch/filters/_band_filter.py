@@ -21,7 +21,7 @@ class BandFilter(Stage):
         super().__init__()
         self.bands = bands
         self.sfreq = bands.sfreq
-        self.zero_phase = zero_phase
+        self.zero_phase = self.looks_ahead = zero_phase
         self._plans: PlanCache[Any] = PlanCache()
 
     @property

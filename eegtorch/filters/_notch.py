@@ -35,7 +35,7 @@ class Notch(Stage):
     ) -> None:
         super().__init__()
         self.sfreq = check_positive("sfreq", sfreq)
-        self.zero_phase = zero_phase
+        self.zero_phase = self.looks_ahead = zero_phase
         freq = check_frequency("freq", freq, sfreq)
         width = check_frequency("width", width, sfreq)
         most = math.ceil(sfreq / 2 / freq) - 1

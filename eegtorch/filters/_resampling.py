@@ -39,6 +39,9 @@ class Resample(Stage):
         self.sfreq = check_positive("sfreq", sfreq)
         wanted = check_positive("new_sfreq", new_sfreq)
         self._up, self._down = _ratio(wanted / self.sfreq)
+        self.looks_ahead = self._up != self._down
+        # Input samples to either side that an output sample depends on.
+        self._reach = math.ceil(_ZERO_CROSSINGS / _ROLLOFF * max(1, self._down / self._up))
         delivered = self.sfreq * self._up / self._down
         self.new_sfreq = wanted if math.isclose(delivered, wanted) else delivered
         self._plans: PlanCache[Callable[[Tensor], Tensor]] = PlanCache()
@@ -59,13 +62,12 @@ class Resample(Stage):
         if up == down:
             return x
         resampler = self._plans.get((x.device, x.dtype), lambda: self._build(x))
-        reach = math.ceil(_ZERO_CROSSINGS / _ROLLOFF * max(1, down / up))
-        periods = -(-reach // down)  # whole periods of padding keep the output on its grid
+        periods = -(-self._reach // down)  # whole periods of padding keep the output on its grid
 
         def apply(rows: Tensor) -> Tensor:
             # The gain at 0 Hz ripples by about 1e-5, which a large offset would turn into a tone.
             level = rows.mean(-1, keepdim=True)
-            y = resampler(_extend(rows - level, periods * down, reach))
+            y = resampler(_extend(rows - level, periods * down, self._reach))
             return y[:, periods * up : periods * up - (-n_samples * up // down)] + level
 
         return map_chunks(apply, x, growth=max(1, up / down))

@@ -9,6 +9,7 @@ from pathlib import Path
 import torch
 
 from eegtorch.core._checks import check_choice
+from eegtorch.core._text import read_lines
 from eegtorch.errors import InputError, MissingFileError
 from eegtorch.forward._inputs import as_conductivities
 from eegtorch.forward._mne import head_from_mne
@@ -82,12 +83,7 @@ def _reading(path: AnyPath) -> Iterator[Path]:
 
 def _lines(file: Path) -> list[str]:
     """Without comments and blank lines."""
-    raw = file.read_bytes()
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:  # in these formats only comments and names can be other than ASCII
-        text = raw.decode("latin-1")
-    lines = (line.partition("#")[0].strip(" \t\xa0\x1a") for line in text.splitlines())
+    lines = (line.partition("#")[0].strip() for line in read_lines(file))
     return [line for line in lines if line]
 
 

@@ -2,5 +2,6 @@
 
 from eegtorch.inference._files import predict_files
 from eegtorch.inference._prediction import Predictions, predict
+from eegtorch.inference._stream import Stream
 
-__all__ = ["Predictions", "predict", "predict_files"]
+__all__ = ["Predictions", "Stream", "predict", "predict_files"]

@@ -3,16 +3,28 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
 from eegtorch.core._files import check_writable, write_text
-from eegtorch.data import find_recordings, read_recording
+from eegtorch.data import open_recording
+from eegtorch.data._folder import find_subjects
 from eegtorch.data._reading import stem
+from eegtorch.data._seizure_files import events_tables, find_seizures
+from eegtorch.epilepsy import EventRule
 from eegtorch.errors import InputError
+from eegtorch.inference._detections import write_detections, write_scores
 from eegtorch.inference._prediction import check_options, predict
+from eegtorch.inference._receipts import Outputs, file_key, model_key
 from eegtorch.inference._table import table
 from eegtorch.models import Model
+
+
+class _Job(NamedTuple):
+    file: Path
+    patient: str
+    outputs: Outputs
 
 
 def predict_files(
@@ -23,13 +35,18 @@ def predict_files(
     cues: Sequence[str] | None = None,
     step: float | None = None,
     batch_size: int = 256,
+    detection: EventRule | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> list[Path]:
     """Write ``<stem>_predictions.tsv`` for each recording, and return the tables' paths.
 
     Subfolders of ``source`` are repeated under ``output``. A recording that cannot be used does
-    not stop the others: the error, naming each such file, comes at the end.
+    not stop the others: the error, naming each such file, comes at the end. What the same model and
+    options have already written for the same recording is kept, so an interrupted call goes on.
+
+    A seizure model also writes ``<stem>_events.tsv`` and ``<stem>_timeline.png``, and
+    ``scores.json`` if :func:`~eegtorch.data.read_seizures` finds reference events.
 
     Args:
         model: As for :func:`predict`, like ``cues``, ``step`` and ``batch_size``.
@@ -38,41 +55,96 @@ def predict_files(
         cues: Event labels to classify, in place of the model's.
         step: Seconds between sliding windows, in place of cues.
         batch_size: Windows classified at once.
-        overwrite: Replace tables that exist.
-        progress: Show a progress bar if there are several files.
+        detection: How probabilities become events, in place of the model's rule.
+        overwrite: Replace results that exist.
+        progress: Show progress bars.
     """
     check_options(cues, step, batch_size)
-    tables = _destinations(Path(source), Path(output), overwrite)
-    failures = []
-    for path, file in tqdm(tables.items(), unit="file", disable=not progress or len(tables) < 2):
+    rule, output = detection or model.detection, Path(output)
+    if rule is not None and (cues is not None or (model.windowing.cues and step is None)):
+        raise InputError("events are found in sliding windows, not at cues; pass step, and no cues")
+    jobs, failures = _plan(Path(source), output), []
+    key = model_key(model, (cues and list(cues), step, rule))
+    for job in jobs:
+        _protect(job, key, rule is not None, overwrite)
+    options: dict[str, Any] = {
+        "cues": cues,
+        "step": step,
+        "batch_size": batch_size,
+        "progress": progress,
+    }
+    for job in tqdm(jobs, unit="file", disable=not progress or len(jobs) < 2):
         try:
-            found = predict(
-                model, read_recording(file), cues=cues, step=step, batch_size=batch_size
-            )
+            _run(model, job, key, rule, overwrite, options)
         except InputError as error:
-            failures.append(error)
-            continue
-        columns = found.onset, found.duration, found.labels, *found.probabilities.T.tolist()
-        header = ["onset", "duration", "label", *found.classes]
-        write_text(path, table(header, zip(*columns, strict=True)))
-    if failures and len(tables) == 1:
+            named = str(job.file) in str(error)
+            failures.append(error if named else InputError(f"{job.file}: {error}"))
+    if rule is not None:
+        write_scores(output)
+    if failures and len(jobs) == 1:
         raise failures[0]
     if failures:
         raise InputError(
-            f"{len(failures)} of {len(tables)} recordings could not be used, and the tables of "
+            f"{len(failures)} of {len(jobs)} recordings could not be used, and the tables of "
             f"the rest are in {output}:" + "".join(f"\n  {failure}" for failure in failures)
         )
-    return list(tables)
+    return [job.outputs.table for job in jobs]
 
 
-def _destinations(source: Path, output: Path, overwrite: bool) -> dict[Path, Path]:
-    tables: dict[Path, Path] = {}
-    for file in find_recordings(source):
+def _plan(source: Path, output: Path) -> list[_Job]:
+    jobs: dict[Path, _Job] = {}
+    for file, patient in find_subjects(source).items():
         below = file.parent.relative_to(source) if source.is_dir() else Path()
-        path = output / below / f"{stem(file)}_predictions.tsv"
-        if tables.setdefault(path, file) != file:
-            raise InputError(f"{tables[path]} and {file} would both write {path}; rename one")
-        if path.exists() and not overwrite:
-            raise InputError(f"{path} exists; choose another output, or pass overwrite=true")
+        job = _Job(file, patient, Outputs(output, below / stem(file)))
+        if (other := jobs.setdefault(job.outputs.table, job)) is not job:
+            raise InputError(
+                f"{other.file} and {file} would both write {job.outputs.table}; rename one"
+            )
     check_writable(output)
-    return tables
+    return list(jobs.values())
+
+
+def _protect(job: _Job, key: str, with_events: bool, overwrite: bool) -> None:
+    """Refuse, before any work, to replace what this command did not write."""
+    receipt, events = job.outputs.receipt(), job.outputs.events
+    beside = events.resolve() in map(Path.resolve, events_tables(job.file))
+    if with_events and beside and events.exists() and "reference" not in receipt:
+        raise InputError(
+            f"{events} holds the reference events of {job.file}; choose another output"
+        )
+    present = [path for path in job.outputs.files(with_events) if path.exists()]
+    if (
+        present
+        and not overwrite
+        and (receipt.get("model"), receipt.get("input")) != (key, file_key(job.file))
+    ):
+        raise InputError(
+            f"{present[0]} exists, and is not from this model, input and options; choose another "
+            "output, or pass overwrite=true"
+        )
+
+
+def _run(
+    model: Model,
+    job: _Job,
+    key: str,
+    rule: EventRule | None,
+    overwrite: bool,
+    options: dict[str, Any],
+) -> None:
+    recording, outputs, reference = open_recording(job.file), job.outputs, None
+    receipt: dict[str, Any] = {"model": key, "input": file_key(job.file)}
+    if rule is not None:
+        reference = find_seizures(job.file, recording, outputs.events)
+        spans = None if reference is None else [list(span) for span in reference]
+        receipt |= {"patient": job.patient, "duration": recording.duration, "reference": spans}
+    whole = all(path.exists() for path in outputs.files(rule is not None))
+    if whole and outputs.receipt() == receipt and not overwrite:
+        return
+    found = predict(model, recording, **options)
+    outputs.claim(receipt)
+    if rule is not None:
+        write_detections(found, rule, recording, reference, outputs)
+    columns = found.onset, found.duration, found.labels, *found.probabilities.T.tolist()
+    header = ["onset", "duration", "label", *found.classes]
+    write_text(outputs.table, table(header, zip(*columns, strict=True)))

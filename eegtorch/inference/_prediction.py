@@ -2,15 +2,19 @@
 
 import itertools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
+from tqdm import tqdm
 
 from eegtorch.core._channels import check_names
 from eegtorch.core._checks import check_count, check_positive
-from eegtorch.data import Recording, Windows, cued_epochs, sliding_windows
+from eegtorch.data import LazyRecording, Recording, Windows, cued_epochs, sliding_windows
+from eegtorch.data._lazy import as_lazy
+from eegtorch.data._montage import Derivation
 from eegtorch.errors import InputError
 from eegtorch.models import Model
 from eegtorch.models._evaluation import logits_of
@@ -23,7 +27,8 @@ class Predictions:
     Attributes:
         onset: Of the cue, or the start of the window, in seconds.
         duration: Of the cue as annotated, or of the window.
-        probabilities: ``(row, class)``. NaN for a cue whose window runs past the recording.
+        probabilities: ``(row, class)``. NaN for a cue whose window runs past the recording,
+            and, with a derived montage, for a window in which every channel is flat.
         classes: The names of the columns.
     """
 
@@ -40,33 +45,74 @@ class Predictions:
         return [self.classes[index] if is_known else None for index, is_known in pairs]
 
 
+class Classifier:
+    """A model, set up for the channels of one recording.
+
+    Attributes:
+        channels: Those to pick from the recording.
+    """
+
+    def __init__(self, model: Model, recording: LazyRecording) -> None:
+        self._model, self._derivation, self.channels = model, None, model.channels
+        if model.derives_montage:
+            self._derivation = Derivation(model.channels, recording.channels)
+            self._derivation.warn_if_unknown(recording.name)
+            self.channels = self._derivation.channels
+        recording.pick(self.channels)
+        tensors = itertools.chain(model.parameters(), model.buffers(), [torch.empty(0)])
+        self._like = next(tensor for tensor in tensors if tensor.is_floating_point())
+
+    def __call__(
+        self, windows: Windows, batch_size: int, done: Callable[[int], object] | None = None
+    ) -> Tensor:
+        """``(window, class)``. While one batch is classified, a thread reads the next."""
+        batches = [slice(first, first + batch_size) for first in range(0, len(windows), batch_size)]
+        found = torch.empty(len(windows), len(self._model.classes), dtype=torch.float64)
+        with ThreadPoolExecutor(1) as reader:
+            reads = (reader.submit(windows.read, batch) for batch in batches)
+            pairs = itertools.pairwise(itertools.chain(reads, [None]))
+            for batch, (current, _) in zip(batches, pairs, strict=True):
+                assert current is not None
+                found[batch] = self._probabilities(current.result())
+                if done is not None:
+                    done(len(found[batch]))
+        return found
+
+    def _probabilities(self, x: Tensor) -> Tensor:
+        x = x.to(self._like)
+        if self._derivation is None:
+            return logits_of(self._model, x, x.device, len(x)).softmax(-1)
+        x = self._derivation(x)
+        flat = (x.amax((1, 2)) == x.amin((1, 2))).unsqueeze(1).cpu()
+        return logits_of(self._model, x, x.device, len(x)).softmax(-1).masked_fill(flat, torch.nan)
+
+
 def predict(
     model: Model,
-    recording: Recording,
+    recording: Recording | LazyRecording,
     *,
     cues: Sequence[str] | None = None,
     step: float | None = None,
     batch_size: int = 256,
+    progress: bool = False,
 ) -> Predictions:
     """Match the recording to the model's channels and rate, cut it as in training, and classify.
 
     Args:
         model: It runs on the device where it is, in eval mode.
-        recording: Raw EEG.
+        recording: Raw EEG. One from ``open_recording`` is read a batch at a time, so it may be
+            of any length.
         cues: Event labels to classify, in place of the model's.
         step: Seconds. Slide the model's window along the recording, whatever its cues.
-        batch_size: Windows classified at once.
+        batch_size: Windows read and classified at once. It changes the result only by rounding.
+        progress: Show a bar if it takes over a second.
     """
     check_options(cues, step, batch_size)
-    recording = recording.pick(model.channels)
-    recording.check_finite()
-    windows = _cut(model, recording.resample(model.sfreq), cues, step)
-    tensors = itertools.chain(model.parameters(), model.buffers(), [recording.signal])
-    like = next(tensor for tensor in tensors if tensor.is_floating_point())
-    logits = [
-        logits_of(model, windows.read(index).to(like.dtype), like.device, batch_size)
-        for index in torch.arange(len(windows)).split(batch_size)
-    ]
+    recording = as_lazy(recording)
+    classifier = Classifier(model, recording)
+    windows = _cut(model, recording.pick(classifier.channels).resample(model.sfreq), cues, step)
+    with tqdm(total=len(windows), unit="window", leave=False, delay=1, disable=not progress) as bar:
+        probabilities = classifier(windows, batch_size, bar.update)
     if windows.outside:
         warnings.warn(
             f"{recording.name}: {len(windows.outside)} of {len(windows) + len(windows.outside)} "
@@ -79,7 +125,7 @@ def predict(
     return Predictions(
         [events[row].onset for row in order],
         [events[row].duration for row in order],
-        torch.cat([*logits, unknown]).softmax(-1)[order],
+        torch.cat([probabilities, unknown])[order],
         list(model.classes),
     )
 
@@ -96,7 +142,7 @@ def check_options(cues: Sequence[str] | None, step: float | None, batch_size: in
 
 
 def _cut(
-    model: Model, recording: Recording, cues: Sequence[str] | None, step: float | None
+    model: Model, recording: LazyRecording, cues: Sequence[str] | None, step: float | None
 ) -> Windows:
     windowing = model.windowing
     cues = windowing.cues if cues is None else cues

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from eegtorch.errors import InputError
 
@@ -27,6 +28,34 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     writer.writerow(header)
     writer.writerows([_cell(value) for value in row] for row in rows)
     return text.getvalue()
+
+
+def event_table(scores: dict[str, Any]) -> list[list[str]]:
+    """A header, each patient's event scores and their mean, as text."""
+
+    def row(name: str, part: dict[str, Any]) -> list[str]:
+        events = part["events"]
+        values = [events[key] for key in ("sensitivity", "precision", "f1")]
+        shown = [(value, 2) for value in (part["hours"], *values, part["samples"]["f1"])]
+        # From less than an hour, a rate per day would be a guess.
+        shown += [
+            (events["false_alarms_per_day"] if part["hours"] >= 1 else None, 1),
+            (events["delay"], 1),
+        ]
+        return [name, *("n/a" if value is None else f"{value:.{n}f}" for value, n in shown)]
+
+    header = [
+        "patient",
+        "hours",
+        "sensitivity",
+        "precision",
+        "F1",
+        "sample F1",
+        "false alarms/day",
+        "delay (s)",
+    ]
+    rows = [row(name, part) for name, part in scores["patients"].items()]
+    return [header, *rows, *([row("mean", scores)] if len(rows) > 1 else [])]
 
 
 def _cell(value: object) -> object:

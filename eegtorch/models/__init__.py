@@ -1,9 +1,10 @@
 """Pipelines of stages, the stages that join them, and saved models."""
 
 from eegtorch.models._containers import Branches, Pipeline
-from eegtorch.models._layout import BandsFirst
+from eegtorch.models._layout import BandsFirst, Segments
 from eegtorch.models._model import Model, Windowing
-from eegtorch.models._power import Log, TimeAverage
+from eegtorch.models._pooling import ChannelPool
+from eegtorch.models._power import Log, SoftLog, TimeAverage
 from eegtorch.models._scaling import BlockScale, Standardize
 from eegtorch.models._storage import load, save
 
@@ -11,9 +12,12 @@ __all__ = [
     "BandsFirst",
     "BlockScale",
     "Branches",
+    "ChannelPool",
     "Log",
     "Model",
     "Pipeline",
+    "Segments",
+    "SoftLog",
     "Standardize",
     "TimeAverage",
     "Windowing",

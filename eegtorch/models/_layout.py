@@ -3,6 +3,7 @@
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal
+from eegtorch.core._checks import check_positive
 
 
 class BandsFirst(Stage):
@@ -12,3 +13,29 @@ class BandsFirst(Stage):
         """``(..., channel, band, time)`` to ``(..., band, channel, time)``."""
         check_signal(x, axes=("channel", "band", "time"), allow_complex=True)
         return x.transpose(-3, -2)
+
+
+class Segments(Stage):
+    """Cut each channel into segments that count as channels, for ``ChannelPool`` to pool time.
+
+    Args:
+        sfreq: Sampling rate.
+        window: Seconds of a segment, to the nearest sample.
+        step: Seconds between their starts; ``window`` if None.
+    """
+
+    def __init__(self, sfreq: float, *, window: float, step: float | None = None) -> None:
+        super().__init__()
+        check_positive("sfreq", sfreq)
+        self._size = max(1, round(check_positive("window", window) * sfreq))
+        self._hop = (
+            self._size if step is None else max(1, round(check_positive("step", step) * sfreq))
+        )
+
+    def output_channels(self, channels: object) -> None:
+        """Segments have no names."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, time)`` to ``(..., channel * segment, time)``."""
+        check_signal(x, axes=("channel", "time"), min_samples=self._size)
+        return x.unfold(-1, self._size, self._hop).flatten(-3, -2)

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from eegtorch.core._channels import check_names
 from eegtorch.core._checks import check_positive, check_signal, check_size
+from eegtorch.epilepsy import EventRule
 from eegtorch.errors import InputError
 
 
@@ -48,6 +49,10 @@ class Model(nn.Module):
         sfreq: The input's sampling rate in hertz.
         classes: Names of the classes, in the order of the logits.
         windowing: How a recording is cut into trials.
+        derives_montage: ``channels`` are bipolar pairs, to be derived from whatever a recording
+            has, with zeros for those that cannot be. The number of channels is then left to the
+            pipeline to check, and one that pools them takes any.
+        detection: Makes it a seizure detector: how the last class's probabilities become events.
     """
 
     def __init__(
@@ -58,6 +63,8 @@ class Model(nn.Module):
         sfreq: float,
         classes: Sequence[str],
         windowing: Windowing,
+        derives_montage: bool = False,
+        detection: EventRule | None = None,
     ) -> None:
         super().__init__()
         self.pipeline = pipeline
@@ -65,10 +72,12 @@ class Model(nn.Module):
         self.sfreq = check_positive("sfreq", sfreq)
         self.classes = check_names("classes", classes)
         self.windowing = windowing
+        self.derives_montage, self.detection = derives_montage, detection
 
     def forward(self, x: Tensor) -> Tensor:
         """``(..., channel, time)`` in volts to logits, ``(..., class)``."""
         check_signal(x, axes=("channel", "time"))
-        check_size(x, -2, len(self.channels), "channels")
+        if not self.derives_montage:
+            check_size(x, -2, len(self.channels), "channels")
         logits: Tensor = self.pipeline(x.reshape(-1, *x.shape[-2:]))
         return logits.reshape(*x.shape[:-2], len(self.classes))

@@ -1,10 +1,13 @@
 """Stages between a time-frequency transform and a classifier."""
 
+from typing import Self
+
+import torch
 from torch import Tensor
 
-from eegtorch.core import Stage, check_signal, full_precision
-from eegtorch.core._checks import check_positive
-from eegtorch.core._safe import log
+from eegtorch.core import Fitted, Stage, check_signal, full_precision
+from eegtorch.core._checks import check_positive, check_size, check_training_set
+from eegtorch.core._safe import divide, log
 from eegtorch.errors import InputError
 
 
@@ -16,6 +19,37 @@ class Log(Stage):
         """Returns the shape of ``x``."""
         check_signal(x)
         return log(x)
+
+
+class SoftLog(Stage):
+    """``log(1 + x / floor)`` of features that are not negative. It keeps 0, a flat channel's, at 0.
+
+    Args:
+        share: Each feature's floor, as a share of its geometric mean over the training set. Well
+            above the floor this is the logarithm; below it, differences fade.
+    """
+
+    def __init__(self, share: float = 0.01) -> None:
+        super().__init__()
+        self.share, self.floor = check_positive("share", share), Fitted("SoftLog")
+
+    @torch.no_grad()
+    @full_precision
+    def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
+        """Take the floors of ``(trial, ..., feature)``."""
+        check_signal(x, axes=("trial", "feature"))
+        check_training_set(x)
+        values = x.flatten(0, -2).abs().double()
+        mean = (log(values) * (values > 0)).sum(0) / (values > 0).sum(0).clamp(min=1)
+        self.floor.set((self.share * mean.exp()).to(x))
+        return self
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """Returns the shape of ``x``. A negative value counts by its size."""
+        check_signal(x, axes=("feature",))
+        check_size(x, -1, len(self.floor()), "features")
+        return divide(x.abs(), self.floor(x)).log1p()
 
 
 class TimeAverage(Stage):

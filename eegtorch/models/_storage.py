@@ -13,6 +13,7 @@ import torch
 
 from eegtorch import __version__
 from eegtorch.core._files import atomic
+from eegtorch.epilepsy import EventRule
 from eegtorch.errors import InputError, MissingFileError
 from eegtorch.models._description import describe, rebuild
 from eegtorch.models._model import Model, Windowing
@@ -48,12 +49,11 @@ def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False)
         "sfreq": model.sfreq,
         "classes": model.classes,
         "windowing": dataclasses.asdict(model.windowing),
+        "derives_montage": model.derives_montage,
+        "detection": model.detection and dataclasses.asdict(model.detection),
         "pipeline": describe(model.pipeline),
     }
-    weights = {
-        name: tensor.detach().cpu().clone(memory_format=torch.contiguous_format)
-        for name, tensor in model.state_dict().items()
-    }
+    weights = stored_weights(model)
     try:  # better to fail now than on the day that the model is needed
         _assemble(content, weights, None)
     except (TypeError, RuntimeError) as error:
@@ -65,6 +65,14 @@ def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False)
         folder.mkdir()
         (folder / _DESCRIPTION).write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
         (folder / _WEIGHTS).write_bytes(safetensors.torch.save(weights))
+
+
+def stored_weights(model: Model) -> dict[str, torch.Tensor]:
+    """Copies that safetensors accepts."""
+    return {
+        name: tensor.detach().cpu().clone(memory_format=torch.contiguous_format)
+        for name, tensor in model.state_dict().items()
+    }
 
 
 def load(path: str | os.PathLike[str], *, trust: Sequence[str] = ()) -> Model:
@@ -117,6 +125,8 @@ def _assemble(
         sfreq=content["sfreq"],
         classes=content["classes"],
         windowing=Windowing(**content["windowing"]),
+        derives_montage=content.get("derives_montage", False),
+        detection=content.get("detection") and EventRule(**content["detection"]),
     )
     model.load_state_dict(weights, assign=True)  # assigning keeps the stored precision
     return model.eval()

@@ -6,6 +6,7 @@ from eegtorch.plots._scalp import can_map, scalp_maps
 from eegtorch.plots._scores import confusion_matrix, learning_curves, roc_curves
 from eegtorch.plots._sources import source_map
 from eegtorch.plots._time_frequency import time_frequency_map
+from eegtorch.plots._timeline import probability_timeline
 from eegtorch.plots._traces import traces
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "factor_signatures",
     "filter_responses",
     "learning_curves",
+    "probability_timeline",
     "roc_curves",
     "scalp_maps",
     "source_map",

@@ -102,7 +102,7 @@ class Bipolar(Stage):
 
     def __init__(self, pairs: Pairs, channels: Sequence[str]) -> None:
         super().__init__()
-        self._pairs = _parse_pairs(pairs)
+        self._pairs = named_pairs(pairs)
         match_channels(list(dict.fromkeys(end for p in self._pairs for end in p)), channels)
         self._anodes = _Selection([anode for anode, _ in self._pairs], channels)
         self._cathodes = _Selection([cathode for _, cathode in self._pairs], channels)
@@ -116,7 +116,8 @@ class Bipolar(Stage):
         return self._anodes(x) - self._cathodes(x)
 
 
-def _parse_pairs(pairs: Pairs) -> list[tuple[str, str]]:
+def named_pairs(pairs: Pairs) -> list[tuple[str, str]]:
+    """The anode and the cathode of each pair of a montage."""
     if isinstance(pairs, str) and pairs in _CHAINS:
         return [pair for chain in _CHAINS[pairs].split(",") for pair in pairwise(chain.split())]
     ends = [pair.split("-") if isinstance(pair, str) else pair for pair in pairs]

@@ -1,6 +1,7 @@
 """Spectral and time-frequency methods."""
 
 from eegtorch.spectral._band_power import BANDS, BandPower, band_power
+from eegtorch.spectral._bank_power import FilterBankPower
 from eegtorch.spectral._discrete import DWT, Multiresolution, dwt, idwt, multiresolution
 from eegtorch.spectral._fourier import (
     Spectrogram,
@@ -41,6 +42,7 @@ __all__ = [
     "BandPower",
     "ChoiWilliams",
     "Envelope",
+    "FilterBankPower",
     "InstantaneousFrequency",
     "InstantaneousPhase",
     "MexicanHat",

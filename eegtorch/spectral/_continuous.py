@@ -42,6 +42,8 @@ def as_numbers(values: Any) -> list[Any]:
 class WaveletBank(Stage, ABC):
     """Convolves with one wavelet a frequency. The envelope's width is ``n_cycles / (2 pi f)``."""
 
+    looks_ahead = True
+
     offset: nn.Parameter | None
     _shorter = "raise the lowest frequency"
 

@@ -147,6 +147,8 @@ class DWT(_Transform):
 class Multiresolution(_Transform):
     """:func:`multiresolution` as a stage."""
 
+    looks_ahead = True
+
     @full_precision
     def forward(self, x: Tensor) -> Tensor:
         """``(..., time)`` to ``(..., level + 1, time)``."""

@@ -111,6 +111,8 @@ def _angle(z: Tensor) -> Tensor:
 class AnalyticSignal(Stage):
     """:func:`analytic_signal` as a stage."""
 
+    looks_ahead = True
+
     def forward(self, x: Tensor) -> Tensor:
         """Real to complex, ``(..., time)``."""
         return analytic_signal(x)
@@ -119,6 +121,8 @@ class AnalyticSignal(Stage):
 class Envelope(Stage):
     """:func:`envelope` as a stage."""
 
+    looks_ahead = True
+
     def forward(self, x: Tensor) -> Tensor:
         """``(..., time)`` to ``(..., time)``."""
         return envelope(x)
@@ -126,6 +130,8 @@ class Envelope(Stage):
 
 class InstantaneousPhase(Stage):
     """:func:`instantaneous_phase` as a stage."""
+
+    looks_ahead = True
 
     def __init__(self, *, unwrap: bool = False) -> None:
         super().__init__()
@@ -138,6 +144,8 @@ class InstantaneousPhase(Stage):
 
 class InstantaneousFrequency(Stage):
     """:func:`instantaneous_frequency` as a stage."""
+
+    looks_ahead = True
 
     def __init__(self, sfreq: float) -> None:
         super().__init__()

@@ -181,6 +181,8 @@ def _distribution(
 class WignerVille(Stage):
     """The values of :func:`wigner_ville` as a stage."""
 
+    looks_ahead = True
+
     def __init__(
         self,
         sfreq: float,
@@ -206,6 +208,8 @@ class WignerVille(Stage):
 
 class ChoiWilliams(Stage):
     """The values of :func:`choi_williams` as a stage."""
+
+    looks_ahead = True
 
     def __init__(self, sfreq: float, *, sigma: float = 1.0, n_freqs: int | None = None) -> None:
         super().__init__()

@@ -12,9 +12,11 @@ from eegtorch.core._devices import choose_device
 from eegtorch.core._files import write_json
 from eegtorch.data import Trials
 from eegtorch.data._splits import validation_split
+from eegtorch.epilepsy._events import rule_from
 from eegtorch.errors import InputError
 from eegtorch.models import Model, Pipeline
 from eegtorch.models._evaluation import logits_of
+from eegtorch.training._sampling import sample
 from eegtorch.training._settings import Settings
 from eegtorch.training._tuning import Curve, best_epoch, tune
 
@@ -33,7 +35,8 @@ def fit_closed_form(trials: Trials, settings: Settings) -> Model:
     torch.manual_seed(settings.seed)
     device = choose_device("trainer.accelerator", settings.trainer.accelerator)
     pipeline = Pipeline(settings.model.stages, sfreq=trials.sfreq, channels=trials.channels)
-    pipeline.fit(trials.x.to(device), trials.y)
+    trials = sample(trials, settings.trainer.sample_size, settings.seed)
+    pipeline.fit(trials.read().to(device), trials.y)
     logits = logits_of(pipeline, trials.x[:2], device, 2)
     if logits.shape != (2, len(trials.classes)):
         raise InputError(
@@ -47,6 +50,8 @@ def fit_closed_form(trials: Trials, settings: Settings) -> Model:
         sfreq=trials.sfreq,
         classes=trials.classes,
         windowing=trials.windowing,
+        derives_montage=trials.derives_montage,
+        detection=None if trials.timelines is None else rule_from(settings.detection),
     )
 
 

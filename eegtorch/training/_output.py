@@ -13,6 +13,7 @@ from eegtorch.errors import InputError
 from eegtorch.training._settings import Settings
 
 _HEADER = "# The resolved config of eegtorch train. Digest of the trials: "
+_MOST_DIGESTED = 512
 # metrics.json marks a finished run, so it goes first; config.yaml marks the folder, so it is last.
 _WRITTEN = (
     "metrics.json",
@@ -67,7 +68,9 @@ class Output:
 
     def begin(self, trials: Trials) -> None:
         """Start afresh, or check that the trials are those of the run that is resumed."""
-        digest = hashlib.sha256(trials.x.contiguous().numpy().data)
+        # Of a corpus, some windows stand for all: it may take hours to read.
+        stride = 1 + len(trials) // _MOST_DIGESTED if trials.derives_montage else 1
+        digest = hashlib.sha256(trials.read(slice(None, None, stride)).contiguous().numpy().data)
         digest.update(
             repr([trials.y.tolist(), trials.subject.tolist(), trials.run.tolist()]).encode()
         )

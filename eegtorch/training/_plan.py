@@ -97,7 +97,7 @@ def _try_model(trials: Trials, settings: Settings) -> None:
     """Fit and save a throwaway model on a few trials."""
     y = trials.y.numpy()
     few = trials[np.concatenate([np.flatnonzero(y == k)[:_PROBE_TRIALS] for k in np.unique(y)])]
-    Augment(trials.sfreq, **vars(settings.trainer.augment)).eval()(few.x)
+    Augment(trials.sfreq, **vars(settings.trainer.augment)).eval()(few.read())
     with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
         warnings.simplefilter("ignore")  # the real fits will warn for themselves
         save(fit_closed_form(few, settings), folder)

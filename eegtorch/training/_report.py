@@ -13,7 +13,9 @@ from matplotlib.figure import Figure
 
 from eegtorch import plots
 from eegtorch.data import Trials
+from eegtorch.inference._table import event_table
 from eegtorch.models._evaluation import logits_of
+from eegtorch.training._detection import SHORTEST
 from eegtorch.training._fitting import Fit
 from eegtorch.training._interpretation import csp_patterns, filter_stages, power_patterns
 from eegtorch.training._scores import FoldResult, score_table
@@ -49,7 +51,6 @@ def describe_model(name: str, fitted: Fit, trials: Trials, device: torch.device)
             )
     return {
         "name": name,
-        "n_trials": len(trials),
         "epochs": fitted.epochs,
         "pictures": pictures,
         "edges": edges,
@@ -87,6 +88,8 @@ def render_report(
     return environment.from_string(template).render(
         metrics=metrics,
         table=score_table(metrics),
+        event_table=metrics.get("detection") and event_table(metrics["detection"]),
+        shortest=SHORTEST,
         trials=trials,
         counts=list(zip(trials.classes, trials.y.bincount().tolist(), strict=True)),
         pictures=pictures,

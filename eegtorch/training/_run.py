@@ -14,14 +14,17 @@ from eegtorch._config import compose, resolved, typed
 from eegtorch.core._devices import choose_device
 from eegtorch.core._files import remove, write_json, write_text
 from eegtorch.data import Trials
+from eegtorch.epilepsy._events import rule_from
 from eegtorch.errors import InputError
 from eegtorch.inference._table import table
 from eegtorch.models import Model, save
 from eegtorch.models._evaluation import logits_of
+from eegtorch.training._detection import score_detections
 from eegtorch.training._fitting import Fit, fit
 from eegtorch.training._output import Output
 from eegtorch.training._plan import Group, load_trials, plan
 from eegtorch.training._report import describe_model, render_report
+from eegtorch.training._sampling import sample
 from eegtorch.training._scores import FoldResult, summarize, versions
 from eegtorch.training._settings import Settings
 
@@ -68,6 +71,8 @@ def train(config: DictConfig) -> dict[str, Any]:
         "device": str(run.device),
         "versions": versions(),
     }
+    if trials.timelines is not None:
+        metrics["detection"] = score_detections(results, trials, rule_from(settings.detection))
     write_text(output.path / "held_out.tsv", _held_out(results, trials))
     write_text(
         output.path / "report.html", render_report(metrics, results, trials, sections, output.yaml)
@@ -89,7 +94,9 @@ class _Run:
         train, test = group.members[fold.train], group.members[fold.test]
 
         def score(fitted: Fit) -> dict[str, Any]:
-            tuned, untuned = (self._probabilities(m, test) for m in (fitted.tuned, fitted.untuned))
+            tuned = untuned = self._probabilities(fitted.tuned, test)
+            if fitted.untuned is not fitted.tuned:
+                untuned = self._probabilities(fitted.untuned, test)
             result = FoldResult(
                 group.name,
                 str(fold.name),
@@ -107,7 +114,9 @@ class _Run:
     def final(self, group: Group) -> dict[str, Any]:
         def keep(fitted: Fit) -> dict[str, Any]:
             save(fitted.tuned, self._output.path / "models" / group.folder, overwrite=True)
-            return describe_model(group.name, fitted, self._trials[group.members], self.device)
+            size, trials = self._settings.trainer.sample_size, self._trials[group.members]
+            shown = describe_model(group.name, fitted, sample(trials, size, 0), self.device)
+            return shown | {"n_trials": len(trials)}
 
         return self._once(group, "final", group.members, keep)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from eegtorch.core._checks import check_choice, check_count, check_non_negative, check_positive
 from eegtorch.core._devices import choose_device
+from eegtorch.epilepsy._events import rule_from
 from eegtorch.errors import InputError, choices
 
 
@@ -27,6 +28,7 @@ class TrainerSettings:
 
     max_epochs: int
     batch_size: int
+    sample_size: int | None
     lr: float
     weight_decay: float
     gradient_clip_val: float | None
@@ -44,6 +46,8 @@ class TrainerSettings:
     def __post_init__(self) -> None:
         check_count("trainer.max_epochs", self.max_epochs, 0)
         check_count("trainer.batch_size", self.batch_size)
+        if self.sample_size is not None:
+            check_count("trainer.sample_size", self.sample_size, 4)
         check_count("trainer.patience", self.patience)
         check_positive("trainer.lr", self.lr)
         check_non_negative("trainer.weight_decay", self.weight_decay)
@@ -85,6 +89,7 @@ class Settings:
     resume: bool
     shuffle_labels: bool
     band: dict[str, Any]
+    detection: dict[str, Any]
     data: dict[str, Any]
     split: dict[str, Any]
     model: ModelSettings
@@ -95,6 +100,7 @@ class Settings:
             raise InputError(f"seed={self.seed} must be from 0 to {2**32 - 1}")
         if self.overwrite and self.resume:
             raise InputError("overwrite=true and resume=true contradict each other; pass one")
+        rule_from(self.detection)
         within = self.split.get("within_subject")
         if not isinstance(within, bool):
             raise InputError(f"split.within_subject={within} must be true or false")

@@ -17,7 +17,7 @@ from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
 from lightning.pytorch.plugins.io import TorchCheckpointIO
-from torch import Tensor, nn
+from torch import nn
 from torch.utils.data import DataLoader, TensorDataset
 
 from eegtorch.core._classes import class_weights
@@ -28,6 +28,7 @@ from eegtorch.errors import InputError
 from eegtorch.models._evaluation import logits_of
 from eegtorch.training._augmentation import Augment
 from eegtorch.training._lightning import Tuner, weighted_loss
+from eegtorch.training._sampling import Batches, ByBatch, epoch_seed, sample
 from eegtorch.training._settings import TrainerSettings
 
 Curve = list[dict[str, float]]  # a row for each epoch; epoch 0 is the closed-form fit
@@ -51,12 +52,15 @@ def tune(
     is also written to ``log``, a CSV file.
     """
     device = choose_device("trainer.accelerator", settings.accelerator)
-    weights = class_weights(train.y, len(train.classes), settings.class_weight).float()
+    seen = sample(train, settings.sample_size, seed)
+    validation = validation and sample(validation, settings.sample_size, seed)
+    weights = class_weights(seen.y, len(train.classes), settings.class_weight).float()
     first: dict[str, float] = {"epoch": 0}
-    for name, trials in (("train_loss", train), ("val_loss", validation)):
+    for name, trials in (("train_loss", seen), ("val_loss", validation)):
         if trials is not None:
             logits = logits_of(pipeline, trials.x, device, settings.batch_size)
             first[name] = float(weighted_loss(logits, trials.y, weights))
+    del seen
     monitor = _Monitor(pipeline, first, settings.patience, seed, log, on_epoch)
     module = Tuner(
         pipeline,
@@ -89,12 +93,12 @@ def tune(
             limit_val_batches=0 if validation is None else 1.0,
             log_every_n_steps=1,
         )
-        batches = _Batches(len(train), settings.batch_size, seed)
+        batches = Batches(train.y, settings.sample_size, settings.batch_size, seed)
         trainer.fit(
             module,
-            DataLoader(TensorDataset(train.x, train.y), batch_size=None, sampler=batches),
+            DataLoader(ByBatch(train), batch_size=None, sampler=batches),
             validation
-            and DataLoader(TensorDataset(validation.x, validation.y), settings.batch_size),
+            and DataLoader(TensorDataset(validation.read(), validation.y), settings.batch_size),
             ckpt_path=checkpoint if checkpoint.exists() else None,
             weights_only=True,
         )
@@ -107,32 +111,6 @@ def tune(
 def best_epoch(curve: Curve) -> int:
     """The first epoch with the lowest validation loss."""
     return int(min(curve, key=lambda row: row["val_loss"])["epoch"])
-
-
-class _Batches:
-    """Shuffled batches of nearly equal size, which depend on the seed and the epoch alone.
-
-    So a resumed run sees what an unbroken one would, and batch norm never gets a lone leftover.
-    """
-
-    def __init__(self, n_trials: int, size: int, seed: int) -> None:
-        self._n_trials, self._seed = n_trials, seed
-        self._n_batches = math.ceil(n_trials / size)
-        self._epoch = 0
-
-    def __len__(self) -> int:
-        return self._n_batches
-
-    def set_epoch(self, epoch: int) -> None:
-        self._epoch = epoch
-
-    def __iter__(self) -> Iterator[Tensor]:
-        generator = torch.Generator().manual_seed(_epoch_seed(self._seed, self._epoch))
-        yield from torch.randperm(self._n_trials, generator=generator).tensor_split(self._n_batches)
-
-
-def _epoch_seed(seed: int, epoch: int) -> int:
-    return (seed * 1_000_003 + epoch + 1) % 2**32
 
 
 class _Monitor(lightning.Callback):
@@ -164,7 +142,7 @@ class _Monitor(lightning.Callback):
     def on_train_epoch_start(
         self, trainer: lightning.Trainer, _: lightning.LightningModule
     ) -> None:
-        torch.manual_seed(_epoch_seed(self._seed, trainer.current_epoch))
+        torch.manual_seed(epoch_seed(self._seed, trainer.current_epoch))
 
     def on_train_epoch_end(self, trainer: lightning.Trainer, _: lightning.LightningModule) -> None:
         epoch = trainer.current_epoch + 1

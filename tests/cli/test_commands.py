@@ -15,7 +15,7 @@ def test_predict_labels_a_folder_and_overwrites_nothing(own_run, own_folder, tmp
     assert list(rows[0]) == ["onset", "duration", "label", "left", "right"]
     events = read_recording(own_folder / "p0/day1.edf").events
     assert [(float(r["onset"]), float(r["duration"]), r["label"]) for r in rows] == events
-    assert main(command) == 2
+    assert main([*command, "step=2"]) == 2
     assert "overwrite=true" in capsys.readouterr().err
     assert main([*command, "overwrite=true", "step=2"]) == 0
     assert len(read_table(tmp_path / "p0/day1_predictions.tsv")) == 37

@@ -68,7 +68,7 @@ def test_a_cue_at_the_very_end_keeps_its_row_without_a_label(model, tmp_path):
 
 def test_a_bad_file_is_reported_and_the_others_finish(model, tmp_path):
     broken = dataclasses.replace(NEW, signal=NEW.signal.clone())
-    broken.signal[8, 128] = torch.nan
+    broken.signal[8, 512] = torch.nan
     write_fif(tmp_path / "in/a_raw.fif", broken)
     write_fif(tmp_path / "in/b_raw.fif", NEW.pick(NEW.channels[1:]))
     write_fif(tmp_path / "in/c_raw.fif", NEW)
@@ -76,4 +76,4 @@ def test_a_bad_file_is_reported_and_the_others_finish(model, tmp_path):
         InputError, match=r"2 of 3 recordings.*\n.*channel C3 has 1 NaN.*\n.*no channel Fp1"
     ):
         predict_files(model, tmp_path / "in", tmp_path / "out")
-    assert [path.name for path in (tmp_path / "out").iterdir()] == ["c_raw_predictions.tsv"]
+    assert [path.name for path in (tmp_path / "out").glob("*.tsv")] == ["c_raw_predictions.tsv"]

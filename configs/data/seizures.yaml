@@ -1,0 +1,16 @@
+# A seizure corpus as downloaded: SzCORE, BIDS, CHB-MIT or Siena
+_target_: eegtorch.data.load_seizures
+root: ???
+window: 4.0
+step: null
+sfreq: 256.0
+montage: longitudinal
+subjects: null
+pattern: null
+subject_pattern: null
+min_seizures: 0
+unlabelled: skip  # or background
+preictal: null    # seconds: predict seizures from the period before them
+horizon: 300.0
+clearance: 3600.0
+memory: 1.0       # gigabytes; more stays in the files

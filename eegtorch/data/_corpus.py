@@ -1,0 +1,215 @@
+"""Seizure corpora as they are downloaded: SzCORE, BIDS, CHB-MIT and Siena."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from eegtorch.core._checks import check_choice, check_count, check_non_negative, check_positive
+from eegtorch.data._collecting import refuse_copy
+from eegtorch.data._folder import find_subjects
+from eegtorch.data._lazy import LazyRecording
+from eegtorch.data._montage import Derivation
+from eegtorch.data._reading import open_recording
+from eegtorch.data._seizure_files import find_seizures
+from eegtorch.data._seizure_labels import (
+    UNUSED,
+    Preictal,
+    clock_offsets,
+    ictal_labels,
+    preictal_labels,
+)
+from eegtorch.data._stored import StoredWindows
+from eegtorch.data._trials import Timeline, Trials
+from eegtorch.data._windows import sliding_windows
+from eegtorch.epilepsy._spans import Span
+from eegtorch.errors import InputError
+from eegtorch.models import Windowing
+from eegtorch.spatial._references import Pairs, named_pairs
+
+_SAME_PERSON = {"chb21": "chb01"}  # recorded a year and a half apart
+
+
+class _File(NamedTuple):
+    patient: str
+    run: str
+    recording: LazyRecording
+    derivation: Derivation
+    seizures: list[Span]
+
+
+def load_seizures(
+    root: str | os.PathLike[str],
+    *,
+    window: float = 4.0,
+    step: float | None = None,
+    sfreq: float = 256.0,
+    montage: Pairs = "longitudinal",
+    subjects: Sequence[str | int] | None = None,
+    pattern: str | None = None,
+    subject_pattern: str | None = None,
+    min_seizures: int = 0,
+    unlabelled: str = "skip",
+    preictal: float | None = None,
+    horizon: float = 300.0,
+    clearance: float = 3600.0,
+    memory: float = 1.0,
+) -> Trials:
+    """Windows of every recording below ``root``, labelled by :func:`read_seizures`.
+
+    The classes are ``bckg`` and ``sz``: a window is a seizure's if at least half of it is.
+
+    Args:
+        root: The corpus, or one patient's folder.
+        window: Seconds.
+        step: Seconds between windows; ``window`` if None.
+        sfreq: The rate to resample to.
+        montage: Bipolar pairs as for ``spatial.bipolar``, derived from referential or bipolar
+            channels. A pair that is missing or flat is all zeros.
+        subjects: As for :func:`load_folder`, like the next two.
+        pattern: Only files that match this glob.
+        subject_pattern: Finds the patient in a path. CHB-MIT's chb21 counts as chb01, as they are
+            one person.
+        min_seizures: Leave out patients with fewer recordings that hold a seizure.
+        unlabelled: ``"skip"`` recordings that have no labels, or take them for ``"background"``.
+        preictal: Seconds. If given, the classes are ``interictal`` and ``preictal``, which is a
+            period of this length before each seizure.
+        horizon: Seconds from that period's end to the onset.
+        clearance: Seconds before and after a seizure that are not interictal. Those after it are
+            not pre-ictal either.
+        memory: Gigabytes. Windows that take more stay in their files, and are read when needed.
+    """
+    check_choice("unlabelled", unlabelled, ("skip", "background"))
+    windowing, pairs = Windowing(window, step=step), [f"{a}-{b}" for a, b in named_pairs(montage)]
+    owners = find_subjects(Path(root), subjects, pattern, subject_pattern)
+    files = _with_enough_seizures(
+        _open(Path(root), owners, pairs, unlabelled), check_count("min_seizures", min_seizures, 0)
+    )
+    parts = [
+        (
+            replace(sliding_windows(f.recording.resample(sfreq), window, step), events=[]),
+            f.derivation,
+        )
+        for f in files
+    ]
+    starts = [windows.starts.numpy() / sfreq for windows, _ in parts]
+    if preictal is None:
+        classes, runs = ["bckg", "sz"], [file.run for file in files]
+        labels = [ictal_labels(t, window, f.seizures) for t, f in zip(starts, files, strict=True)]
+        timelines = {f.run: Timeline(f.recording.duration, f.seizures) for f in files}
+    else:
+        rule = Preictal(
+            check_positive("preictal", preictal),
+            check_non_negative("horizon", horizon),
+            check_non_negative("clearance", clearance),
+        )
+        classes, timelines = ["interictal", "preictal"], None
+        labels, runs, starts = _before_seizures(files, starts, window, rule)
+
+    part = np.repeat(np.arange(len(files)), [len(one) for one in labels])
+    y, run = np.concatenate(labels), np.array(runs)[part]
+    if absent := [name for k, name in enumerate(classes) if k not in y]:
+        remedy = (
+            "check its labels, or shorten window"
+            if preictal is None
+            else "lower horizon or clearance"
+        )
+        raise InputError(f"{root} has no {window:g} s window of {' or '.join(absent)}; {remedy}")
+    places = np.stack([part, np.concatenate([np.arange(len(one)) for one in labels])], 1)
+    trials = Trials(
+        x=StoredWindows(parts, places, (len(pairs), parts[0][0].n_samples)),
+        y=torch.from_numpy(y),
+        subject=np.array([file.patient for file in files])[part],
+        run=run,
+        onset=np.concatenate(starts),
+        event=np.r_[0, np.cumsum((np.diff(y) != 0) | (run[1:] != run[:-1]))],
+        channels=pairs,
+        sfreq=float(sfreq),
+        classes=classes,
+        windowing=windowing,
+        derives_montage=True,
+        timelines=timelines,
+    )[y != UNUSED]
+    fits = 4 * trials.x.shape.numel() <= 1e9 * check_non_negative("memory", memory)
+    return trials.load() if fits else trials
+
+
+def _open(root: Path, owners: dict[Path, str], pairs: list[str], unlabelled: str) -> list[_File]:
+    files, bare, foreign = [], [], []
+    digests: dict[bytes, str] = {}
+    for path, owner in owners.items():
+        recording = open_recording(path)
+        seizures, derivation = find_seizures(path, recording), Derivation(pairs, recording.channels)
+        if seizures is None and unlabelled == "skip":
+            bare.append(path.name)
+        elif not derivation.derives:
+            foreign.append(path.name)
+        else:
+            recording, middle = recording.pick(derivation.channels), recording.n_samples // 2
+            probe = recording.read(max(0, middle - 1000), min(recording.n_samples, middle + 1000))
+            if probe.diff().any():
+                refuse_copy(recording.name, probe, digests)
+            run = path.name if root.is_file() else path.relative_to(root).as_posix()
+            files.append(
+                _File(_SAME_PERSON.get(owner, owner), run, recording, derivation, seizures or [])
+            )
+    causes = (
+        (
+            bare,
+            "no _events.tsv, summary or seizure list; if they hold no seizure, pass "
+            "unlabelled=background",
+        ),
+        (foreign, "no channels that give a pair of the montage; name your own pairs with montage"),
+    )
+    notices = [
+        f"{len(names)} recordings, such as {names[0]}, have {cause}"
+        for names, cause in causes
+        if names
+    ]
+    if not files:
+        raise InputError(f"nothing in {root} can be used: {'; '.join(notices)}")
+    for notice in notices:
+        warnings.warn(f"left out: {notice}", stacklevel=3)
+    return files
+
+
+def _with_enough_seizures(files: list[_File], least: int) -> list[_File]:
+    counts = dict.fromkeys((file.patient for file in files), 0)
+    for file in files:
+        counts[file.patient] += bool(file.seizures)
+    few = [patient for patient, count in counts.items() if count < least]
+    if len(few) == len(counts):
+        raise InputError(f"no patient has min_seizures={least} recordings with a seizure; lower it")
+    if few:
+        warnings.warn(
+            f"left out {', '.join(few)}, with under {least} recordings of a seizure", stacklevel=3
+        )
+    return [file for file in files if file.patient not in few]
+
+
+def _before_seizures(
+    files: list[_File], starts: list[np.ndarray], window: float, rule: Preictal
+) -> tuple[list[np.ndarray], list[str], list[np.ndarray]]:
+    """Labels, runs and onsets. Files that share a pre-ictal period count as one run."""
+    labels, runs, onsets = list(starts), [file.run for file in files], list(starts)
+    for patient in dict.fromkeys(file.patient for file in files):
+        own = [k for k, file in enumerate(files) if file.patient == patient]
+        clock = sorted(
+            zip(clock_offsets(patient, [files[k].recording for k in own]), own, strict=True)
+        )
+        seizures = sorted((t + a, t + b) for t, k in clock for a, b in files[k].seizures)
+        first_of: dict[int, tuple[float, str]] = {}
+        for offset, k in clock:
+            labels[k], owners = preictal_labels(starts[k] + offset, window, seizures, rule)
+            periods = np.unique(owners[owners != UNUSED]).tolist()
+            origin, runs[k] = next(
+                (first_of[n] for n in periods if n in first_of), (offset, runs[k])
+            )
+            first_of.update(dict.fromkeys(periods, (origin, runs[k])))
+            onsets[k] = starts[k] + offset - origin
+    return labels, runs, onsets

@@ -1,0 +1,90 @@
+"""A recording that stays in its file."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+from torch import Tensor
+
+from eegtorch.data._recording import Event, Recording, find_rows, refuse_gaps
+from eegtorch.errors import InputError
+from eegtorch.filters import Resample
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LazyRecording:
+    """Like a :class:`Recording`, but samples are read when asked for; see :func:`open_recording`.
+
+    Attributes:
+        n_samples: Its length.
+        start: The clock time of its first sample, if the file says.
+    """
+
+    _read: Callable[[list[int], int, int], Tensor]  # rows, first sample, end
+    sfreq: float
+    channels: list[str]
+    n_samples: int
+    events: list[Event] = field(default_factory=list)
+    name: str = "the recording"
+    start: datetime | None = None
+
+    @property
+    def duration(self) -> float:
+        """Length in seconds."""
+        return self.n_samples / self.sfreq
+
+    def read(self, start: int, stop: int) -> Tensor:
+        """The samples from ``start`` up to ``stop``, ``(channel, time)``. NaNs are an error."""
+        if not 0 <= start < stop <= self.n_samples:
+            raise InputError(
+                f"samples {start} to {stop} do not lie within the {self.n_samples} of {self.name}"
+            )
+        signal = self._read(list(range(len(self.channels))), start, stop)
+        refuse_gaps(self.name, self.channels, signal, self.sfreq, start)
+        return signal
+
+    def load(self) -> Recording:
+        """All of it, in memory."""
+        signal = self._read(list(range(len(self.channels))), 0, self.n_samples)
+        return Recording(signal, self.sfreq, self.channels, self.events, self.name)
+
+    def pick(self, channels: Sequence[str]) -> "LazyRecording":
+        """These channels, in this order and under these names; see :func:`match_channels`."""
+        found = find_rows(self.name, channels, self.channels)
+
+        def read(rows: list[int], start: int, stop: int) -> Tensor:
+            return self._read([found[row] for row in rows], start, stop)
+
+        return replace(self, _read=read, channels=list(channels))
+
+    def resample(self, sfreq: float) -> "LazyRecording":
+        """The recording at another rate. Any part equals that of the whole, resampled."""
+        return self._resampled(Resample(self.sfreq, sfreq))
+
+    def _resampled(self, resampler: Resample) -> "LazyRecording":
+        up, down, margin = resampler._up, resampler._down, resampler._reach
+        if up == down:
+            return self
+
+        def read(rows: list[int], start: int, stop: int) -> Tensor:
+            period = max(0, start * down // up - margin) // down  # where the two grids meet
+            end = min(self.n_samples, stop * down // up + margin + 1)
+            source = self.pick([self.channels[row] for row in rows]).read(period * down, end)
+            return resampler(source)[:, start - period * up : stop - period * up]
+
+        length = -(-self.n_samples * up // down)
+        return replace(self, _read=read, sfreq=resampler.new_sfreq, n_samples=length)
+
+
+def as_lazy(recording: Recording | LazyRecording) -> LazyRecording:
+    """Either kind, to be read in parts."""
+    if isinstance(recording, LazyRecording):
+        return recording
+    return LazyRecording(
+        _read=lambda rows, start, stop: recording.signal[rows, start:stop],
+        sfreq=recording.sfreq,
+        channels=recording.channels,
+        n_samples=recording.n_samples,
+        events=recording.events,
+        name=recording.name,
+    )

@@ -1,0 +1,70 @@
+"""Derive a bipolar montage from whatever a recording has."""
+
+import re
+import warnings
+from collections import deque
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import full_precision
+from eegtorch.core._channels import channel_key
+
+_FLAT = 1e-7  # volts from peak to peak, below any amplifier's noise
+
+
+class Derivation:
+    """Each wanted pair as a sum of the available channels, referential or bipolar.
+
+    Channels are edges between electrodes, with the unnamed reference as one more. A pair is the
+    shortest path between its two, and is all zeros where there is none or a channel on it is flat.
+    If no pair can be derived, the channels are kept as they are.
+
+    Attributes:
+        channels: The available channels that are needed, in the order that ``__call__`` takes.
+        missing: The pairs that cannot be derived.
+    """
+
+    def __init__(self, pairs: Sequence[str], available: Sequence[str]) -> None:
+        edges = [_ends(name) for name in available]
+        weights = torch.tensor([_path(edges, *_ends(pair)) for pair in pairs])
+        self.missing = [pair for pair, row in zip(pairs, weights, strict=True) if not row.any()]
+        self.derives = len(self.missing) < len(pairs)
+        weights = weights if self.derives else torch.eye(len(available))
+        needed = weights.any(0)
+        self.channels = [name for name, used in zip(available, needed, strict=True) if used]
+        self._weights = weights[:, needed]
+
+    @full_precision
+    def __call__(self, x: Tensor) -> Tensor:
+        """Windows, ``(..., channel, time)``, to ``(..., pair, time)``."""
+        weights = self._weights.to(x)
+        flat = (x.amax(-1, keepdim=True) - x.amin(-1, keepdim=True) < _FLAT).to(x.dtype)
+        return (weights * (weights.abs() @ flat == 0)) @ x
+
+    def warn_if_unknown(self, name: str) -> None:
+        """Say so if the channels are kept as they are."""
+        if not self.derives:
+            warnings.warn(
+                f"{name}: none of the model's bipolar pairs can be derived from "
+                f"{', '.join(self.channels)}, so these are used as they are; check their names",
+                stacklevel=3,
+            )
+
+
+def _ends(name: str) -> tuple[str, str]:
+    anode, _, cathode = channel_key(re.sub(r"#\d+$", "", name)).partition("-")
+    return anode, cathode
+
+
+def _path(edges: list[tuple[str, str]], start: str, goal: str) -> list[float]:
+    reached, queue = {start: [0.0] * len(edges)}, deque([start])
+    while queue and goal not in reached:
+        here = queue.popleft()
+        for index, (anode, cathode) in enumerate(edges):
+            other, sign = (cathode, 1.0) if anode == here else (anode, -1.0)
+            if here in (anode, cathode) and other not in reached:
+                reached[other] = [*reached[here][:index], sign, *reached[here][index + 1 :]]
+                queue.append(other)
+    return reached.get(goal, reached[start])

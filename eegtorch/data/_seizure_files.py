@@ -1,0 +1,162 @@
+"""Find a recording's seizures in the files that corpora put beside it."""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from eegtorch.core._text import number, read_lines, read_table
+from eegtorch.data._lazy import LazyRecording
+from eegtorch.data._reading import open_recording, stem
+from eegtorch.epilepsy._spans import Span, merged
+from eegtorch.errors import InputError
+
+_DAY = 86_400
+_SEIZURE = re.compile(r"sz([_-].*)?|\w\wsz|seiz|seizures?([ _-]?\d+|_.*)?|ictal", re.IGNORECASE)
+_DOUBTFUL = re.compile(r"(?!no|pre|post|inter).*(sz|seiz|ictal)", re.IGNORECASE)
+_LABEL_COLUMNS = ("eventtype", "trial_type", "label", "description")
+_ENTRY = re.compile(
+    r"\s*(file\s*name|number of seizures|.*?(?:start|end)\s*time)[^:]*:\s*(.*)", re.IGNORECASE
+)
+
+
+def read_seizures(path: str | Path, recording: LazyRecording | None = None) -> list[Span] | None:
+    """The ``(start, end)`` of a recording's seizures in seconds, or None if it has no labels.
+
+    The first of these is used: a SzCORE or BIDS ``_events.tsv`` beside it; a CHB-MIT
+    ``-summary.txt`` or a Siena ``Seizures-list`` in its folder; seizures among its own annotations.
+    A seizure that runs past the end is cut there, with a warning.
+
+    Args:
+        path: The recording's file.
+        recording: That file, if it is open already.
+    """
+    return find_seizures(Path(path), recording or open_recording(path))
+
+
+def find_seizures(
+    path: Path, recording: LazyRecording, ignored: Path | None = None
+) -> list[Span] | None:
+    """:func:`read_seizures`, which passes over the table ``ignored``."""
+    for source, spans in _sources(path, recording, ignored and ignored.resolve()):
+        if spans is not None:
+            return merged(_within(span, recording, source) for span in spans)
+    return None
+
+
+def events_tables(path: Path) -> list[Path]:
+    """Where a recording's table of events may be."""
+    names = dict.fromkeys([re.sub(r"_i?eeg$", "", stem(path)), stem(path)])
+    return [path.with_name(f"{name}_events.tsv") for name in names]
+
+
+def read_events_table(file: Path) -> list[Span]:
+    """The seizures in a SzCORE or BIDS table."""
+    spans = []
+    for row in read_table(file, "onset"):
+        label = next((row[name] for name in _LABEL_COLUMNS if name in row), None)
+        if not label:
+            raise InputError(f"{file} has a row with no eventType or trial_type; add it: {row}")
+        if _SEIZURE.fullmatch(label):
+            onset, duration = (number(row.get(name, "")) for name in ("onset", "duration"))
+            if not onset + duration >= onset:
+                raise InputError(
+                    f"{file} has a seizure without an onset and a duration in seconds: {row}"
+                )
+            spans.append((onset, onset + duration))
+        elif _DOUBTFUL.match(unicodedata.normalize("NFKC", label)):
+            raise InputError(
+                f"{file} has the label {label!r}; write sz if it is a whole seizure, or else bckg"
+            )
+    return spans
+
+
+def _sources(
+    path: Path, recording: LazyRecording, ignored: Path | None
+) -> Iterator[tuple[Path, list[Span] | None]]:
+    for table in events_tables(path):
+        if table.is_file() and table.resolve() != ignored:
+            yield table, read_events_table(table)
+    for file in sorted(path.parent.glob("[!.]*.[tT][xX][tT]")):
+        if file.stem.lower().endswith("-summary"):
+            yield file, _from_summary(file, path)
+        elif file.stem.lower().startswith("seizures-list"):
+            yield file, _from_list(file, path, recording)
+    marked = [e for e in recording.events if _SEIZURE.fullmatch(e.label) and e.duration > 0]
+    yield path, [(e.onset, e.onset + e.duration) for e in marked] or None
+
+
+def _entries(file: Path) -> dict[str, list[tuple[str, str]]]:
+    """The ``key: value`` lines under each file's name."""
+    entries: dict[str, list[tuple[str, str]]] = {}
+    current: list[tuple[str, str]] = []
+    for match in filter(None, map(_ENTRY.fullmatch, read_lines(file))):
+        key, value = match[1].lower(), match[2].strip()
+        if key.endswith("name"):
+            current = entries.setdefault(_file_key(value), [])
+        elif not key.startswith("file"):
+            current.append((key, value))
+    if not entries:
+        raise InputError(f"{file} has no line 'File Name: ...'; download it again")
+    return entries
+
+
+def _file_key(name: str) -> str:
+    """Siena's lists write PNO6 for PN06, and PN01 or PN11- for a patient's only file."""
+    key = re.sub(r"^pno", "pn0", name.lower().removesuffix(".edf"))
+    return re.sub(r"^(pn\d+)-?$", r"\1-1", key)
+
+
+def _times(entries: list[tuple[str, str]], file: Path, path: Path) -> list[tuple[str, str]]:
+    own = [(key, value) for key, value in entries if not key.startswith("registration")]
+    starts, ends = ([value for key, value in own if word in key] for word in ("start", "end"))
+    counts = {number(value) for key, value in own if key.startswith("number")}
+    if len({len(starts), len(ends), *counts}) > 1:
+        raise InputError(
+            f"{file} has {len(starts)} starts and {len(ends)} ends for {path.name}, which do not "
+            "match each other or its count; mend it"
+        )
+    return list(zip(starts, ends, strict=True))
+
+
+def _from_summary(file: Path, path: Path) -> list[Span] | None:
+    entries = _entries(file)
+    if _file_key(path.name) not in entries:
+        # chb24's summary lists only the files with seizures, each of which has a .seizures file.
+        same_case = path.name.lower().startswith(file.stem.lower().removesuffix("-summary"))
+        return [] if same_case and not Path(f"{path}.seizures").exists() else None
+    times = _times(entries[_file_key(path.name)], file, path)
+    return [(number(a.partition("s")[0]), number(b.partition("s")[0])) for a, b in times]
+
+
+def _from_list(file: Path, path: Path, recording: LazyRecording) -> list[Span] | None:
+    entries = _entries(file).get(_file_key(path.name), [])
+    if not (times := [(_clock(a, file), _clock(b, file)) for a, b in _times(entries, file, path)]):
+        return None
+    # The header comes first: the list's own start is three hours out for PN14-3.
+    origins = [_clock(f"{recording.start:%H.%M.%S}", file)] if recording.start else []
+    origins += [_clock(v, file) for key, v in entries if re.match(r"registration\s*start", key)]
+    fitting = [o for o in origins if all((a - o) % _DAY < recording.duration for a, _ in times)]
+    origin = next(iter(fitting + origins), 0)
+    return [((a - origin) % _DAY, (a - origin) % _DAY + (b - a) % _DAY) for a, b in times]
+
+
+def _clock(text: str, file: Path) -> int:
+    """Seconds since midnight. Of a clinical and an electrical onset, the latter."""
+    found = re.findall(r"(\d{1,2})[.:](\d\d)[.:](\d\d)(\D*)", text.replace(" ", ""))
+    if not found:
+        raise InputError(f"{file} has {text!r} for a time; write it like 19.58.36")
+    hours, minutes, seconds, _ = next((t for t in found if "electr" in t[3].lower()), found[0])
+    return 3600 * int(hours) + 60 * int(minutes) + int(seconds)
+
+
+def _within(span: Span, recording: LazyRecording, source: Path) -> Span:
+    (start, end), length = span, recording.duration
+    what = f"{source} has a seizure from {start:g} to {end:g} s"
+    what += f", but {recording.name} lasts {length:g} s"
+    if not (start <= end and end >= 0 and start < length):
+        raise InputError(f"{what}; mend the times, or download the recording again")
+    if end > length + 1:
+        warnings.warn(f"{what}; it is cut at the end, so check its time", stacklevel=5)
+    return max(0.0, start), min(end, length)

@@ -1,0 +1,57 @@
+"""Seizures and spikes: features, the classical detectors, events and their scores.
+
+This is research software, not a medical device.
+"""
+
+from eegtorch.epilepsy._events import EventRule, find_events
+from eegtorch.epilepsy._line_length import (
+    DerivativeProduct,
+    LineLength,
+    derivative_product,
+    line_length,
+)
+from eegtorch.epilepsy._scoring import Scores, score_events, score_samples
+from eegtorch.epilepsy._shape import WaveShape
+from eegtorch.epilepsy._similarity import Significance, similarity_index, similarity_significance
+from eegtorch.epilepsy._spikes import Spikes, detect_spikes
+from eegtorch.epilepsy._symmetry import Symmetry, brain_symmetry_index, lateralization
+from eegtorch.epilepsy._template import TemplateDetector
+from eegtorch.epilepsy._thresholds import ThresholdDetector
+from eegtorch.epilepsy._variance import (
+    VariancePeak,
+    VarianceTests,
+    differential_variance,
+    variance_peak,
+)
+from eegtorch.epilepsy._wave_features import WaveFeatures
+from eegtorch.epilepsy._wavelet_features import RhythmFeatures, WaveletNorms
+
+__all__ = [
+    "DerivativeProduct",
+    "EventRule",
+    "LineLength",
+    "RhythmFeatures",
+    "Scores",
+    "Significance",
+    "Spikes",
+    "Symmetry",
+    "TemplateDetector",
+    "ThresholdDetector",
+    "VariancePeak",
+    "VarianceTests",
+    "WaveFeatures",
+    "WaveShape",
+    "WaveletNorms",
+    "brain_symmetry_index",
+    "derivative_product",
+    "detect_spikes",
+    "differential_variance",
+    "find_events",
+    "lateralization",
+    "line_length",
+    "score_events",
+    "score_samples",
+    "similarity_index",
+    "similarity_significance",
+    "variance_peak",
+]

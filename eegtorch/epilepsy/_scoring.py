@@ -1,0 +1,170 @@
+"""Scores of detected seizures by SzCORE's rules, through timescoring."""
+
+import math
+import statistics
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from eegtorch.core._checks import check_positive
+from eegtorch.epilepsy._spans import Span, merged
+from eegtorch.errors import InputError
+
+_DAY = 86_400
+_RATE = 10  # hertz at which timescoring compares events
+_MEASURES = ("sensitivity", "precision", "f1", "false_alarms_per_day")
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Counts of events or of seconds. Add those of one patient's recordings with ``+``.
+
+    A ratio with nothing to count is NaN, but F1 is 0 whenever there is an error and no hit.
+
+    Attributes:
+        true_positives: Reference events, or seconds, that were detected.
+        false_positives: Detections outside them.
+        false_negatives: Those missed.
+        duration: Seconds scored.
+        delays: For each detected seizure, the seconds from its onset to that of the first
+            detection; negative if that came first.
+    """
+
+    true_positives: int = 0
+    false_positives: int = 0
+    false_negatives: int = 0
+    duration: float = 0.0
+    delays: tuple[float, ...] = ()
+
+    def __add__(self, other: "Scores") -> "Scores":
+        """The counts of both."""
+        return Scores(**{name: value + getattr(other, name) for name, value in vars(self).items()})
+
+    @property
+    def sensitivity(self) -> float:
+        """The share of the reference that was detected."""
+        return _ratio(self.true_positives, self.true_positives + self.false_negatives)
+
+    @property
+    def precision(self) -> float:
+        """The share of the detections that were right."""
+        return _ratio(self.true_positives, self.true_positives + self.false_positives)
+
+    @property
+    def f1(self) -> float:
+        """The harmonic mean of the two."""
+        hits = 2 * self.true_positives
+        return _ratio(hits, hits + self.false_positives + self.false_negatives)
+
+    @property
+    def false_alarms_per_day(self) -> float:
+        """False positives in 24 hours."""
+        return _ratio(_DAY * self.false_positives, self.duration)
+
+    @property
+    def delay(self) -> float:
+        """The mean of ``delays``."""
+        return _ratio(sum(self.delays), len(self.delays))
+
+
+def score_events(
+    reference: Iterable[Sequence[float]], hypothesis: Iterable[Sequence[float]], duration: float
+) -> Scores:
+    """Count events by SzCORE's rules.
+
+    On both sides, gaps under 90 s are closed and events over 300 s split. A reference event,
+    widened by 30 s before and 60 s after, is detected by any overlap.
+
+    Args:
+        reference: The seizures' ``(start, end)`` in seconds, in any order. They may overlap.
+        hypothesis: The detections', likewise.
+        duration: Of the recording, in seconds.
+    """
+    from timescoring.scoring import EventScoring
+
+    rules = EventScoring.Parameters()
+    known, found = _annotations(reference, hypothesis, duration)
+    counts, delays = EventScoring(known, found, rules), []
+    for start, end in merged(known.events, rules.minDurationBetweenEvents):
+        first, last = start - rules.toleranceStart, end + rules.toleranceEnd
+        hits = [max(a, first) for a, b in found.events if a < last and b > first]
+        delays += [hit - start for hit in hits[:1]]
+    return _scores(counts, duration, delays)
+
+
+def score_samples(
+    reference: Iterable[Sequence[float]], hypothesis: Iterable[Sequence[float]], duration: float
+) -> Scores:
+    """Count whole seconds, with no tolerance. The arguments are those of :func:`score_events`."""
+    from timescoring.scoring import SampleScoring
+
+    return _scores(SampleScoring(*_annotations(reference, hypothesis, duration)), duration, [])
+
+
+def summarize_patients(
+    recordings: Iterable[tuple[str, list[Span], list[Span], float]],
+) -> dict[str, Any]:
+    """For ``(patient, reference, hypothesis, duration)``: sums within patients, means over them."""
+    totals: dict[str, tuple[Scores, Scores]] = {}
+    for patient, *problem in recordings:
+        arguments: Any = problem
+        events, samples = totals.get(patient, (Scores(), Scores()))
+        totals[patient] = events + score_events(*arguments), samples + score_samples(*arguments)
+    patients: dict[str, dict[str, Any]] = {
+        name: {
+            "hours": events.duration / 3600,
+            "events": _plain(events, (*_MEASURES, "delay")),
+            "samples": _plain(samples, _MEASURES[:3]),
+        }
+        for name, (events, samples) in sorted(totals.items())
+    }
+    means = {
+        kind: _over([one[kind] for one in patients.values()]) for kind in ("events", "samples")
+    }
+    return {"hours": sum(one["hours"] for one in patients.values()), **means, "patients": patients}
+
+
+def _plain(scores: Scores, measures: Sequence[str]) -> dict[str, float | None]:
+    names = ("true_positives", "false_positives", "false_negatives", *measures)
+    return {name: None if math.isnan(value := getattr(scores, name)) else value for name in names}
+
+
+def _over(rows: Sequence[Mapping[str, float | None]]) -> dict[str, float | None]:
+    result = {}
+    for name in rows[0]:
+        values = [value for row in rows if (value := row[name]) is not None]
+        combine: Any = sum if name.endswith("tives") else statistics.fmean
+        result[name] = combine(values) if values else None
+    return result
+
+
+def _scores(counts: Any, duration: float, delays: list[float]) -> Scores:
+    hits = int(counts.tp)
+    return Scores(hits, int(counts.fp), int(counts.refTrue) - hits, float(duration), tuple(delays))
+
+
+def _annotations(reference: Any, hypothesis: Any, duration: float) -> list[Any]:
+    from timescoring.annotations import Annotation
+
+    n_samples = max(_RATE, round(_RATE * check_positive("duration", duration)))
+    named = (("reference", reference), ("hypothesis", hypothesis))
+    # timescoring takes its events for sorted and disjoint, and miscounts others.
+    return [Annotation(merged(_checked(*pair, duration)), _RATE, n_samples) for pair in named]
+
+
+def _checked(name: str, events: Any, duration: float) -> list[Span]:
+    try:
+        spans = [(float(start), float(end)) for start, end in events]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a list of (start, end) in seconds ({error})") from error
+    for start, end in spans:
+        if not (0 <= start <= end and start < duration):
+            raise InputError(
+                f"{name} has an event from {start:g} to {end:g} s in a recording of {duration:g} "
+                "s; give (start, end) in seconds from its first sample, not (onset, duration)"
+            )
+    return [(start, min(end, duration)) for start, end in spans]
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else math.nan

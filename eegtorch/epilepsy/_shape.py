@@ -1,0 +1,47 @@
+"""The shape of a waveform, which its spectrum does not show."""
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import check_signal, full_precision, map_chunks
+from eegtorch.core._checks import check_count
+from eegtorch.core._safe import unit
+from eegtorch.epilepsy._summary import Summary
+
+
+class WaveShape(Summary):
+    """Four standardised moments of a signal, and of its first and second differences at each lag.
+
+    With ``v`` standardised they are ``asinh(mean v^3)``, ``mean v |v|``, ``log(1 + mean v^4)`` and
+    ``mean |v|``. The first two are asymmetries: of a first difference, between rise and fall, and
+    of a second, between peaks and troughs. The others measure spikiness. A flat channel gives
+    zeros.
+
+    Args:
+        n_lags: The lags are 1, 2, 4 and so on, in samples.
+    """
+
+    def __init__(self, n_lags: int = 7) -> None:
+        super().__init__()
+        self._lags = [2**k for k in range(check_count("n_lags", n_lags))]
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., time)`` to ``(..., 4 + 8 * n_lags)``."""
+        check_signal(x, min_samples=2 * self._lags[-1] + 2)
+
+        def apply(rows: Tensor) -> Tensor:
+            parts = [rows - rows[:, :1]]
+            for lag in self._lags:
+                first = rows[:, lag:] - rows[:, :-lag]
+                parts += [first, first[:, lag:] - first[:, :-lag]]
+            return torch.cat([_moments(part) for part in parts], 1)
+
+        return map_chunks(apply, x)
+
+
+def _moments(rows: Tensor) -> Tensor:
+    v = unit(rows - rows.mean(1, keepdim=True)) * rows.shape[1] ** 0.5
+    size, square = v.abs(), v.square()
+    skew, lean, tails, bulk = (m.mean(1) for m in (v * square, v * size, square.square(), size))
+    return torch.stack([skew.asinh(), lean, tails.log1p(), bulk], 1)

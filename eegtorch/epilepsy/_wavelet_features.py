@@ -1,0 +1,102 @@
+"""Features of the discrete wavelet transform's levels."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import check_signal, full_precision, map_chunks
+from eegtorch.core._checks import check_frequency, check_non_negative, check_positive
+from eegtorch.core._safe import divide, peak, sqrt
+from eegtorch.epilepsy._summary import Summary
+from eegtorch.errors import InputError
+from eegtorch.spectral import DWT
+
+_SEGMENT = 4  # coefficients, which span one to two cycles of their level
+
+
+class WaveletNorms(Summary):
+    """The power means of order 1, 2 and 4 of each level's magnitudes.
+
+    They are close for a sustained rhythm and far apart for spikes and bursts, so their logarithms
+    give a linear classifier both the size and the shape. The arguments are those of ``dwt``.
+    """
+
+    def __init__(self, wavelet: str = "db4", level: int = 5) -> None:
+        super().__init__()
+        self.transform = DWT(wavelet, level)
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., time)`` to ``(..., 3 * (level + 1))``: by order, then from the coarsest part."""
+        check_signal(x)
+        sizes = self.transform.sizes(x.shape[-1])
+        means = torch.block_diag(*(x.new_full((n, 1), 1 / n) for n in sizes))
+
+        def apply(rows: Tensor) -> Tensor:
+            magnitudes = self.transform(rows).abs()
+            size = peak(magnitudes)
+            squares = (magnitudes / size).square()
+            fourth = sqrt(sqrt(squares.square() @ means))
+            return torch.cat([magnitudes @ means, size * sqrt(squares @ means), size * fourth], 1)
+
+        return map_chunks(apply, x)
+
+
+class RhythmFeatures(Summary):
+    """Khan and Gotman's (2003) three features, for each db4 level between ``low`` and ``high``.
+
+    They are the level's share of the mean energies of all details; the squared coefficient of
+    variation of its amplitude, peak to peak in half-overlapping segments; and its mean amplitude.
+
+    Args:
+        sfreq: Sampling rate.
+        low: Hertz. A level counts if its geometric centre lies from here to ``high``.
+        high: Hertz.
+        epoch: Seconds at the window's end to describe. The amplitude is then relative to that of
+            the background, which is the rest of the window before the ``gap``. If None the whole
+            window is described, and the amplitude is in the signal's unit.
+        gap: Seconds, which keep a gradual onset out of the background.
+    """
+
+    def __init__(
+        self,
+        sfreq: float,
+        *,
+        low: float = 3.0,
+        high: float = 25.0,
+        epoch: float | None = None,
+        gap: float = 20.0,
+    ) -> None:
+        super().__init__()
+        self.sfreq = check_positive("sfreq", sfreq)
+        deepest = math.floor(math.log2(sfreq / check_frequency("low", low, sfreq)) - 0.5)
+        first = max(1, math.ceil(math.log2(sfreq / check_positive("high", high)) - 0.5))
+        if first > deepest:
+            raise InputError(f"no level lies from low={low:g} to high={high:g} Hz; widen the band")
+        self.transform, self._n_levels = DWT("db4", deepest + 1), deepest - first + 1
+        self._epoch = (
+            None if epoch is None else max(1, round(check_positive("epoch", epoch) * sfreq))
+        )
+        self._gap = round(check_non_negative("gap", gap) * sfreq)
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., time)`` to ``(..., level, 3)``, from the slowest level."""
+        check_signal(x, min_samples=2 * self._epoch + self._gap if self._epoch else 1)
+        if self._epoch is None:
+            return torch.stack(self._describe(x), -1)
+        energy, variation, amplitude = self._describe(x[..., -self._epoch :])
+        background = self._describe(x[..., : -self._epoch - self._gap])[2]
+        return torch.stack([energy, variation, divide(amplitude, background)], -1)
+
+    def _describe(self, x: Tensor) -> list[Tensor]:
+        x = x - x[..., :1]
+        size, chosen = peak(x), slice(1, 1 + self._n_levels)
+        details = self.transform(x / size).split(self.transform.sizes(x.shape[-1]), -1)[1:]
+        energies = torch.stack([detail.square().mean(-1) for detail in details], -1)
+        segments = (detail.unfold(-1, _SEGMENT, _SEGMENT // 2) for detail in details[chosen])
+        heights = [parts.amax(-1) - parts.amin(-1) for parts in segments]
+        mean, square = (torch.stack([(h**n).mean(-1) for h in heights], -1) for n in (1, 2))
+        shares = divide(energies[..., chosen], energies.sum(-1, keepdim=True))
+        return [shares, divide(square - mean**2, mean**2).clamp(min=0), size * mean]

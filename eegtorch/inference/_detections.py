@@ -1,0 +1,104 @@
+"""A seizure model's events: SzCORE's table, the picture, and scores against a reference."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegtorch.core._files import atomic, write_json, write_text
+from eegtorch.core._text import number, read_table
+from eegtorch.data import LazyRecording
+from eegtorch.data._seizure_files import read_events_table
+from eegtorch.data._seizure_labels import ictal_labels
+from eegtorch.epilepsy import EventRule, find_events
+from eegtorch.epilepsy._scoring import summarize_patients
+from eegtorch.epilepsy._spans import Span
+from eegtorch.inference._prediction import Predictions
+from eegtorch.inference._receipts import FOLDER, Outputs
+from eegtorch.inference._table import table
+
+SCORES = "scores.json"
+_COLUMNS = (
+    "onset",
+    "duration",
+    "eventType",
+    "confidence",
+    "channels",
+    "dateTime",
+    "recordingDuration",
+)
+
+
+def write_detections(
+    found: Predictions,
+    rule: EventRule,
+    recording: LazyRecording,
+    reference: list[Span] | None,
+    outputs: Outputs,
+) -> None:
+    """The events of the last class, as a table and as a picture."""
+    from eegtorch.plots import probability_timeline
+
+    p, onset, window = found.probabilities[:, -1].numpy(), np.array(found.onset), found.duration[0]
+    events = find_events(p, onset, window, rule)
+    rows: list[tuple[float, float, str, str | None]] = [
+        (a, b - a, "sz", f"{np.nanmean(p[(onset >= a) & (onset <= b - window + 1e-6)]):.2f}")
+        for a, b in events
+    ]
+    common = (
+        None,
+        recording.start and f"{recording.start:%Y-%m-%d %H:%M:%S}",
+        f"{recording.duration:.2f}",
+    )
+    lines = [
+        (f"{a:.2f}", f"{length:.2f}", *rest, *common)
+        for a, length, *rest in rows or [(0, recording.duration, "bckg", None)]
+    ]
+    write_text(outputs.events, table(_COLUMNS, lines))
+    figure = probability_timeline(
+        p,
+        onset,
+        window,
+        events=events,
+        reference=reference,
+        threshold=rule.threshold,
+        title=Path(recording.name).name,
+    )
+    with atomic(outputs.picture) as scratch:
+        figure.savefig(scratch, format="png", dpi=110)
+
+
+def write_scores(folder: Path) -> None:
+    """Score every finished recording in ``folder`` that has a reference, if there is one."""
+    recordings, labels, probabilities = [], [], []
+    for path in sorted((folder / FOLDER).rglob("*.json")):
+        outputs = Outputs(folder, path.relative_to(folder / FOLDER).with_suffix(""))
+        receipt = outputs.receipt()
+        if receipt.get("reference") is None or not (
+            outputs.table.exists() and outputs.events.exists()
+        ):
+            continue
+        recordings.append(
+            (
+                receipt["patient"],
+                receipt["reference"],
+                read_events_table(outputs.events),
+                receipt["duration"],
+            )
+        )
+        rows = [list(row.values()) for row in read_table(outputs.table, "onset")]
+        onset, window, p = (np.array([number(row[k]) for row in rows]) for k in (0, 1, -1))
+        labels.append(ictal_labels(onset, window[0], receipt["reference"])[~np.isnan(p)])
+        probabilities.append(p[~np.isnan(p)])
+    if recordings:
+        area = _area(np.concatenate(labels), np.concatenate(probabilities))
+        write_json(
+            folder / SCORES,
+            {"n_recordings": len(recordings), "roc_auc": area, **summarize_patients(recordings)},
+        )
+
+
+def _area(y: np.ndarray, p: np.ndarray) -> Any:
+    from sklearn.metrics import roc_auc_score
+
+    return float(roc_auc_score(y, p)) if len(set(y.tolist())) == 2 else None

@@ -1,0 +1,67 @@
+"""Make a model indifferent to the number and the order of its channels."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import Fitted, Stage, check_signal, full_precision
+from eegtorch.core._checks import check_choice, check_size, check_training_set
+from eegtorch.core._safe import divide, peak, sqrt
+
+_STATISTICS = ("mean", "std", "max", "min")
+
+
+class ChannelPool(Stage):
+    """Statistics of each feature over the channels.
+
+    A channel whose features are all exactly 0, as those of a flat one are, is left out. A trial
+    with no channel left gets the training set's mean result, which is evidence for no class.
+
+    Args:
+        statistics: Any of ``"mean"``, ``"std"``, ``"max"`` and ``"min"``.
+    """
+
+    def __init__(self, statistics: Sequence[str] = _STATISTICS) -> None:
+        super().__init__()
+        self.statistics = [statistics] if isinstance(statistics, str) else list(statistics)
+        for name in self.statistics or [""]:
+            check_choice("statistics", name, _STATISTICS)
+        self.neutral = Fitted("ChannelPool")
+
+    def output_channels(self, channels: object) -> None:
+        """There are none left."""
+
+    @torch.no_grad()
+    @full_precision
+    def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
+        """Take the mean result of ``(trial, channel, feature)``."""
+        check_signal(x, axes=("trial", "channel", "feature"))
+        check_training_set(x)
+        pooled, known = (part.flatten(0, -2) for part in self._pool(x))
+        self.neutral.set((pooled * known).sum(0) / known.sum().clamp(min=1))
+        return self
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, feature)`` to ``(..., statistic * feature)``."""
+        check_signal(x, axes=("channel", "feature"))
+        neutral = self.neutral(x)
+        check_size(x, -1, len(neutral) // len(self.statistics), "features")
+        pooled, known = self._pool(x)
+        return torch.where(known, pooled, neutral)
+
+    def _pool(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        live = (x != 0).any(-1, keepdim=True)
+        count = live.sum(-2, keepdim=True).to(x.dtype)
+        mean = divide(x.sum(-2, keepdim=True), count)
+        filled, size = torch.where(live, x, mean), peak(x, -2)
+        variance = divide(((filled - mean) / size).square().sum(-2, keepdim=True), count)
+        found = {
+            "mean": mean,
+            "std": size * sqrt(variance),
+            "max": filled.amax(-2, keepdim=True),
+            "min": filled.amin(-2, keepdim=True),
+        }
+        return torch.cat([found[name] for name in self.statistics], -1).squeeze(-2), live.any(-2)

@@ -1,0 +1,68 @@
+"""A detector's output along a recording."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from eegtorch.errors import InputError
+from eegtorch.plots._canvas import as_array, canvas, literal
+
+_UNITS = (("h", 3600), ("min", 60), ("s", 1))
+
+
+def probability_timeline(
+    probability: ArrayLike,
+    onset: ArrayLike,
+    window: float,
+    *,
+    events: Sequence[tuple[float, float]] = (),
+    reference: Sequence[tuple[float, float]] | None = None,
+    threshold: float | None = None,
+    title: str = "",
+) -> Figure:
+    """Each window's probability at its middle, under bars for the detected and the true events.
+
+    Args:
+        probability: One for each window. NaN leaves a gap.
+        onset: The windows' starts in seconds.
+        window: Their length in seconds.
+        events: The detections' ``(start, end)`` in seconds.
+        reference: The true events, if they are known.
+        threshold: Drawn as a dotted line.
+        title: Such as the recording's name.
+    """
+    values, starts = as_array(probability), as_array(onset)
+    if values.ndim != 1 or values.shape != starts.shape or not len(values):
+        raise InputError(
+            f"probability has shape {values.shape} and onset {starts.shape}; give one of each for "
+            "every window"
+        )
+    length = starts[-1] + window
+    unit, seconds = next((u for u in _UNITS if length >= 3 * u[1]), _UNITS[-1])
+    figure, axes = canvas(10, 2.8)
+    axes.plot(
+        (starts + window / 2) / seconds, values, linewidth=0.8, marker="." * (len(values) < 100)
+    )
+    if threshold is not None:
+        axes.axhline(threshold, linestyle=":", color="gray", linewidth=1)
+    rows = [
+        ("detected", events, "C3"),
+        *([] if reference is None else [("reference", reference, "k")]),
+    ]
+    heights = 1.12 + 0.12 * np.arange(len(rows))
+    for height, (_, spans, colour) in zip(heights, rows, strict=True):
+        bars = [(start / seconds, (end - start) / seconds) for start, end in spans]
+        axes.broken_barh(
+            bars, (height - 0.04, 0.08), color=colour, linewidth=1
+        )  # edges keep short ones visible
+    axes.set_yticks([0, 0.5, 1, *heights], ["0", "0.5", "1", *(name for name, *_ in rows)])
+    axes.set(
+        xlim=(0, length / seconds),
+        ylim=(-0.03, heights[-1] + 0.07),
+        xlabel=f"time ({unit})",
+        ylabel="probability",
+    )
+    axes.set_title(literal(title), fontsize=10)
+    return figure
