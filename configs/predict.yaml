@@ -1,3 +1,7 @@
+defaults:
+  - _self_
+  - launcher: local
+
 model: ???        # a model's folder, such as runs/motor/models/S001
 input: ???        # a recording, or a folder of them
 output: ???       # folder for the tables
@@ -7,6 +11,8 @@ step: null        # seconds: slide the model's window along the recording and ig
 device: auto      # auto, cpu, cuda or cuda:N
 batch_size: 256   # windows read and classified at once
 trust: []         # your own packages that the model's stages may be imported from
+workers: 1        # processes or Slurm jobs that divide the files
+compile: false    # torch.compile the model
 progress: true
 detection:        # how probabilities become events; null keeps the seizure model's own value
   smoothing: null

@@ -4,6 +4,7 @@ defaults:
   - split: run
   - trainer: default
   - model: filter_bank
+  - launcher: local
   - experiment: null
 
 output: ???       # folder for the results
@@ -11,6 +12,8 @@ seed: 0
 overwrite: false  # replace the results of an earlier run in that folder
 resume: false     # go on with an interrupted run in that folder
 shuffle_labels: false  # a control: permute the labels within each run, which must give chance
+workers: 1        # jobs of a grid, or trials of a sweep, that run at once
+share: true       # run leading stages with nothing to fit or learn once, for all folds
 
 # The frequencies that the shipped models may use, in hertz. `split` parts mu from beta.
 band:

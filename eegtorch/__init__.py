@@ -17,10 +17,12 @@ _SUBPACKAGES = (
     "forward",
     "inference",
     "inverse",
+    "launch",
     "models",
     "plots",
     "spatial",
     "spectral",
+    "sweeps",
     "training",
 )
 

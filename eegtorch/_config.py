@@ -1,9 +1,12 @@
 """Compose the Hydra configs, and turn their errors into one clear message."""
 
+import contextlib
 import importlib.util
+import itertools
 import os
 import re
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -16,7 +19,12 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 # Their values are taken as typed: Hydra's grammar would trip over spaces, brackets and accents.
-_PATH_KEYS = {"train": ("output", "data.root"), "predict": ("model", "input", "output")}
+_PATH_KEYS = {
+    "train": ("output", "data.root"),
+    "sweep": ("output", "data.root"),
+    "predict": ("model", "input", "output"),
+}
+_WHOLE = ("data", "split", "model")  # sections that a config file replaces, and does not merge
 
 
 def shipped_configs() -> Path:
@@ -39,9 +47,12 @@ def options(group: str, config_dir: Path | None = None) -> dict[str, str]:
 
 
 def compose(
-    name: str, overrides: Sequence[str], config_dir: str | os.PathLike[str] | None = None
+    name: str,
+    overrides: Sequence[str],
+    config_dir: str | os.PathLike[str] | None = None,
+    file: str | os.PathLike[str] | None = None,
 ) -> "DictConfig":
-    """The config ``name`` with command-line overrides applied, and ``config_dir`` searched too."""
+    """The config ``name``, or the whole one in ``file``, with command-line overrides applied."""
     import hydra
     from hydra.errors import HydraException, MissingConfigException
     from omegaconf import OmegaConf
@@ -49,9 +60,20 @@ def compose(
     from yaml import YAMLError
 
     paths, rest = _split_off_paths(overrides, _PATH_KEYS[name])
-    if config_dir is not None:
-        rest.append(_search_path(Path(config_dir)))
-    with hydra.initialize_config_dir(str(shipped_configs()), version_base="1.3"):
+    folders = [] if config_dir is None else [Path(config_dir)]
+    given = dict(item.partition("=")[::2] for item in rest)
+    if (
+        name == "sweep"
+        and "search" not in given
+        and given.get("experiment") in options("search", *folders)
+    ):
+        rest.append(f"search={given['experiment']}")
+    with (
+        _primary(name, file, rest) as primary,
+        hydra.initialize_config_dir(str(primary), version_base="1.3"),
+    ):
+        if folders := folders + [shipped_configs()] * (file is not None):
+            rest.append(_search_path(folders))
         try:
             config = hydra.compose(name, rest)
         except MissingConfigException as error:
@@ -140,11 +162,71 @@ def _split_off_paths(
     return paths, rest
 
 
-def _search_path(folder: Path) -> str:
-    if not folder.is_dir():
-        raise MissingFileError(f"--config-dir {folder} is not a folder; check the path")
-    quoted = escape(folder.resolve().as_posix()).replace("'", r"\'")
-    return f"hydra.searchpath=['file://{quoted}']"
+def _search_path(folders: Sequence[Path]) -> str:
+    for folder in folders:
+        if not folder.is_dir():
+            raise MissingFileError(f"--config-dir {folder} is not a folder; check the path")
+    quoted = (escape(folder.resolve().as_posix()).replace("'", r"\'") for folder in folders)
+    return "hydra.searchpath=[" + ",".join(f"'file://{path}'" for path in quoted) + "]"
+
+
+@contextlib.contextmanager
+def _primary(
+    name: str, file: str | os.PathLike[str] | None, overrides: Sequence[str]
+) -> Iterator[Path]:
+    """The folder to compose from. A file's options are laid over today's defaults."""
+    from omegaconf import DictConfig, OmegaConf
+    from yaml import YAMLError
+
+    if file is None:
+        yield shipped_configs()
+        return
+    for item in overrides:
+        if (key := item.partition("=")[0]) != "launcher" and options(key):
+            raise InputError(
+                f"{item} cannot go with a config file, which has its own; change single values"
+            )
+    try:
+        given = OmegaConf.load(Path(file))
+    except (OSError, ValueError, YAMLError) as error:
+        raise InputError(
+            f"{file} cannot be read ({_brief(error)}); give a best.yaml or a config.yaml"
+        ) from error
+    if name != "train" or not isinstance(given, DictConfig) or not {*_WHOLE} <= {*given.keys()}:
+        raise InputError(
+            f"a config file is for train, and must hold {', '.join(_WHOLE)}; {file} does not do"
+        )
+    defaults: Any = OmegaConf.to_container(compose(name, []))
+    kept = {key: value for key, value in defaults.items() if key not in _WHOLE}
+    content: Any = OmegaConf.to_container(OmegaConf.merge(kept, given))
+    content.pop("launcher")
+    with tempfile.TemporaryDirectory() as folder:
+        OmegaConf.save(
+            {"defaults": ["_self_", {"launcher": "local"}], **content}, Path(folder, f"{name}.yaml")
+        )
+        yield Path(folder)
+
+
+def expand_grid(overrides: Sequence[str]) -> list[list[str]]:
+    """The overrides of each job, by Hydra's grammar: ``a=1,2`` or ``a=range(5)``."""
+    from hydra.core.override_parser.overrides_parser import OverridesParser
+    from hydra.errors import HydraException
+
+    paths, rest = _split_off_paths(overrides, _PATH_KEYS["train"])
+    axes = []
+    for item in rest:
+        try:
+            parsed = OverridesParser.create().parse_override(item)
+            values = list(parsed.sweep_string_iterator()) if parsed.is_sweep_override() else None
+        except HydraException as error:
+            raise InputError(f"{item}: {_brief(error)}; write a grid as key=a,b,c") from error
+        axes.append(
+            [item] if values is None else [f"{parsed.get_key_element()}={v}" for v in values]
+        )
+    return [
+        [*job, *(f"{key}='{path}'" for key, path in paths.items())]
+        for job in itertools.product(*axes)
+    ]
 
 
 def _chooses_files(key: str) -> bool:

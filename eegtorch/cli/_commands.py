@@ -7,9 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegtorch._config import resolved, typed
+from eegtorch.errors import InputError
 
 if TYPE_CHECKING:
     from omegaconf import DictConfig
+
+_SIMULATED = "The data is simulated: these scores say nothing about real EEG."
 
 
 def _print_table(rows: list[list[str]]) -> None:
@@ -26,15 +29,55 @@ def _train(config: "DictConfig") -> None:
     from eegtorch.training import train
     from eegtorch.training._scores import score_table
 
-    metrics = train(config)
+    if not (metrics := train(config)):  # a rank above 0
+        return
     _print_table(score_table(metrics))
     if metrics.get("detection"):
         _print_table(event_table(metrics["detection"]))
     if metrics["simulated"]:
-        print("The data is simulated: these scores say nothing about real EEG.")
+        print(_SIMULATED)
     if metrics["shuffled_labels"]:
         print("The labels were shuffled: these scores should be at chance.")
     print(f"Report: {output / 'report.html'}\nModels: {output / 'models'}")
+
+
+def grid(overrides: list[str], config_dir: Path | None, config_file: Path | None) -> None:
+    """``train --multirun``."""
+    from eegtorch.training import train_grid
+
+    rows = train_grid(overrides, config_dir=config_dir, config_file=config_file)
+    failures = [f"job {row['job']}: {row['error']}" for row in rows if row["error"]]
+    if len(failures) < len(rows):
+        names = [name for name in rows[0] if name != "error"]
+        _print_table([names, *([_shown(row[name]) for name in names] for row in rows)])
+    if failures:
+        raise InputError("\n  ".join([f"{len(failures)} of {len(rows)} jobs failed:", *failures]))
+
+
+def _shown(value: object) -> str:
+    return f"{value:.3f}" if isinstance(value, float) else "n/a" if value is None else str(value)
+
+
+def _sweep(config: "DictConfig") -> None:
+    output = Path(str(resolved(config)["output"]))
+
+    from eegtorch.sweeps import sweep
+
+    metrics = sweep(config)
+    counts = "{complete} complete, {pruned} pruned, {fail} failed".format(**metrics["trials"])
+    print(f"Trials: {counts}. The best is trial {metrics['best_trial']}:")
+    _print_table(
+        [
+            [key, f"{value:.4g}" if isinstance(value, float) else str(value)]
+            for key, value in metrics["parameters"].items()
+        ]
+    )
+    print(f"{metrics['metric']} in the search (optimistic): {_shown(metrics['search_score'])}")
+    print(f"{metrics['metric']} on untouched data: {_shown(metrics['test_score'])}")
+    if metrics["simulated"]:
+        print(_SIMULATED)
+    print(f"Report: {output / 'report.html'}")
+    print(f"To train it on everything: eegtorch train --config {output / 'best.yaml'} output=DIR")
 
 
 @dataclass
@@ -48,6 +91,9 @@ class _PredictSettings:
     device: str
     batch_size: int
     trust: list[str]
+    workers: int
+    compile: bool
+    launcher: dict[str, Any]
     progress: bool
     detection: dict[str, Any]
 
@@ -55,15 +101,14 @@ class _PredictSettings:
 def _predict(config: "DictConfig") -> None:
     settings = typed(_PredictSettings, resolved(config))
 
-    from eegtorch.core._devices import choose_device
     from eegtorch.epilepsy._events import rule_from
     from eegtorch.inference import predict_files
     from eegtorch.inference._detections import SCORES
     from eegtorch.inference._table import event_table
+    from eegtorch.launch import Launcher
     from eegtorch.models import load
 
-    device = choose_device("device", settings.device)
-    model = load(settings.model, trust=settings.trust).to(device)
+    model = load(settings.model, trust=settings.trust)
     changes = {name: value for name, value in settings.detection.items() if value is not None}
     saved = asdict(model.detection) if model.detection else {}
     tables = predict_files(
@@ -74,6 +119,10 @@ def _predict(config: "DictConfig") -> None:
         step=settings.step,
         batch_size=settings.batch_size,
         detection=rule_from(saved | changes) if changes else None,
+        workers=settings.workers,
+        launcher=typed(Launcher, settings.launcher),
+        device=settings.device,
+        compile=settings.compile,
         overwrite=settings.overwrite,
         progress=settings.progress,
     )
@@ -86,4 +135,8 @@ def _predict(config: "DictConfig") -> None:
         print(f"Scores against the reference events: {scores}")
 
 
-COMMANDS: dict[str, Callable[["DictConfig"], None]] = {"train": _train, "predict": _predict}
+COMMANDS: dict[str, Callable[["DictConfig"], None]] = {
+    "train": _train,
+    "sweep": _sweep,
+    "predict": _predict,
+}

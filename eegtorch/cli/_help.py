@@ -7,11 +7,20 @@ from eegtorch._config import options, shipped_configs
 
 _USAGE = {
     "train": "eegtorch train   experiment=NAME data.root=DIR output=DIR [key=value ...]",
+    "sweep": "eegtorch sweep   experiment=NAME data.root=DIR output=DIR trials=N workers=N",
     "predict": "eegtorch predict model=DIR input=FILE_OR_DIR output=DIR [key=value ...]",
 }
-_GROUPS = {"experiment": "Experiments", "model": "Models", "data": "Data sets", "split": "Splits"}
+_GROUPS = {
+    "experiment": "Experiments",
+    "model": "Models",
+    "data": "Data sets",
+    "split": "Splits",
+    "launcher": "Launchers",
+}
 _FLAGS = """Flags:
   --config-dir DIR   also look for config groups in DIR
+  --config FILE      train from a sweep's best.yaml or a run's config.yaml
+  --multirun         train every combination of options such as model=tangent,plv
   --show-config      print the config with all its options, and stop
   --version          print the version
   --help             this text; after a command, with that command's options"""
@@ -28,12 +37,18 @@ def help_text(command: str | None, config_dir: Path | None) -> str:
                 _section(f"{title} ({group}=NAME)", [f"{n:<13} {text}" for n, text in found])
             )
     if command == "train":
-        parts.append(_section("Options", _file("train.yaml").split("\n\n", 1)[1].splitlines()))
+        parts.append(_section("Options", _options("train.yaml")))
         trainer = _file("trainer/default.yaml").splitlines()[1:]
         parts.append(_section("Options under trainer (a model may set its own defaults)", trainer))
+    if command == "sweep":
+        parts.append(_section("Options, beside those of train", _options("sweep.yaml")))
     if command == "predict":
-        parts.append(_section("Options", _file("predict.yaml").splitlines()))
+        parts.append(_section("Options", _options("predict.yaml")))
     return "\n\n".join([*parts, _FLAGS])
+
+
+def _options(name: str) -> list[str]:
+    return _file(name).split("\n\n", 1)[1].splitlines()
 
 
 def _file(name: str) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from eegtorch import __version__
 from eegtorch._config import compose
-from eegtorch.cli._commands import COMMANDS
+from eegtorch.cli._commands import COMMANDS, grid
 from eegtorch.cli._help import help_text
 from eegtorch.errors import InputError, choices
 
@@ -48,9 +48,17 @@ def _run(argv: Sequence[str]) -> None:
     parser.add_argument("--version", action="store_true")
     parser.add_argument("--config-dir", type=Path)
     parser.add_argument("--show-config", action="store_true")
+    parser.add_argument("--config", type=Path)
+    parser.add_argument("--config-name")
+    parser.add_argument("-m", "--multirun", action="store_true")
     args = parser.parse_intermixed_args(argv)
     if args.command is not None and args.command not in COMMANDS:
         raise InputError(f"{args.command} is not a command; {choices(args.command, COMMANDS)}")
+    if args.config_name is not None:  # Hydra's way to name a file
+        args.config = Path(args.config_dir or "", f"{args.config_name.removesuffix('.yaml')}.yaml")
+    if args.multirun and args.command != "train":
+        raise InputError("--multirun is for train; for a search use eegtorch sweep")
+    given = args.overrides, args.config_dir, args.config
     if args.version:
         print(f"eegtorch {__version__}")
     elif args.help or args.command is None:
@@ -58,9 +66,11 @@ def _run(argv: Sequence[str]) -> None:
     elif args.show_config:
         from omegaconf import OmegaConf
 
-        print(OmegaConf.to_yaml(compose(args.command, args.overrides, args.config_dir)), end="")
+        print(OmegaConf.to_yaml(compose(args.command, *given)), end="")
+    elif args.multirun:
+        grid(*given)
     else:
-        COMMANDS[args.command](compose(args.command, args.overrides, args.config_dir))
+        COMMANDS[args.command](compose(args.command, *given))
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

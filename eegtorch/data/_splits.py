@@ -141,7 +141,7 @@ def _units(trials: Trials) -> tuple[str, Index]:
 
 
 def _without_overlap(trials: Trials, train: Index, test: Index) -> Index:
-    reach = (trials.x.shape[-1] - 0.5) / trials.sfreq
+    reach = (round(trials.windowing.duration * trials.sfreq) - 0.5) / trials.sfreq
     clear = np.ones(len(trials), dtype=bool)
     for subject, run in set(zip(trials.subject[test], trials.run[test], strict=True)):
         here = (trials.subject == subject) & (trials.run == run)

@@ -1,12 +1,18 @@
 """One model on a file or a folder, with a table for each recording."""
 
+import copy
+import itertools
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import torch
 from tqdm import tqdm
 
+from eegtorch.core._checks import check_count
+from eegtorch.core._devices import choose_device
 from eegtorch.core._files import check_writable, write_text
 from eegtorch.data import open_recording
 from eegtorch.data._folder import find_subjects
@@ -18,6 +24,7 @@ from eegtorch.inference._detections import write_detections, write_scores
 from eegtorch.inference._prediction import check_options, predict
 from eegtorch.inference._receipts import Outputs, file_key, model_key
 from eegtorch.inference._table import table
+from eegtorch.launch._launcher import Launcher, launch, results, runs_here
 from eegtorch.models import Model
 
 
@@ -25,6 +32,16 @@ class _Job(NamedTuple):
     file: Path
     patient: str
     outputs: Outputs
+
+
+class _Task(NamedTuple):
+    model: Model
+    device: str | None
+    compile: bool
+    key: str
+    rule: EventRule | None
+    overwrite: bool
+    options: dict[str, Any]
 
 
 def predict_files(
@@ -36,6 +53,10 @@ def predict_files(
     step: float | None = None,
     batch_size: int = 256,
     detection: EventRule | None = None,
+    workers: int = 1,
+    launcher: Launcher | None = None,
+    device: str | None = None,
+    compile: bool = False,
     overwrite: bool = False,
     progress: bool = False,
 ) -> list[Path]:
@@ -56,6 +77,10 @@ def predict_files(
         step: Seconds between sliding windows, in place of cues.
         batch_size: Windows classified at once.
         detection: How probabilities become events, in place of the model's rule.
+        workers: Processes or Slurm jobs that divide the files, and the cores and GPUs.
+        launcher: Where they run; on this machine if None.
+        device: Such as ``"auto"``, looked for by each worker; the model's kind if None.
+        compile: Run the model through ``torch.compile``.
         overwrite: Replace results that exist.
         progress: Show progress bars.
     """
@@ -63,7 +88,8 @@ def predict_files(
     rule, output = detection or model.detection, Path(output)
     if rule is not None and (cues is not None or (model.windowing.cues and step is None)):
         raise InputError("events are found in sliding windows, not at cues; pass step, and no cues")
-    jobs, failures = _plan(Path(source), output), []
+    jobs, launcher = _plan(Path(source), output), launcher or Launcher()
+    workers = min(check_count("workers", workers), len(jobs))
     key = model_key(model, (cues and list(cues), step, rule))
     for job in jobs:
         _protect(job, key, rule is not None, overwrite)
@@ -71,18 +97,24 @@ def predict_files(
         "cues": cues,
         "step": step,
         "batch_size": batch_size,
-        "progress": progress,
     }
-    for job in tqdm(jobs, unit="file", disable=not progress or len(jobs) < 2):
-        try:
-            _run(model, job, key, rule, overwrite, options)
-        except InputError as error:
-            named = str(job.file) in str(error)
-            failures.append(error if named else InputError(f"{job.file}: {error}"))
+    if not runs_here(launcher, workers):
+        device = (
+            device
+            or next(itertools.chain(model.state_dict().values(), [torch.empty(0)])).device.type
+        )
+        model = copy.deepcopy(model).cpu()
+    by_size = sorted(jobs, key=lambda job: -job.file.stat().st_size) if workers > 1 else jobs
+    shared = _Task(model, device, compile, key, rule, overwrite, options)
+    shards = [
+        partial(_run_shard, by_size[k::workers], shared, progress and k == 0)
+        for k in range(workers)
+    ]
+    failures = sorted(itertools.chain(*results(launch(launcher, shards, workers, output))))
     if rule is not None:
         write_scores(output)
     if failures and len(jobs) == 1:
-        raise failures[0]
+        raise InputError(failures[0])
     if failures:
         raise InputError(
             f"{len(failures)} of {len(jobs)} recordings could not be used, and the tables of "
@@ -124,14 +156,25 @@ def _protect(job: _Job, key: str, with_events: bool, overwrite: bool) -> None:
         )
 
 
-def _run(
-    model: Model,
-    job: _Job,
-    key: str,
-    rule: EventRule | None,
-    overwrite: bool,
-    options: dict[str, Any],
-) -> None:
+def _run_shard(jobs: list[_Job], task: _Task, progress: bool) -> list[str]:
+    """Returns the failures."""
+    if task.device is not None or task.compile:
+        task = task._replace(model=copy.deepcopy(task.model))
+    if task.device is not None:
+        task.model.to(choose_device("device", task.device))
+    if task.compile:
+        task.model.pipeline.compile()
+    failures = []
+    for job in tqdm(jobs, unit="file", disable=not progress or len(jobs) < 2):
+        try:
+            _run(job, task, progress)
+        except InputError as error:
+            failures.append(str(error) if str(job.file) in str(error) else f"{job.file}: {error}")
+    return failures
+
+
+def _run(job: _Job, task: _Task, progress: bool) -> None:
+    model, _, _, key, rule, overwrite, options = task
     recording, outputs, reference = open_recording(job.file), job.outputs, None
     receipt: dict[str, Any] = {"model": key, "input": file_key(job.file)}
     if rule is not None:
@@ -141,7 +184,7 @@ def _run(
     whole = all(path.exists() for path in outputs.files(rule is not None))
     if whole and outputs.receipt() == receipt and not overwrite:
         return
-    found = predict(model, recording, **options)
+    found = predict(model, recording, progress=progress, **options)
     outputs.claim(receipt)
     if rule is not None:
         write_detections(found, rule, recording, reference, outputs)

@@ -16,8 +16,11 @@ from eegtorch.data import LazyRecording, Recording, Windows, cued_epochs, slidin
 from eegtorch.data._lazy import as_lazy
 from eegtorch.data._montage import Derivation
 from eegtorch.errors import InputError
+from eegtorch.launch._local import threads
 from eegtorch.models import Model
 from eegtorch.models._evaluation import logits_of
+
+_MOST_THREADS = 16  # each holds a batch
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,23 +65,29 @@ class Classifier:
         tensors = itertools.chain(model.parameters(), model.buffers(), [torch.empty(0)])
         self._like = next(tensor for tensor in tensors if tensor.is_floating_point())
 
-    def __call__(
-        self, windows: Windows, batch_size: int, done: Callable[[int], object] | None = None
-    ) -> Tensor:
-        """``(window, class)``. While one batch is classified, a thread reads the next."""
+    def __call__(self, windows: Windows, batch_size: int, done: Callable[[int], object]) -> Tensor:
+        """``(window, class)``.
+
+        Batches go to a pool of threads, so reading overlaps computing. Each computes on one core,
+        which also makes the rounding the same on any share of a machine.
+        """
         batches = [slice(first, first + batch_size) for first in range(0, len(windows), batch_size)]
         found = torch.empty(len(windows), len(self._model.classes), dtype=torch.float64)
-        with ThreadPoolExecutor(1) as reader:
-            reads = (reader.submit(windows.read, batch) for batch in batches)
-            pairs = itertools.pairwise(itertools.chain(reads, [None]))
-            for batch, (current, _) in zip(batches, pairs, strict=True):
-                assert current is not None
-                found[batch] = self._probabilities(current.result())
-                if done is not None:
-                    done(len(found[batch]))
+        pool = ThreadPoolExecutor(min(max(2, torch.get_num_threads()), _MOST_THREADS))
+        with threads(1):
+            try:
+                parts = pool.map(lambda batch: self.probabilities(windows.read(batch)), batches)
+                for batch, part in zip(batches, parts, strict=True):
+                    found[batch] = part
+                    done(len(part))
+            finally:
+                pool.shutdown(cancel_futures=True)
         return found
 
-    def _probabilities(self, x: Tensor) -> Tensor:
+    def probabilities(self, x: Tensor) -> Tensor:
+        """Of one batch of windows."""
+        if len(x) == 0:
+            return torch.empty(0, len(self._model.classes), dtype=torch.float64)
         x = x.to(self._like)
         if self._derivation is None:
             return logits_of(self._model, x, x.device, len(x)).softmax(-1)

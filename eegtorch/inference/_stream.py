@@ -110,7 +110,7 @@ class Stream:
             starts.append(start)
             self._n_answered += 1
         windows = Windows(recording, torch.tensor(starts, dtype=torch.long), self._size, [], [])
-        probabilities = self._classifier(windows, 256)
+        probabilities = self._classifier.probabilities(windows.read())
         up, down, reach = self._resampler._up, self._resampler._down, self._resampler._reach
         spent = min(
             max(0, start * down // up - reach - down - self._n_dropped), self._buffer.shape[1]

@@ -21,12 +21,18 @@ def check_classes(classes: Sequence[str]) -> None:
             )
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """The text of a table. None and NaN become ``n/a``, as in BIDS."""
+def table(
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    *,
+    delimiter: str = "\t",
+    missing: str = "n/a",
+) -> str:
+    """The text of a table. None and NaN become ``missing``, which by default is BIDS's."""
     text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
     writer.writerow(header)
-    writer.writerows([_cell(value) for value in row] for row in rows)
+    writer.writerows([_cell(value, missing) for value in row] for row in rows)
     return text.getvalue()
 
 
@@ -58,7 +64,7 @@ def event_table(scores: dict[str, Any]) -> list[list[str]]:
     return [header, *rows, *([row("mean", scores)] if len(rows) > 1 else [])]
 
 
-def _cell(value: object) -> object:
+def _cell(value: object, missing: str) -> object:
     if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "n/a"
+        return missing
     return f"{value:.10g}" if isinstance(value, float) else value

@@ -1,6 +1,7 @@
 """Pipelines of stages, the stages that join them, and saved models."""
 
 from eegtorch.models._containers import Branches, Pipeline
+from eegtorch.models._export import export
 from eegtorch.models._layout import BandsFirst, Segments
 from eegtorch.models._model import Model, Windowing
 from eegtorch.models._pooling import ChannelPool
@@ -21,6 +22,7 @@ __all__ = [
     "Standardize",
     "TimeAverage",
     "Windowing",
+    "export",
     "load",
     "save",
 ]

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import torch
 
-from eegtorch.core._devices import choose_device
 from eegtorch.core._files import write_json
 from eegtorch.data import Trials
 from eegtorch.data._splits import validation_split
 from eegtorch.epilepsy._events import rule_from
 from eegtorch.errors import InputError
-from eegtorch.models import Model, Pipeline
+from eegtorch.models import Model
 from eegtorch.models._evaluation import logits_of
 from eegtorch.training._sampling import sample
 from eegtorch.training._settings import Settings
+from eegtorch.training._sharing import fresh_pipeline
 from eegtorch.training._tuning import Curve, best_epoch, tune
 
 
@@ -33,8 +33,8 @@ class Fit(NamedTuple):
 def fit_closed_form(trials: Trials, settings: Settings) -> Model:
     """A fresh model, built and fitted on ``trials``, on the training device."""
     torch.manual_seed(settings.seed)
-    device = choose_device("trainer.accelerator", settings.trainer.accelerator)
-    pipeline = Pipeline(settings.model.stages, sfreq=trials.sfreq, channels=trials.channels)
+    device = settings.trainer.device
+    pipeline = fresh_pipeline(trials, settings.model.stages)
     trials = sample(trials, settings.trainer.sample_size, settings.seed)
     pipeline.fit(trials.read().to(device), trials.y)
     logits = logits_of(pipeline, trials.x[:2], device, 2)
@@ -53,6 +53,19 @@ def fit_closed_form(trials: Trials, settings: Settings) -> Model:
         derives_montage=trials.derives_montage,
         detection=None if trials.timelines is None else rule_from(settings.detection),
     )
+
+
+def probabilities(model: Model, trials: Trials, settings: Settings) -> list[list[float]]:
+    """Of each class for each trial, by a model that was fitted on trials of this kind."""
+    logits = logits_of(
+        model.pipeline, trials.x, settings.trainer.device, settings.trainer.batch_size
+    )
+    if not logits.isfinite().all():
+        raise InputError(
+            "the model gives NaN or infinite outputs for held-out trials; lower trainer.lr, "
+            "and standardise what goes into a network"
+        )
+    return logits.softmax(-1).tolist()
 
 
 def stops_early(settings: Settings) -> bool:

@@ -11,8 +11,9 @@ from torch import Tensor, nn
 class Tuner(lightning.LightningModule):
     """Minimises a classifier's cross-entropy, plus its ``penalty()`` if it has one, with AdamW.
 
-    Batches are ``(x, y)``. It logs ``train_loss`` and ``val_loss`` once an epoch, both without the
-    penalty. Use it with any ``lightning.Trainer``.
+    Batches are ``(x, y)``, or ``(x, y, weight)`` to weigh one process's part of a batch. It logs
+    ``train_loss`` and ``val_loss`` once an epoch, both without the penalty. Use it with any
+    ``lightning.Trainer``.
 
     Args:
         model: Maps a batch to logits. Fit it first: that creates its parameters.
@@ -20,6 +21,7 @@ class Tuner(lightning.LightningModule):
         weight_decay: AdamW's. It pulls eegtorch's own stages toward their closed-form fit.
         class_weights: A weight for each class's trials.
         augment: Applied to training batches only.
+        compile: Run the model through ``torch.compile``.
     """
 
     class_weights: Tensor | None
@@ -32,30 +34,36 @@ class Tuner(lightning.LightningModule):
         weight_decay: float = 0.0,
         class_weights: Tensor | None = None,
         augment: nn.Module | None = None,
+        compile: bool = False,
     ) -> None:
         super().__init__()
         self.model, self.augment = model, augment or nn.Identity()
+        self._call = torch.compile(model.forward) if compile else model.__call__
         self._lr, self._weight_decay = lr, weight_decay
         self.register_buffer("class_weights", class_weights, persistent=False)
         self.train()  # fitting leaves a pipeline in eval mode, and Lightning keeps the mode
 
     def forward(self, x: Tensor) -> Tensor:
         """The logits."""
-        logits: Tensor = self.model(x)
+        logits: Tensor = self._call(x)
         return logits
 
     def training_step(self, batch: Sequence[Tensor]) -> Tensor:
         """The penalised loss of one augmented batch."""
-        x, y = batch
+        x, y, *weight = batch
         loss = weighted_loss(self(self.augment(x)), y, self.class_weights)
-        self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=len(y))
+        self.log(
+            "train_loss", loss, on_step=False, on_epoch=True, batch_size=len(y), sync_dist=True
+        )
+        loss = loss * weight[0] if weight else loss
         penalty = getattr(self.model, "penalty", None)
         return loss + penalty() if callable(penalty) else loss
 
     def validation_step(self, batch: Sequence[Tensor]) -> None:
         """Log the loss of one batch."""
-        x, y = batch
-        self.log("val_loss", weighted_loss(self(x), y, self.class_weights), batch_size=len(y))
+        x, y, *_ = batch
+        loss = weighted_loss(self(x), y, self.class_weights)
+        self.log("val_loss", loss, batch_size=len(y), sync_dist=True)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         """AdamW over everything that has a gradient."""

@@ -29,6 +29,11 @@ _FREE = (
     "output",
     "overwrite",
     "resume",
+    "workers",
+    "trials",
+    "share",
+    "launcher",
+    "trainer.compile",
     "trainer.progress",
     "trainer.tensorboard",
     "trainer.accelerator",
@@ -68,14 +73,9 @@ class Output:
 
     def begin(self, trials: Trials) -> None:
         """Start afresh, or check that the trials are those of the run that is resumed."""
-        # Of a corpus, some windows stand for all: it may take hours to read.
-        stride = 1 + len(trials) // _MOST_DIGESTED if trials.derives_montage else 1
-        digest = hashlib.sha256(trials.read(slice(None, None, stride)).contiguous().numpy().data)
-        digest.update(
-            repr([trials.y.tolist(), trials.subject.tolist(), trials.run.tolist()]).encode()
-        )
+        digest = digest_of(trials)
         if self._resuming:
-            if digest.hexdigest() != self._stored_digest():
+            if digest != self._stored_digest():
                 raise InputError(
                     f"the data has changed since the run in {self.path} began; restore it, or "
                     "start again with overwrite=true"
@@ -85,7 +85,12 @@ class Output:
             return
         for name in _WRITTEN[:-1]:
             remove(self.path / name)
-        write_text(self._file, f"{_HEADER}{digest.hexdigest()}\n{self.yaml}")
+        write_text(self._file, f"{_HEADER}{digest}\n{self.yaml}")
+
+    def clear(self) -> None:
+        """Remove an earlier run."""
+        for name in _WRITTEN:
+            remove(self.path / name)
 
     @property
     def yaml(self) -> str:
@@ -98,15 +103,30 @@ class Output:
 
     def _check_same_config(self) -> None:
         loaded: Any = OmegaConf.load(self._file)
-        before, now = _flatten(resolved(loaded)), _flatten(self._config)
-        # Options that a later release adds are absent from the stored config, and are let pass.
-        keys = [*before, *(key for key in now if key.startswith("model."))]
-        for key in keys:
-            if key not in _FREE and before.get(key) != now.get(key):
-                raise InputError(
-                    f"{key} is {now.get(key)}, but the run in {self.path} began with "
-                    f"{before.get(key)}; resume with the same options, or pass overwrite=true"
-                )
+        if change := changed_option(resolved(loaded), self._config):
+            key, before, now = change
+            raise InputError(
+                f"{key} is {now}, but the run in {self.path} began with {before}; resume with the "
+                "same options, or pass overwrite=true"
+            )
+
+
+def changed_option(stored: dict[str, Any], config: dict[str, Any]) -> tuple[str, Any, Any] | None:
+    """The first option that would change the result, with its stored and its present value."""
+    before, now = _flatten(stored), _flatten(config)
+    # Options that a later release adds are absent from the stored config, and are let pass.
+    for key in [*before, *(key for key in now if key.startswith(("model.", "search.")))]:
+        if not {key, key.partition(".")[0]} & {*_FREE} and before.get(key) != now.get(key):
+            return key, before.get(key), now.get(key)
+    return None
+
+
+def digest_of(trials: Trials) -> str:
+    """Of the signals and labels. In a corpus some windows stand for all, which may take hours."""
+    stride = 1 + len(trials) // _MOST_DIGESTED if trials.derives_montage else 1
+    digest = hashlib.sha256(trials.read(slice(None, None, stride)).contiguous().numpy().data)
+    digest.update(repr([trials.y.tolist(), trials.subject.tolist(), trials.run.tolist()]).encode())
+    return digest.hexdigest()
 
 
 def _flatten(content: dict[str, Any], prefix: str = "") -> dict[str, Any]:

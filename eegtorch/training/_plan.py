@@ -98,6 +98,7 @@ def _try_model(trials: Trials, settings: Settings) -> None:
     y = trials.y.numpy()
     few = trials[np.concatenate([np.flatnonzero(y == k)[:_PROBE_TRIALS] for k in np.unique(y)])]
     Augment(trials.sfreq, **vars(settings.trainer.augment)).eval()(few.read())
+    on_cpu = dataclasses.replace(settings.trainer, accelerator="cpu")  # this may be a login node
     with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
         warnings.simplefilter("ignore")  # the real fits will warn for themselves
-        save(fit_closed_form(few, settings), folder)
+        save(fit_closed_form(few, dataclasses.replace(settings, trainer=on_cpu)), folder)

@@ -3,7 +3,6 @@
 import base64
 import io
 from collections.abc import Sequence
-from importlib.resources import files
 from typing import Any
 
 import jinja2
@@ -27,7 +26,7 @@ def describe_model(name: str, fitted: Fit, trials: Trials, device: torch.device)
     pairs = zip(filter_stages(fitted.untuned), filter_stages(fitted.tuned), strict=True)
     for (stage, before), (_, after) in pairs:
         caption = f"Stage {stage}: gain before (dashed) and after tuning."
-        pictures.append(_picture(plots.filter_responses(after, before=before), caption))
+        pictures.append(picture(plots.filter_responses(after, before=before), caption))
         if hasattr(after, "cutoffs"):
             bands = zip(*(f.cutoffs.reshape(-1, 2).tolist() for f in (before, after)), strict=True)
             edges += [[stage, *("{:.2f} to {:.2f}".format(*band) for band in b)] for b in bands]
@@ -42,12 +41,12 @@ def describe_model(name: str, fitted: Fit, trials: Trials, device: torch.device)
         figure = plots.scalp_maps(
             values, trials.channels, titles, unit="correlation", n_columns=columns
         )
-        pictures.append(_picture(figure, caption))
+        pictures.append(picture(figure, caption))
     for stage, channels, values, titles, columns in csp_patterns(fitted.tuned):
         if plots.can_map(channels):
             caption = f"Stage {stage}: the leading CSP patterns, each scaled to its peak."
             pictures.append(
-                _picture(plots.scalp_maps(values, channels, titles, n_columns=columns), caption)
+                picture(plots.scalp_maps(values, channels, titles, n_columns=columns), caption)
             )
     return {
         "name": name,
@@ -69,11 +68,11 @@ def render_report(
     y = trials.y.numpy()[np.concatenate([result.test for result in results])]
     probabilities = np.concatenate([result.probabilities for result in results])
     pictures = [
-        _picture(
+        picture(
             plots.confusion_matrix(y, probabilities.argmax(-1), trials.classes),
             "Held-out trials of all folds.",
         ),
-        _picture(
+        picture(
             plots.roc_curves(y, probabilities, trials.classes),
             "All folds pooled, so the area differs from the mean over folds above.",
         ),
@@ -82,10 +81,9 @@ def render_report(
         caption = (
             "A line for each fold. Epoch 0 is the closed-form fit; a dot marks the best epoch."
         )
-        pictures.append(_picture(plots.learning_curves(curves), caption))
-    template = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    return environment.from_string(template).render(
+        pictures.append(picture(plots.learning_curves(curves), caption))
+    return render_page(
+        "report.html.jinja",
         metrics=metrics,
         table=score_table(metrics),
         event_table=metrics.get("detection") and event_table(metrics["detection"]),
@@ -98,7 +96,17 @@ def render_report(
     )
 
 
-def _picture(figure: Figure, caption: str) -> dict[str, Any]:
+def render_page(template: str, **values: Any) -> str:
+    """One of the templates beside this file, filled in."""
+    loader = jinja2.PackageLoader(__package__, ".")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    return environment.get_template(template).render(**values)
+
+
+def picture(figure: Figure, caption: str) -> dict[str, Any]:
+    """A figure, ready to embed."""
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
     data = base64.b64encode(png.getvalue()).decode()

@@ -10,41 +10,52 @@ import numpy as np
 from omegaconf import DictConfig
 from tqdm import tqdm
 
-from eegtorch._config import compose, resolved, typed
-from eegtorch.core._devices import choose_device
+from eegtorch._config import compose, typed
 from eegtorch.core._files import remove, write_json, write_text
 from eegtorch.data import Trials
 from eegtorch.epilepsy._events import rule_from
-from eegtorch.errors import InputError
 from eegtorch.inference._table import table
-from eegtorch.models import Model, save
-from eegtorch.models._evaluation import logits_of
+from eegtorch.models import save
 from eegtorch.training._detection import score_detections
-from eegtorch.training._fitting import Fit, fit
+from eegtorch.training._fitting import Fit, fit, probabilities
 from eegtorch.training._output import Output
 from eegtorch.training._plan import Group, load_trials, plan
 from eegtorch.training._report import describe_model, render_report
 from eegtorch.training._sampling import sample
 from eegtorch.training._scores import FoldResult, summarize, versions
 from eegtorch.training._settings import Settings
+from eegtorch.training._sharing import Sharing, completed
+from eegtorch.training._team import follow, is_follower, lead
 
 
 def compose_config(
-    overrides: Sequence[str], *, config_dir: str | os.PathLike[str] | None = None
+    overrides: Sequence[str],
+    *,
+    config_dir: str | os.PathLike[str] | None = None,
+    config_file: str | os.PathLike[str] | None = None,
 ) -> DictConfig:
     """The config that ``eegtorch train`` would use for these command-line options.
 
     Args:
         overrides: Such as ``["experiment=demo", "output=runs/demo"]``.
         config_dir: A folder of your own config groups.
+        config_file: A sweep's ``best.yaml`` or a run's ``config.yaml``, to start from.
     """
-    return compose("train", overrides, config_dir)
+    return compose("train", overrides, config_dir, config_file)
 
 
-def train(config: DictConfig) -> dict[str, Any]:
-    """Run what :func:`compose_config` composed, and return the content of ``metrics.json``."""
-    content = resolved(config)
+def run(content: dict[str, Any]) -> dict[str, Any]:
+    """Do the run of a resolved config in this process and its team; return its metrics."""
     settings = typed(Settings, content)
+    if is_follower(settings.trainer):
+        follow(settings.trainer)
+        return {}
+    with lead(settings.trainer):
+        return _lead(settings, content)
+
+
+def _lead(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
+    device = settings.trainer.device
     output = Output(settings, content)
     if output.finished:
         return dict(json.loads((output.path / "metrics.json").read_bytes()))
@@ -58,17 +69,17 @@ def train(config: DictConfig) -> dict[str, Any]:
     with tqdm(
         total=total, desc=label, unit="fit", disable=not settings.trainer.progress, mininterval=1
     ) as bar:
-        run = _Run(trials, settings, output, bar)
+        fits = _Run(trials, settings, output, bar)
         for group in groups:
-            results += [FoldResult(**run.fold(group, k)) for k in range(len(group.folds))]
-            sections.append(run.final(group))
+            results += [FoldResult(**fits.fold(group, k)) for k in range(len(group.folds))]
+            sections.append(fits.final(group))
 
     metrics = summarize(results, trials) | {
         "classes": list(trials.classes),
         "simulated": trials.simulated,
         "shuffled_labels": settings.shuffle_labels,
         "seed": settings.seed,
-        "device": str(run.device),
+        "device": str(device),
         "versions": versions(),
     }
     if trials.timelines is not None:
@@ -87,16 +98,17 @@ class _Run:
 
     def __init__(self, trials: Trials, settings: Settings, output: Output, bar: Any) -> None:
         self._trials, self._settings, self._output, self._bar = trials, settings, output, bar
-        self.device = choose_device("trainer.accelerator", settings.trainer.accelerator)
+        self._prepared = Sharing(trials).prepared(settings)
 
     def fold(self, group: Group, index: int) -> dict[str, Any]:
         fold = group.folds[index]
         train, test = group.members[fold.train], group.members[fold.test]
 
         def score(fitted: Fit) -> dict[str, Any]:
-            tuned = untuned = self._probabilities(fitted.tuned, test)
+            held = self._prepared[test]
+            tuned = untuned = probabilities(fitted.tuned, held, self._settings)
             if fitted.untuned is not fitted.tuned:
-                untuned = self._probabilities(fitted.untuned, test)
+                untuned = probabilities(fitted.untuned, held, self._settings)
             result = FoldResult(
                 group.name,
                 str(fold.name),
@@ -113,9 +125,12 @@ class _Run:
 
     def final(self, group: Group) -> dict[str, Any]:
         def keep(fitted: Fit) -> dict[str, Any]:
+            device = self._settings.trainer.device
+            untuned, tuned = (completed(model, self._prepared, device) for model in fitted[:2])
+            fitted = fitted._replace(untuned=untuned, tuned=tuned)
             save(fitted.tuned, self._output.path / "models" / group.folder, overwrite=True)
             size, trials = self._settings.trainer.sample_size, self._trials[group.members]
-            shown = describe_model(group.name, fitted, sample(trials, size, 0), self.device)
+            shown = describe_model(group.name, fitted, sample(trials, size, 0), device)
             return shown | {"n_trials": len(trials)}
 
         return self._once(group, "final", group.members, keep)
@@ -127,7 +142,7 @@ class _Run:
         done = state.with_suffix(".json")
         if not done.exists():
             fitted = fit(
-                self._trials[train],
+                self._prepared[train],
                 self._settings,
                 logs=self._output.path / "logs" / group.folder / name,
                 state=state,
@@ -141,16 +156,6 @@ class _Run:
     def _status(self, text: str) -> None:
         if not self._bar.disable:  # in a log file, a line for each fit is enough
             self._bar.set_postfix_str(text, refresh=os.isatty(2))
-
-    def _probabilities(self, model: Model, index: np.ndarray) -> list[list[float]]:
-        size = self._settings.trainer.batch_size
-        logits = logits_of(model, self._trials.x[index], self.device, size)
-        if not logits.isfinite().all():
-            raise InputError(
-                "the model gives NaN or infinite outputs for held-out trials; lower trainer.lr, "
-                "and standardise what goes into a network"
-            )
-        return logits.softmax(-1).tolist()
 
 
 def _held_out(results: list[FoldResult], trials: Trials) -> str:

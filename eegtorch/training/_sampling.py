@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from eegtorch.data import Trials
+from eegtorch.errors import InputError
 
 
 def draw(y: Tensor, size: int | None, seed: int) -> Tensor:
@@ -60,11 +61,16 @@ class Batches:
         yield from index.tensor_split(self._n_batches)
 
 
-class ByBatch(Dataset[tuple[Tensor, Tensor]]):
-    """Trials, indexed by a whole batch at a time."""
+class ByBatch(Dataset[tuple[Tensor, Tensor, float]]):
+    """One rank's part of each batch, and the weight that makes the ranks' mean the batch's."""
 
-    def __init__(self, trials: Trials) -> None:
-        self._trials = trials
+    def __init__(self, trials: Trials, rank: int, n_ranks: int) -> None:
+        if len(trials) < n_ranks:
+            raise InputError(
+                f"{len(trials)} trials cannot be divided among {n_ranks} processes; use fewer"
+            )
+        self._trials, self._rank, self._n_ranks = trials, rank, n_ranks
 
-    def __getitem__(self, index: Tensor) -> tuple[Tensor, Tensor]:
-        return self._trials.read(index), self._trials.y[index]
+    def __getitem__(self, index: Tensor) -> tuple[Tensor, Tensor, float]:
+        own = index[self._rank :: self._n_ranks]
+        return self._trials.read(own), self._trials.y[own], self._n_ranks * len(own) / len(index)

@@ -6,10 +6,13 @@ import inspect
 from dataclasses import dataclass
 from typing import Any
 
+import torch
+
 from eegtorch.core._checks import check_choice, check_count, check_non_negative, check_positive
 from eegtorch.core._devices import choose_device
 from eegtorch.epilepsy._events import rule_from
 from eegtorch.errors import InputError, choices
+from eegtorch.launch import Launcher
 
 
 @dataclass
@@ -38,6 +41,8 @@ class TrainerSettings:
     refit: bool
     accelerator: str
     devices: int
+    num_nodes: int
+    compile: bool
     precision: str
     progress: bool
     tensorboard: bool
@@ -56,20 +61,40 @@ class TrainerSettings:
         check_choice(
             "trainer.precision", self.precision, ("32-true", "32", "bf16-mixed", "16-mixed")
         )
-        device = choose_device("trainer.accelerator", self.accelerator)
-        if self.precision == "16-mixed" and device.type == "cpu":
-            self.precision = "bf16-mixed"  # Lightning's own fallback on a CPU
         if not 0 <= self.validation_fraction <= 0.5:
             raise InputError(
                 f"trainer.validation_fraction={self.validation_fraction:g} must be from 0 to 0.5"
             )
-        if self.devices != 1:
+        check_count("trainer.devices", self.devices)
+        check_count("trainer.num_nodes", self.num_nodes)
+        if self.n_ranks > 1 and self.batch_size < 2 * self.n_ranks:
             raise InputError(
-                f"trainer.devices={self.devices}, but training runs on one device; pass "
-                "trainer.devices=1, and choose a GPU with trainer.accelerator=cuda:N"
+                f"trainer.batch_size={self.batch_size} is divided among {self.n_ranks} processes; "
+                f"make it at least {2 * self.n_ranks}"
+            )
+        if self.n_ranks > 1 and ":" in self.accelerator:
+            raise InputError(
+                f"trainer.accelerator={self.accelerator} is one GPU for {self.n_ranks} processes; "
+                "pass cuda, and choose the GPUs with CUDA_VISIBLE_DEVICES"
             )
         if self.tensorboard and importlib.util.find_spec("tensorboard") is None:
             raise InputError("trainer.tensorboard=true needs TensorBoard; pip install tensorboard")
+
+    @property
+    def n_ranks(self) -> int:
+        """The processes that train together."""
+        return self.devices * self.num_nodes
+
+    @property
+    def device(self) -> torch.device:
+        """Of this process. It is looked for only here, as a login node may have no GPU."""
+        device = choose_device("trainer.accelerator", self.accelerator)
+        if device.type == "cuda" and self.devices > torch.cuda.device_count():
+            raise InputError(
+                f"trainer.devices={self.devices}, but there are {torch.cuda.device_count()} GPUs; "
+                "lower it"
+            )
+        return device
 
 
 @dataclass
@@ -88,6 +113,9 @@ class Settings:
     overwrite: bool
     resume: bool
     shuffle_labels: bool
+    workers: int
+    share: bool
+    launcher: Launcher
     band: dict[str, Any]
     detection: dict[str, Any]
     data: dict[str, Any]
@@ -100,6 +128,7 @@ class Settings:
             raise InputError(f"seed={self.seed} must be from 0 to {2**32 - 1}")
         if self.overwrite and self.resume:
             raise InputError("overwrite=true and resume=true contradict each other; pass one")
+        check_count("workers", self.workers)
         rule_from(self.detection)
         within = self.split.get("within_subject")
         if not isinstance(within, bool):

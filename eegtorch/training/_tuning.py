@@ -8,20 +8,20 @@ import logging
 import math
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import lightning
 import torch
 from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.loggers import TensorBoardLogger
-from lightning.pytorch.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
 from lightning.pytorch.plugins.io import TorchCheckpointIO
-from torch import nn
-from torch.utils.data import DataLoader, TensorDataset
+from lightning.pytorch.strategies import DDPStrategy
+from torch import Tensor, nn
+from torch.utils.data import DataLoader
 
 from eegtorch.core._classes import class_weights
-from eegtorch.core._devices import choose_device
 from eegtorch.core._files import atomic, write_text
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
@@ -30,6 +30,7 @@ from eegtorch.training._augmentation import Augment
 from eegtorch.training._lightning import Tuner, weighted_loss
 from eegtorch.training._sampling import Batches, ByBatch, epoch_seed, sample
 from eegtorch.training._settings import TrainerSettings
+from eegtorch.training._team import Environment, with_everyone
 
 Curve = list[dict[str, float]]  # a row for each epoch; epoch 0 is the closed-form fit
 
@@ -51,7 +52,7 @@ def tune(
     With ``validation`` it stops early and ends at its best epoch, which may be epoch 0. The curve
     is also written to ``log``, a CSV file.
     """
-    device = choose_device("trainer.accelerator", settings.accelerator)
+    device = settings.device
     seen = sample(train, settings.sample_size, seed)
     validation = validation and sample(validation, settings.sample_size, seed)
     weights = class_weights(seen.y, len(train.classes), settings.class_weight).float()
@@ -61,13 +62,56 @@ def tune(
             logits = logits_of(pipeline, trials.x, device, settings.batch_size)
             first[name] = float(weighted_loss(logits, trials.y, weights))
     del seen
-    monitor = _Monitor(pipeline, first, settings.patience, seed, log, on_epoch)
-    module = Tuner(
+    resumes = checkpoint.exists()
+    spell = _Spell(
         pipeline,
+        train,
+        validation,
+        epochs,
+        settings,
+        seed,
+        weights,
+        first,
+        log,
+        checkpoint,
+        resumes,
+    )
+    if settings.n_ranks > 1:
+        pipeline.cpu()
+    with_everyone(settings, partial(_take_part, spell, lambda _: None))
+    monitor = _take_part(spell, on_epoch)
+    if validation is not None:
+        pipeline.load_state_dict(monitor.best_weights)
+    pipeline.to(device).eval()
+    return monitor.curve
+
+
+class _Spell(NamedTuple):
+    """What every rank needs for one call of :func:`tune`."""
+
+    pipeline: nn.Module
+    train: Trials
+    validation: Trials | None
+    epochs: int
+    settings: TrainerSettings
+    seed: int
+    class_weights: Tensor
+    first: dict[str, float]
+    log: Path
+    checkpoint: Path
+    resumes: bool
+
+
+def _take_part(spell: _Spell, on_epoch: Callable[[int], None]) -> "_Monitor":
+    settings, log, checkpoint = spell.settings, spell.log, spell.checkpoint
+    monitor = _Monitor(spell.pipeline, spell.first, settings.patience, spell.seed, log, on_epoch)
+    module = Tuner(
+        spell.pipeline,
         lr=settings.lr,
         weight_decay=settings.weight_decay,
-        class_weights=weights,
-        augment=Augment(train.sfreq, **vars(settings.augment)),
+        class_weights=spell.class_weights,
+        augment=Augment(spell.train.sfreq, **vars(settings.augment)),
+        compile=settings.compile,
     )
     saver = ModelCheckpoint(
         checkpoint.parent,
@@ -75,37 +119,40 @@ def tune(
         enable_version_counter=False,
         save_on_train_epoch_end=True,
     )
+    device, precision = settings.device, cast(Any, settings.precision)
     with _quiet_lightning():
-        precision: Any = settings.precision
         trainer = lightning.Trainer(
             accelerator=device.type,
-            devices=1 if device.index is None else [device.index],
+            devices=settings.devices if device.index is None else [device.index],
+            num_nodes=settings.num_nodes,
+            strategy=DDPStrategy(find_unused_parameters=True) if settings.n_ranks > 1 else "auto",
+            use_distributed_sampler=False,
             precision=precision,
-            max_epochs=epochs,
+            max_epochs=spell.epochs,
             gradient_clip_val=settings.gradient_clip_val,
             callbacks=[monitor, saver],
-            # A plain environment: under Slurm or MPI, Lightning would join a group of processes.
-            plugins=[_AtomicCheckpoints(), LightningEnvironment()],
+            plugins=[_AtomicCheckpoints(), Environment(settings)],
             logger=settings.tensorboard and TensorBoardLogger(log.parent, "", log.stem),
             enable_progress_bar=False,
             enable_model_summary=False,
             num_sanity_val_steps=0,
-            limit_val_batches=0 if validation is None else 1.0,
+            limit_val_batches=0 if spell.validation is None else 1.0,
             log_every_n_steps=1,
         )
-        batches = Batches(train.y, settings.sample_size, settings.batch_size, seed)
+
+        def loader(trials: Trials) -> DataLoader[Any]:
+            batches = Batches(trials.y, settings.sample_size, settings.batch_size, spell.seed)
+            parts = ByBatch(trials, trainer.global_rank, settings.n_ranks)
+            return DataLoader(parts, batch_size=None, sampler=batches)
+
         trainer.fit(
             module,
-            DataLoader(ByBatch(train), batch_size=None, sampler=batches),
-            validation
-            and DataLoader(TensorDataset(validation.read(), validation.y), settings.batch_size),
-            ckpt_path=checkpoint if checkpoint.exists() else None,
+            loader(spell.train),
+            spell.validation and loader(spell.validation),
+            ckpt_path=checkpoint if spell.resumes else None,
             weights_only=True,
         )
-    if validation is not None:
-        pipeline.load_state_dict(monitor.best_weights)
-    pipeline.to(device).eval()
-    return monitor.curve
+    return monitor
 
 
 def best_epoch(curve: Curve) -> int:
@@ -142,7 +189,7 @@ class _Monitor(lightning.Callback):
     def on_train_epoch_start(
         self, trainer: lightning.Trainer, _: lightning.LightningModule
     ) -> None:
-        torch.manual_seed(epoch_seed(self._seed, trainer.current_epoch))
+        torch.manual_seed(epoch_seed(self._seed + trainer.global_rank, trainer.current_epoch))
 
     def on_train_epoch_end(self, trainer: lightning.Trainer, _: lightning.LightningModule) -> None:
         epoch = trainer.current_epoch + 1
@@ -162,7 +209,8 @@ class _Monitor(lightning.Callback):
         writer = csv.DictWriter(table, list(self.curve[0]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(self.curve)
-        write_text(self._log, table.getvalue())
+        if trainer.is_global_zero:
+            write_text(self._log, table.getvalue())
         self._on_epoch(epoch)
 
     def _out_of_patience(self) -> bool:

@@ -1,0 +1,79 @@
+"""Keep a part of the data from the search, and score configs on either part."""
+
+import tempfile
+from collections.abc import Iterator
+from itertools import chain, zip_longest
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from eegtorch.data import Trials
+from eegtorch.errors import InputError
+from eegtorch.training._fitting import fit, probabilities
+from eegtorch.training._plan import Group, plan
+from eegtorch.training._scores import score
+from eegtorch.training._settings import Settings
+
+Scores = dict[str, float | None]
+
+
+class Task(NamedTuple):
+    """The indices to train on and to test on."""
+
+    train: np.ndarray
+    test: np.ndarray
+
+
+class Division(NamedTuple):
+    """The trials that the search sees, its folds within them, and the final tests in all trials."""
+
+    seen: np.ndarray
+    folds: list[Task]
+    final: dict[str, Task]
+
+
+def divide(trials: Trials, settings: Settings, test_fraction: float) -> Division:
+    """Set the last folds of the split aside, and split the rest again in the same way."""
+    final = {}
+    for group in plan(trials, settings):
+        count = max(1, int(test_fraction * len(group.folds) + 0.5))
+        held = _tasks(group)[-count:]
+        train = held[0].train
+        for task in held[1:]:
+            train = np.intersect1d(train, task.train)
+        final[group.name] = Task(train, np.concatenate([task.test for task in held]))
+    seen = np.sort(np.concatenate([task.train for task in final.values()]))
+    try:
+        groups = plan(trials[seen], settings)
+    except InputError as error:
+        raise InputError(
+            f"with test_fraction={test_fraction:g} of the folds set aside, {error}"
+        ) from error
+    # Subjects take turns, so that pruning does not go by the first alone.
+    folds = [task for task in chain(*zip_longest(*map(_tasks, groups))) if task is not None]
+    return Division(seen, folds, final)
+
+
+def evaluate(trials: Trials, tasks: list[Task], settings: Settings) -> Iterator[Scores]:
+    """Train and score on each in turn."""
+    for train, test in tasks:
+        with tempfile.TemporaryDirectory() as folder:
+            model = fit(
+                trials[train],
+                settings,
+                logs=Path(folder),
+                state=Path(folder),
+                status=lambda _: None,
+            ).tuned
+        yield score(trials.y.numpy()[test], np.array(probabilities(model, trials[test], settings)))
+
+
+def mean(values: list[float | None]) -> float | None:
+    """Of those that are defined."""
+    known = [value for value in values if value is not None]
+    return float(np.mean(known)) if known else None
+
+
+def _tasks(group: Group) -> list[Task]:
+    return [Task(group.members[fold.train], group.members[fold.test]) for fold in group.folds]

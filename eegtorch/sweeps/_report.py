@@ -1,0 +1,50 @@
+"""``trials.csv`` and ``report.html`` of a sweep."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import optuna
+from optuna.trial import TrialState
+
+from eegtorch.inference._table import table
+from eegtorch.plots._search import parameter_importance, search_history
+from eegtorch.training._report import picture, render_page
+
+_FEWEST = 5  # complete trials, for importances
+
+
+def trials_table(study: optuna.Study, keys: Iterable[str]) -> str:
+    """A row for each finished trial. A pruned one's value is its mean over the folds it ran."""
+    rows = [
+        [
+            t.number,
+            t.state.name,
+            t.value,
+            *(str(t.params[key]) if key in t.params else None for key in keys),
+            t.user_attrs.get("error"),
+        ]
+        for t in study.trials
+        if t.state.is_finished()
+    ]
+    return table(["number", "state", "value", *keys, "error"], rows, delimiter=",", missing="")
+
+
+def render_report(metrics: dict[str, Any], study: optuna.Study) -> str:
+    """The page."""
+    trials = [trial for trial in study.trials if trial.state.is_finished()]
+    history = search_history([(t.number, t.state.name, t.value) for t in trials], metrics["metric"])
+    pictures = [picture(history, "A pruned trial shows its mean over the folds that it ran.")]
+    if importances := _importances(study):
+        caption = "Functional ANOVA over the complete trials. From a few dozen it is only a hint."
+        pictures.append(picture(parameter_importance(importances), caption))
+    return render_page("sweep.html.jinja", metrics=metrics, pictures=pictures, trials=trials)
+
+
+def _importances(study: optuna.Study) -> dict[str, float]:
+    values = [trial.value for trial in study.get_trials(states=[TrialState.COMPLETE])]
+    if len(values) < _FEWEST or len(set(values)) < 2:
+        return {}
+    with warnings.catch_warnings(action="ignore"):
+        evaluator = optuna.importance.FanovaImportanceEvaluator(seed=0)
+        return optuna.importance.get_param_importances(study, evaluator=evaluator)

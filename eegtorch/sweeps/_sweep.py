@@ -1,0 +1,181 @@
+"""A whole run of ``eegtorch sweep``."""
+
+import copy
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf, open_dict
+
+from eegtorch._config import compose, resolved, typed
+from eegtorch.core._checks import check_choice, check_count, check_fraction
+from eegtorch.core._files import check_writable, remove, write_json, write_text
+from eegtorch.data import Trials
+from eegtorch.errors import InputError
+from eegtorch.launch._launcher import launch, results
+from eegtorch.sweeps._evaluation import Division, Scores, divide, evaluate, mean
+from eegtorch.sweeps._report import render_report, trials_table
+from eegtorch.sweeps._space import read_space, starting_point, with_parameters
+from eegtorch.sweeps._study import JOURNAL, Study, alive, mend
+from eegtorch.sweeps._worker import Search, settings_of, work
+from eegtorch.training._output import changed_option, digest_of
+from eegtorch.training._plan import load_trials
+from eegtorch.training._scores import SCORES, versions
+from eegtorch.training._settings import Settings
+from eegtorch.training._sharing import Sharing
+from eegtorch.training._team import follow, is_follower, lead
+
+_WRITTEN = ("metrics.json", "report.html", "best.yaml", "trials.csv", JOURNAL)
+
+
+@dataclass
+class _Space:
+    metric: str
+    space: dict[str, Any]
+
+
+@dataclass
+class _Options:
+    trials: int
+    test_fraction: float
+    search: _Space
+
+    def __post_init__(self) -> None:
+        check_count("trials", self.trials)
+        check_choice("search.metric", self.search.metric, SCORES)
+        if not 0 < check_fraction("test_fraction", self.test_fraction) <= 0.5:
+            raise InputError(
+                f"test_fraction={self.test_fraction:g} must be above 0 and at most 0.5"
+            )
+
+
+def compose_config(
+    overrides: Sequence[str], *, config_dir: str | os.PathLike[str] | None = None
+) -> DictConfig:
+    """The config that ``eegtorch sweep`` would use; see ``training.compose_config``."""
+    return compose("sweep", overrides, config_dir)
+
+
+def sweep(config: DictConfig) -> dict[str, Any]:
+    """Search, or go on searching, and return the content of ``metrics.json``."""
+    content, config = resolved(config), copy.deepcopy(config)
+    with open_dict(config):
+        own = {
+            key: content[key]
+            for key in _Options.__annotations__
+            if config.pop(key, None) is not None
+        }
+    options, settings = typed(_Options, own), settings_of(config, {})
+    space, folder = read_space(options.search.space, config), Path(settings.output)
+    check_writable(folder)
+    if not (folder / JOURNAL).exists() and (
+        present := [name for name in _WRITTEN if (folder / name).exists()]
+    ):
+        raise InputError(
+            f"{folder} holds {', '.join(present)}, which no sweep wrote; choose another output"
+        )
+    trials = load_trials(settings)
+    division = divide(trials, settings, options.test_fraction)
+    search = Search(
+        folder,
+        config,
+        space,
+        options.search.metric,
+        options.trials,
+        trials[division.seen],
+        division.folds,
+    )
+
+    with alive(folder, "sweep"):
+        mend(folder)
+        for name in _WRITTEN * settings.overwrite:
+            remove(folder / name)
+        study = Study(folder)
+        _check_or_begin(study, search, content, digest_of(trials))
+        study.reclaim()
+        left = options.trials - sum(trial.state.is_finished() for trial in study.optuna.trials)
+        try:
+            if left > 0:
+                _launch(
+                    settings, [partial(work, search, k) for k in range(min(left, settings.workers))]
+                )
+        finally:
+            write_text(folder / "trials.csv", trials_table(study.optuna, space))
+        return _conclude(study, search, trials, division)
+
+
+def _launch(settings: Settings, tasks: list[Any]) -> list[Any]:
+    shape = {"nodes": settings.trainer.num_nodes, "ranks_per_node": settings.trainer.devices}
+    return results(launch(settings.launcher, tasks, len(tasks), Path(settings.output), **shape))
+
+
+def _check_or_begin(study: Study, search: Search, content: dict[str, Any], digest: str) -> None:
+    if not study.optuna.trials:
+        study.optuna.set_user_attr("begun", {"config": content, "data": digest})
+        study.optuna.enqueue_trial(starting_point(search.space, search.config))
+    begun, remedy = (
+        study.optuna.user_attrs["begun"],
+        "choose another output, or pass overwrite=true",
+    )
+    if change := changed_option(begun["config"], json.loads(json.dumps(content))):
+        raise InputError(
+            f"{change[0]} is {change[2]}, but the sweep in {search.folder} began with "
+            f"{change[1]}; {remedy}"
+        )
+    if begun["data"] != digest:
+        raise InputError(f"the data has changed since the sweep in {search.folder} began; {remedy}")
+
+
+def _conclude(study: Study, search: Search, trials: Trials, division: Division) -> dict[str, Any]:
+    done = study.optuna.trials
+    states = [trial.state.name.lower() for trial in done]
+    if "complete" not in states:
+        raise InputError(
+            f"all {len(done)} trials failed, the first with: {done[0].user_attrs.get('error')}"
+        )
+    best, tested = study.optuna.best_trial, study.optuna.user_attrs.get("tested", {})
+    chosen = with_parameters(search.config, best.params)
+    chosen.output, chosen.overwrite, chosen.resume, chosen.workers = "???", False, False, 1
+    header = f"# Trial {best.number}, the best, for: eegtorch train --config best.yaml output=DIR\n"
+    write_text(search.folder / "best.yaml", header + OmegaConf.to_yaml(chosen))
+    settings = settings_of(search.config, best.params)
+    if str(best.number) not in tested:
+        (tested[str(best.number)],) = _launch(
+            settings, [partial(_test, trials, division, settings)]
+        )
+        study.optuna.set_user_attr("tested", tested)
+    scores = tested[str(best.number)]
+    metrics = {
+        "metric": search.metric,
+        "best_trial": best.number,
+        "parameters": best.params,
+        "search_score": best.value,
+        "test_score": mean([one[search.metric] for one in scores.values()]),
+        "test": scores,
+        "n_configs_tested": len(tested),
+        "n_search_examples": len(division.seen),
+        "n_test_examples": sum(len(task.test) for task in division.final.values()),
+        "trials": {state: states.count(state) for state in ("complete", "pruned", "fail")},
+        "simulated": trials.simulated,
+        "seed": settings.seed,
+        "versions": versions(),
+    }
+    write_text(search.folder / "report.html", render_report(metrics, study.optuna))
+    write_json(search.folder / "metrics.json", metrics)
+    return metrics
+
+
+def _test(trials: Trials, division: Division, settings: Settings) -> dict[str, Scores]:
+    """Train on all that the search saw, and score on what it did not."""
+    if is_follower(settings.trainer):
+        follow(settings.trainer)
+        return {}
+    with lead(settings.trainer):
+        scores = evaluate(
+            Sharing(trials).prepared(settings), list(division.final.values()), settings
+        )
+        return dict(zip(division.final, scores, strict=True))

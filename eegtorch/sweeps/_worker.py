@@ -1,0 +1,86 @@
+"""One worker of a sweep."""
+
+import sys
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import optuna
+from omegaconf import DictConfig
+from optuna.trial import TrialState
+from submitit.core.utils import UncompletedJobError
+
+from eegtorch._config import resolved, typed
+from eegtorch.data import Trials
+from eegtorch.errors import InputError
+from eegtorch.sweeps._evaluation import Task, evaluate, mean
+from eegtorch.sweeps._space import Space, with_parameters
+from eegtorch.sweeps._study import Study, alive
+from eegtorch.training._settings import Settings
+from eegtorch.training._sharing import Sharing
+from eegtorch.training._team import follow, is_follower, lead
+
+
+class Search(NamedTuple):
+    """All that a worker is given. It holds nothing of the data that is kept for the final score."""
+
+    folder: Path
+    config: DictConfig
+    space: Space
+    metric: str
+    total: int
+    trials: Trials
+    folds: list[Task]
+
+
+def settings_of(config: DictConfig, parameters: dict[str, Any]) -> Settings:
+    """Those of a trial."""
+    return typed(Settings, resolved(with_parameters(config, parameters)))
+
+
+def work(search: Search, worker: int) -> None:
+    """Run trials until the study has enough."""
+    base = settings_of(search.config, {})
+    if is_follower(base.trainer):
+        follow(base.trainer)
+        return
+    with alive(search.folder, f"worker-{worker}"), lead(base.trainer):
+        study, sharing = Study(search.folder), Sharing(search.trials)
+        study.reclaim(worker)
+        while trial := study.claim(worker, search.total, search.space, base.seed):
+            try:
+                state, value = _run(trial, search, sharing)
+            except (
+                OSError,
+                UncompletedJobError,
+            ):  # a full disk or a time limit: run it again later
+                raise
+            except Exception as error:
+                cause = (
+                    str(error)
+                    if isinstance(error, InputError)
+                    else f"{type(error).__name__}: {error}"
+                )
+                trial.set_user_attr("error", cause)
+                state, value = TrialState.FAIL, None
+            study.optuna.tell(trial, value if state == TrialState.COMPLETE else None, state)
+            if base.trainer.progress:
+                result = trial.user_attrs["error"] if value is None else f"{value:.3f}"
+                print(f"trial {trial.number}: {state.name.lower()}, {result}", file=sys.stderr)
+
+
+def _run(trial: optuna.Trial, search: Search, sharing: Sharing) -> tuple[TrialState, float | None]:
+    settings = settings_of(search.config, trial.params)
+    scores = list(trial.user_attrs.get("folds", []))  # an interrupted trial goes on
+    for found in evaluate(sharing.prepared(settings), search.folds[len(scores) :], settings):
+        scores.append(found[search.metric])
+        trial.set_user_attr("folds", scores)
+        if (so_far := mean(scores)) is not None:
+            trial.report(so_far, len(scores) - 1)
+            if len(scores) < len(search.folds) and trial.should_prune():
+                return TrialState.PRUNED, so_far
+    if (value := mean(scores)) is None:
+        raise InputError(
+            f"{search.metric} is defined in no fold, as each holds one class; choose another "
+            "search.metric"
+        )
+    return TrialState.COMPLETE, value

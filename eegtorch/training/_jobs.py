@@ -1,0 +1,103 @@
+"""Runs as jobs: one on Slurm, or a grid of them."""
+
+import copy
+import os
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig
+
+from eegtorch._config import compose, escape, expand_grid, resolved, typed
+from eegtorch.core._files import write_text
+from eegtorch.errors import InputError
+from eegtorch.inference._table import table
+from eegtorch.launch._launcher import launch, results, runs_here
+from eegtorch.launch._local import Outcome
+from eegtorch.training._output import Output
+from eegtorch.training._run import run
+from eegtorch.training._scores import SCORES
+from eegtorch.training._settings import Settings
+
+COMPARISON = "comparison.tsv"
+
+
+def train(config: DictConfig) -> dict[str, Any]:
+    """Run what :func:`compose_config` composed, and return the content of ``metrics.json``.
+
+    Under torchrun, the ranks above 0 return an empty dictionary.
+    """
+    content = resolved(config)
+    if (settings := typed(Settings, content)).launcher.name == "local":
+        return run(content)
+    return dict(results(_launch([content], Path(settings.output)))[0])
+
+
+def train_grid(
+    overrides: Sequence[str],
+    *,
+    config_dir: str | os.PathLike[str] | None = None,
+    config_file: str | os.PathLike[str] | None = None,
+) -> list[dict[str, Any]]:
+    """Train with every combination of options such as ``model=tangent,plv``.
+
+    Job ``k`` writes to the folder ``k`` of ``output``. One that fails does not stop the others. The
+    arguments are those of :func:`compose_config`.
+
+    Returns:
+        The rows of ``comparison.tsv``: each job's options, scores and ``error``.
+    """
+    jobs = expand_grid(overrides)
+    configs = [compose("train", job, config_dir, config_file) for job in jobs]
+    output = Path(resolved(configs[0])["output"])
+    for number, config in enumerate(configs):
+        config.output = escape(str(output / str(number)))
+    rows = []
+    for number, (metrics, error) in enumerate(
+        _launch([resolved(config) for config in configs], output)
+    ):
+        varied = (
+            item.partition("=") for item in jobs[number] if any(item not in job for job in jobs)
+        )
+        scores = {name: metrics and metrics[name] for name in SCORES}
+        rows.append(
+            {
+                "job": number,
+                **{key: value for key, _, value in varied},
+                **scores,
+                "error": error and str(error),
+            }
+        )
+    if any(row["error"] is None for row in rows):
+        write_text(output / COMPARISON, table(list(rows[0]), [list(row.values()) for row in rows]))
+    return rows
+
+
+def _launch(contents: list[dict[str, Any]], output: Path) -> list[Outcome]:
+    every = [typed(Settings, content) for content in contents]
+    outputs = [Output(settings, content) for settings, content in zip(every, contents, strict=True)]
+    first = every[0]
+    if first.launcher.name == "slurm":
+        if len({(s.trainer.num_nodes, s.trainer.devices) for s in every}) > 1:
+            raise InputError(
+                "jobs on Slurm must agree in trainer.devices and trainer.num_nodes; run a grid "
+                "for each"
+            )
+        # A job that is queued again must go on, and not start afresh.
+        for one in outputs * first.overwrite:
+            one.clear()
+        contents = [content | {"overwrite": False, "resume": True} for content in contents]
+    if not runs_here(first.launcher, first.workers):
+        contents = copy.deepcopy(contents)
+        for content in contents:
+            content["trainer"]["progress"] = False
+    tasks = [partial(run, content) for content in contents]
+    return launch(
+        first.launcher,
+        tasks,
+        first.workers,
+        output,
+        nodes=first.trainer.num_nodes,
+        ranks_per_node=first.trainer.devices,
+    )

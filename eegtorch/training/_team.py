@@ -1,0 +1,136 @@
+"""The processes of a data-parallel run.
+
+Rank 0 does the run as if it were alone: it fits in closed form, scores and writes. For each spell
+of gradient tuning it sends the model and the trials to the others, and all take part.
+"""
+
+import contextlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import torch
+import torch.distributed as dist
+from lightning.pytorch.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
+from torch.distributed.rendezvous import rendezvous
+
+from eegtorch.errors import InputError
+from eegtorch.launch._local import setting, start, threads
+from eegtorch.training._settings import TrainerSettings
+
+_TO_MEET = timedelta(minutes=10)
+_TO_WAIT = timedelta(days=7)  # the others are idle while rank 0 scores a corpus
+
+
+def is_follower(settings: TrainerSettings) -> bool:
+    """Whether torchrun or Slurm started this process as a rank above 0."""
+    return settings.n_ranks > 1 and int(os.environ.get("RANK", 0)) > 0
+
+
+def follow(settings: TrainerSettings, rank: int | None = None, store: str | None = None) -> None:
+    """Take part in whatever rank 0 sends, until it is done."""
+    with _joined(settings, int(os.environ["RANK"]) if rank is None else rank, store):
+        while (task := _broadcast(None)) is not None:
+            task()
+
+
+@contextlib.contextmanager
+def lead(settings: TrainerSettings) -> Iterator[None]:
+    """Be rank 0, and start the other ranks unless torchrun or Slurm has."""
+    if settings.n_ranks == 1:
+        yield
+        return
+    with contextlib.ExitStack() as stack:
+        store = None if "RANK" in os.environ else _start_followers(settings, stack)
+        stack.enter_context(_joined(settings, 0, store))
+        yield
+        _broadcast(None)
+
+
+def with_everyone(settings: TrainerSettings, task: Callable[[], Any]) -> None:
+    """Have the other ranks start a copy of ``task``."""
+    if settings.n_ranks > 1:
+        _broadcast(task)
+
+
+def _start_followers(settings: TrainerSettings, stack: contextlib.ExitStack) -> str:
+    if settings.num_nodes > 1:
+        raise InputError(
+            f"trainer.num_nodes={settings.num_nodes} needs a process started on each node; pass "
+            "launcher=slurm, or run the command under torchrun"
+        )
+    store = str(Path(stack.enter_context(tempfile.TemporaryDirectory()), "store"))
+    loopback = "lo0" if sys.platform == "darwin" else "lo"
+    stack.enter_context(
+        setting(dict.fromkeys(("GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME"), loopback))
+    )
+    for rank in range(1, settings.devices):
+        process, pipe = start(partial(follow, settings, rank, store), {}, settings.devices)
+        stack.callback(_end, process, pipe)
+    stack.enter_context(threads(torch.get_num_threads() // settings.devices))
+    return store
+
+
+def _end(process: Any, pipe: Any) -> None:
+    process.kill()
+    process.join()
+    pipe.close()
+
+
+@contextlib.contextmanager
+def _joined(settings: TrainerSettings, rank: int, store: str | None) -> Iterator[None]:
+    if store is None and (started := int(os.environ["WORLD_SIZE"])) != settings.n_ranks:
+        raise InputError(
+            f"{started} processes were started, but trainer.devices x trainer.num_nodes is "
+            f"{settings.n_ranks}; make them agree"
+        )
+    on_gpus = settings.device.type == "cuda"
+    if on_gpus:
+        torch.cuda.set_device(rank % settings.devices)
+    meeting = rendezvous(
+        f"file://{store}" if store else "env://", rank, settings.n_ranks, timeout=_TO_MEET
+    )
+    backend = "cpu:gloo,cuda:nccl" if on_gpus else "gloo"
+    dist.init_process_group(
+        backend, store=next(meeting)[0], rank=rank, world_size=settings.n_ranks, timeout=_TO_WAIT
+    )
+    try:
+        yield
+    finally:
+        dist.destroy_process_group()
+
+
+def _broadcast(task: Callable[[], Any] | None) -> Callable[[], Any] | None:
+    box = [cloudpickle.dumps(task)]
+    dist.broadcast_object_list(box, device=torch.device("cpu"))
+    return task if dist.get_rank() == 0 else cloudpickle.loads(box[0])
+
+
+class Environment(LightningEnvironment):
+    """Tells Lightning of the team, so that it starts no processes and reads nothing from Slurm."""
+
+    def __init__(self, settings: TrainerSettings) -> None:
+        super().__init__()
+        self._rank, self._devices = dist.get_rank() if settings.n_ranks > 1 else 0, settings.devices
+
+    @property
+    def creates_processes_externally(self) -> bool:
+        """They are running already."""
+        return True
+
+    def local_rank(self) -> int:
+        """Within the node."""
+        return self._rank % self._devices
+
+    def node_rank(self) -> int:
+        """Of the node."""
+        return self._rank // self._devices
+
+    def teardown(self) -> None:
+        """The team outlives each of Lightning's fits."""
