@@ -12,11 +12,18 @@ from eegtorch.plots._canvas import canvas, literal
 def search_history(trials: Sequence[tuple[int, str, float | None]], metric: str) -> Figure:
     """The value of each ``(number, state, value)``, and the best complete one so far."""
     figure, axes = canvas(5.2)
-    for state, style in (("PRUNED", "C1x"), ("COMPLETE", "C0o")):
-        numbers, values = (
-            np.array([(n, v) for n, s, v in trials if s == state], float).reshape(-1, 2).T
-        )
-        axes.plot(numbers, values, style, markersize=4, label=state.lower())
+    for state, style in (("PRUNED", "C1x"), ("FAIL", "C3+")):
+        if ended := [number for number, its, _ in trials if its == state]:
+            axes.plot(
+                ended,
+                [0.03] * len(ended),
+                style,
+                transform=axes.get_xaxis_transform(),
+                label=state.lower(),
+            )
+    numbers, values = np.array([(n, v) for n, s, v in trials if s == "COMPLETE"], float).T
+    axes.plot(numbers, values, "C0o", markersize=4, label="complete")
+    axes.margins(y=0.15)
     best = np.maximum.accumulate(values)
     axes.step(
         [*numbers, trials[-1][0]],
@@ -28,7 +35,7 @@ def search_history(trials: Sequence[tuple[int, str, float | None]], metric: str)
     )
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(xlabel="trial", ylabel=metric, title="History")
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
     return figure
 
 

@@ -15,12 +15,12 @@ _FEWEST = 5  # complete trials, for importances
 
 
 def trials_table(study: optuna.Study, keys: Iterable[str]) -> str:
-    """A row for each finished trial. A pruned one's value is its mean over the folds it ran."""
+    """A row for each finished trial. Only complete ones have a value, as only those compare."""
     rows = [
         [
             t.number,
             t.state.name,
-            t.value,
+            t.value if t.state == TrialState.COMPLETE else None,
             *(str(t.params[key]) if key in t.params else None for key in keys),
             t.user_attrs.get("error"),
         ]
@@ -34,7 +34,11 @@ def render_report(metrics: dict[str, Any], study: optuna.Study) -> str:
     """The page."""
     trials = [trial for trial in study.trials if trial.state.is_finished()]
     history = search_history([(t.number, t.state.name, t.value) for t in trials], metrics["metric"])
-    pictures = [picture(history, "A pruned trial shows its mean over the folds that it ran.")]
+    pictures = [
+        picture(
+            history, "Trials that were pruned or failed have no value, and are marked at the foot."
+        )
+    ]
     if importances := _importances(study):
         caption = "Functional ANOVA over the complete trials. From a few dozen it is only a hint."
         pictures.append(picture(parameter_importance(importances), caption))

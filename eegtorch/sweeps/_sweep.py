@@ -115,7 +115,9 @@ def _launch(settings: Settings, tasks: list[Any]) -> list[Any]:
 
 def _check_or_begin(study: Study, search: Search, content: dict[str, Any], digest: str) -> None:
     if not study.optuna.trials:
-        study.optuna.set_user_attr("begun", {"config": content, "data": digest})
+        study.optuna.set_user_attr(
+            "begun", {"format_version": 1, "config": content, "data": digest}
+        )
         study.optuna.enqueue_trial(starting_point(search.space, search.config))
     begun, remedy = (
         study.optuna.user_attrs["begun"],

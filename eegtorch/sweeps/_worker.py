@@ -62,10 +62,10 @@ def work(search: Search, worker: int) -> None:
                 )
                 trial.set_user_attr("error", cause)
                 state, value = TrialState.FAIL, None
-            study.optuna.tell(trial, value if state == TrialState.COMPLETE else None, state)
+            study.optuna.tell(trial, value, state)
             if base.trainer.progress:
-                result = trial.user_attrs["error"] if value is None else f"{value:.3f}"
-                print(f"trial {trial.number}: {state.name.lower()}, {result}", file=sys.stderr)
+                result = trial.user_attrs.get("error", "") if value is None else f"{value:.3f}"
+                print(f"trial {trial.number}: {state.name.lower()} {result}", file=sys.stderr)
 
 
 def _run(trial: optuna.Trial, search: Search, sharing: Sharing) -> tuple[TrialState, float | None]:
@@ -77,7 +77,7 @@ def _run(trial: optuna.Trial, search: Search, sharing: Sharing) -> tuple[TrialSt
         if (so_far := mean(scores)) is not None:
             trial.report(so_far, len(scores) - 1)
             if len(scores) < len(search.folds) and trial.should_prune():
-                return TrialState.PRUNED, so_far
+                return TrialState.PRUNED, None
     if (value := mean(scores)) is None:
         raise InputError(
             f"{search.metric} is defined in no fold, as each holds one class; choose another "

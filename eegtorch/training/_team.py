@@ -37,7 +37,8 @@ def follow(settings: TrainerSettings, rank: int | None = None, store: str | None
     """Take part in whatever rank 0 sends, until it is done."""
     with _joined(settings, int(os.environ["RANK"]) if rank is None else rank, store):
         while (task := _broadcast(None)) is not None:
-            task()
+            with contextlib.suppress(InputError):  # rank 0 has it too, and may go on to a new trial
+                task()
 
 
 @contextlib.contextmanager
