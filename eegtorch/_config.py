@@ -22,6 +22,7 @@ T = TypeVar("T")
 _PATH_KEYS = {
     "train": ("output", "data.root"),
     "sweep": ("output", "data.root"),
+    "analyze": ("input", "output"),
     "predict": ("model", "input", "output"),
 }
 _WHOLE = ("data", "split", "model")  # sections that a config file replaces, and does not merge

@@ -11,3 +11,6 @@ sfreq: null
 subjects: null
 pattern: null
 subject_pattern: null
+unit: null  # V, mV, uV or nV, for files that do not state theirs
+variable: null
+allow_truncated: false

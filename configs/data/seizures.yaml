@@ -14,3 +14,5 @@ preictal: null    # seconds: predict seizures from the period before them
 horizon: 300.0
 clearance: 3600.0
 memory: 1.0       # gigabytes; more stays in the files
+unit: null
+allow_truncated: false

@@ -81,20 +81,32 @@ def _sweep(config: "DictConfig") -> None:
 
 
 @dataclass
-class _PredictSettings:
-    model: str
+class _FileSettings:
     input: str
     output: str
     overwrite: bool
-    cues: list[str] | None
+    sfreq: float | None
+    unit: str | None
+    variable: str | None
+    allow_truncated: bool
     step: float | None
     device: str
+    progress: bool
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        return {k: getattr(self, k) for k in ("sfreq", "unit", "variable", "allow_truncated")}
+
+
+@dataclass
+class _PredictSettings(_FileSettings):
+    model: str
+    cues: list[str] | None
     batch_size: int
     trust: list[str]
     workers: int
     compile: bool
     launcher: dict[str, Any]
-    progress: bool
     detection: dict[str, Any]
 
 
@@ -119,6 +131,7 @@ def _predict(config: "DictConfig") -> None:
         step=settings.step,
         batch_size=settings.batch_size,
         detection=rule_from(saved | changes) if changes else None,
+        reading=settings.reading,
         workers=settings.workers,
         launcher=typed(Launcher, settings.launcher),
         device=settings.device,
@@ -135,8 +148,38 @@ def _predict(config: "DictConfig") -> None:
         print(f"Scores against the reference events: {scores}")
 
 
+@dataclass
+class _AnalyzeSettings(_FileSettings):
+    window: float
+    bands: dict[str, list[float]] | None
+    channels: list[str] | None
+
+
+def _analyze(config: "DictConfig") -> None:
+    settings = typed(_AnalyzeSettings, resolved(config))
+
+    from eegtorch.analysis import analyze
+
+    tables = analyze(
+        settings.input,
+        settings.output,
+        window=settings.window,
+        step=settings.step,
+        bands=settings.bands,
+        reading=settings.reading | {"channels": settings.channels},
+        device=settings.device,
+        overwrite=settings.overwrite,
+        progress=settings.progress,
+    )
+    if len(tables) == 1:
+        print(f"Wrote {tables[0]}, and its page beside it")
+    else:
+        print(f"Wrote {len(tables)} tables and pages to {settings.output}")
+
+
 COMMANDS: dict[str, Callable[["DictConfig"], None]] = {
     "train": _train,
     "sweep": _sweep,
     "predict": _predict,
+    "analyze": _analyze,
 }

@@ -9,6 +9,7 @@ _USAGE = {
     "train": "eegtorch train   experiment=NAME data.root=DIR output=DIR [key=value ...]",
     "sweep": "eegtorch sweep   experiment=NAME data.root=DIR output=DIR trials=N workers=N",
     "predict": "eegtorch predict model=DIR input=FILE_OR_DIR output=DIR [key=value ...]",
+    "analyze": "eegtorch analyze input=FILE_OR_DIR output=DIR [key=value ...]",
 }
 _GROUPS = {
     "experiment": "Experiments",
@@ -30,7 +31,7 @@ def help_text(command: str | None, config_dir: Path | None) -> str:
     """The help of one command, or of all."""
     usage = [line for name, line in _USAGE.items() if command in (None, name)]
     parts = ["Train differentiable EEG decoders and apply them.", _section("Usage", usage)]
-    if command != "predict":
+    if command not in ("predict", "analyze"):
         for group, title in _GROUPS.items():
             found = options(group, config_dir).items()
             parts.append(
@@ -42,8 +43,8 @@ def help_text(command: str | None, config_dir: Path | None) -> str:
         parts.append(_section("Options under trainer (a model may set its own defaults)", trainer))
     if command == "sweep":
         parts.append(_section("Options, beside those of train", _options("sweep.yaml")))
-    if command == "predict":
-        parts.append(_section("Options", _options("predict.yaml")))
+    if command in ("predict", "analyze"):
+        parts.append(_section("Options", _options(f"{command}.yaml")))
     return "\n\n".join([*parts, _FLAGS])
 
 

@@ -4,8 +4,9 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_choice, check_positive
+from eegtorch.core._checks import check_choice
 from eegtorch.core._safe import divide, peak, sqrt
+from eegtorch.core._sliding import check_window_fits, window_samples
 from eegtorch.errors import InputError
 from eegtorch.spectral._hilbert import hilbert_transform
 
@@ -56,12 +57,8 @@ def sliding_plv(x: Tensor, sfreq: float, *, window: float, step: float | None = 
         ``(..., channel, channel, window)``. The first window starts at the first sample.
     """
     check_signal(x, axes=("channel", "time"), allow_complex=True)
-    size, hop = _window_samples(sfreq, window, step)
-    if size > x.shape[-1]:
-        raise InputError(
-            f"window={window:g} s is longer than the signal's {x.shape[-1] / sfreq:g} s; "
-            "shorten window"
-        )
+    size, hop = window_samples(sfreq, window, step)
+    check_window_fits(size, x.shape[-1], sfreq)
     phasors = map_chunks(lambda rows: torch.stack(_phasors(rows), 1), x, growth=2)
 
     def one_signal(part: Tensor) -> Tensor:
@@ -69,17 +66,6 @@ def sliding_plv(x: Tensor, sfreq: float, *, window: float, step: float | None = 
 
     # Overlapping windows are views. Given one long signal at a time, no copy is made of them all.
     return map_chunks(one_signal, phasors, item_ndim=3, growth=size / hop)
-
-
-def _window_samples(sfreq: float, window: float, step: float | None) -> tuple[int, int]:
-    size = round(check_positive("window", window) * check_positive("sfreq", sfreq))
-    hop = size if step is None else round(check_positive("step", step) * sfreq)
-    if size < 2 or hop < 1:
-        raise InputError(
-            f"window={window:g} s and step={step} make {size} and {hop} samples at {sfreq:g} Hz, "
-            "but at least 2 and 1 are needed; lengthen them"
-        )
-    return size, hop
 
 
 def _phasors(x: Tensor) -> tuple[Tensor, Tensor]:
@@ -133,7 +119,7 @@ class SlidingPLV(Stage):
     def __init__(self, sfreq: float, *, window: float, step: float | None = None) -> None:
         super().__init__()
         self.sfreq, self.window, self.step = sfreq, window, step
-        self._hop = _window_samples(sfreq, window, step)[1]
+        self._hop = window_samples(sfreq, window, step)[1]
 
     def output_sfreq(self, sfreq: float | None) -> float:
         """Windows per second."""

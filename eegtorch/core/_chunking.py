@@ -45,6 +45,12 @@ def map_chunks(
     return joined.reshape((*batch, *joined.shape[1:]))
 
 
+def spans(n: int, bytes_each: float, device: torch.device) -> list[slice]:
+    """Cut ``range(n)`` into pieces whose temporaries fit a chunk, for work within one item."""
+    size = max(1, int(chunk_bytes(device) / max(1.0, bytes_each)))
+    return [slice(first, min(first + size, n)) for first in range(0, n, size)]
+
+
 def _join(function: Callable[[Tensor], Tensor], items: Tensor, size: int) -> Tensor:
     if len(items) <= size:
         return function(items).contiguous()

@@ -118,3 +118,27 @@ def whitener(x: Tensor, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
     kept = in_range(values, dtype)
     inverse_root = torch.where(kept, values.rsqrt(), 0)
     return from_eigen(inverse_root, vectors), from_eigen(kept.to(x.dtype), vectors)
+
+
+class _Eigh(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, x: Tensor) -> tuple[Tensor, Tensor]:
+        broken = ~torch.isfinite(x.sum((-2, -1), keepdim=True))
+        values, vectors = torch.linalg.eigh(x.masked_fill(broken, 0))
+        ctx.save_for_backward(values, vectors)
+        return values.masked_fill(broken[..., 0], torch.nan), vectors.masked_fill(broken, torch.nan)
+
+    @staticmethod
+    @once_differentiable
+    @full_precision
+    def backward(ctx: Any, of_values: Tensor, of_vectors: Tensor) -> Tensor:
+        values, vectors = ctx.saved_tensors
+        gaps = values.unsqueeze(-2) - values.unsqueeze(-1)
+        least = 100 * torch.finfo(values.dtype).eps * values.abs().amax(-1)[..., None, None]
+        turns = torch.where(gaps.abs() > least, (vectors.mT @ of_vectors) / gaps, 0)
+        return vectors @ ((turns + turns.mT) / 2 + of_values.diag_embed()) @ vectors.mT
+
+
+def eigh(x: Tensor) -> tuple[Tensor, Tensor]:
+    """Ascending eigenvalues and their vectors. Turns among equal ones pass no gradient."""
+    return _Eigh.apply(x)

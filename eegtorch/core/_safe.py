@@ -38,6 +38,17 @@ def unit(x: Tensor) -> Tensor:
     return divide(x, torch.linalg.vector_norm(x, dim=-1, keepdim=True))
 
 
+def centred(x: Tensor) -> Tensor:
+    """``x`` less its mean along the last axis. A constant gives exactly 0, and not its rounding."""
+    x = x - x.narrow(-1, 0, 1)
+    return x - x.mean(-1, keepdim=True)
+
+
+def magnitude(z: Tensor) -> Tensor:
+    """``|z|`` of numbers near 1 or below, with a gradient of 0 at 0."""
+    return sqrt(power(z))
+
+
 def peak(x: Tensor, dim: int | tuple[int, ...] = -1) -> Tensor:
     """Largest magnitude along ``dim`` (kept), or 1 where all is 0. It carries no gradient.
 

@@ -51,6 +51,14 @@ class Stage(nn.Module):
         return channels
 
 
+class Summary(Stage):
+    """A stage whose last axis holds features."""
+
+    def output_sfreq(self, sfreq: float | None) -> float | None:
+        """The last axis is no longer time."""
+        return None
+
+
 class Fitted(nn.Module):
     """A tensor whose shape and value come from ``fit``. Call it to read it.
 

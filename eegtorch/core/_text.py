@@ -1,53 +1,127 @@
-"""Text files as editors and spreadsheets save them."""
+"""Text files as editors and spreadsheets save them. Every reader of text starts here."""
 
 import csv
 import math
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from eegtorch.errors import InputError
 
+COMMENT = re.compile(r"\s*\"?(#|%|//)")
+_MISSING = {"", "n/a", "#n/a", "na", "nan", "none", "null", "-", "--", "?"}
+_DAY = 86_400
+_LONGEST_LINE = 2**28
+_CLOCK = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d*)?)\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
+# Thousands are grouped only where that cannot be a decimal mark.
+_GROUPED = re.compile(
+    r"[+-]?\d{1,3}(?:([ '\u2019\u202f])\d{3}(?:\1\d{3})*(?:[.,]\d*)?"
+    r"|([.,])\d{3}(?:(?:\2\d{3})+|(?:\2\d{3})*(?!\2)[.,]\d*))"
+)
+
+
+def numbered_lines(file: Path) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, in any usual encoding and with any line ending, one by one."""
+    with file.open("rb") as raw:
+        start = raw.read(256)
+    if start[:4] in (b"\xff\xfe\0\0", b"\0\0\xfe\xff"):
+        encoding = "utf-32"
+    elif start[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        encoding = "utf-16"
+    elif 3 * start.count(0) > len(start):  # UTF-16 without its mark
+        encoding = "utf-16-le" if start[0] else "utf-16-be"
+    else:
+        encoding = "latin-1"  # which keeps the bytes, for each line to be tried as UTF-8
+    with file.open(encoding=encoding, errors="replace") as stream:
+        for count, line in enumerate(iter(lambda: stream.readline(_LONGEST_LINE), ""), 1):
+            if not line.isascii():
+                line = decode(line.encode(encoding)) if encoding == "latin-1" else line
+                line = line.replace("\xa0", " ").replace("\ufeff", "").replace("\u2212", "-")
+            if (line := line.rstrip(" \n\x1a\0")).strip():
+                yield count, line
+
+
+def decode(raw: bytes) -> str:
+    """UTF-8, or failing that Windows' Western code page."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")
+
 
 def read_lines(file: Path) -> list[str]:
-    """The lines that are not blank, in any usual encoding and with any line ending."""
-    raw = file.read_bytes()
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", "replace")
-    lines = re.split(r"[\r\n]", text.replace("\xa0", " ").rstrip("\x1a"))
-    return [line.rstrip(" ") for line in lines if line.strip()]
+    """All of :func:`numbered_lines`, without their numbers."""
+    return [line for _, line in numbered_lines(file)]
 
 
-def read_table(file: Path, column: str) -> list[dict[str, str]]:
-    """The rows under the first line that names ``column``, keyed by lower-case names.
+def read_table(file: Path, *columns: str) -> list[dict[str, str]]:
+    """The rows under the first line that names one of ``columns``, keyed by lower-case names.
 
     Cells are parted by tabs, semicolons, commas or spaces, whichever that line has.
     """
     lines = read_lines(file)
-    for number, line in enumerate(lines):
-        delimiter = next((mark for mark in "\t;," if mark in line), " ")
-        names = [name.lower() for name in _cells(line, delimiter)]
-        if column in names:
-            rest = (line for line in lines[number + 1 :] if not line.lstrip().startswith("# "))
-            rows = [row for line in rest if any(row := _cells(line, delimiter))]
-            if long := [row for row in rows if any(row[len(names) :])]:
-                raise InputError(
-                    f"{file} has {len(names)} columns, but more cells in the row {long[0]}; save "
-                    "it with tabs between the cells"
-                )
-            return [dict(zip(names, row, strict=False)) for row in rows]
-    raise InputError(f"{file} has no column {column}; its first line must name the columns")
+    for place, line in enumerate(lines):
+        delimiter = next((mark for mark in "\t;,|" if mark in line), " ")
+        names = [name.lower() for name in cells(line, delimiter)]
+        bare = {split_unit(name)[0] for name in names}
+        if bare.isdisjoint(columns) or line.lstrip().startswith("# "):
+            continue
+        if twice := [name for name in names if name and names.count(name) > 1]:
+            raise InputError(f"{file} has the column {twice[0]} twice; rename one")
+        rest = (line for line in lines[place + 1 :] if not line.lstrip('" ').startswith("# "))
+        rows = [row for line in rest if any(row := cells(line, delimiter))]
+        rows = [row for row in rows if [cell.lower() for cell in row] != names]
+        if long := [row for row in rows if any(row[len(names) :])]:
+            raise InputError(
+                f"{file} has {len(names)} columns, but more cells in the row {long[0]}; save "
+                "it with tabs between the cells"
+            )
+        return [dict(zip(names, [*row, *[""] * len(names)], strict=False)) for row in rows]
+    raise InputError(f"{file} has no column {columns[0]}; its first line must name the columns")
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    (cells,) = csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True)
-    return [cell.strip() for cell in cells]
+def cells(line: str, delimiter: str) -> list[str]:
+    """Without quotes and padding. A space stands for any run of them."""
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(None if delimiter == " " else delimiter)]
+    try:
+        (found,) = csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True)
+    except csv.Error:
+        found = line.split(delimiter)
+    return [cell.strip() for cell in found]
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """``Fp1 (uV)``, ``time [ms]`` and ``onset_s`` as a name and a unit, which may be empty."""
+    match = re.fullmatch(r"(.+?)\s*[(\[]\s*(.*?)\s*[)\]]", name) or re.fullmatch(
+        r"(.+?)[_ /]([um\xb5\u03bcn]?v|[mu]?s|sec|seconds|[mc]m)", name, re.IGNORECASE
+    )
+    return (match[1], match[2]) if match else (name, "")
+
+
+def is_missing(text: str) -> bool:
+    """Whether a cell says that it has no value."""
+    return text.lower() in _MISSING
 
 
 def number(text: str) -> float:
     """A cell with a decimal point or comma; NaN if it is no number."""
+    if grouped := _GROUPED.fullmatch(text := text.strip()):
+        text = text.replace(grouped[1] or grouped[2], "")
     try:
-        return float(text.replace(",", "."))
+        return math.nan if "_" in text else float(text.replace(",", "."))
     except ValueError:
         return math.nan
+
+
+def clock(text: str) -> float:
+    """Seconds since midnight of a time such as ``23:59:58.5``, after any date; else NaN."""
+    if not (match := _CLOCK.search(text)):
+        return math.nan
+    hours = int(match[1]) % 12 + 12 * (match[4] in "pP") if match[4] else int(match[1])
+    return 3600 * hours + 60 * int(match[2]) + float(match[3].replace(",", "."))
+
+
+def since(origin: float, time: float) -> float:
+    """Seconds from one clock time to the next such time, past midnight if need be."""
+    return (time - origin) % _DAY

@@ -6,7 +6,8 @@ from eegtorch.data._corpus import load_seizures
 from eegtorch.data._eegmmidb import load_eegmmidb
 from eegtorch.data._folder import load_folder
 from eegtorch.data._lazy import LazyRecording
-from eegtorch.data._reading import find_recordings, open_recording, read_recording
+from eegtorch.data._paths import find_recordings
+from eegtorch.data._reading import open_recording, read_recording
 from eegtorch.data._recording import Event, Recording
 from eegtorch.data._seizure_files import read_seizures
 from eegtorch.data._simulated import load_simulated, simulate_motor_imagery
@@ -17,10 +18,12 @@ from eegtorch.data._splits import (
     split_by_subject,
     split_stratified,
 )
+from eegtorch.data._tables import Electrodes, read_electrodes, read_events
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import Windows, cued_epochs, sliding_windows
 
 __all__ = [
+    "Electrodes",
     "Event",
     "Fold",
     "LazyRecording",
@@ -36,6 +39,8 @@ __all__ = [
     "load_simulated",
     "match_channels",
     "open_recording",
+    "read_electrodes",
+    "read_events",
     "read_recording",
     "read_seizures",
     "simulate_motor_imagery",

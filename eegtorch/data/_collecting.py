@@ -10,6 +10,7 @@ import numpy as np
 import torch
 
 from eegtorch.core._channels import check_names
+from eegtorch.data._gaps import GAP
 from eegtorch.data._recording import Recording, match_label
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import Windows, cued_epochs, sliding_windows
@@ -51,7 +52,6 @@ def collect(
         channels = check_names("channels", channels or source.recording.channels)
         sfreq = source.recording.sfreq if sfreq is None else sfreq
         recording = source.recording.pick(channels)
-        recording.check_finite()
         refuse_copy(recording.name, recording.signal, digests)
         wanted.update(source.events)
         classes.update(dict.fromkeys(source.events.values()))
@@ -112,16 +112,21 @@ def _cut(source: Source, windowing: Windowing, left_out: Counter[str]) -> _Part:
         labelled = _label_by_span(windows, source.events)
 
     starts = windows.starts.numpy() / recording.sfreq
-    bad = np.zeros(len(windows), dtype=bool)
+    gaps, bad = windows.touch_gaps().numpy(), np.zeros(len(windows), dtype=bool)
     for event in recording.events:
-        if event.label.lower().startswith("bad") and not match_label(
-            event.label, list(source.events)
+        if (
+            event.label != GAP
+            and event.label.lower().startswith("bad")
+            and not match_label(event.label, list(source.events))
         ):
             bad |= (starts < event.onset + event.duration) & (
                 starts + windowing.duration > event.onset
             )
-    left_out.update("trials that touch a span marked BAD" for i in labelled if bad[i])
-    kept = [i for i in sorted(labelled) if not bad[i]]
+    left_out.update(
+        "trials that touch a span marked BAD" for i in labelled if bad[i] and not gaps[i]
+    )
+    left_out.update("trials that touch a gap or NaN" for i in labelled if gaps[i])
+    kept = [i for i in sorted(labelled) if not bad[i] and not gaps[i]]
     rows = [(labelled[i][1], source.subject, source.run, starts[i], labelled[i][0]) for i in kept]
     return _Part(windows.read(kept), rows)
 

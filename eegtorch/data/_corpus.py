@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -13,8 +13,10 @@ import torch
 from eegtorch.core._checks import check_choice, check_count, check_non_negative, check_positive
 from eegtorch.data._collecting import refuse_copy
 from eegtorch.data._folder import find_subjects
+from eegtorch.data._gaps import GAP
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._montage import Derivation
+from eegtorch.data._paths import suffix
 from eegtorch.data._reading import open_recording
 from eegtorch.data._seizure_files import find_seizures
 from eegtorch.data._seizure_labels import (
@@ -59,6 +61,8 @@ def load_seizures(
     horizon: float = 300.0,
     clearance: float = 3600.0,
     memory: float = 1.0,
+    unit: str | None = None,
+    allow_truncated: bool = False,
 ) -> Trials:
     """Windows of every recording below ``root``, labelled by :func:`read_seizures`.
 
@@ -83,12 +87,21 @@ def load_seizures(
         clearance: Seconds before and after a seizure that are not interictal. Those after it are
             not pre-ictal either.
         memory: Gigabytes. Windows that take more stay in their files, and are read when needed.
+        unit: As for :func:`read_recording`.
+        allow_truncated: Likewise.
     """
     check_choice("unlabelled", unlabelled, ("skip", "background"))
     windowing, pairs = Windowing(window, step=step), [f"{a}-{b}" for a, b in named_pairs(montage)]
     owners = find_subjects(Path(root), subjects, pattern, subject_pattern)
     files = _with_enough_seizures(
-        _open(Path(root), owners, pairs, unlabelled), check_count("min_seizures", min_seizures, 0)
+        _open(
+            Path(root),
+            owners,
+            pairs,
+            unlabelled,
+            {"unit": unit, "allow_truncated": allow_truncated},
+        ),
+        check_count("min_seizures", min_seizures, 0),
     )
     parts = [
         (
@@ -111,6 +124,15 @@ def load_seizures(
         classes, timelines = ["interictal", "preictal"], None
         labels, runs, starts = _before_seizures(files, starts, window, rule)
 
+    n_spoilt = 0
+    for file, (windows, _), own in zip(files, parts, labels, strict=True):
+        # EDF stores integers, so days of it need not be searched for NaNs.
+        whole = suffix(Path(file.recording.name)) in (".edf", ".bdf")
+        if not whole or any(event.label == GAP for event in file.recording.events):
+            spoilt = windows.touch_gaps().numpy()
+            own[spoilt], n_spoilt = UNUSED, n_spoilt + int(spoilt.sum())
+    if n_spoilt:
+        warnings.warn(f"left out {n_spoilt} windows that touch a gap or NaN", stacklevel=2)
     part = np.repeat(np.arange(len(files)), [len(one) for one in labels])
     y, run = np.concatenate(labels), np.array(runs)[part]
     if absent := [name for k, name in enumerate(classes) if k not in y]:
@@ -139,11 +161,13 @@ def load_seizures(
     return trials.load() if fits else trials
 
 
-def _open(root: Path, owners: dict[Path, str], pairs: list[str], unlabelled: str) -> list[_File]:
+def _open(
+    root: Path, owners: dict[Path, str], pairs: list[str], unlabelled: str, options: dict[str, Any]
+) -> list[_File]:
     files, bare, foreign = [], [], []
     digests: dict[bytes, str] = {}
     for path, owner in owners.items():
-        recording = open_recording(path)
+        recording = open_recording(path, **options)
         seizures, derivation = find_seizures(path, recording), Derivation(pairs, recording.channels)
         if seizures is None and unlabelled == "skip":
             bare.append(path.name)
@@ -151,8 +175,10 @@ def _open(root: Path, owners: dict[Path, str], pairs: list[str], unlabelled: str
             foreign.append(path.name)
         else:
             recording, middle = recording.pick(derivation.channels), recording.n_samples // 2
-            probe = recording.read(max(0, middle - 1000), min(recording.n_samples, middle + 1000))
-            if probe.diff().any():
+            probe = recording.read(
+                max(0, middle - 1000), min(recording.n_samples, middle + 1000), allow_gaps=True
+            )
+            if probe.diff().nan_to_num().any():
                 refuse_copy(recording.name, probe, digests)
             run = path.name if root.is_file() else path.relative_to(root).as_posix()
             files.append(

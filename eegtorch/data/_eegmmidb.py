@@ -8,7 +8,8 @@ from pathlib import Path
 from eegtorch.core._checks import check_choice
 from eegtorch.data._collecting import Source, collect
 from eegtorch.data._folder import as_list, choose_subjects
-from eegtorch.data._reading import find_recordings, read_recording
+from eegtorch.data._paths import find_recordings
+from eegtorch.data._reading import read_recording
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import cued
 from eegtorch.errors import InputError, MissingFileError

@@ -2,11 +2,13 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from eegtorch.data._collecting import Source, collect
-from eegtorch.data._reading import find_recordings, read_recording
+from eegtorch.data._paths import find_recordings
+from eegtorch.data._reading import open_at
+from eegtorch.data._recording import Recording
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import cued
 from eegtorch.errors import InputError, choices
@@ -28,6 +30,9 @@ def load_folder(
     subjects: Sequence[str] | None = None,
     pattern: str | None = None,
     subject_pattern: str | None = None,
+    unit: str | None = None,
+    variable: str | None = None,
+    allow_truncated: bool = False,
 ) -> Trials:
     """Labelled trials from every recording below ``root``. Each file is one run.
 
@@ -39,24 +44,38 @@ def load_folder(
         window: Seconds. If given, sliding windows that lie within an event's span take the place
             of one trial for each event.
         step: Seconds between sliding windows; ``window`` if None.
-        channels: The channels to use; by default those of the first recording.
-        sfreq: The rate to resample to; by default that of the first recording.
+        channels: The channels to use, of any kind; by default the EEG of the first recording.
+        sfreq: The rate to resample to, and that of files which state none; by default that of
+            the first recording.
         subjects: Only these subjects.
         pattern: Only files whose path matches this glob from the right, such as ``*_run-0?.edf``.
         subject_pattern: A regular expression whose first group, found in the path below ``root``,
             names the subject. By default it is BIDS's ``sub-<label>``, else the patient in a
             CHB-MIT or Siena file's name, else the top folder. Files directly in ``root`` then
             belong to one subject, named after ``root``.
+        unit: As for :func:`read_recording`, like the next two.
+        variable: The signal's name in ``.npz`` and ``.mat`` files.
+        allow_truncated: Read files that hold less than they claim.
     """
     root = Path(root)
     owners = find_subjects(root, subjects, pattern, subject_pattern)
     files, base = list(owners), root.parent if root.is_file() else root
-    classes = _classes(events, files[0])
+    options = {
+        "unit": unit,
+        "channels": channels,
+        "variable": variable,
+        "allow_truncated": allow_truncated,
+    }
+
+    def read(file: Path) -> Recording:
+        return open_at(file, sfreq, options).load()
+
+    classes = _classes(events, lambda: read(files[0]))
     if window is None and step is not None:
         raise InputError(f"step={step} is for sliding windows; give window as well")
     windowing = cued(list(classes), tmin, tmax) if window is None else Windowing(window, step=step)
     sources = (
-        Source(owners[file], file.relative_to(base).as_posix(), read_recording(file), classes)
+        Source(owners[file], file.relative_to(base).as_posix(), read(file), classes)
         for file in files
     )
     return collect(sources, windowing, channels, sfreq)
@@ -122,16 +141,17 @@ def _subject(relative: Path, root: Path, pattern: str | None) -> str:
     return name
 
 
-def _classes(events: Events | None, example: Path) -> dict[str, str]:
+def _classes(events: Events | None, example: Callable[[], Recording]) -> dict[str, str]:
     if isinstance(events, Mapping):
         classes = {str(label): str(name) for label, name in events.items()}
     else:
         classes = {str(label): str(label) for label in as_list(events or [])}
     if len(set(classes.values())) < 2:
-        labels = sorted({event.label for event in read_recording(example).events})
+        recording = example()
+        labels = sorted({event.label for event in recording.events})
         listed = ", ".join(labels[:24]) or "none"
         raise InputError(
             f"events={events} names fewer than two classes; list the event labels to tell apart, "
-            f"as in data.events=[left,right]. {example.name} has: {listed}"
+            f"as in data.events=[left,right]. {Path(recording.name).name} has: {listed}"
         )
     return classes

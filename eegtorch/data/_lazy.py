@@ -4,9 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
+import torch
 from torch import Tensor
 
-from eegtorch.data._recording import Event, Recording, find_rows, refuse_gaps
+from eegtorch.core._capacity import check_memory
+from eegtorch.data._recording import Event, Recording, find_rows, refuse_gaps, resample_around_gaps
 from eegtorch.errors import InputError
 from eegtorch.filters import Resample
 
@@ -33,19 +35,28 @@ class LazyRecording:
         """Length in seconds."""
         return self.n_samples / self.sfreq
 
-    def read(self, start: int, stop: int) -> Tensor:
-        """The samples from ``start`` up to ``stop``, ``(channel, time)``. NaNs are an error."""
+    def read(self, start: int, stop: int, *, allow_gaps: bool = False) -> Tensor:
+        """The samples from ``start`` up to ``stop``, ``(channel, time)``. NaNs need ``allow_gaps``."""
         if not 0 <= start < stop <= self.n_samples:
             raise InputError(
                 f"samples {start} to {stop} do not lie within the {self.n_samples} of {self.name}"
             )
+        n_bytes = 4.0 * len(self.channels) * (stop - start)
+        if n_bytes > 2**30:
+            check_memory(
+                n_bytes,
+                torch.device("cpu"),
+                f"reading {self.name}",
+                "read parts of it, with open_recording",
+            )
         signal = self._read(list(range(len(self.channels))), start, stop)
-        refuse_gaps(self.name, self.channels, signal, self.sfreq, start)
+        if not allow_gaps:
+            refuse_gaps(self.name, self.channels, signal, self.sfreq, start)
         return signal
 
     def load(self) -> Recording:
         """All of it, in memory."""
-        signal = self._read(list(range(len(self.channels))), 0, self.n_samples)
+        signal = self.read(0, self.n_samples, allow_gaps=True)
         return Recording(signal, self.sfreq, self.channels, self.events, self.name)
 
     def pick(self, channels: Sequence[str]) -> "LazyRecording":
@@ -69,8 +80,10 @@ class LazyRecording:
         def read(rows: list[int], start: int, stop: int) -> Tensor:
             period = max(0, start * down // up - margin) // down  # where the two grids meet
             end = min(self.n_samples, stop * down // up + margin + 1)
-            source = self.pick([self.channels[row] for row in rows]).read(period * down, end)
-            return resampler(source)[:, start - period * up : stop - period * up]
+            source = self._read(rows, period * down, end)
+            return resample_around_gaps(resampler, source)[
+                :, start - period * up : stop - period * up
+            ]
 
         length = -(-self.n_samples * up // down)
         return replace(self, _read=read, sfreq=resampler.new_sfreq, n_samples=length)

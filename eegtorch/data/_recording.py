@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core._channels import match_channels
@@ -72,11 +73,30 @@ class Recording:
         if sfreq == self.sfreq:
             return self
         resampler = Resample(self.sfreq, sfreq)
-        return replace(self, signal=resampler(self.signal), sfreq=resampler.new_sfreq)
+        return replace(
+            self, signal=resample_around_gaps(resampler, self.signal), sfreq=resampler.new_sfreq
+        )
 
     def check_finite(self) -> None:
         """Raise an error that says where the first NaN or infinite sample is, if there is one."""
         refuse_gaps(self.name, self.channels, self.signal, self.sfreq)
+
+
+def resample_around_gaps(resampler: Resample, signal: Tensor) -> Tensor:
+    """Gaps are bridged by their nearest samples for the filter, and are NaN again afterward."""
+    if signal.sum().isfinite():
+        return resampler(signal)
+    known, n = signal.isfinite(), signal.shape[-1]
+    places = torch.arange(n, device=signal.device).expand_as(signal)
+    before = places.masked_fill(~known, -2 * n).cummax(-1).values
+    after = places.masked_fill(~known, 3 * n).flip(-1).cummin(-1).values.flip(-1)
+    nearest = torch.where(places - before <= after - places, before, after).clamp(0, n - 1)
+    resampled = resampler(signal.gather(-1, nearest).nan_to_num(0, 0, 0))
+    # Each new sample answers for the old ones from its own time to the next one's.
+    edges = torch.arange(resampled.shape[-1] + 1, device=signal.device) * resampler._down
+    first, end = edges[:-1] // resampler._up, -(-edges[1:] // resampler._up)
+    missing = F.pad((~known).cumsum(-1), (1, 0))
+    return resampled.masked_fill(missing[:, end.clamp(max=n)] > missing[:, first], torch.nan)
 
 
 def find_rows(name: str, wanted: Sequence[str], available: Sequence[str]) -> list[int]:

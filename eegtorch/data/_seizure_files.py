@@ -4,18 +4,19 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 
-from eegtorch.core._text import number, read_lines, read_table
+from eegtorch.core._text import number, read_lines, since
 from eegtorch.data._lazy import LazyRecording
-from eegtorch.data._reading import open_recording, stem
+from eegtorch.data._paths import events_tables
+from eegtorch.data._reading import open_recording
+from eegtorch.data._tables import table_events
 from eegtorch.epilepsy._spans import Span, merged
 from eegtorch.errors import InputError
 
-_DAY = 86_400
 _SEIZURE = re.compile(r"sz([_-].*)?|\w\wsz|seiz|seizures?([ _-]?\d+|_.*)?|ictal", re.IGNORECASE)
 _DOUBTFUL = re.compile(r"(?!no|pre|post|inter).*(sz|seiz|ictal)", re.IGNORECASE)
-_LABEL_COLUMNS = ("eventtype", "trial_type", "label", "description")
 _ENTRY = re.compile(
     r"\s*(file\s*name|number of seizures|.*?(?:start|end)\s*time)[^:]*:\s*(.*)", re.IGNORECASE
 )
@@ -45,24 +46,19 @@ def find_seizures(
     return None
 
 
-def events_tables(path: Path) -> list[Path]:
-    """Where a recording's table of events may be."""
-    names = dict.fromkeys([re.sub(r"_i?eeg$", "", stem(path)), stem(path)])
-    return [path.with_name(f"{name}_events.tsv") for name in names]
-
-
-def read_events_table(file: Path) -> list[Span]:
+def read_events_table(file: Path, start: datetime | None = None) -> list[Span]:
     """The seizures in a SzCORE or BIDS table."""
     spans = []
-    for row in read_table(file, "onset"):
-        label = next((row[name] for name in _LABEL_COLUMNS if name in row), None)
+    for (onset, duration, label), has_duration in table_events(file, start):
         if not label:
-            raise InputError(f"{file} has a row with no eventType or trial_type; add it: {row}")
+            raise InputError(
+                f"{file} has a row at {onset:g} s with no eventType or trial_type; add it"
+            )
         if _SEIZURE.fullmatch(label):
-            onset, duration = (number(row.get(name, "")) for name in ("onset", "duration"))
-            if not onset + duration >= onset:
+            if not has_duration:
                 raise InputError(
-                    f"{file} has a seizure without an onset and a duration in seconds: {row}"
+                    f"{file} has a seizure, at {onset:g} s, without an onset and a duration in "
+                    f"seconds; add the duration"
                 )
             spans.append((onset, onset + duration))
         elif _DOUBTFUL.match(unicodedata.normalize("NFKC", label)):
@@ -77,7 +73,7 @@ def _sources(
 ) -> Iterator[tuple[Path, list[Span] | None]]:
     for table in events_tables(path):
         if table.is_file() and table.resolve() != ignored:
-            yield table, read_events_table(table)
+            yield table, read_events_table(table, recording.start)
     for file in sorted(path.parent.glob("[!.]*.[tT][xX][tT]")):
         if file.stem.lower().endswith("-summary"):
             yield file, _from_summary(file, path)
@@ -137,9 +133,9 @@ def _from_list(file: Path, path: Path, recording: LazyRecording) -> list[Span] |
     # The header comes first: the list's own start is three hours out for PN14-3.
     origins = [_clock(f"{recording.start:%H.%M.%S}", file)] if recording.start else []
     origins += [_clock(v, file) for key, v in entries if re.match(r"registration\s*start", key)]
-    fitting = [o for o in origins if all((a - o) % _DAY < recording.duration for a, _ in times)]
+    fitting = [o for o in origins if all(since(o, a) < recording.duration for a, _ in times)]
     origin = next(iter(fitting + origins), 0)
-    return [((a - origin) % _DAY, (a - origin) % _DAY + (b - a) % _DAY) for a, b in times]
+    return [(since(origin, a), since(origin, a) + since(a, b)) for a, b in times]
 
 
 def _clock(text: str, file: Path) -> int:

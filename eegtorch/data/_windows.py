@@ -7,9 +7,10 @@ from numbers import Real
 import torch
 from torch import Tensor
 
+from eegtorch.core._capacity import check_memory
 from eegtorch.core._checks import check_positive
 from eegtorch.data._lazy import LazyRecording, as_lazy
-from eegtorch.data._recording import Event, Recording, match_label
+from eegtorch.data._recording import Event, Recording, match_label, refuse_gaps
 from eegtorch.errors import InputError
 from eegtorch.models import Windowing
 
@@ -36,22 +37,40 @@ class Windows:
         """The number of windows."""
         return len(self.starts)
 
-    def read(self, index: slice | Tensor | Sequence[int] = slice(None)) -> Tensor:
-        """The samples of all windows, or of some: ``(window, channel, time)``."""
+    def read(
+        self, index: slice | Tensor | Sequence[int] = slice(None), *, allow_gaps: bool = False
+    ) -> Tensor:
+        """All windows, or some: ``(window, channel, time)``. NaNs in them need ``allow_gaps``."""
         recording, starts, size = as_lazy(self.recording), self.starts[index], self.n_samples
         if len(starts) == 0:
             return torch.empty(0, len(recording.channels), size)
+        if (n_bytes := 8.0 * len(starts) * len(recording.channels) * size) > 2**30:
+            check_memory(
+                n_bytes,
+                torch.device("cpu"),
+                f"{len(starts):,} windows",
+                "lengthen the step, or read fewer at once",
+            )
         ordered, order = starts.sort(stable=True)
         # Windows that lie close together are cut from one read.
         groups = ordered.tensor_split((ordered.diff() > 3 * size).nonzero()[:, 0] + 1)
         parts = []
         for group in groups:
-            signal = recording.read(int(group[0]), int(group[-1]) + size)
+            signal = recording.read(int(group[0]), int(group[-1]) + size, allow_gaps=True)
             parts.append(
                 signal.unfold(-1, size, 1).transpose(0, 1).index_select(0, group - group[0])
             )
         joined = parts[0] if len(parts) == 1 else torch.cat(parts)
+        if not allow_gaps and not joined.sum().isfinite():
+            for start, window in zip(ordered.tolist(), joined, strict=True):
+                refuse_gaps(recording.name, recording.channels, window, recording.sfreq, start)
         return joined if ordered.equal(starts) else joined[order.argsort()]
+
+    def touch_gaps(self) -> Tensor:
+        """Whether each holds a NaN or an infinite sample. It reads them all, a few at a time."""
+        size = max(1, 2**22 // (len(self.recording.channels) * self.n_samples))
+        parts = (self.read(part, allow_gaps=True) for part in torch.arange(len(self)).split(size))
+        return torch.cat([~x.isfinite().all(2).all(1) for x in parts])
 
 
 def cued_epochs(
@@ -90,6 +109,9 @@ def sliding_windows(
     sfreq = recording.sfreq
     n_samples, hop = window_grid(duration, step, sfreq)
     last = recording.n_samples - n_samples
+    check_memory(
+        400 * last / hop, torch.device("cpu"), f"{last / hop:,.0f} windows", "lengthen the step"
+    )
     starts = (torch.arange(max(0, int(last / hop) + 2), dtype=torch.float64) * hop).round().long()
     starts = starts[starts <= last]
     events = [Event(start / sfreq, n_samples / sfreq, "") for start in starts.tolist()]

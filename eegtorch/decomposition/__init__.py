@@ -1,5 +1,8 @@
 """Tensor decompositions, batched and differentiable."""
 
+from eegtorch.decomposition._component_stages import ICA, PCA
+from eegtorch.decomposition._components import Components, pca
+from eegtorch.decomposition._ica import fastica, infomax
 from eegtorch.decomposition._movement import MovementFactor
 from eegtorch.decomposition._parafac import parafac
 from eegtorch.decomposition._rank import RankChoice, choose_rank, core_consistency
@@ -7,12 +10,18 @@ from eegtorch.decomposition._result import CPResult
 from eegtorch.decomposition._stages import SharedParafac, TrialParafac
 
 __all__ = [
+    "ICA",
+    "PCA",
     "CPResult",
+    "Components",
     "MovementFactor",
     "RankChoice",
     "SharedParafac",
     "TrialParafac",
     "choose_rank",
     "core_consistency",
+    "fastica",
+    "infomax",
     "parafac",
+    "pca",
 ]

@@ -15,7 +15,8 @@ from torch.autograd.function import once_differentiable
 
 from eegtorch.core import full_precision
 from eegtorch.core._safe import divide
-from eegtorch.decomposition._als import CHECK_EVERY, Options
+from eegtorch.core._solving import conjugate_gradients
+from eegtorch.decomposition._als import Options
 from eegtorch.decomposition._products import gram, hadamard, khatri_rao, solve_gram
 
 _MOST_STEPS = 300
@@ -40,8 +41,12 @@ class AtFixedPoint(torch.autograd.Function):
         sizes = [factor.shape[-1] for factor in factors]
         project, precondition = _geometry(factors, ctx.options.nonnegative)
         hessian = _hessian(x, scale, factors)
-        moves = _conjugate_gradients(
-            lambda v: project(hessian(v)), precondition, project(torch.cat(grads, -1)), ctx.options
+        moves = conjugate_gradients(
+            lambda v: project(hessian(v)),
+            precondition,
+            project(torch.cat(grads, -1)),
+            min(ctx.options.max_iter, _MOST_STEPS),
+            bool(ctx.options.tol),
         ).split(sizes, -1)
         *short, long = factors
         moved = [khatri_rao([*short[:k], moves[k], *short[k + 1 :]]) for k in range(len(short))]
@@ -85,34 +90,3 @@ def _geometry(
         return project(torch.cat([block @ part for block, part in parts], -1))
 
     return project, precondition
-
-
-def _conjugate_gradients(
-    multiply: Callable[[Tensor], Tensor],
-    precondition: Callable[[Tensor], Tensor],
-    target: Tensor,
-    options: Options,
-) -> Tensor:
-    """An item stops once solved, or on meeting a direction in which the fit is not a minimum."""
-
-    def dot(a: Tensor, b: Tensor) -> Tensor:
-        return (a * b).sum((1, 2), keepdim=True)
-
-    size = target.abs().amax((1, 2), keepdim=True)
-    residual = divide(target, size)
-    solution, direction = torch.zeros_like(target), precondition(residual)
-    energy = dot(residual, direction)
-    goal, active = energy * torch.finfo(target.dtype).eps ** 1.5, energy > 0
-    for count in range(1, min(options.max_iter, _MOST_STEPS) + 1):
-        image = multiply(direction)
-        curvature = dot(direction, image)
-        active = active & (curvature > torch.finfo(target.dtype).eps ** 0.75 * energy)
-        step = torch.where(active, energy / curvature, 0)
-        solution, residual = solution + step * direction, residual - step * image
-        guess = precondition(residual)
-        before, energy = energy, dot(residual, guess)
-        active = active & (energy > goal)
-        direction = torch.where(active, guess + energy / before * direction, 0)
-        if options.tol and count % CHECK_EVERY == 0 and not active.any():
-            break
-    return solution * size

@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.epilepsy._summary import Summary
+from eegtorch.core._stage import Summary
 
 
 def _centred_difference(x: Tensor) -> Tensor:

@@ -6,7 +6,7 @@ from torch import Tensor
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core._checks import check_count
 from eegtorch.core._safe import unit
-from eegtorch.epilepsy._summary import Summary
+from eegtorch.core._stage import Summary
 
 
 class WaveShape(Summary):

@@ -10,7 +10,7 @@ from eegtorch.core import check_signal, full_precision
 from eegtorch.core._channels import channel_key, check_names
 from eegtorch.core._checks import check_frequency, check_positive, check_size
 from eegtorch.core._safe import divide, peak
-from eegtorch.epilepsy._summary import Summary
+from eegtorch.core._stage import Summary
 from eegtorch.errors import InputError
 from eegtorch.spectral import welch
 

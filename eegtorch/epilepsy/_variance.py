@@ -9,7 +9,7 @@ from torch import Tensor
 from eegtorch.core import check_signal, full_precision
 from eegtorch.core._checks import check_count, check_positive
 from eegtorch.core._safe import divide
-from eegtorch.epilepsy._summary import Summary
+from eegtorch.core._stage import Summary
 from eegtorch.errors import InputError
 
 _LARGEST_EXPONENT = 15.0  # keeps the fourth power within float32

@@ -7,8 +7,8 @@ from torch import Tensor
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core._checks import check_non_negative, check_positive
 from eegtorch.core._safe import divide
+from eegtorch.core._stage import Summary
 from eegtorch.epilepsy._half_waves import half_waves
-from eegtorch.epilepsy._summary import Summary
 from eegtorch.spectral import periodogram
 
 _MAIN_SHARE = 0.8

@@ -8,7 +8,7 @@ from torch import Tensor
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core._checks import check_frequency, check_non_negative, check_positive
 from eegtorch.core._safe import divide, peak, sqrt
-from eegtorch.epilepsy._summary import Summary
+from eegtorch.core._stage import Summary
 from eegtorch.errors import InputError
 from eegtorch.spectral import DWT
 

@@ -1,5 +1,6 @@
 """Temporal filters. Signals are ``(..., time)``; a bank adds a band axis just before time."""
 
+from eegtorch.filters._adaptive import lms
 from eegtorch.filters._band_limit import BandLimit
 from eegtorch.filters._butterworth import Butterworth, butterworth
 from eegtorch.filters._convolution import convolve
@@ -22,6 +23,7 @@ __all__ = [
     "convolve",
     "fir",
     "gaussian",
+    "lms",
     "notch",
     "resample",
 ]

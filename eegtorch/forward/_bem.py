@@ -6,9 +6,9 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
+from eegtorch.core._capacity import check_memory
 from eegtorch.core._checks import check_choice
 from eegtorch.core._memory import keep_freed_memory
-from eegtorch.forward._capacity import check_memory
 from eegtorch.forward._collocation import Collocation
 from eegtorch.forward._inputs import (
     Values,

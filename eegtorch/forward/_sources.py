@@ -6,9 +6,9 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from eegtorch.core._capacity import check_memory
 from eegtorch.core._checks import check_non_negative, check_positive
 from eegtorch.errors import InputError
-from eegtorch.forward._capacity import check_memory
 from eegtorch.forward._inputs import Values, as_points
 from eegtorch.forward._surface import Surface
 

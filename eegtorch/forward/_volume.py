@@ -7,9 +7,9 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from eegtorch.core._capacity import check_memory
 from eegtorch.core._checks import check_positive
 from eegtorch.errors import InputError
-from eegtorch.forward._capacity import check_memory
 from eegtorch.forward._inputs import Values, as_float64, show
 from eegtorch.forward._surface import Surface, check_nested
 from eegtorch.forward._triangles import ray_hits

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from eegtorch.core._files import atomic, write_json, write_text
+from eegtorch.core._table import table
 from eegtorch.core._text import number, read_table
 from eegtorch.data import LazyRecording
 from eegtorch.data._seizure_files import read_events_table
@@ -15,7 +16,6 @@ from eegtorch.epilepsy._scoring import summarize_patients
 from eegtorch.epilepsy._spans import Span
 from eegtorch.inference._prediction import Predictions
 from eegtorch.inference._receipts import FOLDER, Outputs
-from eegtorch.inference._table import table
 
 SCORES = "scores.json"
 _COLUMNS = (

@@ -3,7 +3,7 @@
 import copy
 import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,16 +14,18 @@ from tqdm import tqdm
 from eegtorch.core._checks import check_count
 from eegtorch.core._devices import choose_device
 from eegtorch.core._files import check_writable, write_text
+from eegtorch.core._table import table
 from eegtorch.data import open_recording
+from eegtorch.data._batches import failure, raise_failures, result_names
 from eegtorch.data._folder import find_subjects
-from eegtorch.data._reading import stem
-from eegtorch.data._seizure_files import events_tables, find_seizures
+from eegtorch.data._options import Options
+from eegtorch.data._paths import events_tables
+from eegtorch.data._seizure_files import find_seizures
 from eegtorch.epilepsy import EventRule
 from eegtorch.errors import InputError
 from eegtorch.inference._detections import write_detections, write_scores
 from eegtorch.inference._prediction import check_options, predict
 from eegtorch.inference._receipts import Outputs, file_key, model_key
-from eegtorch.inference._table import table
 from eegtorch.launch._launcher import Launcher, launch, results, runs_here
 from eegtorch.models import Model
 
@@ -42,6 +44,7 @@ class _Task(NamedTuple):
     rule: EventRule | None
     overwrite: bool
     options: dict[str, Any]
+    reading: Mapping[str, Any]
 
 
 def predict_files(
@@ -53,6 +56,7 @@ def predict_files(
     step: float | None = None,
     batch_size: int = 256,
     detection: EventRule | None = None,
+    reading: Mapping[str, Any] | None = None,
     workers: int = 1,
     launcher: Launcher | None = None,
     device: str | None = None,
@@ -77,6 +81,7 @@ def predict_files(
         step: Seconds between sliding windows, in place of cues.
         batch_size: Windows classified at once.
         detection: How probabilities become events, in place of the model's rule.
+        reading: Options of :func:`~eegtorch.data.read_recording`, such as ``{"sfreq": 250}``.
         workers: Processes or Slurm jobs that divide the files, and the cores and GPUs.
         launcher: Where they run; on this machine if None.
         device: Such as ``"auto"``, looked for by each worker; the model's kind if None.
@@ -85,12 +90,14 @@ def predict_files(
         progress: Show progress bars.
     """
     check_options(cues, step, batch_size)
+    reading = {name: value for name, value in (reading or {}).items() if value}
+    Options(**reading)
     rule, output = detection or model.detection, Path(output)
     if rule is not None and (cues is not None or (model.windowing.cues and step is None)):
         raise InputError("events are found in sliding windows, not at cues; pass step, and no cues")
     jobs, launcher = _plan(Path(source), output), launcher or Launcher()
     workers = min(check_count("workers", workers), len(jobs))
-    key = model_key(model, (cues and list(cues), step, rule))
+    key = model_key(model, (cues and list(cues), step, rule, *sorted(reading.items())))
     for job in jobs:
         _protect(job, key, rule is not None, overwrite)
     options: dict[str, Any] = {
@@ -105,7 +112,7 @@ def predict_files(
         )
         model = copy.deepcopy(model).cpu()
     by_size = sorted(jobs, key=lambda job: -job.file.stat().st_size) if workers > 1 else jobs
-    shared = _Task(model, device, compile, key, rule, overwrite, options)
+    shared = _Task(model, device, compile, key, rule, overwrite, options, reading)
     shards = [
         partial(_run_shard, by_size[k::workers], shared, progress and k == 0)
         for k in range(workers)
@@ -113,27 +120,15 @@ def predict_files(
     failures = sorted(itertools.chain(*results(launch(launcher, shards, workers, output))))
     if rule is not None:
         write_scores(output)
-    if failures and len(jobs) == 1:
-        raise InputError(failures[0])
-    if failures:
-        raise InputError(
-            f"{len(failures)} of {len(jobs)} recordings could not be used, and the tables of "
-            f"the rest are in {output}:" + "".join(f"\n  {failure}" for failure in failures)
-        )
+    raise_failures(failures, len(jobs), output)
     return [job.outputs.table for job in jobs]
 
 
 def _plan(source: Path, output: Path) -> list[_Job]:
-    jobs: dict[Path, _Job] = {}
-    for file, patient in find_subjects(source).items():
-        below = file.parent.relative_to(source) if source.is_dir() else Path()
-        job = _Job(file, patient, Outputs(output, below / stem(file)))
-        if (other := jobs.setdefault(job.outputs.table, job)) is not job:
-            raise InputError(
-                f"{other.file} and {file} would both write {job.outputs.table}; rename one"
-            )
+    patients = find_subjects(source)
+    names = result_names(patients, source)
     check_writable(output)
-    return list(jobs.values())
+    return [_Job(file, patients[file], Outputs(output, name)) for file, name in names.items()]
 
 
 def _protect(job: _Job, key: str, with_events: bool, overwrite: bool) -> None:
@@ -169,13 +164,13 @@ def _run_shard(jobs: list[_Job], task: _Task, progress: bool) -> list[str]:
         try:
             _run(job, task, progress)
         except InputError as error:
-            failures.append(str(error) if str(job.file) in str(error) else f"{job.file}: {error}")
+            failures.append(failure(job.file, error))
     return failures
 
 
 def _run(job: _Job, task: _Task, progress: bool) -> None:
-    model, _, _, key, rule, overwrite, options = task
-    recording, outputs, reference = open_recording(job.file), job.outputs, None
+    model, _, _, key, rule, overwrite, options, reading = task
+    recording, outputs, reference = open_recording(job.file, **reading), job.outputs, None
     receipt: dict[str, Any] = {"model": key, "input": file_key(job.file)}
     if rule is not None:
         reference = find_seizures(job.file, recording, outputs.events)

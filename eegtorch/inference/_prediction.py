@@ -30,8 +30,8 @@ class Predictions:
     Attributes:
         onset: Of the cue, or the start of the window, in seconds.
         duration: Of the cue as annotated, or of the window.
-        probabilities: ``(row, class)``. NaN for a cue whose window runs past the recording,
-            and, with a derived montage, for a window in which every channel is flat.
+        probabilities: ``(row, class)``. NaN for a window that runs past the recording, touches
+            a gap or a NaN, or is flat in every channel.
         classes: The names of the columns.
     """
 
@@ -76,7 +76,9 @@ class Classifier:
         pool = ThreadPoolExecutor(min(max(2, torch.get_num_threads()), _MOST_THREADS))
         with threads(1):
             try:
-                parts = pool.map(lambda batch: self.probabilities(windows.read(batch)), batches)
+                parts = pool.map(
+                    lambda batch: self.probabilities(windows.read(batch, allow_gaps=True)), batches
+                )
                 for batch, part in zip(batches, parts, strict=True):
                     found[batch] = part
                     done(len(part))
@@ -89,11 +91,14 @@ class Classifier:
         if len(x) == 0:
             return torch.empty(0, len(self._model.classes), dtype=torch.float64)
         x = x.to(self._like)
-        if self._derivation is None:
-            return logits_of(self._model, x, x.device, len(x)).softmax(-1)
-        x = self._derivation(x)
-        flat = (x.amax((1, 2)) == x.amin((1, 2))).unsqueeze(1).cpu()
-        return logits_of(self._model, x, x.device, len(x)).softmax(-1).masked_fill(flat, torch.nan)
+        unknown = ~x.sum((1, 2)).isfinite()
+        if unknown.any():
+            x = x.masked_fill(unknown[:, None, None], 0)
+        if self._derivation is not None:
+            x = self._derivation(x)
+        unknown |= (x.amax(2) == x.amin(2)).all(1)
+        found = logits_of(self._model, x, x.device, len(x)).softmax(-1)
+        return found.masked_fill(unknown.unsqueeze(1).cpu(), torch.nan)
 
 
 def predict(
@@ -122,6 +127,12 @@ def predict(
     windows = _cut(model, recording.pick(classifier.channels).resample(model.sfreq), cues, step)
     with tqdm(total=len(windows), unit="window", leave=False, delay=1, disable=not progress) as bar:
         probabilities = classifier(windows, batch_size, bar.update)
+    if n_unknown := int(probabilities.isnan().any(-1).sum()):
+        warnings.warn(
+            f"{recording.name}: {n_unknown} of {len(windows)} windows touch a gap or NaN or are "
+            "flat, and get no label",
+            stacklevel=2,
+        )
     if windows.outside:
         warnings.warn(
             f"{recording.name}: {len(windows.outside)} of {len(windows) + len(windows.outside)} "

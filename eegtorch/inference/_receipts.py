@@ -33,10 +33,7 @@ class Outputs:
 
     def receipt(self) -> dict[str, Any]:
         """Empty if there is none."""
-        try:
-            return dict(json.loads(self._receipt.read_bytes()))
-        except (OSError, ValueError, TypeError):
-            return {}
+        return read_receipt(self._receipt)
 
     def claim(self, receipt: dict[str, Any]) -> None:
         """Drop what another model or input left, and note what is about to be written."""
@@ -45,6 +42,14 @@ class Outputs:
             self.events.unlink(missing_ok=True)
             self.picture.unlink(missing_ok=True)
         write_json(self._receipt, receipt)
+
+
+def read_receipt(path: Path) -> dict[str, Any]:
+    """Empty if there is none."""
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
 
 
 def model_key(model: Model, options: object) -> str:

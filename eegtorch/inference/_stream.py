@@ -8,7 +8,6 @@ from torch import Tensor
 from eegtorch.core import check_signal
 from eegtorch.core._checks import check_size
 from eegtorch.data import LazyRecording, Windows
-from eegtorch.data._recording import refuse_gaps
 from eegtorch.data._windows import window_grid
 from eegtorch.errors import InputError
 from eegtorch.filters import Resample
@@ -69,19 +68,12 @@ class Stream:
     def push(self, chunk: Tensor) -> Predictions:
         """Add ``(channel, time)`` in volts. Returns the windows that it completes, perhaps none.
 
-        A chunk that is refused, as for a NaN, leaves the stream as it was.
+        Send NaN for samples that were lost: the windows that they touch get no label.
         """
         if self._finished:
             raise InputError("the stream is finished; make a new one")
         check_signal(chunk, axes=("channel", "time"), min_samples=0)
         check_size(chunk, 0, len(self._channels), "channels")
-        refuse_gaps(
-            _NAME,
-            self._channels,
-            chunk,
-            self._resampler.sfreq,
-            self._n_dropped + self._buffer.shape[1],
-        )
         self._buffer = torch.cat([self._buffer, chunk.detach().cpu()], 1)
         up, down, reach = self._resampler._up, self._resampler._down, self._resampler._reach
         return self._answer(0 if up == down else (reach + 1) * up // down + 1)
@@ -110,7 +102,7 @@ class Stream:
             starts.append(start)
             self._n_answered += 1
         windows = Windows(recording, torch.tensor(starts, dtype=torch.long), self._size, [], [])
-        probabilities = self._classifier.probabilities(windows.read())
+        probabilities = self._classifier.probabilities(windows.read(allow_gaps=True))
         up, down, reach = self._resampler._up, self._resampler._down, self._resampler._reach
         spent = min(
             max(0, start * down // up - reach - down - self._n_dropped), self._buffer.shape[1]

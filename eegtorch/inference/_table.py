@@ -1,9 +1,6 @@
-"""Tab-separated tables of predictions."""
+"""What the tables of predictions and of event scores hold."""
 
-import csv
-import io
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from eegtorch.errors import InputError
@@ -19,21 +16,6 @@ def check_classes(classes: Sequence[str]) -> None:
                 f"the class name {name} is also a column of the prediction tables; rename it, "
                 f"as in data.events={{{name}:{name}_class,...}}"
             )
-
-
-def table(
-    header: Sequence[str],
-    rows: Iterable[Sequence[object]],
-    *,
-    delimiter: str = "\t",
-    missing: str = "n/a",
-) -> str:
-    """The text of a table. None and NaN become ``missing``, which by default is BIDS's."""
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows([_cell(value, missing) for value in row] for row in rows)
-    return text.getvalue()
 
 
 def event_table(scores: dict[str, Any]) -> list[list[str]]:
@@ -62,9 +44,3 @@ def event_table(scores: dict[str, Any]) -> list[list[str]]:
     ]
     rows = [row(name, part) for name, part in scores["patients"].items()]
     return [header, *rows, *([row("mean", scores)] if len(rows) > 1 else [])]
-
-
-def _cell(value: object, missing: str) -> object:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return missing
-    return f"{value:.10g}" if isinstance(value, float) else value

@@ -2,6 +2,7 @@
 
 from eegtorch.plots._factors import factor_signatures
 from eegtorch.plots._filters import filter_responses
+from eegtorch.plots._overview import connectivity_matrix, spectra, trends
 from eegtorch.plots._scalp import can_map, scalp_maps
 from eegtorch.plots._scores import confusion_matrix, learning_curves, roc_curves
 from eegtorch.plots._sources import source_map
@@ -12,6 +13,7 @@ from eegtorch.plots._traces import traces
 __all__ = [
     "can_map",
     "confusion_matrix",
+    "connectivity_matrix",
     "factor_signatures",
     "filter_responses",
     "learning_curves",
@@ -19,6 +21,8 @@ __all__ = [
     "roc_curves",
     "scalp_maps",
     "source_map",
+    "spectra",
     "time_frequency_map",
     "traces",
+    "trends",
 ]

@@ -36,7 +36,7 @@ def time_frequency_map(
             "times is needed; pick a trial and a channel"
         )
     values = np.abs(values) ** 2 if np.iscomplexobj(values) else values
-    peak = float(np.abs(values).max()) or 1.0
+    peak = float(np.nan_to_num(np.abs(values)).max()) or 1.0
     if decibels:
         values = 10 * np.log10((values / peak).clip(min=10 ** (-_RANGE / 10)))
         colours, low, high = "viridis", -_RANGE, 0.0

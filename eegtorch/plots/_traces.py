@@ -35,10 +35,12 @@ def traces(
             f"the signals have shapes {[layer.shape for layer in layers]}; give "
             f"({len(channels)} channels, time), alike for both"
         )
-    level = np.median(layers[-1], axis=1, keepdims=True)
-    spacing = 1.2 * float(np.quantile(np.abs(layers[0] - level), 0.999)) or 1.0
+    level = np.ma.median(np.ma.masked_invalid(layers[-1]), axis=1, keepdims=True).filled(0)
+    spacing = (
+        1.2 * float(np.quantile(np.nan_to_num(np.abs(layers[0] - level), posinf=0), 0.999)) or 1.0
+    )
     rows, times = -np.arange(len(channels)), start + np.arange(layers[0].shape[1]) / sfreq
-    figure, axes = canvas(8.4, 0.42 * len(channels) + 1.2)
+    figure, axes = canvas(8.4, min(0.42 * len(channels) + 1.2, 8.0))
     colours = ["C3", "black"][-len(layers) :]
     lines = [
         axes.plot(times, (layer - level).T / spacing + rows, color=colour, linewidth=0.6)[0]

@@ -1,7 +1,23 @@
 """Spectral and time-frequency methods."""
 
+from eegtorch.spectral._autoregression import (
+    ARCoefficients,
+    ARMAModel,
+    ARModel,
+    ARSpectrum,
+    ar,
+    ar_order,
+    ar_spectrum,
+    arma,
+)
 from eegtorch.spectral._band_power import BANDS, BandPower, band_power
 from eegtorch.spectral._bank_power import FilterBankPower
+from eegtorch.spectral._chaos import (
+    CorrelationDimension,
+    LyapunovExponent,
+    correlation_dimension,
+    lyapunov_exponent,
+)
 from eegtorch.spectral._discrete import DWT, Multiresolution, dwt, idwt, multiresolution
 from eegtorch.spectral._fourier import (
     Spectrogram,
@@ -13,6 +29,7 @@ from eegtorch.spectral._fourier import (
     stft,
     welch,
 )
+from eegtorch.spectral._garch import GARCH, GARCHModel, garch
 from eegtorch.spectral._hilbert import (
     AnalyticSignal,
     Envelope,
@@ -23,6 +40,8 @@ from eegtorch.spectral._hilbert import (
     instantaneous_frequency,
     instantaneous_phase,
 )
+from eegtorch.spectral._prony import DampedSines, Prony, prony
+from eegtorch.spectral._pursuit import Atoms, MatchingPursuit, matching_pursuit
 from eegtorch.spectral._quadratic import (
     Ambiguity,
     ChoiWilliams,
@@ -32,43 +51,110 @@ from eegtorch.spectral._quadratic import (
     cohen_class,
     wigner_ville,
 )
+from eegtorch.spectral._segmentation import Changes, ChangeScore, change_scores, segment
+from eegtorch.spectral._shape import (
+    SpectralMoments,
+    SpectralPeaks,
+    SpectralShape,
+    spectral_edge,
+    spectral_entropy,
+    spectral_moments,
+    spectral_peaks,
+    spectral_slope,
+)
+from eegtorch.spectral._statistics import (
+    ChangeFromBaseline,
+    Hjorth,
+    Statistics,
+    hjorth,
+    kl_divergence,
+    kurtosis,
+    negentropy,
+    skewness,
+    snr,
+)
+from eegtorch.spectral._time_varying import TimeVaryingAR, time_varying_ar
 from eegtorch.spectral._wavelets import MexicanHat, Morlet, mexican_hat, morlet
 
 __all__ = [
     "BANDS",
     "DWT",
+    "GARCH",
+    "ARCoefficients",
+    "ARMAModel",
+    "ARModel",
+    "ARSpectrum",
     "Ambiguity",
     "AnalyticSignal",
+    "Atoms",
     "BandPower",
+    "ChangeFromBaseline",
+    "ChangeScore",
+    "Changes",
     "ChoiWilliams",
+    "CorrelationDimension",
+    "DampedSines",
     "Envelope",
     "FilterBankPower",
+    "GARCHModel",
+    "Hjorth",
     "InstantaneousFrequency",
     "InstantaneousPhase",
+    "LyapunovExponent",
+    "MatchingPursuit",
     "MexicanHat",
     "Morlet",
     "Multiresolution",
+    "Prony",
+    "SpectralMoments",
+    "SpectralPeaks",
+    "SpectralShape",
     "Spectrogram",
     "Spectrum",
+    "Statistics",
     "TimeFrequency",
+    "TimeVaryingAR",
     "Welch",
     "WignerVille",
     "ambiguity_function",
     "analytic_signal",
+    "ar",
+    "ar_order",
+    "ar_spectrum",
+    "arma",
     "band_power",
+    "change_scores",
     "choi_williams",
     "cohen_class",
+    "correlation_dimension",
     "dwt",
     "envelope",
+    "garch",
+    "hjorth",
     "idwt",
     "instantaneous_frequency",
     "instantaneous_phase",
+    "kl_divergence",
+    "kurtosis",
+    "lyapunov_exponent",
+    "matching_pursuit",
     "mexican_hat",
     "morlet",
     "multiresolution",
+    "negentropy",
     "periodogram",
+    "prony",
+    "segment",
+    "skewness",
+    "snr",
+    "spectral_edge",
+    "spectral_entropy",
+    "spectral_moments",
+    "spectral_peaks",
+    "spectral_slope",
     "spectrogram",
     "stft",
+    "time_varying_ar",
     "welch",
     "wigner_ville",
 ]

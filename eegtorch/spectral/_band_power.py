@@ -1,5 +1,6 @@
 """Power in frequency bands."""
 
+import math
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
@@ -56,10 +57,7 @@ class BandPower(Stage):
         self._size = (
             None if n_per_segment is None else check_count("n_per_segment", n_per_segment, 2)
         )
-        if bands is None:
-            bands = [(low, min(high, sfreq / 2)) for low, high in BANDS.values() if low < sfreq / 2]
-        pairs: list[object] = list(bands.values() if isinstance(bands, Mapping) else bands)
-        self.edges = [_check_band(pair, sfreq) for pair in pairs or [None]]
+        self.edges = band_edges(bands, sfreq)
         self._plans: PlanCache[Tensor] = PlanCache()
 
     def output_sfreq(self, sfreq: float | None) -> None:
@@ -70,9 +68,11 @@ class BandPower(Stage):
         """``(..., time)`` to ``(..., band)``, in the unit of ``x`` squared unless relative."""
         check_signal(x, min_samples=2)
         size = self._size or max(2, min(x.shape[-1], round(2 * self.sfreq)))
-        psd = welch(x, self.sfreq, n_per_segment=size).psd
-        powers = psd @ self._plans.get((x.device, x.dtype, size), lambda: self._widths(size, x))
+        powers = self._integrate(welch(x, self.sfreq, n_per_segment=size).psd, size)
         return divide(powers[..., :-1], powers[..., -1:]) if self.relative else powers[..., :-1]
+
+    def _integrate(self, psd: Tensor, size: int) -> Tensor:
+        return psd @ self._plans.get((psd.device, psd.dtype, size), lambda: self._widths(size, psd))
 
     def _widths(self, size: int, like: Tensor) -> Tensor:
         """The hertz that each bin gives to each band, and last to their whole span."""
@@ -86,6 +86,28 @@ class BandPower(Stage):
         )
         shared = (torch.minimum(end, high) - torch.maximum(start, low)).clamp(min=0)
         return (step * shared / (end - start)).to(like.dtype)
+
+
+def band_edges(bands: BandEdges, sfreq: float) -> list[tuple[float, float]]:
+    """The checked pairs; for None, the standard bands as far as the rate allows."""
+    if bands is None:
+        bands = [(low, min(high, sfreq / 2)) for low, high in BANDS.values() if low < sfreq / 2]
+    pairs: list[object] = list(bands.values() if isinstance(bands, Mapping) else bands)
+    return [_check_band(pair, sfreq) for pair in pairs or [None]]
+
+
+def band_bins(band: Sequence[float] | None, sfreq: float, size: int) -> tuple[int, int]:
+    """First and end of the Fourier terms of ``size`` samples within a band, edges included."""
+    if band is None:
+        return 0, size // 2 + 1
+    low, high = _check_band(band, sfreq)
+    first, last = math.ceil(low * size / sfreq - 1e-9), math.floor(high * size / sfreq + 1e-9)
+    if last < first:
+        raise InputError(
+            f"the band {low:g} to {high:g} Hz holds none of the frequencies, which are "
+            f"{sfreq / size:g} Hz apart; widen it, or use longer segments"
+        )
+    return first, last + 1
 
 
 def _check_band(pair: object, sfreq: float) -> tuple[float, float]:

@@ -7,9 +7,9 @@ from typing import Any
 import optuna
 from optuna.trial import TrialState
 
-from eegtorch.inference._table import table
+from eegtorch.core._table import table
+from eegtorch.plots._page import picture, render_page
 from eegtorch.plots._search import parameter_importance, search_history
-from eegtorch.training._report import picture, render_page
 
 _FEWEST = 5  # complete trials, for importances
 

@@ -11,8 +11,8 @@ from omegaconf import DictConfig
 
 from eegtorch._config import compose, escape, expand_grid, resolved, typed
 from eegtorch.core._files import write_text
+from eegtorch.core._table import table
 from eegtorch.errors import InputError
-from eegtorch.inference._table import table
 from eegtorch.launch._launcher import launch, results, runs_here
 from eegtorch.launch._local import Outcome
 from eegtorch.training._output import Output

@@ -1,19 +1,16 @@
 """``report.html``: one page, with every picture embedded."""
 
-import base64
-import io
 from collections.abc import Sequence
 from typing import Any
 
-import jinja2
 import numpy as np
 import torch
-from matplotlib.figure import Figure
 
 from eegtorch import plots
 from eegtorch.data import Trials
 from eegtorch.inference._table import event_table
 from eegtorch.models._evaluation import logits_of
+from eegtorch.plots._page import picture, render_page
 from eegtorch.training._detection import SHORTEST
 from eegtorch.training._fitting import Fit
 from eegtorch.training._interpretation import csp_patterns, filter_stages, power_patterns
@@ -94,20 +91,3 @@ def render_report(
         sections=sections,
         config=config,
     )
-
-
-def render_page(template: str, **values: Any) -> str:
-    """One of the templates beside this file, filled in."""
-    loader = jinja2.PackageLoader(__package__, ".")
-    environment = jinja2.Environment(
-        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    return environment.get_template(template).render(**values)
-
-
-def picture(figure: Figure, caption: str) -> dict[str, Any]:
-    """A figure, ready to embed."""
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
-    data = base64.b64encode(png.getvalue()).decode()
-    return {"data": data, "caption": caption, "width": round(figure.get_figwidth() * 88)}

@@ -12,9 +12,9 @@ from tqdm import tqdm
 
 from eegtorch._config import compose, typed
 from eegtorch.core._files import remove, write_json, write_text
+from eegtorch.core._table import table
 from eegtorch.data import Trials
 from eegtorch.epilepsy._events import rule_from
-from eegtorch.inference._table import table
 from eegtorch.models import save
 from eegtorch.training._detection import score_detections
 from eegtorch.training._fitting import Fit, fit, probabilities

@@ -22,7 +22,17 @@ FILES = [
 CASES = [case for file in FILES for case in file.CASES]
 EXCEPTIONS = {name: reason for file in FILES for name, reason in file.EXCEPTIONS.items()}
 # These hold files, plots and training loops, not operators.
-APPLICATIONS = {"cli", "configs", "data", "inference", "launch", "plots", "sweeps", "training"}
+APPLICATIONS = {
+    "analysis",
+    "cli",
+    "configs",
+    "data",
+    "inference",
+    "launch",
+    "plots",
+    "sweeps",
+    "training",
+}
 
 every_case = pytest.mark.parametrize("case", CASES, ids=str)
 

@@ -95,16 +95,20 @@ def test_subjects_are_found(names, options, subjects, tmp_path):
     assert data.load_folder(tmp_path / "study", ["a", "b"], **options).subjects == subjects
 
 
-def with_nan():
+def test_a_nan_costs_only_its_own_trial(tmp_path):
     broken = recording(1)
     broken.signal[1, 250] = torch.nan
-    return broken
+    write_fif(tmp_path / "1_raw.fif", recording(0))
+    write_fif(tmp_path / "2_raw.fif", broken)
+    with pytest.warns(UserWarning, match="left out 1 trials that touch a gap or NaN"):
+        trials = data.load_folder(tmp_path, ["a", "b"])
+    assert trials.x.isfinite().all()
+    assert (trials.run == "2_raw.fif").sum() == (trials.run == "1_raw.fif").sum() - 1
 
 
 @pytest.mark.parametrize(
     ("second", "options", "message"),
     [
-        (with_nan(), {}, r"2_raw.fif: channel T7 has 1 NaN.*at 2.5 s"),
         (recording(0), {}, "same signal as"),
         (dataclasses.replace(recording(1), channels=["C3", "O1"]), {}, "2_raw.fif: no channel T7"),
         (recording(1), {"events": ["a", "bb"]}, "no recording has the event bb; did you mean b"),

@@ -108,8 +108,8 @@ def test_bad_files(tmp_path):
         read_recording(path, sfreq=250)
     path.write_bytes(path.read_bytes()[:-700])
     with pytest.warns(UserWarning, match="b.edf") as caught:
-        assert read_recording(path).duration == 2
-    assert "does not match the file size" in str(caught[0].message)
+        assert read_recording(path, allow_truncated=True).duration == 2
+    assert "claims 4 records, but it holds 2" in str(caught[0].message)
 
 
 @pytest.mark.parametrize(

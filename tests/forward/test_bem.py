@@ -3,9 +3,8 @@ import pytest
 import torch
 
 from eegtorch import forward
-from eegtorch.core import _chunking
+from eegtorch.core import _capacity, _chunking
 from eegtorch.errors import InputError
-from eegtorch.forward import _capacity
 from tests.compare import assert_near
 from tests.forward.heads import ELECTRODES, RADII, SIGMA, bem, errors, positions, spheres
 

@@ -66,14 +66,22 @@ def test_a_cue_at_the_very_end_keeps_its_row_without_a_label(model, tmp_path):
     }
 
 
+def test_a_nan_costs_only_its_own_row_at_any_rate(model):
+    for clean in (NEW, NEW.resample(200)):
+        broken = dataclasses.replace(clean, signal=clean.signal.clone())
+        broken.signal[8, round(4 * clean.sfreq)] = torch.nan
+        with pytest.warns(UserWarning, match="1 of 12 windows touch a gap"):
+            found = predict(model, broken)
+        assert found.labels[0] is None
+        assert_near(found.probabilities[1:], predict(model, clean).probabilities[1:], 1e-4)
+
+
 def test_a_bad_file_is_reported_and_the_others_finish(model, tmp_path):
-    broken = dataclasses.replace(NEW, signal=NEW.signal.clone())
-    broken.signal[8, 512] = torch.nan
-    write_fif(tmp_path / "in/a_raw.fif", broken)
+    write_fif(tmp_path / "in/a_raw.fif", NEW).write_text("not EEG")
     write_fif(tmp_path / "in/b_raw.fif", NEW.pick(NEW.channels[1:]))
     write_fif(tmp_path / "in/c_raw.fif", NEW)
     with pytest.raises(
-        InputError, match=r"2 of 3 recordings.*\n.*channel C3 has 1 NaN.*\n.*no channel Fp1"
+        InputError, match=r"2 of 3 recordings.*\n.*cannot be read.*\n.*no channel Fp1"
     ):
         predict_files(model, tmp_path / "in", tmp_path / "out")
     assert [path.name for path in (tmp_path / "out").glob("*.tsv")] == ["c_raw_predictions.tsv"]

@@ -50,7 +50,8 @@ def test_referential_bipolar_and_other_rates_give_one_answer(model):
 def test_a_dead_electrode_is_left_out_and_a_dead_stretch_gets_no_answer(model):
     signal = NEW.signal.clone()
     signal[-1], signal[:, :512] = 0, 0
-    found = inference.predict(model, dataclasses.replace(NEW, signal=signal))
+    with pytest.warns(UserWarning, match="1 of 20 windows"):
+        found = inference.predict(model, dataclasses.replace(NEW, signal=signal))
     assert found.labels == [None, *ICTAL[1:]]
     assert_near(
         found.probabilities[1:],
@@ -82,9 +83,11 @@ def test_chunks_and_streams_give_the_answers_of_the_whole(model, tmp_path, sfreq
 def test_a_stream_answers_at_once_and_survives_a_bad_chunk(model):
     stream = inference.Stream(model, channels=ELECTRODES)
     assert stream.push(NEW.signal[:, :511]).onset == []
-    with pytest.raises(InputError, match="NaN"):
-        stream.push(torch.full((12, 1), torch.nan))
+    with pytest.raises(InputError, match="11 channels"):
+        stream.push(torch.zeros(11, 1))
     assert stream.push(NEW.signal[:, 511:512]).labels == ["bckg"]
+    stream.push(torch.full((12, 1), torch.nan))
+    assert stream.push(NEW.signal[:, 513:1536]).labels == [None, "bckg"]
 
 
 def test_a_model_that_looks_ahead_is_refused_by_its_stage(own_run):

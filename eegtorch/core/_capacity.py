@@ -1,4 +1,4 @@
-"""Refuse at once a model that cannot fit in memory."""
+"""Refuse at once a request that cannot fit in memory."""
 
 import contextlib
 import math

@@ -1,0 +1,132 @@
+"""Go through recordings a few windows at a time, and write what is found."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import torch
+from tqdm import tqdm
+
+from eegtorch.analysis._digest import Digest
+from eegtorch.analysis._features import QUALITIES, Features
+from eegtorch.analysis._page import render
+from eegtorch.core._checks import check_positive
+from eegtorch.core._devices import choose_device
+from eegtorch.core._files import atomic, check_writable, write_json, write_text
+from eegtorch.core._table import table
+from eegtorch.data import Windows, find_recordings, open_recording, sliding_windows
+from eegtorch.data._batches import failure, raise_failures, result_names
+from eegtorch.data._options import Options
+from eegtorch.errors import InputError
+from eegtorch.inference._receipts import FOLDER, file_key, read_receipt
+from eegtorch.spectral import Spectrum
+
+_AT_ONCE = 2**21  # samples of all channels
+
+
+def analyze(
+    source: str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    *,
+    window: float = 4.0,
+    step: float | None = None,
+    bands: Mapping[str, Sequence[float]] | None = None,
+    reading: Mapping[str, Any] | None = None,
+    device: str = "cpu",
+    overwrite: bool = False,
+    progress: bool = False,
+) -> list[Path]:
+    """Write ``<stem>_features.csv`` and ``<stem>_report.html`` for each recording.
+
+    A recording that cannot be used does not stop the others: the error comes at the end. What the
+    same options have already written for the same recording is kept.
+
+    Args:
+        source: A recording, or a folder that is searched for them.
+        output: The folder to write to. Subfolders of ``source`` are repeated in it.
+        window: Seconds in a window.
+        step: Seconds from one window's start to the next; ``window`` if None.
+        bands: ``(low, high)`` by name; by default the standard ones, up to 45 Hz.
+        reading: Options of :func:`~eegtorch.data.read_recording`, such as ``{"sfreq": 250}``.
+        device: Where the features are computed.
+        overwrite: Replace results that exist.
+        progress: Show progress bars.
+
+    Returns:
+        The tables' paths.
+    """
+    check_positive("window", window)
+    check_positive("step", window if step is None else step)
+    where, output = choose_device("device", device), Path(output)
+    names = result_names(find_recordings(source), Path(source))
+    check_writable(output)
+    reading = {name: value for name, value in (reading or {}).items() if value}
+    options = repr((window, step, bands, Options(**reading)))
+    jobs, tables = [], []
+    for file, name in names.items():
+        results = output / f"{name}_features.csv", output / f"{name}_report.html"
+        note, receipt = (
+            output / FOLDER / f"{name}_analysis.txt",
+            {"options": options, "input": file_key(file)},
+        )
+        present = [path for path in results if path.exists()]
+        if present and not overwrite and read_receipt(note) != receipt:
+            raise InputError(
+                f"{present[0]} exists, and is not from this input and these options; choose "
+                "another output, or pass overwrite=true"
+            )
+        if overwrite or len(present) < len(results):
+            jobs.append((file, results, note, receipt))
+        tables.append(results[0])
+
+    failures = []
+    for file, (csv, page), note, receipt in tqdm(
+        jobs, unit="file", disable=not progress or len(jobs) < 2
+    ):
+        try:
+            recording = open_recording(file, **reading)
+            windows = sliding_windows(recording, window, step)
+            if not len(windows):
+                raise InputError(
+                    f"it lasts {recording.duration:g} s, under window={window:g}; shorten that"
+                )
+            features = Features(recording.sfreq, windows.n_samples, bands)
+            digest = Digest(len(windows), len(recording.channels), features.segment)
+            with atomic(csv) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
+                stream.writelines(_lines(windows, features, digest, where, progress))
+                text = render(windows, features, digest)
+                stream.flush()
+                csv.unlink(missing_ok=True)  # so that no old result stands under the new receipt
+                page.unlink(missing_ok=True)
+                write_json(note, receipt)
+                write_text(page, text)
+        except InputError as error:
+            failures.append(failure(file, error))
+    raise_failures(failures, len(names), output)
+    return tables
+
+
+def _lines(
+    windows: Windows, features: Features, digest: Digest, device: torch.device, progress: bool
+) -> Iterator[str]:
+    channels = windows.recording.channels
+    yield table(["onset", "duration", "channel", "quality", *features.columns], [], delimiter=",")
+    size = max(1, _AT_ONCE // (len(channels) * windows.n_samples))
+    for first in tqdm(range(0, len(windows), size), leave=False, disable=not progress):
+        x = windows.read(slice(first, first + size), allow_gaps=True)
+        quality, values, spectrum = features(x.to(device))
+        quality, values, spectrum = (
+            quality.cpu(),
+            values.cpu(),
+            Spectrum(*(p.cpu() for p in spectrum)),
+        )
+        digest.add(first, x, quality, values[..., : len(features.bands)], spectrum)
+        rows: list[list[Any]] = [
+            [f"{event.onset:.10g}", event.duration, name, QUALITIES[kind], *row]
+            for event, *found in zip(
+                windows.events[first : first + size], quality.tolist(), values.tolist(), strict=True
+            )
+            for name, kind, row in zip(channels, *found, strict=True)
+        ]
+        yield table(None, rows, delimiter=",", missing="", digits=6)

@@ -1,0 +1,104 @@
+"""Find bad channels and bad trials. These are decisions, and have no gradient."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import check_signal, full_precision, map_chunks
+from eegtorch.core._checks import check_fraction, check_non_negative, check_positive
+
+_PLATEAU = 4  # equal samples in a row; a quantised crest seldom has as many
+_LEAST_SPREAD = 0.2  # of log amplitudes, so that among near-equal channels 20 % more is no outlier
+
+
+class ChannelQuality(NamedTuple):
+    """Boolean masks, ``(..., channel)``. ``missing`` is for NaN or infinite samples."""
+
+    flat: Tensor
+    noisy: Tensor
+    railed: Tensor
+    missing: Tensor
+
+    @property
+    def bad(self) -> Tensor:
+        """Any of the four."""
+        return self.flat | self.noisy | self.railed | self.missing
+
+
+def _outliers(sizes: Tensor, usable: Tensor, deviations: float) -> Tensor:
+    """Sizes far above the usable ones along the last axis, on a log scale."""
+    logs = sizes.log().masked_fill(~usable, torch.nan)
+    excess = logs - logs.nanquantile(0.5, -1, keepdim=True, interpolation="lower")
+    spread = 1.4826 * excess.abs().nanmedian(-1, keepdim=True).values
+    return excess > check_positive("deviations", deviations) * spread.clamp(min=_LEAST_SPREAD)
+
+
+@torch.no_grad()
+@full_precision
+def channel_quality(
+    x: Tensor, *, flat: float = 1e-7, deviations: float = 5.0, railed: float = 0.01
+) -> ChannelQuality:
+    """Judge the channels of ``(..., channel, time)``, in volts and before any filter.
+
+    Args:
+        x: Signal.
+        flat: A channel is flat if half its samples lie within this many volts of its median.
+        deviations: It is noisy if its median deviation, or its median step from sample to sample,
+            lies this many robust standard deviations above the other channels', on a log scale.
+            That takes at least three channels.
+        railed: It is railed if more than this share of its samples lies in plateaus at its
+            greatest or its least value.
+    """
+    check_signal(x, axes=("channel", "time"), min_samples=_PLATEAU)
+    check_non_negative("flat", flat)
+    check_fraction("railed", railed)
+
+    def measure(rows: Tensor) -> Tensor:
+        spread = (rows - rows.median(-1, keepdim=True).values).abs().median(-1).values
+        ends = (rows == rows.amax(-1, keepdim=True)) | (rows == rows.amin(-1, keepdim=True))
+        stuck = ends.unfold(-1, _PLATEAU, 1).all(-1).to(x.dtype).mean(-1)
+        steps = rows.diff().abs().median(-1).values
+        return torch.stack([spread, steps, stuck, rows.amax(-1) - rows.amin(-1)], -1)
+
+    spread, steps, stuck, span = map_chunks(measure, x).unbind(-1)
+    missing = ~span.isfinite()
+    is_railed = (stuck > railed) & (span > flat) & ~missing
+    is_flat = (spread <= flat) & ~is_railed & ~missing
+    usable = ~(missing | is_flat | is_railed)
+    noisy = _outliers(spread, usable, deviations) | _outliers(
+        steps, usable & (steps > 0), deviations
+    )
+    return ChannelQuality(is_flat, noisy & (usable.sum(-1, keepdim=True) > 2), is_railed, missing)
+
+
+@torch.no_grad()
+@full_precision
+def reject_trials(
+    x: Tensor,
+    *,
+    max_range: float | None = None,
+    min_range: float = 1e-7,
+    deviations: float | None = 5.0,
+) -> Tensor:
+    """True for each trial of ``(..., trial, channel, time)`` that should be left out.
+
+    A trial goes if any channel is not finite, or by its range from least to greatest value. Drop
+    bad channels first: one that is always flat rejects every trial.
+
+    Args:
+        x: Volts.
+        max_range: The greatest range allowed, such as ``150e-6``; None for no limit.
+        min_range: The least.
+        deviations: Robust standard deviations above the channel's usual log range; None for no
+            limit. It looks at all the trials given, so pass training trials alone.
+    """
+    check_signal(x, axes=("trial", "channel", "time"))
+    ranges = (x.amax(-1) - x.amin(-1)).mT
+    usable = ranges.isfinite() & (ranges >= check_non_negative("min_range", min_range))
+    bad = ~usable
+    if max_range is not None:
+        bad |= ranges > check_positive("max_range", max_range)
+    if deviations is not None and ranges.numel():
+        bad |= _outliers(ranges, usable & (ranges > 0), deviations)
+    return bad.any(-2)

@@ -1,0 +1,124 @@
+"""Synchronisation likelihood: whether two channels repeat themselves at the same times."""
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import check_signal, full_precision, map_chunks
+from eegtorch.core._bins import smooth_step
+from eegtorch.core._checks import check_count, check_fraction
+from eegtorch.core._chunking import spans
+from eegtorch.core._embedding import embed, embedding_span, squared_distances
+from eegtorch.core._safe import divide, peak, unit
+from eegtorch.core._stage import Summary
+from eegtorch.errors import InputError
+
+_FAR = 1e9  # beyond any distance within a signal that peaks at 1
+
+
+class SynchronizationLikelihood(Summary):
+    """The chance that a recurrence of one channel is one of another (Stam and van Dijk 2002).
+
+    A channel's recurrences at time ``i`` are the nearest ``fraction`` of its delay vectors at the
+    times ``j`` with ``near < |i - j| < far``. The likelihood is about ``fraction`` for independent
+    channels, 1 for channels that determine each other, linearly or not, and 0 for a flat one.
+
+    Args:
+        dimension: Of the delay vectors.
+        lag: Samples between their entries.
+        near: Samples within which neighbours are passed over; twice a vector's span if None.
+        far: Samples beyond which they are; by default enough for ten recurrences.
+        fraction: Of the neighbours that count as recurrences.
+        softness: The width of the threshold's edge, as a share of it. At 0 there is no gradient.
+        over_time: Give each channel's mean with the others at each time, and not the matrix.
+    """
+
+    def __init__(
+        self,
+        *,
+        dimension: int = 6,
+        lag: int = 2,
+        near: int | None = None,
+        far: int | None = None,
+        fraction: float = 0.05,
+        softness: float = 1.0,
+        over_time: bool = False,
+    ) -> None:
+        super().__init__()
+        self.dimension, self.lag, self._span = dimension, lag, embedding_span(dimension, lag)
+        if not 0 < check_fraction("fraction", fraction) < 1:
+            raise InputError(f"fraction={fraction} must lie between 0 and 1; 0.05 is usual")
+        self.near = 2 * (self._span - 1) if near is None else check_count("near", near, 0)
+        self.far = (
+            self.near + 2 + round(5 / fraction)
+            if far is None
+            else check_count("far", far, self.near + 3)
+        )
+        self.fraction, self.softness = fraction, check_fraction("softness", softness)
+        self.over_time = over_time
+
+    def output_sfreq(self, sfreq: float | None) -> float | None:
+        """Time remains only if ``over_time``."""
+        return sfreq if self.over_time else None
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, time)`` to ``(..., channel, channel)`` or ``(..., channel, vector)``."""
+        check_signal(x, axes=("channel", "time"), min_samples=self._span + 2 * self.near + 3)
+        return map_chunks(self._apply_to, x, item_ndim=2, growth=2 * self.far)
+
+    def _apply_to(self, x: Tensor) -> Tensor:
+        vectors = embed(x / peak(x), self.dimension, self.lag)
+        n, n_channels, n_vectors, _ = vectors.shape
+        parts = []
+        for rows in spans(n_vectors, 16 * n * n_channels * self.far, x.device):
+            hits = self._recurrences(vectors, rows)
+            if self.over_time:
+                others = hits.sum(1, keepdim=True) - hits
+                parts.append((hits * others).sum(-1) / max(1, n_channels - 1))
+            else:
+                parts.append(hits.flatten(2) @ hits.flatten(2).mT)
+        return torch.cat(parts, -1) if self.over_time else torch.stack(parts).sum(0) / n_vectors
+
+    def _recurrences(self, vectors: Tensor, rows: slice) -> Tensor:
+        """``(n, channel, i, j)``, of unit norm along ``j``."""
+        times = torch.arange(vectors.shape[2], device=vectors.device)
+        columns = slice(max(0, rows.start - self.far), rows.stop + self.far)
+        apart = (times[rows, None] - times[columns]).abs()
+        allowed = (apart > self.near) & (apart < self.far)
+        distances = squared_distances(vectors[:, :, rows], vectors[:, :, columns])
+        distances = distances.masked_fill(~allowed, _FAR)
+        n_allowed = allowed.sum(-1, keepdim=True)
+        count = (
+            (self.fraction * n_allowed.double()).round().long().clamp(min=1).minimum(n_allowed - 1)
+        )
+        most = min(distances.shape[-1], round(2 * self.fraction * self.far) + 2)
+        nearest = distances.topk(most, largest=False).values
+        index = count.expand(*nearest.shape[:-1], 1)
+        limit = (nearest.gather(-1, index - 1) + nearest.gather(-1, index)) / 2
+        margin = divide((limit - distances).maximum(-limit), limit)
+        if not self.softness:
+            return unit((margin > 0) + 0 * margin.detach())
+        return unit(smooth_step(margin / self.softness) * (limit > 0))
+
+
+def synchronization_likelihood(
+    x: Tensor,
+    *,
+    dimension: int = 6,
+    lag: int = 2,
+    near: int | None = None,
+    far: int | None = None,
+    fraction: float = 0.05,
+    softness: float = 0.0,
+    over_time: bool = False,
+) -> Tensor:
+    """:class:`SynchronizationLikelihood` of ``(..., channel, time)``, by default with hard counts."""
+    return SynchronizationLikelihood(
+        dimension=dimension,
+        lag=lag,
+        near=near,
+        far=far,
+        fraction=fraction,
+        softness=softness,
+        over_time=over_time,
+    )(x)

@@ -1,0 +1,102 @@
+"""Copies of a signal whose channels are unrelated, and the test that they give."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import check_signal, full_precision
+from eegtorch.core._checks import check_choice, check_count
+from eegtorch.core._chunking import spans
+from eegtorch.errors import InputError
+
+
+class SurrogateTest(NamedTuple):
+    """The measure, its p-value, and the surrogates' mean and standard deviation; all of one shape."""
+
+    observed: Tensor
+    p_value: Tensor
+    mean: Tensor
+    std: Tensor
+
+
+@full_precision
+def surrogates(x: Tensor, n_surrogates: int, *, method: str = "phase", seed: int = 0) -> Tensor:
+    """Copies in which each channel is scrambled on its own.
+
+    Args:
+        x: ``(..., time)``.
+        n_surrogates: How many.
+        method: ``"phase"`` draws new Fourier phases and keeps the spectrum. ``"shift"`` rotates in
+            time and keeps the waveform too. ``"shuffle"`` keeps only the values: it whitens the
+            signal, so any band-passed pair then looks significant.
+        seed: The same seed gives the same copies on the same kind of device.
+
+    Returns:
+        ``(surrogate, ..., time)``.
+    """
+    return _draw(x, check_count("n_surrogates", n_surrogates), method, _generator(x, seed))
+
+
+def _generator(x: Tensor, seed: int) -> torch.Generator:
+    check_signal(x, min_samples=3)
+    return torch.Generator(x.device).manual_seed(check_count("seed", seed, 0))
+
+
+def _draw(x: Tensor, count: int, method: str, generator: torch.Generator) -> Tensor:
+    check_choice("method", method, ("phase", "shift", "shuffle"))
+    n = x.shape[-1]
+
+    def uniform(size: int) -> Tensor:
+        shape = (count, *x.shape[:-1], size)
+        return torch.rand(shape, generator=generator, dtype=x.dtype, device=x.device)
+
+    if method == "phase":
+        bins = torch.arange(n // 2 + 1, device=x.device)
+        angles = math.tau * uniform(len(bins)) * ((bins > 0) & (2 * bins < n))
+        return torch.fft.irfft(torch.fft.rfft(x) * torch.complex(angles.cos(), angles.sin()), n)
+    if method == "shift":
+        order = (torch.arange(n, device=x.device) + (uniform(1) * n).long()) % n
+    else:
+        order = uniform(n).argsort()
+    return x.expand(order.shape).gather(-1, order)
+
+
+@torch.no_grad()
+@full_precision
+def surrogate_test(
+    measure: Callable[[Tensor], Tensor],
+    x: Tensor,
+    *,
+    n_surrogates: int = 199,
+    method: str = "phase",
+    seed: int = 0,
+) -> SurrogateTest:
+    """Whether a measure is larger than among unrelated channels. There is no gradient.
+
+    The p-value is ``(1 + surrogates that reach the observed value) / (1 + n_surrogates)``. It is
+    not corrected for the number of pairs.
+
+    Args:
+        measure: Such as :func:`plv`. It must treat leading axes as a batch.
+        x: ``(..., channel, time)``.
+        n_surrogates: How many.
+        method: As for :func:`surrogates`.
+        seed: Of the surrogates.
+    """
+    generator, observed = _generator(x, seed), measure(x)
+    if not isinstance(observed, Tensor) or observed.is_complex():
+        raise InputError("measure must give one real tensor; for a Coupling, take its .values")
+    reached, first, second = (torch.zeros_like(observed) for _ in range(3))
+    slack = 100 * torch.finfo(observed.dtype).eps * observed.abs()  # ties, as on a diagonal
+    for part in spans(check_count("n_surrogates", n_surrogates), x.nbytes, x.device):
+        excess = measure(_draw(x, part.stop - part.start, method, generator)) - observed
+        reached += (excess >= -slack).sum(0)
+        first += excess.sum(0) / n_surrogates
+        second += excess.square().sum(0) / n_surrogates
+    p_value = (1 + reached) / (1 + n_surrogates) + 0 * observed
+    return SurrogateTest(
+        observed, p_value, observed + first, (second - first**2).clamp(min=0).sqrt()
+    )

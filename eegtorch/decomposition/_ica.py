@@ -1,0 +1,141 @@
+"""Independent components. The gradient is that of the optimum, whatever the way there."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+from eegtorch.core import full_precision, map_chunks
+from eegtorch.core._checks import check_count, check_non_negative
+from eegtorch.core._safe import centred, divide, sqrt
+from eegtorch.core._solving import conjugate_gradients
+from eegtorch.decomposition._components import Components, arrange, count_components, unpack, whiten
+from eegtorch.decomposition._unmixing import fixed_point, infomax_loss, log_cosh, quasi_newton
+
+_MOST_STEPS = 200
+
+
+@full_precision
+def fastica(
+    x: Tensor,
+    n_components: int | None = None,
+    *,
+    max_iter: int = 200,
+    tol: float = 1e-6,
+    seed: int = 0,
+) -> Components:
+    """Uncorrelated sources, as far from Gaussian as can be, by symmetric FastICA.
+
+    High-pass the signal first, at about 1 Hz. A warning says if it does not converge, as happens
+    when several sources are nearly Gaussian.
+
+    Args:
+        x: ``(..., channel, time)``, of any rank.
+        n_components: Keep this many principal components first; all for None.
+        max_iter: The most iterations.
+        tol: Stop when ``1 - cos`` of every filter's turn is less. At 0 nothing waits for a GPU.
+        seed: Of the start.
+    """
+    return _separate("fastica", x, n_components, max_iter, tol, seed)
+
+
+@full_precision
+def infomax(
+    x: Tensor,
+    n_components: int | None = None,
+    *,
+    extended: bool = True,
+    max_iter: int = 500,
+    tol: float = 1e-4,
+    seed: int = 0,
+) -> Components:
+    """The sources of greatest likelihood (Bell and Sejnowski 1995); arguments as :func:`fastica`.
+
+    The plain form takes every source for peaked. The ``extended`` one (Lee, Girolami and Sejnowski
+    1999) also finds flat-topped ones, such as mains hum. ``tol`` bounds the relative gradient.
+    """
+    return _separate("extended" if extended else "infomax", x, n_components, max_iter, tol, seed)
+
+
+def _separate(
+    method: str, x: Tensor, n_components: int | None, max_iter: int, tol: float, seed: int
+) -> Components:
+    count = count_components(x, n_components)
+    check_count("max_iter", max_iter)
+    check_non_negative("tol", tol)
+    generator = torch.Generator().manual_seed(check_count("seed", seed, 0))
+    start = torch.randn(count, count, generator=generator, dtype=torch.float64, device="cpu").to(x)
+    solve = (
+        fixed_point if method == "fastica" else partial(quasi_newton, extended=method == "extended")
+    )
+    settled = []
+
+    def apply(part: Tensor) -> Tensor:
+        whitening, patterns = whiten(part, count)
+        z = whitening.to(x.dtype) @ centred(part)
+        alive = patterns.detach().abs().amax(1, keepdim=True) > 0
+        pairs = alive & alive.mT
+        eye = torch.eye(count, dtype=x.dtype, device=x.device)
+        with torch.no_grad():
+            w, signs, done = solve(
+                z.detach().nan_to_num(), torch.where(pairs, start, eye), max_iter, tol
+            )
+        settled.append(done.all())
+        w = _AtOptimum.apply(
+            z, torch.where(pairs, w, eye), signs, pairs, method, bool(tol)
+        ).double()
+        w = divide(w, sqrt(w.square().sum(-1, keepdim=True)))
+        return arrange(w @ whitening, patterns @ torch.linalg.inv_ex(w).inverse)
+
+    packed = map_chunks(apply, x, item_ndim=2)
+    if tol and x.numel() and not torch.stack(settled).all():
+        warnings.warn(
+            f"ICA did not converge in max_iter={max_iter}; raise it or tol, lower n_components, "
+            "or pass more samples",
+            stacklevel=4,
+        )
+    return unpack(packed, x)
+
+
+class _AtOptimum(torch.autograd.Function):
+    """Returns ``w`` as a function of ``z``, by keeping the loss of ``(I + E) w`` stationary in ``E``."""
+
+    @staticmethod
+    def forward(
+        ctx: Any, z: Tensor, w: Tensor, signs: Tensor, pairs: Tensor, *options: Any
+    ) -> Tensor:
+        ctx.save_for_backward(z, w, signs, pairs)
+        ctx.options = options
+        return w.clone()
+
+    @staticmethod
+    @once_differentiable
+    @full_precision
+    def backward(ctx: Any, grad: Tensor) -> Any:
+        z, w, signs, pairs = ctx.saved_tensors
+        method, stop_early = ctx.options
+
+        def allowed(e: Tensor) -> Tensor:
+            return pairs * ((e - e.mT) / 2 if method == "fastica" else e)
+
+        with torch.enable_grad():
+            z, e = z.detach().requires_grad_(), torch.zeros_like(w, requires_grad=True)
+            y = (w + (e + e @ e / 2) @ w) @ z  # exp(E) to second order, whose log det is tr E
+            if method == "fastica":
+                loss = (signs * log_cosh(y).mean(-1, keepdim=True)).sum()
+            else:
+                loss = (
+                    infomax_loss(y, signs, method == "extended").sum() - e.diagonal(0, 1, 2).sum()
+                )
+            (slope,) = torch.autograd.grad(loss, e, create_graph=True)
+        move = conjugate_gradients(
+            lambda v: allowed(torch.autograd.grad(slope, e, v, retain_graph=True)[0]),
+            allowed,
+            allowed(grad @ w.mT),
+            min(_MOST_STEPS, 2 * w.shape[-1] ** 2),
+            stop_early,
+        )
+        return -torch.autograd.grad(slope, z, move)[0], None, None, None, None, None

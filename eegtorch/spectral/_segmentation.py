@@ -1,0 +1,205 @@
+"""Adaptive segmentation: where a signal stops being stationary."""
+
+from typing import NamedTuple
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from eegtorch.core import Stage, check_signal, full_precision, map_chunks
+from eegtorch.core._checks import check_choice, check_count, check_positive
+from eegtorch.core._safe import centred, divide, peak, sqrt
+from eegtorch.core._sliding import window_samples
+from eegtorch.errors import InputError
+from eegtorch.spectral._autoregression import ar, ar_spectrum, lagged_products
+from eegtorch.spectral._fourier import welch
+from eegtorch.spectral._statistics import kurtosis
+
+_CRITERIA = ("autocorrelation", "kurtosis", "periodogram", "prediction_error", "ar_spectrum")
+_DEVIATIONS = 6 * 1.4826  # six robust standard deviations, in median absolute deviations
+
+
+class Changes(NamedTuple):
+    """Seconds at which two windows meet, and how much they differ there, ``(..., position)``."""
+
+    times: Tensor
+    scores: Tensor
+
+
+class ChangeScore(Stage):
+    """How much the window after each position differs from the one before. It has no unit.
+
+    Args:
+        sfreq: Sampling rate in hertz.
+        criterion: ``"autocorrelation"``, ``"periodogram"`` and ``"ar_spectrum"`` give the distance
+            between the two windows' such functions, over the geometric mean of their powers.
+            ``"kurtosis"`` gives the step in kurtosis. ``"prediction_error"`` gives the root of the
+            log error power that one AR model for both windows adds to that of a model each.
+        window: Seconds in each of the two.
+        step: Seconds between positions; a tenth of a window if None.
+        order: Lags of the autocorrelation and of the AR models.
+    """
+
+    looks_ahead = True
+
+    def __init__(
+        self,
+        sfreq: float,
+        *,
+        criterion: str = "autocorrelation",
+        window: float = 2.0,
+        step: float | None = None,
+        order: int = 8,
+    ) -> None:
+        super().__init__()
+        check_choice("criterion", criterion, _CRITERIA)
+        self.sfreq, self.criterion, self.order = sfreq, criterion, check_count("order", order)
+        self._size = window_samples(sfreq, window, None)[0]
+        self._hop = (
+            max(1, self._size // 10) if step is None else window_samples(sfreq, window, step)[1]
+        )
+        if self._size < max(16, 2 * order + 1):
+            raise InputError(
+                f"window={window:g} s is {self._size} samples, but order={order} needs "
+                f"{max(16, 2 * order + 1)}; lengthen the window or lower the order"
+            )
+
+    def output_sfreq(self, sfreq: float | None) -> float:
+        """Positions per second."""
+        return self.sfreq / self._hop
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., time)`` to ``(..., position)``. The first position is one window in."""
+        check_signal(x, min_samples=2 * self._size)
+
+        def apply(rows: Tensor) -> Tensor:
+            pairs = (rows / peak(rows)).unfold(-1, 2 * self._size, self._hop)
+            return map_chunks(self._compare, pairs.unflatten(-1, (2, -1)), item_ndim=2, growth=4)
+
+        return map_chunks(apply, x, growth=2 * self._size / self._hop)
+
+    def _compare(self, pairs: Tensor) -> Tensor:
+        pairs = centred(pairs)
+        if self.criterion == "kurtosis":
+            return kurtosis(pairs).diff()[:, 0].abs()
+        if self.criterion == "prediction_error":
+            least = torch.finfo(pairs.dtype).eps ** 2
+            joint, own = (
+                ar(x, self.order).variance.clamp(min=least).log() for x in (pairs.flatten(1), pairs)
+            )
+            return sqrt((joint - own.mean(-1)).clamp(min=0))
+        return _distance(*self._profiles(pairs).unbind(1))
+
+    def _profiles(self, windows: Tensor) -> Tensor:
+        """Each window's power, then the function that is compared. By Parseval all are alike."""
+        if self.criterion == "autocorrelation":
+            lags = lagged_products(windows, self.order) / self._size
+            values = torch.cat([lags, lags[..., 1:]], -1)
+        else:
+            size = self._size // 4
+            if self.criterion == "periodogram":
+                values = welch(windows, 1.0, n_per_segment=size).psd
+            else:
+                model = ar(windows, self.order, method="yule_walker")
+                values = ar_spectrum(model, [k / size for k in range(size // 2 + 1)], 1.0)
+            values = values / (2 * size) ** 0.5
+        return torch.cat([windows.square().mean(-1, keepdim=True), values], -1)
+
+
+def _distance(first: Tensor, second: Tensor) -> Tensor:
+    least = torch.finfo(first.dtype).eps * (first[..., 0] + second[..., 0])  # beside a flat window
+    scale = sqrt(first[..., 0] + least) * sqrt(second[..., 0] + least)
+    return divide(sqrt((first - second)[..., 1:].square().sum(-1)), scale)
+
+
+def change_scores(
+    x: Tensor,
+    sfreq: float,
+    *,
+    criterion: str = "autocorrelation",
+    window: float = 2.0,
+    step: float | None = None,
+    order: int = 8,
+) -> Changes:
+    """:class:`ChangeScore` of ``(..., time)``, with the times of its positions."""
+    stage = ChangeScore(sfreq, criterion=criterion, window=window, step=step, order=order)
+    scores = stage(x)
+    positions = torch.arange(scores.shape[-1], dtype=scores.dtype, device=x.device)
+    return Changes((positions * stage._hop + stage._size) / sfreq, scores)
+
+
+@torch.no_grad()
+@full_precision
+def segment(
+    x: Tensor,
+    sfreq: float,
+    *,
+    criterion: str = "autocorrelation",
+    window: float = 2.0,
+    step: float | None = None,
+    order: int = 8,
+    threshold: float | None = None,
+) -> Tensor:
+    """Number each sample's stationary segment, from 0. This is discrete, and has no gradient.
+
+    A boundary is a position whose :class:`ChangeScore` passes the threshold and is the highest
+    within a window on either side.
+
+    Args:
+        x: ``(..., time)``.
+        sfreq: Sampling rate in hertz.
+        criterion: One of :class:`ChangeScore`'s, or ``"spectral_error"``. That one holds a
+            reference window at each segment's start and slides a test window on until their
+            autocorrelations part, so it also finds slow drifts.
+        window: Seconds.
+        step: Seconds between positions; a tenth of a window if None.
+        order: Lags of the autocorrelation and of the AR models.
+        threshold: By default each signal's median score plus six robust standard deviations, which
+            needs most positions to lie over a window away from any change.
+
+    Returns:
+        Integers, shaped like ``x``.
+    """
+    check_choice("criterion", criterion, (*_CRITERIA, "spectral_error"))
+    drifts = criterion == "spectral_error"
+    kind = "autocorrelation" if drifts else criterion
+    stage = ChangeScore(sfreq, criterion=kind, window=window, step=step, order=order)
+    check_signal(x, min_samples=2 * stage._size)
+    reach = -(-stage._size // stage._hop)
+
+    def apply(rows: Tensor) -> Tensor:
+        scores = stage(rows)
+        middle = scores.nanmedian(-1, keepdim=True).values
+        limit = middle + _DEVIATIONS * (scores - middle).abs().nanmedian(-1, keepdim=True).values
+        if threshold is not None:
+            limit = torch.full_like(limit, check_positive("threshold", threshold))
+        if drifts:
+            found = _against_reference(stage, rows, scores, limit, reach)
+        else:
+            highest = F.max_pool1d(scores[:, None], 2 * reach + 1, 1, reach)[:, 0]
+            found = (scores == highest) & (scores > limit)
+        starts = torch.zeros_like(rows, dtype=torch.long)
+        starts[:, stage._size :: stage._hop][:, : found.shape[-1]] = found
+        return starts.cumsum(-1)
+
+    return map_chunks(apply, x)
+
+
+def _against_reference(
+    stage: ChangeScore, x: Tensor, scores: Tensor, limit: Tensor, reach: int
+) -> Tensor:
+    """Test window ``k + 1`` starts at position ``k``. A boundary goes to the sharpest step in it."""
+    windows = (x / peak(x))[:, stage._size :].unfold(-1, stage._size, stage._hop)
+    profiles = map_chunks(lambda rows: stage._profiles(centred(rows)), windows, growth=4)
+    reference = stage._profiles(centred((x / peak(x))[:, None, : stage._size]))
+    found, start = torch.zeros_like(scores, dtype=torch.bool), torch.full_like(limit, -reach).long()
+    for k in range(scores.shape[-1]):
+        parted = (_distance(reference, profiles[:, k : k + 1]) > limit) & (k >= start + reach)
+        sharpest = k + scores[:, k : k + reach + 1].argmax(-1, keepdim=True)
+        found.scatter_(1, sharpest, found.gather(1, sharpest) | parted)
+        start = torch.where(parted, sharpest, start)
+        reference = torch.where(
+            parted[..., None], profiles.take_along_dim(sharpest[..., None], 1), reference
+        )
+    return found

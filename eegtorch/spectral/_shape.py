@@ -1,0 +1,158 @@
+"""Descriptors of a spectrum's shape. Each takes a ``Spectrum``, and gives 0 for a flat signal."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import check_signal, full_precision
+from eegtorch.core._bins import entropy
+from eegtorch.core._checks import check_count, check_fraction, check_positive
+from eegtorch.core._extrema import is_peak, vertex
+from eegtorch.core._safe import centred, divide, log, peak, sqrt
+from eegtorch.core._stage import Summary
+from eegtorch.errors import InputError
+from eegtorch.spectral._band_power import _check_band, band_bins
+from eegtorch.spectral._fourier import Spectrum, welch
+from eegtorch.spectral._statistics import check_features
+
+
+class SpectralMoments(NamedTuple):
+    """Of the spectrum as a distribution over frequency. The first two are in hertz."""
+
+    mean: Tensor
+    spread: Tensor
+    skewness: Tensor
+    kurtosis: Tensor
+
+
+class SpectralPeaks(NamedTuple):
+    """Frequencies and densities, ``(..., peak)``, highest first. Both are 0 where peaks run out."""
+
+    freqs: Tensor
+    heights: Tensor
+
+
+def _shares(spectrum: Spectrum) -> tuple[Tensor, Tensor]:
+    freqs, psd = spectrum
+    check_signal(psd, axes=("frequency",), min_samples=3)
+    if freqs.shape != psd.shape[-1:]:
+        raise InputError(
+            f"the spectrum has {tuple(freqs.shape)} freqs for a psd of shape {tuple(psd.shape)}; "
+            "give one for each entry of its last axis"
+        )
+    psd = psd / peak(psd)
+    return freqs.to(psd), divide(psd, psd.sum(-1, keepdim=True))
+
+
+@full_precision
+def spectral_moments(spectrum: Spectrum) -> SpectralMoments:
+    """Mean frequency, standard deviation, and the third and fourth standardised moments."""
+    freqs, shares = _shares(spectrum)
+    mean = shares @ freqs
+    apart = freqs - mean.unsqueeze(-1)
+    second, third, fourth = ((shares * apart**k).sum(-1) for k in (2, 3, 4))
+    # Below this, one bin holds all but the rounding.
+    spread = sqrt(second * (second > torch.finfo(second.dtype).eps * (freqs[1] - freqs[0]) ** 2))
+    return SpectralMoments(mean, spread, divide(third, spread**3), divide(fourth, spread**4))
+
+
+@full_precision
+def spectral_peaks(spectrum: Spectrum, n_peaks: int = 1) -> SpectralPeaks:
+    """The highest local maxima, each placed between bins by a parabola through the log density."""
+    freqs, shares = _shares(spectrum)
+    if check_count("n_peaks", n_peaks) > len(freqs):
+        raise InputError(f"n_peaks={n_peaks} is more than the {len(freqs)} frequencies; lower it")
+    found, index = (shares * is_peak(shares)).detach().topk(n_peaks)
+    levels = shares.clamp(min=torch.finfo(shares.dtype).eps ** 2).log()
+    offset, height = vertex(levels, index)
+    places = freqs.expand_as(shares).gather(-1, index) + offset * (freqs[1] - freqs[0])
+    heights = height.exp() * spectrum[1].sum(-1, keepdim=True)
+    return SpectralPeaks(places * found.sign(), heights * found.sign())
+
+
+@full_precision
+def spectral_edge(spectrum: Spectrum, fraction: float = 0.95) -> Tensor:
+    """The frequency below which that fraction of the power lies, interpolated between bins."""
+    freqs, shares = _shares(spectrum)
+    totals = shares.cumsum(-1)
+    index = (totals < check_fraction("fraction", fraction)).sum(-1, keepdim=True)
+    index = index.clamp(max=len(freqs) - 1)
+    past = divide(totals.gather(-1, index) - fraction, shares.gather(-1, index)).clamp(0, 1)
+    edge = freqs.expand_as(shares).gather(-1, index) + (0.5 - past) * (freqs[1] - freqs[0])
+    return edge[..., 0].clamp(freqs[0], freqs[-1]) * totals[..., -1].detach().sign()
+
+
+@full_precision
+def spectral_slope(spectrum: Spectrum) -> Tensor:
+    """The least-squares slope of log density on log frequency, without 0 Hz; -1 for pink noise."""
+    freqs, shares = _shares(spectrum)
+    used = (freqs > 0).to(freqs.dtype)
+    logs = log(freqs) * used
+    logs = (logs - logs.sum() / used.sum()) * used
+    levels = shares.clamp(min=torch.finfo(shares.dtype).eps ** 2).log()
+    return centred(levels) @ logs / logs.square().sum()
+
+
+@full_precision
+def spectral_entropy(spectrum: Spectrum) -> Tensor:
+    """Shannon's entropy of the spectrum over its greatest value: 0 for one line, 1 if white."""
+    freqs, shares = _shares(spectrum)
+    return entropy(shares) / math.log(len(freqs))
+
+
+_FEATURES: dict[str, Callable[[Spectrum], Tensor]] = {
+    "mean": lambda s: spectral_moments(s).mean,
+    "spread": lambda s: spectral_moments(s).spread,
+    "skewness": lambda s: spectral_moments(s).skewness,
+    "kurtosis": lambda s: spectral_moments(s).kurtosis,
+    "peak": lambda s: spectral_peaks(s).freqs.squeeze(-1),
+    "median": lambda s: spectral_edge(s, 0.5),
+    "edge": spectral_edge,
+    "slope": spectral_slope,
+    "entropy": spectral_entropy,
+}
+
+
+class SpectralShape(Summary):
+    """Descriptors of each signal's :func:`welch` spectrum.
+
+    Args:
+        sfreq: Sampling rate in hertz.
+        features: Any of the four :func:`spectral_moments`, ``"peak"``, ``"median"``, ``"edge"``
+            (95 %), ``"slope"`` and ``"entropy"``.
+        band: The frequencies used, from ``low`` to ``high``; all if None.
+        n_per_segment: By default two seconds, or the whole signal if that is shorter.
+    """
+
+    def __init__(
+        self,
+        sfreq: float,
+        features: Sequence[str] = tuple(_FEATURES),
+        *,
+        band: Sequence[float] | None = None,
+        n_per_segment: int | None = None,
+    ) -> None:
+        super().__init__()
+        self.sfreq, self.features = (
+            check_positive("sfreq", sfreq),
+            check_features(features, _FEATURES),
+        )
+        self.band = None if band is None else _check_band(band, sfreq)
+        self._size = (
+            None if n_per_segment is None else check_count("n_per_segment", n_per_segment, 4)
+        )
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., time)`` to ``(..., feature)``."""
+        check_signal(x, min_samples=4)
+        size = self._size or max(4, min(x.shape[-1], round(2 * self.sfreq)))
+        first, end = band_bins(self.band, self.sfreq, size)
+        whole = welch(centred(x / peak(x)), self.sfreq, n_per_segment=size)
+        return self._describe(Spectrum(*(part.narrow(-1, first, end - first) for part in whole)))
+
+    def _describe(self, spectrum: Spectrum) -> Tensor:
+        return torch.stack([_FEATURES[name](spectrum) for name in self.features], -1)
