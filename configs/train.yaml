@@ -14,12 +14,23 @@ resume: false     # go on with an interrupted run in that folder
 shuffle_labels: false  # a control: permute the labels within each run, which must give chance
 workers: 1        # jobs of a grid, or trials of a sweep, that run at once
 share: true       # run leading stages with nothing to fit or learn once, for all folds
+align: null       # euclidean or riemann: whiten each person's trials, to decode across people
+init: null        # a saved model's folder: tune that one, in place of a closed-form fit
+
+report:
+  pause: 0.0            # seconds between decisions, for the bit rate; null for no bit rate
+  flash_interval: null  # seconds: score a simulated six by six speller that flashes so often
+  averages: false       # draw each class's average
+  windows: null         # [[start, end], ...] and ...
+  electrodes: null      # ... {name: [channels], ...} make a table of accuracies
 
 # The frequencies that the shipped models may use, in hertz. `split` parts mu from beta.
 band:
   low: 8.0
   split: 13.0
   high: 32.0
+
+flicker: [13.0, 17.0, 21.0]  # hertz: the stimuli, for the SSVEP models
 
 # How a seizure model's probabilities become events. It is saved with the model.
 detection:

@@ -20,8 +20,8 @@ T = TypeVar("T")
 
 # Their values are taken as typed: Hydra's grammar would trip over spaces, brackets and accents.
 _PATH_KEYS = {
-    "train": ("output", "data.root"),
-    "sweep": ("output", "data.root"),
+    "train": ("output", "data.root", "init"),
+    "sweep": ("output", "data.root", "init"),
     "analyze": ("input", "output"),
     "predict": ("model", "input", "output"),
 }

@@ -5,6 +5,8 @@ runs: [3, 4, 7, 8, 11, 12]
 subjects: null
 tmin: 0.5
 tmax: 3.5
+window: null  # seconds: sliding windows within the movements, in place of one trial each
+step: null
 channels: null
 sfreq: 160.0
 download: false

@@ -11,3 +11,6 @@ split:
 band:
   low: 0.5
   high: 85.0
+
+report:
+  pause: null

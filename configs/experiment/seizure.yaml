@@ -12,3 +12,6 @@ band:
 
 trainer:
   sample_size: 4096
+
+report:
+  pause: null

@@ -62,7 +62,7 @@ def render(windows: Windows, features: Features, digest: Digest) -> str:
 def _over_time(windows: Windows, features: Features, digest: Digest) -> list[dict[str, Any]]:
     psd, power = digest.means(over_time=True)
     middles = (windows.starts[[0, -1]] + windows.n_samples / 2) / features.sfreq
-    times = torch.linspace(*middles.tolist(), digest.n_columns)
+    times = torch.linspace(middles[0], middles[1], digest.n_columns)
     trends = plots.trends(times, 1e12 * power.T, list(features.bands), unit="power (µV²)")
     spectrogram = plots.time_frequency_map(digest.freqs, times, psd.T, decibels=True)
     return [

@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal
-from eegtorch.core._checks import check_choice, check_labels
+from eegtorch.core._checks import check_choice, check_labels, check_size
 from eegtorch.errors import InputError
 
 
@@ -26,3 +26,13 @@ class Classifier(Stage):
                 "(trial, feature); put torch.nn.Flatten before it"
             )
         return check_labels(x, y)
+
+
+def squared_distances(x: Tensor, points: Tensor, gain: Tensor) -> Tensor:
+    """From ``(..., feature)`` to each point, after both are scaled by ``gain``."""
+    check_size(x, -1, points.shape[-1], "features")
+    middle = points.mean(0)  # an offset would cancel in the products below
+    x, points = (x - middle) * gain, (points - middle) * gain
+    return (x.square().sum(-1, keepdim=True) + points.square().sum(-1) - 2 * x @ points.T).clamp(
+        min=0
+    )

@@ -27,11 +27,15 @@ def _train(config: "DictConfig") -> None:
 
     from eegtorch.inference._table import event_table
     from eegtorch.training import train
+    from eegtorch.training._paradigms import paradigm_tables
     from eegtorch.training._scores import score_table
 
     if not (metrics := train(config)):  # a rank above 0
         return
     _print_table(score_table(metrics))
+    for title, note, rows in paradigm_tables(metrics):
+        print(f"{title}. {note}")
+        _print_table(rows)
     if metrics.get("detection"):
         _print_table(event_table(metrics["detection"]))
     if metrics["simulated"]:
@@ -151,7 +155,7 @@ def _predict(config: "DictConfig") -> None:
 @dataclass
 class _AnalyzeSettings(_FileSettings):
     window: float
-    bands: dict[str, list[float]] | None
+    bands: dict[str, Any] | None
     channels: list[str] | None
 
 

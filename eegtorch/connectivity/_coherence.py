@@ -156,7 +156,7 @@ def wpli(
     over: str = "time",
     band: Band = None,
 ) -> Coupling:
-    """Weighted phase-lag index, ``|mean Im S| / mean |Im S|`` (Vinck 2011); see :func:`coherency`."""
+    """Weighted phase-lag index, ``|mean Im S| / mean |Im S|``; see :func:`coherency`."""
     return _couple("wpli", x, sfreq, n_per_segment, over, band)
 
 

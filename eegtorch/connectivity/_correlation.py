@@ -30,7 +30,7 @@ def _pearson(x: Tensor) -> Tensor:
 def sliding_correlation(
     x: Tensor, sfreq: float, *, window: float, step: float | None = None
 ) -> Tensor:
-    """:func:`correlation` in windows, ``(..., channel, channel, window)``; see :func:`sliding_plv`."""
+    """:func:`correlation` in windows, shaped and cut as by :func:`sliding_plv`."""
     check_signal(x, axes=("channel", "time"))
     size, hop = window_samples(sfreq, window, step)
     check_window_fits(size, x.shape[-1], sfreq)

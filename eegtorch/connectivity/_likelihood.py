@@ -112,7 +112,7 @@ def synchronization_likelihood(
     softness: float = 0.0,
     over_time: bool = False,
 ) -> Tensor:
-    """:class:`SynchronizationLikelihood` of ``(..., channel, time)``, by default with hard counts."""
+    """:class:`SynchronizationLikelihood`, by default with hard counts."""
     return SynchronizationLikelihood(
         dimension=dimension,
         lag=lag,

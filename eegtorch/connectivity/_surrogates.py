@@ -14,7 +14,7 @@ from eegtorch.errors import InputError
 
 
 class SurrogateTest(NamedTuple):
-    """The measure, its p-value, and the surrogates' mean and standard deviation; all of one shape."""
+    """The measure, its p-value, and the surrogates' mean and standard deviation."""
 
     observed: Tensor
     p_value: Tensor

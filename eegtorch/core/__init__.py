@@ -4,10 +4,12 @@ from eegtorch.core._checks import check_signal
 from eegtorch.core._chunking import map_chunks
 from eegtorch.core._linalg import expm, invsqrtm, logm, sqrtm
 from eegtorch.core._precision import full_precision
+from eegtorch.core._significance import Significance
 from eegtorch.core._stage import Fitted, Stage
 
 __all__ = [
     "Fitted",
+    "Significance",
     "Stage",
     "check_signal",
     "expm",

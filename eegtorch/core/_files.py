@@ -1,14 +1,19 @@
 """Atomic writes: a reader finds the old file or the new one, never a part."""
 
 import contextlib
+import ctypes
+import errno
 import json
 import os
 import shutil
+import sys
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
 from eegtorch.errors import InputError
+
+_HERE, _EXCHANGE = -100, 2  # AT_FDCWD and RENAME_EXCHANGE
 
 
 @contextlib.contextmanager
@@ -26,12 +31,28 @@ def atomic(path: Path) -> Iterator[Path]:
             _swap_folder(scratch, path)
         else:
             scratch.replace(path)
+    except (OSError, RuntimeError) as error:  # torch reports a full disk as the latter
+        cause = error if isinstance(error, OSError) else error.__context__
+        if not (
+            isinstance(cause, OSError) and cause.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        ):
+            raise
+        raise OSError(
+            cause.errno,
+            f"there is no room to write {path}; what was written before is whole, so free some "
+            "space and repeat the command (train with resume=true)",
+        ) from error
     finally:
         remove(scratch)
 
 
 def _swap_folder(new: Path, path: Path) -> None:
-    # A folder cannot be renamed over a full one, so the old one steps aside first.
+    # A folder cannot be renamed over a full one. Linux can exchange the two in one step; elsewhere
+    # the old one steps aside first.
+    if sys.platform == "linux":
+        exchange = getattr(ctypes.CDLL(None), "renameat2", None)
+        if exchange and exchange(_HERE, bytes(new), _HERE, bytes(path), _EXCHANGE) == 0:
+            return
     old = new.with_suffix(".previous")
     path.replace(old)
     try:

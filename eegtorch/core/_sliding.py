@@ -1,4 +1,7 @@
-"""Windows that slide along a signal, given in seconds."""
+"""Windows and intervals of a signal, given in seconds."""
+
+from collections.abc import Sequence
+from numbers import Real
 
 from eegtorch.core._checks import check_positive
 from eegtorch.errors import InputError
@@ -23,3 +26,24 @@ def check_window_fits(size: int, n_samples: int, sfreq: float) -> None:
             f"window={size / sfreq:g} s is longer than the signal's {n_samples / sfreq:g} s; "
             "shorten window"
         )
+
+
+def interval_samples(
+    name: str, interval: Sequence[float] | None, sfreq: float, tmin: float, n_times: int
+) -> tuple[int, int]:
+    """First sample and count of ``(start, end)``, in a trial that begins at ``tmin``."""
+    if interval is None:
+        return 0, n_times
+    if (
+        not isinstance(interval, Sequence)
+        or len(interval) != 2
+        or not all(isinstance(t, Real) for t in interval)
+    ):
+        raise InputError(f"{name}={interval!r} must be (start, end) in seconds")
+    first, end = (round((time - tmin) * check_positive("sfreq", sfreq)) for time in interval)
+    if not 0 <= first < end <= n_times:
+        raise InputError(
+            f"{name}={tuple(interval)} must rise, and lie within the trial's {tmin:g} to "
+            f"{tmin + n_times / sfreq:g} s; change it, or give the trial's start as tmin"
+        )
+    return first, end - first

@@ -1,11 +1,13 @@
 """Recordings, the trials cut from them, and splits that do not leak."""
 
 from eegtorch.core._channels import match_channels, standard_name
+from eegtorch.data._binary import from_mne
 from eegtorch.data._bonn import load_bonn
 from eegtorch.data._corpus import load_seizures
 from eegtorch.data._eegmmidb import load_eegmmidb
 from eegtorch.data._folder import load_folder
 from eegtorch.data._lazy import LazyRecording
+from eegtorch.data._moabb import load_moabb
 from eegtorch.data._paths import find_recordings
 from eegtorch.data._reading import open_recording, read_recording
 from eegtorch.data._recording import Event, Recording
@@ -19,6 +21,7 @@ from eegtorch.data._splits import (
     split_stratified,
 )
 from eegtorch.data._tables import Electrodes, read_electrodes, read_events
+from eegtorch.data._tapping import load_tapping, simulate_tapping
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import Windows, cued_epochs, sliding_windows
 
@@ -32,11 +35,14 @@ __all__ = [
     "Windows",
     "cued_epochs",
     "find_recordings",
+    "from_mne",
     "load_bonn",
     "load_eegmmidb",
     "load_folder",
+    "load_moabb",
     "load_seizures",
     "load_simulated",
+    "load_tapping",
     "match_channels",
     "open_recording",
     "read_electrodes",
@@ -44,6 +50,7 @@ __all__ = [
     "read_recording",
     "read_seizures",
     "simulate_motor_imagery",
+    "simulate_tapping",
     "sliding_windows",
     "split_by_run",
     "split_by_seizure",

@@ -8,7 +8,7 @@ import tempfile
 import warnings
 import weakref
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from shutil import rmtree
 from typing import Any
@@ -24,7 +24,7 @@ from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._names import choose, is_eeg
 from eegtorch.data._options import Options, volts
 from eegtorch.data._paths import blaming, stem, suffix
-from eegtorch.data._recording import Event
+from eegtorch.data._recording import Event, Recording
 from eegtorch.errors import InputError
 
 _READERS = {
@@ -45,16 +45,13 @@ def open_binary(path: Path, options: Options) -> LazyRecording:
     header = Header(path, options) if suffix(path) in (".edf", ".bdf") else None
     with _quiet_mne() as notices:
         raw, joins = _raw(path, header, options)
-        names = _original_names(raw.ch_names)
-        kinds = zip(names, raw.get_channel_types(), strict=True)
-        eeg = [kind in ("eeg", "seeg", "ecog") and is_eeg(name) for name, kind in kinds]
-        picks, channels = choose(names, eeg, options.channels)
+        picks, channels = _picks(raw, options.channels)
         sfreq = options.rate(float(raw.info["sfreq"]))
         _check_length(path, raw, notices, options)
         raw.get_data(picks, max(0, raw.n_times - math.ceil(sfreq)))
         if any("mixed sampling frequencies" in str(notice.message) for notice in notices):
             check_memory(
-                16.0 * raw.n_times * len(names),
+                16.0 * raw.n_times * len(raw.ch_names),
                 torch.device("cpu"),
                 "its mixed rates",
                 "pick channels of one rate",
@@ -104,6 +101,23 @@ def open_binary(path: Path, options: Options) -> LazyRecording:
         return with_gaps(recording, breaks)
     joins += [math.ceil(e.onset * sfreq - 0.01) for e in events if _JOINS.fullmatch(e.label)]
     return parted(recording, joins)
+
+
+def from_mne(raw: Any, *, channels: Sequence[str] | None = None) -> Recording:
+    """The EEG of an MNE ``Raw``, or the named channels, with its annotations and triggers."""
+    with _quiet_mne():
+        picks, names = _picks(raw, channels)
+        events = sorted({*_annotations(raw.annotations, raw.first_time), *_triggers(raw, None)})
+        signal = torch.from_numpy(raw.get_data(picks)).float()
+    return Recording(signal, float(raw.info["sfreq"]), names, events)
+
+
+def _picks(raw: Any, wanted: Sequence[str] | None) -> tuple[list[int], list[str]]:
+    names = _original_names(raw.ch_names)
+    kinds = zip(names, raw.get_channel_types(), strict=True)
+    return choose(
+        names, [kind in ("eeg", "seeg", "ecog") and is_eeg(name) for name, kind in kinds], wanted
+    )
 
 
 def _raw(path: Path, header: Header | None, options: Options) -> tuple[Any, list[int]]:
@@ -239,7 +253,7 @@ def _annotations(notes: Any, origin: float) -> list[Event]:
     ]
 
 
-def _triggers(raw: Any, path: Path) -> list[Event]:
+def _triggers(raw: Any, path: Path | None) -> list[Event]:
     import mne
 
     kinds = raw.get_channel_types()
@@ -249,14 +263,16 @@ def _triggers(raw: Any, path: Path) -> list[Event]:
     starts: list[tuple[int, int]] = []
     before = np.zeros((len(lines), 1), np.int64)
     for first in range(0, raw.n_times if lines else 0, 8 * _BLOCK):
-        block = raw.get_data(lines, first, min(first + 8 * _BLOCK, raw.n_times))
+        block = raw.get_data(
+            list(map(raw.ch_names.index, lines)), first, min(first + 8 * _BLOCK, raw.n_times)
+        )
         codes = np.rint(np.nan_to_num(block)).astype(np.int64)
-        if suffix(path) == ".bdf":
+        if path and suffix(path) == ".bdf":
             codes &= 0xFFFF  # BioSemi's upper bits report the amplifier's state
         changes = np.nonzero((np.diff(codes, prepend=before) != 0) & (codes != 0))
         starts += zip((first + changes[1]).tolist(), codes[changes].tolist(), strict=True)
         before = codes[:, -1:]
-    beside = path.with_name(re.sub(r"[-_]raw$", "", stem(path)) + "-eve.fif")
-    if beside.is_file():
+    beside = path and path.with_name(re.sub(r"[-_]raw$", "", stem(path)) + "-eve.fif")
+    if beside and beside.is_file():
         starts += [(sample - raw.first_samp, code) for sample, _, code in mne.read_events(beside)]
     return [Event(float(sample / raw.info["sfreq"]), 0.0, str(code)) for sample, code in starts]

@@ -31,8 +31,9 @@ def in_seconds(times: np.ndarray, unit: str, sfreq: float | None) -> np.ndarray 
     if unit.lower() in _SECONDS:
         return times * _SECONDS[unit.lower()]
     if epoch > 1e8:  # since 1970, in seconds or a thousandth, millionth or billionth of one
-        if 5e8 < (in_unit := epoch / 1000 ** int(np.log10(epoch / 1e8) // 3)) < 5e9:
-            return times * (in_unit / epoch)
+        scale = 1000.0 ** -int(np.log10(epoch / 1e8) // 3)
+        if 5e8 < epoch * scale < 5e9:
+            return times * scale
     if step == 1:
         return None
     if sfreq is not None:
@@ -87,7 +88,7 @@ def dropped_by_counter(counter: np.ndarray) -> np.ndarray | None:
 
 def measured_rate(seconds: np.ndarray, dropped: np.ndarray) -> float:
     """By a line through the times. One that jitters is taken for the whole number within 0.1 %."""
-    rows, piece = np.arange(len(seconds)), np.r_[0, (dropped > 0).cumsum()]
+    rows, piece = np.arange(len(seconds), dtype=float), np.r_[0, (dropped > 0).cumsum()]
     rows, seconds = (
         v - (np.bincount(piece, v) / np.bincount(piece))[piece] for v in (rows, seconds)
     )

@@ -60,6 +60,7 @@ class Columns:
     """
 
     def __init__(self, file: Path) -> None:
+        self._mark = " "
         self._file, self._lines = file, numbered_lines(file)
         head = self._head()
         if len(cells(head[-1][1], self._mark)) > _WIDEST:

@@ -11,7 +11,7 @@ from eegtorch.data._folder import as_list, choose_subjects
 from eegtorch.data._paths import find_recordings
 from eegtorch.data._reading import read_recording
 from eegtorch.data._trials import Trials
-from eegtorch.data._windows import cued
+from eegtorch.data._windows import cued_or_sliding
 from eegtorch.errors import InputError, MissingFileError
 
 _N_SUBJECTS = 109
@@ -30,6 +30,8 @@ def load_eegmmidb(
     subjects: Sequence[int | str] | None = None,
     tmin: float = 0.5,
     tmax: float = 3.5,
+    window: float | None = None,
+    step: float | None = None,
     channels: Sequence[str] | None = None,
     sfreq: float = _SFREQ,
     download: bool = False,
@@ -45,12 +47,14 @@ def load_eegmmidb(
             with ``download``.
         tmin: Start of a trial, in seconds after its cue.
         tmax: End of a trial.
+        window: As for :func:`load_folder`, like ``step``.
+        step: Seconds between sliding windows.
         channels: The channels to use; by default all 64.
         sfreq: The rate to resample to.
         download: Fetch missing files into ``root`` through MNE, which verifies their checksums.
         mirror: Address to fetch from in place of PhysioNet's, ending in ``files/eegmmidb/1.0.0/``.
     """
-    root, windowing = Path(root), cued(["T1", "T2"], tmin, tmax)
+    root, windowing = Path(root), cued_or_sliding(["T1", "T2"], tmin, tmax, window, step)
     chosen_runs = as_list(runs)
     for run in chosen_runs or [None]:
         check_choice("runs", run, sorted(_EVENTS))

@@ -10,9 +10,8 @@ from eegtorch.data._paths import find_recordings
 from eegtorch.data._reading import open_at
 from eegtorch.data._recording import Recording
 from eegtorch.data._trials import Trials
-from eegtorch.data._windows import cued
+from eegtorch.data._windows import cued_or_sliding
 from eegtorch.errors import InputError, choices
-from eegtorch.models import Windowing
 
 Events = Sequence[str | int] | Mapping[str | int, str | int]
 
@@ -71,9 +70,7 @@ def load_folder(
         return open_at(file, sfreq, options).load()
 
     classes = _classes(events, lambda: read(files[0]))
-    if window is None and step is not None:
-        raise InputError(f"step={step} is for sliding windows; give window as well")
-    windowing = cued(list(classes), tmin, tmax) if window is None else Windowing(window, step=step)
+    windowing = cued_or_sliding(list(classes), tmin, tmax, window, step)
     sources = (
         Source(owners[file], file.relative_to(base).as_posix(), read(file), classes)
         for file in files

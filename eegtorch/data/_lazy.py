@@ -36,7 +36,7 @@ class LazyRecording:
         return self.n_samples / self.sfreq
 
     def read(self, start: int, stop: int, *, allow_gaps: bool = False) -> Tensor:
-        """The samples from ``start`` up to ``stop``, ``(channel, time)``. NaNs need ``allow_gaps``."""
+        """Samples ``start`` up to ``stop``, ``(channel, time)``. NaNs need ``allow_gaps``."""
         if not 0 <= start < stop <= self.n_samples:
             raise InputError(
                 f"samples {start} to {stop} do not lie within the {self.n_samples} of {self.name}"

@@ -16,7 +16,8 @@ FORMATS = (*BINARY, *TEXT, *ARRAYS)
 _OTHER_FIF = re.compile(r"[-_](eve|annot|cov|ave|fwd|inv|ica|proj|trans|src|bem|sol)\.fif")
 _EPOCHS = re.compile(r"[-_]epo\.fif")
 _SIDECAR = re.compile(
-    r"(.*[-_. ])?(events?|markers|labels|annotations|channels|electrodes|participants|scans|sessions"
+    r"(.*[-_. ])?(events?|markers|labels|annotations|channels|electrodes|participants|scans"
+    r"|sessions"
     r"|predictions|features|trials|hypnogram|physio|beh)",
     re.IGNORECASE,
 )

@@ -22,10 +22,11 @@ from eegtorch.forward import (
     template_electrodes,
     template_head,
 )
+from eegtorch.models import Windowing
 
 _CHANNELS = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
-_CLASSES = ("left", "right")
-_SFREQ = 128.0
+CLASSES = ("left", "right")
+SFREQ = 128.0
 _PERIOD, _IMAGERY = 6.0, 4.0  # seconds from cue to cue, and of imagery after each
 _DEPTH = 0.018  # metres of the dipoles below the inner skull
 _N_BACKGROUND = 40
@@ -47,36 +48,51 @@ def simulate_motor_imagery(
     """
     check_count("n_trials", n_trials, 2)
     check_fraction("effect", effect)
-    person = torch.Generator().manual_seed(check_count("subject", subject, 0))
-    draws = torch.Generator().manual_seed(1_000_003 * (subject + 1) + check_count("seed", seed, 0))
-    n_samples = round((n_trials + 0.5) * _PERIOD * _SFREQ)
-
-    def noise(count: int, low: float | None, high: float, order: int = 2) -> Tensor:
-        white = torch.randn(count, n_samples, generator=draws)
-        rhythm = butterworth(white, low, high, _SFREQ, order=order, zero_phase=False)
-        return rhythm / rhythm.std(-1, keepdim=True)
-
-    hands = (torch.randperm(n_trials, generator=draws) % 2).tolist()
-    events = [Event((i + 0.5) * _PERIOD, _IMAGERY, _CLASSES[hand]) for i, hand in enumerate(hands)]
+    n_samples = round((n_trials + 0.5) * _PERIOD * SFREQ)
+    run = Simulation(subject, seed, n_samples)
+    noise, hands = run.noise, (torch.randperm(n_trials, generator=run.draws) % 2).tolist()
+    events = [Event((i + 0.5) * _PERIOD, _IMAGERY, CLASSES[hand]) for i, hand in enumerate(hands)]
     amplitude = torch.ones(2, n_samples)  # under C4 and C3: opposite the left and right hand
     for event, hand in zip(events, hands, strict=True):
-        start = round(event.onset * _SFREQ)
-        amplitude[hand, start : start + round(_IMAGERY * _SFREQ)] -= effect
-    mu = 9.5 + 2.5 * float(torch.rand((), generator=person))
+        start = round(event.onset * SFREQ)
+        amplitude[hand, start : start + round(_IMAGERY * SFREQ)] -= effect
+    mu = 9.5 + 2.5 * float(torch.rand((), generator=run.person))
     motor = noise(2, mu - 1.5, mu + 1.5) + 0.5 * noise(2, 2 * mu - 3, 2 * mu + 3)
-    motor *= gaussian(amplitude, 1.0, _SFREQ) * (0.15 * noise(2, None, 0.1)).exp()
-
-    channels = _CHANNELS.split()
-    nanoampere_metres = torch.cat(
-        [28 * motor, 30 * noise(2, 9, 11), 28 * noise(_N_BACKGROUND, None, 4, 1)]
-    )
-    microvolts = 1e-3 * _gain(person) @ nanoampere_metres + 2 * noise(len(channels), None, 60)
-    return Recording(1e-6 * microvolts, _SFREQ, channels, events, "the simulated recording")
+    motor *= gaussian(amplitude, 1.0, SFREQ) * (0.15 * noise(2, None, 0.1)).exp()
+    return run.record(28 * motor, _CHANNELS, events)
 
 
-def _gain(person: torch.Generator) -> Tensor:
+class Simulation:
+    """One run's random draws, and the head and background that its motor sources lie in."""
+
+    def __init__(self, subject: int, seed: int, n_samples: int) -> None:
+        self.person = torch.Generator().manual_seed(check_count("subject", subject, 0))
+        self.draws = torch.Generator().manual_seed(
+            1_000_003 * (subject + 1) + check_count("seed", seed, 0)
+        )
+        self._n_samples = n_samples
+
+    def noise(self, count: int, low: float | None, high: float, order: int = 2) -> Tensor:
+        """Rhythms of variance 1."""
+        white = torch.randn(count, self._n_samples, generator=self.draws)
+        rhythm = butterworth(white, low, high, SFREQ, order=order, zero_phase=False)
+        return rhythm / rhythm.std(-1, keepdim=True)
+
+    def record(self, motor: Tensor, channels: str, events: list[Event]) -> Recording:
+        """From the sources under C4 and C3, in nanoampere metres."""
+        names = channels.split()
+        moments = torch.cat(
+            [motor, 30 * self.noise(2, 9, 11), 28 * self.noise(_N_BACKGROUND, None, 4, 1)]
+        )
+        microvolts = 1e-3 * _gain(self.person, channels) @ moments + 2 * self.noise(
+            len(names), None, 60
+        )
+        return Recording(1e-6 * microvolts, SFREQ, names, events, "the simulated recording")
+
+
+def _gain(person: torch.Generator, channels: str) -> Tensor:
     """Of nearly radial dipoles: under C4, C3, O1 and O2, then anywhere."""
-    brain, (positions, normals), gain_at = _head()
+    brain, (positions, normals), gain_at = _head(channels)
     under = torch.cdist(
         brain.project(template_electrodes(["C4", "C3", "O1", "O2"])).points, brain.vertices
     ).argmin(1)
@@ -88,9 +104,9 @@ def _gain(person: torch.Generator) -> Tensor:
 
 
 @functools.cache
-def _head() -> tuple[Surface, Sources, Callable[[Tensor], Tensor]]:
+def _head(channels: str) -> tuple[Surface, Sources, Callable[[Tensor], Tensor]]:
     surfaces, conductivities = template_head(2)
-    gain_at = BEM(surfaces).solve(conductivities, template_electrodes(_CHANNELS.split()))
+    gain_at = BEM(surfaces).solve(conductivities, template_electrodes(channels.split()))
     return surfaces[0], cortical_sources(surfaces[0], depth=_DEPTH), gain_at
 
 
@@ -105,18 +121,34 @@ def load_simulated(
     seed: int = 0,
 ) -> Trials:
     """Cued trials from ``n_runs`` of :func:`simulate_motor_imagery` for each simulated subject."""
+    return simulated_trials(
+        lambda subject, run: simulate_motor_imagery(
+            n_trials=n_trials, effect=effect, subject=subject, seed=run
+        ),
+        cued(CLASSES, tmin, tmax),
+        n_subjects,
+        n_runs,
+        seed,
+    )
+
+
+def simulated_trials(
+    simulate: Callable[[int, int], Recording],
+    windowing: Windowing,
+    n_subjects: int,
+    n_runs: int,
+    seed: int,
+) -> Trials:
+    """``simulate`` takes a subject and a run's seed."""
     check_count("seed", seed, 0)
     sources = (
         Source(
             f"simulated-{subject + 1}",
             f"run-{run + 1}",
-            simulate_motor_imagery(
-                n_trials=n_trials, effect=effect, subject=subject, seed=seed * n_runs + run
-            ),
-            {name: name for name in _CLASSES},
+            simulate(subject, seed * n_runs + run),
+            {name: name for name in CLASSES},
         )
         for subject in range(check_count("n_subjects", n_subjects))
         for run in range(check_count("n_runs", n_runs))
     )
-    trials = collect(sources, cued(_CLASSES, tmin, tmax), None, None)
-    return dataclasses.replace(trials, simulated=True)
+    return dataclasses.replace(collect(sources, windowing, None, None), simulated=True)

@@ -58,7 +58,7 @@ def read_events(path: str | os.PathLike[str], *, start: datetime | None = None) 
 
 def table_events(path: Path, start: datetime | None) -> list[tuple[Event, bool]]:
     """Each event, and whether its duration was given."""
-    origin, found = start and clock(f"{start:%H:%M:%S.%f}"), []
+    origin, found = clock(f"{start:%H:%M:%S.%f}") if start else None, []
     for row in _rows(path, *_ONSET):
         shown = {name: cell for name, (cell, _) in row.items()}
         label = next((shown[k] for k in _LABEL if not is_missing(shown.get(k, ""))), None)

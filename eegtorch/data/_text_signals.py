@@ -25,7 +25,8 @@ _TIME = re.compile(
     r"t|(\w*[ _])?time(s|[ _]?stamps?)?(:.*)?|seconds?|secs?|ms|date[ _]?time|clock|elapsed", re.I
 )
 _COUNTER = re.compile(
-    r"|unnamed.*|#|n|no\.?|id|row|(sample|pack\w*|frame)s?[ _]?(index|num\w*|no|id|count\w*)?|index|(eeg\W)?count(er)?",
+    r"|unnamed.*|#|n|no\.?|id|row|index|(eeg\W)?count(er)?"
+    r"|(sample|pack\w*|frame)s?[ _]?(index|num\w*|no|id|count\w*)?",
     re.I,
 )
 _MARKER = re.compile(
@@ -35,7 +36,8 @@ _OTHER = re.compile(
     r"epoch|trial|subject|session|run|condition|date|duration|onset|sfreq|fs|[xyz]", re.I
 )
 _RATE = re.compile(
-    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|sfreq|\bfs\b|srate)\W{0,3}(?:hz)?\W*?(\d+(?:[.,]\d+)?)\s*(khz)?",
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|sfreq|\bfs\b|srate)"
+    r"\W{0,3}(?:hz)?\W*?(\d+(?:[.,]\d+)?)\s*(khz)?",
     re.I,
 )
 _UNIT = re.compile(r"(?:\bunits?\W+|\bin )(\w?v\b|\w*volts?)", re.I)

@@ -134,6 +134,15 @@ def cued(cues: Sequence[str], tmin: float, tmax: float) -> Windowing:
     return Windowing(tmax - tmin, cues, tmin)
 
 
+def cued_or_sliding(
+    cues: Sequence[str], tmin: float, tmax: float, window: float | None, step: float | None
+) -> Windowing:
+    """Sliding windows if ``window`` is given, and otherwise :func:`cued`."""
+    if window is None and step is not None:
+        raise InputError(f"step={step} is for sliding windows; give window as well")
+    return cued(cues, tmin, tmax) if window is None else Windowing(window, step=step)
+
+
 def _length(seconds: float, sfreq: float) -> int:
     if round(seconds * sfreq) < 1:
         raise InputError(f"a window of {seconds:g} s holds no sample at {sfreq:g} Hz; lengthen it")

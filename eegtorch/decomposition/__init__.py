@@ -5,6 +5,7 @@ from eegtorch.decomposition._components import Components, pca
 from eegtorch.decomposition._ica import fastica, infomax
 from eegtorch.decomposition._movement import MovementFactor
 from eegtorch.decomposition._parafac import parafac
+from eegtorch.decomposition._pls import MultiwayPLS, multiway_pls
 from eegtorch.decomposition._rank import RankChoice, choose_rank, core_consistency
 from eegtorch.decomposition._result import CPResult
 from eegtorch.decomposition._stages import SharedParafac, TrialParafac
@@ -15,6 +16,7 @@ __all__ = [
     "CPResult",
     "Components",
     "MovementFactor",
+    "MultiwayPLS",
     "RankChoice",
     "SharedParafac",
     "TrialParafac",
@@ -22,6 +24,7 @@ __all__ = [
     "core_consistency",
     "fastica",
     "infomax",
+    "multiway_pls",
     "parafac",
     "pca",
 ]

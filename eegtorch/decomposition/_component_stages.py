@@ -53,7 +53,7 @@ class _Unmixer(Stage):
         return None if self.exclude is None else channels
 
     def forward(self, x: Tensor) -> Tensor:
-        """``(..., channel, time)`` to ``(..., component, time)``, or with ``exclude`` to the same."""
+        """To ``(..., component, time)``, or with ``exclude`` to the shape of ``x``."""
         if self.exclude is None:
             return self.components.sources(x)
         return self.components.remove(x, self.exclude)

@@ -101,7 +101,7 @@ def _separate(
 
 
 class _AtOptimum(torch.autograd.Function):
-    """Returns ``w`` as a function of ``z``, by keeping the loss of ``(I + E) w`` stationary in ``E``."""
+    """``w`` as a function of ``z``: the loss of ``(I + E) w`` stays stationary in ``E``."""
 
     @staticmethod
     def forward(

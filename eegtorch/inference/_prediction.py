@@ -21,6 +21,7 @@ from eegtorch.models import Model
 from eegtorch.models._evaluation import logits_of
 
 _MOST_THREADS = 16  # each holds a batch
+_FEWEST_ALIGNED, _MOST_ALIGNED = 5, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,11 @@ class Predictions:
     duration: list[float]
     probabilities: Tensor
     classes: list[str]
+
+    @property
+    def control(self) -> Tensor:
+        """A signal from -1 to 1 to steer by: the last class's probability less the first's."""
+        return self.probabilities[:, -1] - self.probabilities[:, 0]
 
     @property
     def labels(self) -> list[str | None]:
@@ -63,6 +69,7 @@ class Classifier:
             self.channels = self._derivation.channels
         recording.pick(self.channels)
         tensors = itertools.chain(model.parameters(), model.buffers(), [torch.empty(0)])
+        self._aligner: Tensor | None = None
         self._like = next(tensor for tensor in tensors if tensor.is_floating_point())
 
     def __call__(self, windows: Windows, batch_size: int, done: Callable[[int], object]) -> Tensor:
@@ -71,6 +78,15 @@ class Classifier:
         Batches go to a pool of threads, so reading overlaps computing. Each computes on one core,
         which also makes the rounding the same on any share of a machine.
         """
+        if (alignment := self._model.alignment) is not None:
+            x = windows.read(slice(None, None, 1 + len(windows) // _MOST_ALIGNED), allow_gaps=True)
+            if len(x := x[x.sum((1, 2)).isfinite()]) < _FEWEST_ALIGNED:
+                raise InputError(
+                    f"the model aligns each recording by its own windows, and needs "
+                    f"{_FEWEST_ALIGNED} "
+                    f"whole ones, not {len(x)}; give a longer recording"
+                )
+            self._aligner = alignment.matrix(x.to(self._like), self._model.sfreq)
         batches = [slice(first, first + batch_size) for first in range(0, len(windows), batch_size)]
         found = torch.empty(len(windows), len(self._model.classes), dtype=torch.float64)
         pool = ThreadPoolExecutor(min(max(2, torch.get_num_threads()), _MOST_THREADS))
@@ -97,6 +113,8 @@ class Classifier:
         if self._derivation is not None:
             x = self._derivation(x)
         unknown |= (x.amax(2) == x.amin(2)).all(1)
+        if self._aligner is not None:
+            x = self._aligner @ x
         found = logits_of(self._model, x, x.device, len(x)).softmax(-1)
         return found.masked_fill(unknown.unsqueeze(1).cpu(), torch.nan)
 

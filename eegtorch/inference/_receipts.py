@@ -54,7 +54,14 @@ def read_receipt(path: Path) -> dict[str, Any]:
 
 def model_key(model: Model, options: object) -> str:
     """The same for the same model and options."""
-    about = model.channels, model.sfreq, model.classes, model.windowing, model.derives_montage
+    about = (
+        model.channels,
+        model.sfreq,
+        model.classes,
+        model.windowing,
+        model.derives_montage,
+        model.alignment,
+    )
     try:
         structure = json.dumps(describe(model.pipeline))
     except InputError:  # a model need not be one that can be saved

@@ -49,6 +49,11 @@ class Stream:
                     "the model is not causal; train it with causal stages, such as filters with "
                     "zero_phase=false, or pass allow_lookahead=True"
                 )
+        if model.alignment is not None:
+            raise InputError(
+                "the model aligns by a whole recording, which a stream has not; train it without "
+                "align"
+            )
         if model.windowing.cues is not None and step is None:
             raise InputError(
                 "the model was trained on cues, which a stream has not; give step in seconds"

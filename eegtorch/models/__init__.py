@@ -1,5 +1,6 @@
 """Pipelines of stages, the stages that join them, and saved models."""
 
+from eegtorch.models._alignment import Alignment
 from eegtorch.models._containers import Branches, Pipeline
 from eegtorch.models._export import export
 from eegtorch.models._layout import BandsFirst, Segments
@@ -10,6 +11,7 @@ from eegtorch.models._scaling import BlockScale, Standardize
 from eegtorch.models._storage import load, save
 
 __all__ = [
+    "Alignment",
     "BandsFirst",
     "BlockScale",
     "Branches",

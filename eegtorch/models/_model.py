@@ -11,6 +11,7 @@ from eegtorch.core._channels import check_names
 from eegtorch.core._checks import check_positive, check_signal, check_size
 from eegtorch.epilepsy import EventRule
 from eegtorch.errors import InputError
+from eegtorch.models._alignment import Alignment
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Model(nn.Module):
             has, with zeros for those that cannot be. The number of channels is then left to the
             pipeline to check, and one that pools them takes any.
         detection: Makes it a seizure detector: how the last class's probabilities become events.
+        alignment: ``predict`` then aligns each recording first. ``forward`` takes aligned trials.
     """
 
     def __init__(
@@ -65,6 +67,7 @@ class Model(nn.Module):
         windowing: Windowing,
         derives_montage: bool = False,
         detection: EventRule | None = None,
+        alignment: Alignment | None = None,
     ) -> None:
         super().__init__()
         self.pipeline = pipeline
@@ -73,6 +76,7 @@ class Model(nn.Module):
         self.classes = check_names("classes", classes)
         self.windowing = windowing
         self.derives_montage, self.detection = derives_montage, detection
+        self.alignment = alignment
 
     def forward(self, x: Tensor) -> Tensor:
         """``(..., channel, time)`` in volts to logits, ``(..., class)``."""

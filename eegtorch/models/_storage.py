@@ -15,6 +15,7 @@ from eegtorch import __version__
 from eegtorch.core._files import atomic
 from eegtorch.epilepsy import EventRule
 from eegtorch.errors import InputError, MissingFileError
+from eegtorch.models._alignment import Alignment
 from eegtorch.models._description import describe, rebuild
 from eegtorch.models._model import Model, Windowing
 
@@ -51,6 +52,7 @@ def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False)
         "windowing": dataclasses.asdict(model.windowing),
         "derives_montage": model.derives_montage,
         "detection": model.detection and dataclasses.asdict(model.detection),
+        "alignment": model.alignment and dataclasses.asdict(model.alignment),
         "pipeline": describe(model.pipeline),
     }
     weights = stored_weights(model)
@@ -127,6 +129,7 @@ def _assemble(
         windowing=Windowing(**content["windowing"]),
         derives_montage=content.get("derives_montage", False),
         detection=content.get("detection") and EventRule(**content["detection"]),
+        alignment=content.get("alignment") and Alignment(**content["alignment"]),
     )
     model.load_state_dict(weights, assign=True)  # assigning keeps the stored precision
     return model.eval()

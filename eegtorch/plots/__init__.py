@@ -1,5 +1,6 @@
 """Plots. Each returns a Matplotlib figure and leaves pyplot's global state alone."""
 
+from eegtorch.plots._evoked import event_courses, event_maps
 from eegtorch.plots._factors import factor_signatures
 from eegtorch.plots._filters import filter_responses
 from eegtorch.plots._overview import connectivity_matrix, spectra, trends
@@ -14,6 +15,8 @@ __all__ = [
     "can_map",
     "confusion_matrix",
     "connectivity_matrix",
+    "event_courses",
+    "event_maps",
     "factor_signatures",
     "filter_responses",
     "learning_curves",

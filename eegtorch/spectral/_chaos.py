@@ -30,7 +30,7 @@ class _Embedded(Summary):
         return embed(rows / peak(rows), self.dimension, self.lag)
 
     def _blocks(self, vectors: Tensor, stride: int) -> Iterator[tuple[Tensor, Tensor]]:
-        """Squared distances from every ``stride``-th vector to all, and how much later those are."""
+        """Squared distances from every ``stride``-th vector to all, and their lags."""
         vectors, times = vectors.detach(), torch.arange(vectors.shape[1], device=vectors.device)
         centres, at = vectors[:, ::stride], times[::stride]
         for part in spans(len(at), 4 * len(vectors) * len(times), vectors.device):

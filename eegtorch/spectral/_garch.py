@@ -168,7 +168,7 @@ def _attach(model: Volatility, theta: Tensor, free: Tensor, x: Tensor) -> Tensor
 
 
 class GARCH(Summary):
-    """``alpha``, ``gamma``, ``beta`` and ``premium`` of :func:`garch`, as far as the model has them."""
+    """Those of ``alpha``, ``gamma``, ``beta`` and ``premium`` that a :func:`garch` model has."""
 
     def __init__(
         self,

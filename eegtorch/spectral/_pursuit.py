@@ -115,7 +115,7 @@ def _refine(x: Tensor, atom: Tensor, low: float, high: float) -> Tensor:
 
 
 def _project(x: Tensor, atoms: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """For ``(n, atom, 3)``: weights of the cosine and the sine, the energy taken, and those waves."""
+    """For ``(n, atom, 3)``: weights of cosine and sine, the energy taken, and those waves."""
     time, freq, octave = atoms.split(1, -1)
     offsets = torch.arange(x.shape[-1], dtype=x.dtype, device=x.device) - time
     envelope = (-math.pi * (offsets / 2**octave).square().clamp(max=40)).exp()

@@ -189,7 +189,7 @@ def segment(
 def _against_reference(
     stage: ChangeScore, x: Tensor, scores: Tensor, limit: Tensor, reach: int
 ) -> Tensor:
-    """Test window ``k + 1`` starts at position ``k``. A boundary goes to the sharpest step in it."""
+    """Test window ``k`` starts at position ``k``. A boundary goes to its sharpest step."""
     windows = (x / peak(x))[:, stage._size :].unfold(-1, stage._size, stage._hop)
     profiles = map_chunks(lambda rows: stage._profiles(centred(rows)), windows, growth=4)
     reference = stage._profiles(centred((x / peak(x))[:, None, : stage._size]))

@@ -167,7 +167,7 @@ class Statistics(Summary):
 
 
 class ChangeFromBaseline(Summary):
-    """:func:`snr` and soft :func:`kl_divergence` of a window against its first ``baseline`` seconds."""
+    """:func:`snr` and soft :func:`kl_divergence` against the first ``baseline`` seconds."""
 
     def __init__(self, baseline: float, sfreq: float, *, n_bins: int = 16) -> None:
         super().__init__()

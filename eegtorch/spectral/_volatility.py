@@ -48,7 +48,7 @@ class Volatility:
         return torch.tensor(spread, dtype=like.dtype, device=like.device)
 
     def run(self, theta: Tensor, x: Tensor) -> tuple[Tensor, Tensor]:
-        """Shocks and their variances, ``(n, set, time)``, from ``(n, set, size)`` and ``(n, time)``."""
+        """Shocks and variances, ``(n, set, time)``, for sets of parameters on ``(n, time)``."""
         mean, premium, constant, first, second, memory = theta.split(self.sizes, -1)
         second = first if self.kind == "garch" else second
         decay = 0.94 ** torch.arange(min(75, x.shape[-1]), dtype=x.dtype, device=x.device)
@@ -87,7 +87,7 @@ class Volatility:
         fall: Tensor,
         memory: Tensor,
     ) -> Tensor:
-        """Where the shocks do not depend on the variance, it is a linear filter of their squares."""
+        """Where shocks do not depend on the variance, it is a linear filter of their squares."""
         n_times, push = shocks.shape[-1], constant
         for part, weights in ((shocks.clamp(min=0), rise), (shocks.clamp(max=0), fall)):
             squares = torch.cat([(before / 2).expand(-1, -1, self.p), part.square()], -1)

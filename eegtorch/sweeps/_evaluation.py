@@ -1,16 +1,14 @@
 """Keep a part of the data from the search, and score configs on either part."""
 
-import tempfile
 from collections.abc import Iterator
 from itertools import chain, zip_longest
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
-from eegtorch.training._fitting import fit, probabilities
+from eegtorch.training._fitting import fit_once, probabilities
 from eegtorch.training._plan import Group, plan
 from eegtorch.training._scores import score
 from eegtorch.training._settings import Settings
@@ -58,14 +56,7 @@ def divide(trials: Trials, settings: Settings, test_fraction: float) -> Division
 def evaluate(trials: Trials, tasks: list[Task], settings: Settings) -> Iterator[Scores]:
     """Train and score on each in turn."""
     for train, test in tasks:
-        with tempfile.TemporaryDirectory() as folder:
-            model = fit(
-                trials[train],
-                settings,
-                logs=Path(folder),
-                state=Path(folder),
-                status=lambda _: None,
-            ).tuned
+        model = fit_once(trials[train], settings)
         yield score(trials.y.numpy()[test], np.array(probabilities(model, trials[test], settings)))
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from eegtorch.data import Trials
 from eegtorch.data._splits import validation_split
 from eegtorch.epilepsy._events import rule_from
 from eegtorch.errors import InputError
-from eegtorch.models import Model
+from eegtorch.models import Model, load
 from eegtorch.models._evaluation import logits_of
 from eegtorch.training._sampling import sample
 from eegtorch.training._settings import Settings
@@ -34,7 +35,11 @@ def fit_closed_form(trials: Trials, settings: Settings) -> Model:
     """A fresh model, built and fitted on ``trials``, on the training device."""
     torch.manual_seed(settings.seed)
     device = settings.trainer.device
-    pipeline = fresh_pipeline(trials, settings.model.stages)
+    if settings.init is not None:
+        start = load(settings.init).to(device)
+        start.windowing = trials.windowing
+        return start
+    pipeline = fresh_pipeline(trials, copy.deepcopy(settings.model.stages))
     trials = sample(trials, settings.trainer.sample_size, settings.seed)
     pipeline.fit(trials.read().to(device), trials.y)
     logits = logits_of(pipeline, trials.x[:2], device, 2)
@@ -52,6 +57,7 @@ def fit_closed_form(trials: Trials, settings: Settings) -> Model:
         windowing=trials.windowing,
         derives_montage=trials.derives_montage,
         detection=None if trials.timelines is None else rule_from(settings.detection),
+        alignment=settings.alignment,
     )
 
 
@@ -117,3 +123,11 @@ def fit(
     tuned = copy.deepcopy(untuned)
     last = run("fit", tuned, trials, None, epochs)
     return Fit(untuned, tuned, epochs, curve or last)
+
+
+def fit_once(trials: Trials, settings: Settings) -> Model:
+    """The tuned model of :func:`fit`, with no logs kept."""
+    with tempfile.TemporaryDirectory() as folder:
+        return fit(
+            trials, settings, logs=Path(folder), state=Path(folder), status=lambda _: None
+        ).tuned

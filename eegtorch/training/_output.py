@@ -49,6 +49,9 @@ class Output:
     def __init__(self, settings: Settings, config: dict[str, Any]) -> None:
         self.path = Path(settings.output)
         self.state = self.path / ".state"
+        self._previous = (
+            self.path / ".previous"
+        )  # a replaced run waits here until this one is whole
         self._config, self._file = config, self.path / "config.yaml"
         check_writable(self.path)
         present = [name for name in _WRITTEN if (self.path / name).exists()]
@@ -83,9 +86,20 @@ class Output:
             for leftover in list(self.path.rglob(".*.partial")):
                 remove(leftover)
             return
+        if (self.path / "metrics.json").exists():
+            remove(self._previous)
+            write_text(self._previous / "config.yaml", self._file.read_text("utf-8"))
+            for name in _WRITTEN[:-2]:
+                if (self.path / name).exists():
+                    (self.path / name).replace(self._previous / name)
         for name in _WRITTEN[:-1]:
             remove(self.path / name)
         write_text(self._file, f"{_HEADER}{digest}\n{self.yaml}")
+
+    def finish(self) -> None:
+        """Drop the state, and the run that this one replaces."""
+        remove(self.state)
+        remove(self._previous)
 
     def clear(self) -> None:
         """Remove an earlier run."""

@@ -13,10 +13,11 @@ from eegtorch.data import Fold, Trials
 from eegtorch.data._splits import validation_split
 from eegtorch.errors import InputError
 from eegtorch.inference._table import check_classes
-from eegtorch.models import save
+from eegtorch.models import load, save
 from eegtorch.training._augmentation import Augment
 from eegtorch.training._fitting import fit_closed_form, stops_early
 from eegtorch.training._settings import Settings, call_target
+from eegtorch.training._transfer import aligned, check_tunable, matched
 
 _PROBE_TRIALS = 8  # of each class
 
@@ -42,6 +43,13 @@ def load_trials(settings: Settings) -> Trials:
             f"data._target_ returned a {type(trials).__name__}; it must return eegtorch.data.Trials"
         )
     check_classes(trials.classes)
+    if settings.init is None:
+        trials = aligned(trials, settings.alignment)
+    else:
+        check_tunable(start := load(settings.init))
+        if settings.trainer.max_epochs == 0:
+            raise InputError("init needs tuning, but trainer.max_epochs is 0; raise it")
+        trials = aligned(matched(trials, start), start.alignment)
     if not settings.shuffle_labels:
         return trials
     y, generator = trials.y.clone(), np.random.default_rng(settings.seed)

@@ -8,16 +8,21 @@ import torch
 
 from eegtorch import plots
 from eegtorch.data import Trials
+from eegtorch.evoked import anova
+from eegtorch.filters import gaussian
 from eegtorch.inference._table import event_table
 from eegtorch.models._evaluation import logits_of
 from eegtorch.plots._page import picture, render_page
 from eegtorch.training._detection import SHORTEST
 from eegtorch.training._fitting import Fit
 from eegtorch.training._interpretation import csp_patterns, filter_stages, power_patterns
+from eegtorch.training._paradigms import paradigm_tables
 from eegtorch.training._scores import FoldResult, score_table
 
 
-def describe_model(name: str, fitted: Fit, trials: Trials, device: torch.device) -> dict[str, Any]:
+def describe_model(
+    name: str, fitted: Fit, trials: Trials, device: torch.device, averages: bool
+) -> dict[str, Any]:
     """The report's section on one saved model, as plain data."""
     pictures, edges = [], []
     pairs = zip(filter_stages(fitted.untuned), filter_stages(fitted.tuned), strict=True)
@@ -28,7 +33,9 @@ def describe_model(name: str, fitted: Fit, trials: Trials, device: torch.device)
             bands = zip(*(f.cutoffs.reshape(-1, 2).tolist() for f in (before, after)), strict=True)
             edges += [[stage, *("{:.2f} to {:.2f}".format(*band) for band in b)] for b in bands]
 
-    if plots.can_map(trials.channels):
+    if averages:
+        pictures.append(_averages(trials))
+    elif plots.can_map(trials.channels):
         evidence = logits_of(fitted.tuned, trials.x, device, 256)
         values, titles, columns = power_patterns(fitted.tuned, trials, evidence)
         caption = (
@@ -52,6 +59,16 @@ def describe_model(name: str, fitted: Fit, trials: Trials, device: torch.device)
         "edges": edges,
         "mapped": plots.can_map(trials.channels),
     }
+
+
+def _averages(trials: Trials) -> dict[str, Any]:
+    x = gaussian(trials.read(), min(15.0, trials.sfreq / 8), trials.sfreq)
+    x = x - x.mean(-1, keepdim=True)
+    best = int(anova(x, trials.y).statistic.amax(-1).argmax())
+    times = trials.windowing.offset + np.arange(x.shape[-1]) / trials.sfreq
+    courses = {name: x[trials.y == k, best] for k, name in enumerate(trials.classes)}
+    caption = "Each class's smoothed average and its standard error, where the classes differ most."
+    return picture(plots.event_courses(times, courses, title=trials.channels[best]), caption)
 
 
 def render_report(
@@ -84,6 +101,7 @@ def render_report(
         metrics=metrics,
         table=score_table(metrics),
         event_table=metrics.get("detection") and event_table(metrics["detection"]),
+        paradigm_tables=paradigm_tables(metrics),
         shortest=SHORTEST,
         trials=trials,
         counts=list(zip(trials.classes, trials.y.bincount().tolist(), strict=True)),

@@ -19,6 +19,7 @@ from eegtorch.models import save
 from eegtorch.training._detection import score_detections
 from eegtorch.training._fitting import Fit, fit, probabilities
 from eegtorch.training._output import Output
+from eegtorch.training._paradigms import check_report, paradigm_metrics
 from eegtorch.training._plan import Group, load_trials, plan
 from eegtorch.training._report import describe_model, render_report
 from eegtorch.training._sampling import sample
@@ -61,6 +62,7 @@ def _lead(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
         return dict(json.loads((output.path / "metrics.json").read_bytes()))
     trials = load_trials(settings)
     groups = plan(trials, settings)
+    check_report(trials, settings)
     output.begin(trials)
 
     results, sections = [], []
@@ -82,6 +84,7 @@ def _lead(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
         "device": str(device),
         "versions": versions(),
     }
+    metrics |= paradigm_metrics(metrics, results, trials, settings)
     if trials.timelines is not None:
         metrics["detection"] = score_detections(results, trials, rule_from(settings.detection))
     write_text(output.path / "held_out.tsv", _held_out(results, trials))
@@ -89,7 +92,7 @@ def _lead(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
         output.path / "report.html", render_report(metrics, results, trials, sections, output.yaml)
     )
     write_json(output.path / "metrics.json", metrics)
-    remove(output.state)
+    output.finish()
     return metrics
 
 
@@ -130,7 +133,9 @@ class _Run:
             fitted = fitted._replace(untuned=untuned, tuned=tuned)
             save(fitted.tuned, self._output.path / "models" / group.folder, overwrite=True)
             size, trials = self._settings.trainer.sample_size, self._trials[group.members]
-            shown = describe_model(group.name, fitted, sample(trials, size, 0), device)
+            shown = describe_model(
+                group.name, fitted, sample(trials, size, 0), device, self._settings.report.averages
+            )
             return shown | {"n_trials": len(trials)}
 
         return self._once(group, "final", group.members, keep)

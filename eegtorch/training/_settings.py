@@ -13,6 +13,7 @@ from eegtorch.core._devices import choose_device
 from eegtorch.epilepsy._events import rule_from
 from eegtorch.errors import InputError, choices
 from eegtorch.launch import Launcher
+from eegtorch.models import Alignment
 
 
 @dataclass
@@ -105,6 +106,24 @@ class ModelSettings:
 
 
 @dataclass
+class ReportSettings:
+    """The ``report`` section."""
+
+    pause: float | None
+    flash_interval: float | None
+    averages: bool
+    windows: list[Any] | None
+    electrodes: dict[str, list[str] | None] | None
+
+    def __post_init__(self) -> None:
+        check_non_negative("report.pause", self.pause or 0)
+        if self.flash_interval is not None:
+            check_positive("report.flash_interval", self.flash_interval)
+        if any(not isinstance(w, list) or len(w) != 2 for w in self.windows or []):
+            raise InputError(f"report.windows={self.windows} must hold [start, end] pairs")
+
+
+@dataclass
 class Settings:
     """The whole config of ``eegtorch train``."""
 
@@ -116,6 +135,10 @@ class Settings:
     workers: int
     share: bool
     launcher: Launcher
+    flicker: list[float]
+    align: str | None
+    init: str | None
+    report: ReportSettings
     band: dict[str, Any]
     detection: dict[str, Any]
     data: dict[str, Any]
@@ -133,6 +156,18 @@ class Settings:
         within = self.split.get("within_subject")
         if not isinstance(within, bool):
             raise InputError(f"split.within_subject={within} must be true or false")
+        check_choice("align", self.align, ("euclidean", "riemann", None))
+        if self.init is not None and self.align is not None:
+            raise InputError("a model given by init keeps its own alignment; leave align out")
+
+    @property
+    def alignment(self) -> Alignment | None:
+        """Within the band that the shipped models use."""
+        return (
+            None
+            if self.align is None
+            else Alignment(self.align, self.band["low"], self.band["high"])
+        )
 
 
 def call_target(group: str, section: dict[str, Any], *leading: Any) -> Any:

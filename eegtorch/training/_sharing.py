@@ -99,7 +99,7 @@ def _front(trials: Trials, settings: Settings) -> Front:
     augments = tunes and any(
         vars(settings.trainer.augment).values()
     )  # which acts on the raw signal
-    if not settings.share or augments or not isinstance(trials.x, Tensor):
+    if not settings.share or settings.init or augments or not isinstance(trials.x, Tensor):
         return front
     x, stages, context = trials.x[:1], {}, front.context
     for name, recipe in list(_named(settings.model.stages).items())[:-1]:

@@ -222,8 +222,8 @@ class _AtomicCheckpoints(TorchCheckpointIO):
     def save_checkpoint(
         self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
     ) -> None:
-        with atomic(Path(path)) as scratch:
-            torch.save(checkpoint, scratch)
+        with atomic(Path(path)) as scratch, scratch.open("wb") as stream:
+            torch.save(checkpoint, stream)
 
 
 @contextlib.contextmanager

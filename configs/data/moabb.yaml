@@ -1,0 +1,10 @@
+# Any data set of MOABB (needs the extra)
+_target_: eegtorch.data.load_moabb
+dataset: ???  # such as BNCI2014_001
+subjects: null
+events: null
+tmin: null
+tmax: null
+channels: null
+sfreq: null
+options: null

@@ -1,0 +1,94 @@
+"""A small multilayer perceptron."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Self
+
+import torch
+from torch import Tensor, nn
+
+from eegtorch.classifiers._classifier import Classifier
+from eegtorch.core import Fitted, check_signal, full_precision
+from eegtorch.core._checks import check_count, check_non_negative, check_size
+from eegtorch.core._classes import class_weights
+from eegtorch.core._safe import divide
+
+
+class MLP(Classifier):
+    """Layers of tanh units on standardised features. ``fit`` runs scikit-learn's L-BFGS.
+
+    Args:
+        hidden: The units of each hidden layer.
+        alpha: The summed cross-entropy gains ``alpha |w|^2 / 2``, in tuning too.
+        max_iter: L-BFGS stops here without a warning; tuning can go on from there.
+        class_weight: ``"balanced"`` makes every class weigh the same in all; None every trial.
+        seed: Of the initial weights.
+        learnable: Let gradients move the weights.
+    """
+
+    def __init__(
+        self,
+        hidden: Sequence[int] = (16,),
+        *,
+        alpha: float = 1.0,
+        max_iter: int = 200,
+        class_weight: str | None = None,
+        seed: int = 0,
+        learnable: bool = True,
+    ) -> None:
+        super().__init__(class_weight)
+        self.hidden = [
+            check_count("hidden", n) for n in ([hidden] if isinstance(hidden, int) else hidden)
+        ]
+        self.alpha, self.max_iter = (
+            check_non_negative("alpha", alpha),
+            check_count("max_iter", max_iter),
+        )
+        self.seed = check_count("seed", seed, 0)
+        self.mean, self.gain, self._strength = (Fitted("MLP") for _ in range(3))
+        self.weights, self.biases = (
+            nn.ModuleList(Fitted("MLP", learnable=learnable) for _ in range(len(self.hidden) + 1))
+            for _ in range(2)
+        )
+
+    @torch.no_grad()
+    @full_precision
+    def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
+        """Fit on ``(trial, feature)``."""
+        from sklearn.neural_network import MLPClassifier
+
+        y, n_classes = self._check_fit(x, y)
+        spread, mean = torch.std_mean(x.double(), 0, correction=0)
+        gain = divide(torch.ones_like(spread), spread)
+        solver = MLPClassifier(
+            self.hidden,
+            "tanh",
+            solver="lbfgs",
+            alpha=self.alpha,
+            max_iter=self.max_iter,
+            random_state=self.seed,
+        )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "lbfgs failed to converge")
+            parts = (x - mean) * gain, y, class_weights(y, n_classes, self.class_weight)[y]
+            solver.fit(*(part.cpu().numpy() for part in parts))
+        slots = [self.mean, self.gain, self._strength, *self.weights, *self.biases]
+        values = [mean, gain, [self.alpha / (2 * len(x))], *solver.coefs_, *solver.intercepts_]
+        for slot, value in zip(slots, values, strict=True):
+            assert isinstance(slot, Fitted)
+            slot.set(torch.as_tensor(value).to(x))
+        return self
+
+    def penalty(self) -> Tensor:
+        """The ridge penalty, per training trial."""
+        return self._strength().squeeze(0) * sum(weight().square().sum() for weight in self.weights)
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., feature)`` to logits, ``(..., class)``."""
+        check_signal(x, axes=("feature",))
+        check_size(x, -1, len(self.mean()), "features")
+        x = (x - self.mean(x)) * self.gain(x)
+        for depth, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            x = (x.tanh() if depth else x) @ weight(x) + bias(x)
+        return torch.cat([-x, x], -1) / 2 if x.shape[-1] == 1 else x

@@ -1,0 +1,86 @@
+"""Any data set of MOABB."""
+
+import dataclasses
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from eegtorch.core._checks import check_choice
+from eegtorch.data._binary import from_mne
+from eegtorch.data._collecting import Source, collect
+from eegtorch.data._folder import as_list
+from eegtorch.data._trials import Trials
+from eegtorch.data._windows import cued
+from eegtorch.errors import InputError, choices
+
+
+def load_moabb(
+    dataset: str,
+    *,
+    subjects: Sequence[int] | None = None,
+    events: Sequence[str] | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    channels: Sequence[str] | None = None,
+    sfreq: float | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Trials:
+    """Cued trials of a MOABB data set, which downloads what it lacks. It needs the ``moabb`` extra.
+
+    Args:
+        dataset: The class's name, such as ``BNCI2014_001``. ``FakeDataset`` counts as simulated.
+        subjects: Their numbers; all if None.
+        events: The names of the classes; all of the set's if None.
+        tmin: Seconds after the cue; by default the start of the set's own interval.
+        tmax: By default that interval's end.
+        channels: By default the EEG of the first run.
+        sfreq: The rate to resample to.
+        options: Arguments of the class.
+    """
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            from moabb import datasets
+            from moabb.datasets.fake import FakeDataset
+    except ImportError as error:
+        raise InputError(
+            f'data=moabb needs MOABB ({error}); pip install ".[moabb]" in the eegtorch checkout'
+        ) from error
+    known = {name: cls for name, cls in vars(datasets).items() if isinstance(cls, type)} | {
+        "FakeDataset": FakeDataset
+    }
+    if dataset not in known:
+        raise InputError(f"dataset={dataset} is not in MOABB; {choices(dataset, sorted(known))}")
+    try:
+        source = known[dataset](**(options or {}))
+    except TypeError as error:
+        raise InputError(
+            f"{dataset} cannot be made with options={options} ({error}); mend them"
+        ) from error
+    names = [str(name) for name in as_list(events or list(source.event_id))]
+    people = as_list(subjects or source.subject_list)
+    for name, given, allowed in (
+        ("events", names, source.event_id),
+        ("subjects", people, source.subject_list),
+    ):
+        for value in given:
+            check_choice(name, value, allowed)
+    start, end = source.interval
+    windowing = cued(names, start if tmin is None else tmin, end if tmax is None else tmax)
+
+    def sources() -> Iterator[Source]:
+        for subject in people:
+            for session, runs in source.get_data(subjects=[subject])[subject].items():
+                for run, raw in runs.items():
+                    recording = from_mne(raw, channels=channels)
+                    # MOABB's own annotations begin at the interval's start, and not at the cue.
+                    cues = [
+                        e._replace(onset=e.onset - start)
+                        for e in recording.events
+                        if e.label in names
+                    ]
+                    name = f"{dataset}, subject {subject}, {session}/{run}"
+                    recording = dataclasses.replace(recording, events=cues, name=name)
+                    yield Source(str(subject), f"{session}/{run}", recording, {n: n for n in names})
+
+    trials = collect(sources(), windowing, channels, sfreq)
+    return dataclasses.replace(trials, simulated=dataset == "FakeDataset")

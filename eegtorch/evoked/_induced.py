@@ -1,0 +1,185 @@
+"""Changes of power and phase around an event, over ``(..., trial, channel, time)``."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from eegtorch.core import check_signal, full_precision, map_chunks
+from eegtorch.core._checks import check_count, check_fraction, check_non_negative
+from eegtorch.core._safe import centred, divide, log, magnitude, peak, power
+from eegtorch.errors import InputError
+from eegtorch.evoked._averages import TRIALS, part
+from eegtorch.filters import Butterworth
+from eegtorch.spectral import Morlet, TimeFrequency
+from eegtorch.spectral._continuous import Numbers, as_numbers
+
+
+class ERDMap(NamedTuple):
+    """Hertz, seconds, and percent, ``(..., channel, frequency, time)``, with where it is not 0."""
+
+    freqs: Tensor
+    times: Tensor
+    values: Tensor
+    significant: Tensor
+
+
+def _by_channel(x: Tensor) -> Tensor:
+    check_signal(x, axes=TRIALS)
+    if x.shape[-3] < 2:
+        raise InputError(
+            f"x has {x.shape[-3]} trial, but this is a measure over trials; pass at least 2"
+        )
+    rows = centred(x).transpose(-3, -2)
+    return rows / peak(rows, (-2, -1))
+
+
+def _on_grid(freqs: Numbers, sfreq: float, tmin: float, values: Tensor) -> TimeFrequency:
+    times = torch.arange(values.shape[-1], dtype=values.dtype, device=values.device) / sfreq + tmin
+    return TimeFrequency(
+        torch.tensor(as_numbers(freqs), dtype=values.dtype, device=values.device), times, values
+    )
+
+
+@full_precision
+def ersp(
+    x: Tensor,
+    freqs: Numbers,
+    sfreq: float,
+    baseline: Sequence[float],
+    *,
+    tmin: float = 0.0,
+    n_cycles: Numbers = 7.0,
+) -> TimeFrequency:
+    """Event-related spectral perturbation: mean Morlet power over the baseline's, in decibels.
+
+    Keep the baseline half a wavelet away from the trial's start. The values are
+    ``(..., channel, frequency, time)``.
+    """
+    wavelets = Morlet(freqs, sfreq, n_cycles=n_cycles, output="power")
+    mean = map_chunks(
+        lambda rows: wavelets(rows).mean(1),
+        _by_channel(x),
+        item_ndim=2,
+        growth=len(as_numbers(freqs)),
+    )
+    level = part(mean, sfreq, baseline, tmin, "baseline").mean(-1, keepdim=True)
+    return _on_grid(freqs, sfreq, tmin, 10 / math.log(10) * (log(mean) - log(level)))
+
+
+@full_precision
+def inter_trial_coherence(
+    x: Tensor, freqs: Numbers, sfreq: float, *, tmin: float = 0.0, n_cycles: Numbers = 7.0
+) -> TimeFrequency:
+    """The length of the mean unit Morlet phasor: 1 if every trial has the same phase."""
+    wavelets = Morlet(freqs, sfreq, n_cycles=n_cycles)
+
+    def apply(rows: Tensor) -> Tensor:
+        z = wavelets(rows)
+        floor = torch.finfo(rows.dtype).eps ** 2
+        return magnitude((z * (power(z) + floor).rsqrt()).mean(1))
+
+    values = map_chunks(apply, _by_channel(x), item_ndim=2, growth=2 * len(as_numbers(freqs)))
+    return _on_grid(freqs, sfreq, tmin, values)
+
+
+def _induced_power(rows: Tensor, bank: Butterworth, size: int) -> Tensor:
+    """Smoothed, and without the evoked response: ``(n, trial, band, time)``."""
+    squares = bank(rows - rows.mean(1, keepdim=True)).square()
+    smooth = F.avg_pool1d(squares.flatten(0, 1), size, 1, size // 2, count_include_pad=False)
+    return smooth.view_as(squares)
+
+
+def _odd(smoothing: float, sfreq: float) -> int:
+    return 2 * round(check_non_negative("smoothing", smoothing) * sfreq / 2) + 1
+
+
+def _percent(mean: Tensor, level: Tensor) -> Tensor:
+    return 100 * divide(mean - level, level)
+
+
+@full_precision
+def erd(
+    x: Tensor,
+    low: float,
+    high: float,
+    sfreq: float,
+    baseline: Sequence[float],
+    *,
+    tmin: float = 0.0,
+    smoothing: float = 0.25,
+) -> Tensor:
+    """The change in band power from the baseline, in percent: negative for desynchronisation.
+
+    The power is the variance over trials of the band-passed signal, so the evoked response does not
+    count (Kalcher and Pfurtscheller 1995). It is averaged over ``smoothing`` seconds.
+
+    Returns:
+        ``(..., channel, time)``.
+    """
+    bank, size = Butterworth([low], [high], sfreq), _odd(smoothing, sfreq)
+    mean = map_chunks(
+        lambda rows: _induced_power(rows, bank, size).mean((1, 2)), _by_channel(x), item_ndim=2
+    )
+    return _percent(mean, part(mean, sfreq, baseline, tmin, "baseline").mean(-1, keepdim=True))
+
+
+@full_precision
+def erd_map(
+    x: Tensor,
+    freqs: Numbers,
+    sfreq: float,
+    baseline: Sequence[float],
+    *,
+    tmin: float = 0.0,
+    width: float = 2.0,
+    smoothing: float = 0.25,
+    n_resamples: int = 500,
+    alpha: float = 0.01,
+    seed: int = 0,
+) -> ERDMap:
+    """:func:`erd` in bands of ``width`` hertz around ``freqs``, with bootstrap significance.
+
+    Trials are resampled. A point is significant if the studentised interval of its change from the
+    baseline leaves out 0 (Graimann and others 2002). ``alpha`` holds for each point on its own.
+    """
+    centres, size = as_numbers(freqs), _odd(smoothing, sfreq)
+    bank = Butterworth(
+        [f - width / 2 for f in centres], [f + width / 2 for f in centres], sfreq, order=2
+    )
+    rows, n_trials = _by_channel(x), x.shape[-3]
+    tail = int(check_fraction("alpha", alpha) / 2 * (check_count("n_resamples", n_resamples) + 1))
+    if tail < 1:
+        raise InputError(
+            f"n_resamples={n_resamples} is too few for alpha={alpha:g}; raise it above 2 / alpha"
+        )
+    generator = torch.Generator().manual_seed(check_count("seed", seed, 0))
+    drawn = torch.randint(n_trials, (n_resamples, n_trials), generator=generator, device="cpu")
+    weights = (
+        torch.zeros(drawn.shape, device="cpu")
+        .scatter_add_(1, drawn, torch.ones(drawn.shape, device="cpu"))
+        .to(x)
+        / n_trials
+    )
+
+    def beyond_chance(changes: Tensor) -> Tensor:
+        """Of ``(n, trial, time)``."""
+        mean = changes.mean(1, keepdim=True)
+        apart = changes - mean
+        shifts = weights @ apart
+        drawn_t = divide(shifts, (weights @ apart.square() - shifts.square()).clamp(min=0).sqrt())
+        own_t = divide(mean, apart.square().mean(1, keepdim=True).sqrt())
+        return ((drawn_t >= own_t).sum(1) < tail) | ((drawn_t <= own_t).sum(1) < tail)
+
+    def apply(channels: Tensor) -> Tensor:
+        powers = _induced_power(channels, bank, size)
+        levels = part(powers, sfreq, baseline, tmin, "baseline").mean(-1, keepdim=True)
+        changes = (powers - levels).detach().transpose(1, 2)
+        marked = map_chunks(beyond_chance, changes, item_ndim=2, growth=n_resamples / n_trials)
+        return torch.stack([_percent(powers.mean(1), levels.mean(1)), marked], 1)
+
+    values, marked = map_chunks(apply, rows, item_ndim=2, growth=len(centres)).unbind(-3)
+    return ERDMap(*_on_grid(freqs, sfreq, tmin, values), marked > 0)

@@ -1,0 +1,161 @@
+"""Evidence for each of several flicker frequencies."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import check_signal, full_precision, invsqrtm, map_chunks
+from eegtorch.core._checks import check_count, check_frequency, check_positive
+from eegtorch.core._linalg import eigh
+from eegtorch.core._safe import centred, log, peak, sqrt, unit
+from eegtorch.core._stage import Summary
+from eegtorch.errors import InputError
+from eegtorch.filters import Butterworth
+from eegtorch.spectral._continuous import Numbers, as_numbers
+
+_RIDGE = 1e-10
+
+
+class _AtFrequencies(Summary):
+    def __init__(self, freqs: Numbers, sfreq: float, n_harmonics: int) -> None:
+        super().__init__()
+        self.sfreq, self.n_harmonics = (
+            check_positive("sfreq", sfreq),
+            check_count("n_harmonics", n_harmonics),
+        )
+        self.freqs = [check_frequency("freqs", freq, sfreq) for freq in as_numbers(freqs)]
+        check_frequency(
+            "the highest harmonic",
+            n_harmonics * max(self.freqs, default=0),
+            sfreq,
+            ", by n_harmonics",
+        )
+
+    def _waves(self, n_times: int, device: torch.device, shift: float = 0.0) -> Tensor:
+        """Float64, ``(frequency, harmonic, 2, time)``."""
+        freqs = [[k * freq + shift for k in range(1, self.n_harmonics + 1)] for freq in self.freqs]
+        time = torch.arange(n_times, dtype=torch.float64, device=device) / self.sfreq
+        angles = (
+            math.tau * torch.tensor(freqs, dtype=torch.float64, device=device)[..., None] * time
+        )
+        return torch.stack([angles.cos(), angles.sin()], -2)
+
+
+class FlickerPower(_AtFrequencies):
+    """Log power at each frequency and harmonic, over the mean of neighbouring frequencies.
+
+    Args:
+        freqs: Of the stimuli, in hertz. They need not fall on Fourier bins.
+        sfreq: Sampling rate in hertz.
+        n_harmonics: The fundamental counts as one.
+        n_neighbors: On each side, one resolution step apart, beginning two steps away.
+    """
+
+    def __init__(
+        self, freqs: Numbers, sfreq: float, *, n_harmonics: int = 2, n_neighbors: int = 4
+    ) -> None:
+        super().__init__(freqs, sfreq, n_harmonics)
+        self.n_neighbors = check_count("n_neighbors", n_neighbors)
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., time)`` to ``(..., frequency, harmonic)``."""
+        check_signal(x, min_samples=2)
+        n_times, steps = x.shape[-1], range(2, self.n_neighbors + 2)
+        shifts = [k * self.sfreq / n_times for k in (0, *steps, *(-k for k in steps))]
+        waves = torch.stack([self._waves(n_times, x.device, shift) for shift in shifts]).to(x.dtype)
+        terms = (unit(centred(x)) @ waves.flatten(0, -2).T).unflatten(-1, waves.shape[:-1])
+        own, beside = terms.square().sum(-1).split([1, 2 * self.n_neighbors], -3)
+        return log(own.squeeze(-3)) - log(beside.mean(-3))
+
+
+class FlickerBank(_AtFrequencies):
+    """A narrow band of ``width`` hertz around each frequency and harmonic, which may be learnt."""
+
+    def __init__(
+        self,
+        freqs: Numbers,
+        sfreq: float,
+        *,
+        n_harmonics: int = 2,
+        width: float = 0.5,
+        learnable: bool = False,
+    ) -> None:
+        super().__init__(freqs, sfreq, n_harmonics)
+        centres, half = (
+            [k * f for k in range(1, n_harmonics + 1) for f in self.freqs],
+            check_positive("width", width) / 2,
+        )
+        self.bank = Butterworth(
+            [f - half for f in centres],
+            [f + half for f in centres],
+            sfreq,
+            order=2,
+            learnable=learnable,
+        )
+
+    def output_sfreq(self, sfreq: float | None) -> float | None:
+        """Time remains."""
+        return sfreq
+
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, time)`` to ``(..., band, channel, time)``."""
+        check_signal(x, axes=("channel", "time"))
+        return self.bank(x).transpose(-3, -2)
+
+
+class FilterBankCCA(_AtFrequencies):
+    """The greatest canonical correlation of the channels with each frequency's sines and cosines.
+
+    It needs no training, and works at the true rank. With several bands, band ``k`` starts just
+    below the lowest frequency's ``k``-th harmonic, and the squared correlations are summed with
+    weights ``k^-1.25 + 0.25`` (Chen and others 2015).
+
+    Args:
+        freqs: Of the stimuli, in hertz.
+        sfreq: Sampling rate in hertz.
+        n_harmonics: The fundamental counts as one.
+        n_bands: 0 filters nothing, and gives the plain correlation (Lin and others 2006).
+    """
+
+    def __init__(
+        self, freqs: Numbers, sfreq: float, *, n_harmonics: int = 3, n_bands: int = 3
+    ) -> None:
+        super().__init__(freqs, sfreq, n_harmonics)
+        if check_count("n_bands", n_bands, 0) > n_harmonics:
+            raise InputError(f"n_bands={n_bands} is above n_harmonics={n_harmonics}; lower it")
+        lows = [(k - 0.2) * min(self.freqs) for k in range(1, n_bands + 1)]
+        top = (n_harmonics + 0.2) * max(self.freqs)
+        self.bank = Butterworth(lows, top if top < sfreq / 2 else None, sfreq) if n_bands else None
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, time)`` to ``(..., frequency)``."""
+        check_signal(x, axes=("channel", "time"))
+        check_signal(x, min_samples=x.shape[-2] + 2 * self.n_harmonics + 1)
+        waves = _orthonormal(self._waves(x.shape[-1], x.device).flatten(1, 2))
+
+        def apply(part: Tensor) -> Tensor:
+            part = centred(part / peak(part))
+            bands = part.unsqueeze(1) if self.bank is None else self.bank(part).transpose(1, 2)
+            overlaps = _orthonormal(bands.double()) @ waves.flatten(0, 1).T
+            overlaps = overlaps.unflatten(-1, waves.shape[:2]).transpose(2, 3)
+            squares = eigh(overlaps.mT @ overlaps)[0].select(-1, -1).clamp(min=0).to(x.dtype)
+            if self.bank is None:
+                return sqrt(squares.squeeze(1))
+            ranks = torch.arange(1, squares.shape[1] + 1, dtype=x.dtype, device=x.device)
+            return (ranks**-1.25 + 0.25) @ squares
+
+        return map_chunks(apply, x, item_ndim=2, growth=2 * self.n_harmonics)
+
+
+def _orthonormal(rows: Tensor) -> Tensor:
+    rows = unit(centred(rows))
+    return (
+        invsqrtm(
+            rows @ rows.mT
+            + _RIDGE * torch.eye(rows.shape[-2], dtype=rows.dtype, device=rows.device)
+        )
+        @ rows
+    )

@@ -1,0 +1,114 @@
+"""Across people: align their trials, and start from a saved model."""
+
+import copy
+import dataclasses
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from eegtorch.core._channels import match_channels
+from eegtorch.data import Trials
+from eegtorch.errors import InputError
+from eegtorch.filters import resample
+from eegtorch.models import Alignment, Model
+
+
+def aligned(trials: Trials, alignment: Alignment | None) -> Trials:
+    """Each recording is aligned by its subject's other recordings, so never by what is scored."""
+    if alignment is None:
+        return trials
+    if not isinstance(trials.x, torch.Tensor) or trials.derives_montage:
+        raise InputError(
+            "align is for cued trials in memory, not for a seizure corpus; leave it out"
+        )
+    x = torch.empty_like(trials.x)
+    for subject, run in dict.fromkeys(zip(trials.subject, trials.run, strict=True)):
+        own = trials.subject == subject
+        here = own & (trials.run == run)
+        if not (own & ~here).any():
+            raise InputError(
+                f"align needs a second recording of {subject}, as none is aligned by the trials "
+                "that it is scored on; add one, or leave align out"
+            )
+        x[here] = alignment.matrix(trials.x[own & ~here], trials.sfreq) @ trials.x[here]
+    return dataclasses.replace(trials, x=x)
+
+
+def matched(trials: Trials, model: Model) -> Trials:
+    """The trials in the model's channels, rate and order of classes."""
+    if sorted(trials.classes) != sorted(model.classes):
+        raise InputError(
+            f"the data has the classes {', '.join(trials.classes)}, but the model to start from "
+            f"{', '.join(model.classes)}; give the data's events those names"
+        )
+    if abs(trials.windowing.duration - model.windowing.duration) > 0.5 / model.sfreq:
+        raise InputError(
+            f"the trials last {trials.windowing.duration:g} s, but the model to start from takes "
+            f"{model.windowing.duration:g} s; cut them alike"
+        )
+    y = torch.tensor([model.classes.index(name) for name in trials.classes])[trials.y]
+    trials = dataclasses.replace(trials, y=y, classes=model.classes)
+    if (list(trials.channels), trials.sfreq) == (model.channels, model.sfreq):
+        return trials
+    x = resample(
+        trials.read()[:, match_channels(model.channels, trials.channels)], trials.sfreq, model.sfreq
+    )
+    size = round(model.windowing.duration * model.sfreq)
+    x = x[..., np.arange(size).clip(max=x.shape[-1] - 1)]
+    return dataclasses.replace(trials, x=x, channels=model.channels, sfreq=model.sfreq)
+
+
+def check_tunable(model: Model) -> None:
+    """Require something that a gradient can move."""
+    if not any(parameter.requires_grad for parameter in model.parameters()):
+        raise InputError(
+            "the model to start from has nothing to tune; train one with learnable stages"
+        )
+
+
+def fine_tune(
+    model: Model,
+    trials: Trials,
+    *,
+    epochs: int = 20,
+    lr: float = 0.005,
+    batch_size: int = 32,
+    seed: int = 0,
+) -> Model:
+    """A copy of a saved model, tuned by gradient on a few trials of a new person.
+
+    Every epoch is run, as so few trials leave none for early stopping. The trials are matched to
+    the model's channels, rate and classes, and aligned if it is.
+    """
+    from eegtorch._config import compose, resolved, typed
+    from eegtorch.training._settings import Settings
+    from eegtorch.training._tuning import tune
+
+    check_tunable(model)
+    options = {"max_epochs": epochs, "lr": lr, "batch_size": batch_size}
+    config = compose(
+        "train", ["output=none", f"seed={seed}", *(f"trainer.{k}={v}" for k, v in options.items())]
+    )
+    settings, trials, tuned = (
+        typed(Settings, resolved(config)),
+        matched(trials, model),
+        copy.deepcopy(model),
+    )
+    if model.alignment is not None:
+        x = trials.read()
+        trials = dataclasses.replace(trials, x=model.alignment.matrix(x, trials.sfreq) @ x)
+    with tempfile.TemporaryDirectory() as folder:
+        tune(
+            tuned.pipeline.to(settings.trainer.device),
+            trials,
+            None,
+            epochs,
+            settings.trainer,
+            seed=seed,
+            log=Path(folder, "log.csv"),
+            checkpoint=Path(folder, "fit.ckpt"),
+            on_epoch=lambda _: None,
+        )
+    return tuned.eval()

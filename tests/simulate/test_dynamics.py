@@ -1,0 +1,185 @@
+"""Each system against SciPy's solver, on its equations in the units of the literature."""
+
+import numpy as np
+import pytest
+import torch
+from scipy.integrate import solve_ivp
+
+from eegtorch import simulate, spectral
+from eegtorch.errors import InputError
+from tests.compare import assert_near, noise
+
+
+def solved(slopes, start, step, count):
+    times = step * np.arange(1, count + 1)
+    return solve_ivp(slopes, (0, times[-1]), start, "LSODA", times, rtol=1e-9, atol=1e-11).y
+
+
+def constant(value, count):
+    return torch.tensor(value, dtype=torch.float64)[..., None].expand(*np.shape(value), count)
+
+
+def spikes(v):
+    return ((v[1:] > 0) & (v[:-1] <= 0)).nonzero()[:, 0]
+
+
+def test_hodgkin_huxley():
+    def rates(v):
+        opening = [
+            0.1 * (v + 40) / (1 - np.exp(-(v + 40) / 10)),
+            0.07 * np.exp(-(v + 65) / 20),
+            0.01 * (v + 55) / (1 - np.exp(-(v + 55) / 10)),
+        ]
+        closing = [
+            4 * np.exp(-(v + 65) / 18),
+            1 / (1 + np.exp(-(v + 35) / 10)),
+            0.125 * np.exp(-(v + 65) / 80),
+        ]
+        return np.array(opening), np.array(closing)
+
+    def slopes(t, y):
+        (v, m, h, n), (a, b) = y, rates(y[0])
+        return [
+            10 - 120 * m**3 * h * (v - 50) - 36 * n**4 * (v + 77) - 0.3 * (v + 54.387),
+            *(a * (1 - y[1:]) - b * y[1:]),
+        ]
+
+    a, b = rates(-65.0)
+    found = simulate.HodgkinHuxley(5000)(constant([0.1, 0.0], 100))
+    assert_near(1e3 * found[0], solved(slopes, [-65, *(a / (a + b))], 0.2, 100)[0], 1e-3)
+    assert len(spikes(found[0])) == 2
+    assert (found[1] + 0.065).abs().max() < 1e-5
+
+
+def test_morris_lecar_fires_and_bursts():
+    def slopes(t, y):
+        v, w, ca = y
+        calcium = 2 * (1 + np.tanh((v + 1.2) / 18)) * (v - 120)
+        total = calcium + (8 * w + 0.25 * ca / (1 + ca)) * (v + 84) + 2 * (v + 60)
+        return [
+            (45 - total) / 20,
+            0.23 * ((1 + np.tanh((v - 12) / 17.4)) / 2 - w) * np.cosh((v - 12) / 34.8),
+            -0.005 * (0.02 * calcium + ca),
+        ]
+
+    steady, bursting = simulate.MorrisLecar(1000, g_slow=torch.tensor([0, 2.5]))(
+        constant(0.45, 1500)
+    )
+    expected = solved(slopes, [-60, (1 + np.tanh(-72 / 17.4)) / 2, 0], 1, 1500)[0]
+    assert_near(1e3 * bursting, expected, 0.01)
+    assert spikes(steady).diff()[3:].float().std() < 1
+    assert spikes(bursting).diff().max() > 5 * spikes(bursting).diff().median()
+
+
+def test_synapses_follow_the_alpha_function_and_excite_or_inhibit():
+    weights = torch.tensor([[0, 0], [5.0, 0]])
+    drive = torch.zeros(2, 2, 150, dtype=torch.float64)
+    drive[:, 0, :10] = 0.3
+    network = simulate.Network(
+        simulate.HodgkinHuxley(10_000), weights, reversal=torch.tensor([[0.0], [-0.08]])
+    )
+    states = network.states(drive)
+    (onset,) = spikes(states[0, 0, 0])
+    assert_near(
+        states[-1, 0, 0],
+        simulate.alpha_function((torch.arange(150) - onset - 0.5) / 10_000, 0.002),
+        0.06,
+    )
+    assert len(spikes(states[0, 0, 1])) == 1
+    assert states[0, 1, 1].min() < -0.067
+    assert len(spikes(states[0, 1, 1])) == 0
+
+
+def test_jansen_rit_columns_with_coupling():
+    def rate(v):
+        return 5 / (1 + np.exp(0.56 * (6 - v)))
+
+    def slopes(t, y):
+        y = y.reshape(6, 2)
+        drive = np.array([220, 90 + 60 * rate(y[1, 0] - y[2, 0])])
+        pushes = [
+            325 * rate(y[1] - y[2]),
+            325 * (drive + 108 * rate(135 * y[0])),
+            1100 * 33.75 * rate(33.75 * y[0]),
+        ]
+        return np.ravel(
+            [
+                *y[3:],
+                *(
+                    p - 2 * k * y[3 + i] - k * k * y[i]
+                    for i, (p, k) in enumerate(zip(pushes, (100, 100, 50), strict=True))
+                ),
+            ]
+        )
+
+    y = solved(slopes, np.zeros(12), 0.002, 300).reshape(6, 2, -1)
+    found = simulate.JansenRit(500, coupling=torch.tensor([[0, 0], [60.0, 0]]))(
+        constant([220.0, 90.0], 300)
+    )
+    assert_near(1e3 * found, y[1] - y[2], 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("system", "level"), [(simulate.JansenRit, 220), (simulate.AlphaRhythm, 550)]
+)
+def test_standard_parameters_give_alpha(system, level):
+    v = system(250)(level + 22 * noise(16, 750))[:, 250:]
+    freqs, psd = spectral.welch(v, 250, n_per_segment=250)
+    assert 8 <= freqs[psd.mean(0).argmax()] <= 12
+
+
+def test_the_balloon():
+    def slopes(t, y):
+        s, f, v, q = y
+        out = v ** (1 / 0.32)
+        return [
+            0.5 * (t < 2) - 0.65 * s - 0.41 * (f - 1),
+            s,
+            (f - out) / 0.98,
+            (f * (1 - 0.66 ** (1 / f)) / 0.34 - out * q / v) / 0.98,
+        ]
+
+    _, _, v, q = solved(slopes, [0, 1, 1, 1], 0.5, 50)
+    found = simulate.Balloon(2)(0.5 * (torch.arange(50) < 4).double())
+    assert_near(found, 0.02 * (2.38 * (1 - q) + 2 * (1 - q / v) + 0.48 * (1 - v)), 1e-4)
+
+
+def test_columns_give_eeg_and_bold():
+    potentials = torch.full((2, 2000), 7e-3, dtype=torch.float64)
+    potentials[0, 400:600] *= 1.2
+    eeg, bold = simulate.observe(potentials, 100, torch.tensor([[50.0, 0], [0, 50]]), 2.0)
+    assert_near(eeg[0, 500] - eeg[0, 0], 50 * 1e-5 * 1.4e-3, 1e-9)
+    assert bold.shape == (2, 10)
+    assert bold[0].argmax() == 3  # 4 s after the start
+    assert bold[1].abs().max() < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("system", "name", "level", "sfreq"),
+    [
+        (simulate.HodgkinHuxley, "g_sodium", 0.5, 25_000),
+        (simulate.MorrisLecar, "g_calcium", 1, 4000),
+        (simulate.AlphaRhythm, "c1", 550, 1000),
+        (simulate.JansenRit, "contacts", 220, 250),
+        (simulate.Balloon, "transit", 1, 8),
+    ],
+)
+def test_gradients_batches_and_devices(system, name, level, sfreq):
+    x = (level * (1 + 0.1 * noise(2, 8))).requires_grad_()
+    scales = torch.tensor([[1.0], [1.2]], dtype=torch.float64, requires_grad=True)
+
+    def run(x, scales):
+        return 1e3 * system(sfreq, **{name: scales * system.defaults[name]})(x)
+
+    assert torch.autograd.gradcheck(run, (x, scales), fast_mode=True)
+    assert_near(run(x, scales)[1, 0], run(x[0], 1.2), 1e-12)
+    assert run(x.to("meta")[:, :1], scales.to("meta")).shape == (2, 2, 1)
+    learner = system(sfreq, learnable=[name])
+    assert torch.autograd.grad(learner(x.float()).sum(), list(learner.parameters()))[0] != 0
+
+
+def test_bad_parameters():
+    with pytest.raises(InputError, match="did you mean inhibition"):
+        simulate.JansenRit(250, inhibtion=1.0)
+    with pytest.raises(InputError, match="must broadcast"):
+        simulate.JansenRit(250, a=torch.ones(3))(noise(2, 10))
