@@ -22,10 +22,11 @@ class Contest:
     tolerance: float  # on the largest difference, relative to the peer's largest value
     compared: Callable[[Any], Any] = lambda result: result
     lower_is_better: bool = False  # then only our excess over the peer is a difference
+    limit: tuple[str, Callable[[], Any]] = ("", lambda: None)  # the bare work, and its name
 
 
-def race(contest: Contest, repeats: int) -> tuple[float, dict[str, tuple[float, float]]]:
-    """Our median seconds, and for each peer its median seconds and its difference from us."""
+def race(contest: Contest, repeats: int) -> tuple[float, float, dict[str, tuple[float, float]]]:
+    """Our median seconds, the limit's, and each peer's with its difference from us."""
     ours = _flat(contest.compared(contest.ours()))
     differences = {}
     for name, peer in contest.peers.items():
@@ -35,22 +36,31 @@ def race(contest: Contest, repeats: int) -> tuple[float, dict[str, tuple[float, 
         if not differences[name] <= contest.tolerance:
             raise SystemExit(f"{name} differs from eegtorch by {differences[name]:.1e}")
     del ours, theirs
-    calls = {"": contest.ours, **contest.peers}
+    calls = {"": contest.ours, "limit": contest.limit[1], **contest.peers}
     rounds = [{name: seconds(call) for name, call in calls.items()} for _ in range(repeats)]
     medians = {name: statistics.median(one[name] for one in rounds) for name in calls}
-    return medians[""], {name: (medians[name], differences[name]) for name in contest.peers}
+    return (
+        medians[""],
+        medians["limit"],
+        {name: (medians[name], differences[name]) for name in contest.peers},
+    )
 
 
 def seconds(call: Callable[[], Any]) -> float:
     """How long one call takes, any GPU work included."""
     time.sleep(0.15)  # the previous library's threads spin for a while, and would take a core
+    _wait_for_gpus()
     start = time.perf_counter()
     result = call()
-    if torch.cuda.is_initialized():
-        torch.cuda.synchronize()
+    _wait_for_gpus()
     elapsed = time.perf_counter() - start
     del result
     return elapsed
+
+
+def _wait_for_gpus() -> None:
+    for index in range(torch.cuda.device_count() if torch.cuda.is_initialized() else 0):
+        torch.cuda.synchronize(index)
 
 
 def hardware(device: torch.device) -> str:

@@ -14,6 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import _limits
 import numpy as np
 import scipy.fft
 import scipy.signal
@@ -22,6 +23,7 @@ from _head_peers import RADII, by_openmeeg, errors, sphere_problem
 from _timing import Contest, hardware, race
 
 from eegtorch import connectivity, decomposition, filters, forward, spectral
+from eegtorch.core._fft import fast_length
 
 TRIALS = (256, 64, 1000)
 
@@ -52,6 +54,7 @@ def zero_phase(
             "SciPy sosfiltfilt, in threads": partial(in_threads, peer, x.numpy()),
         },
         1e-3,  # SciPy's float32 sections are the less accurate side
+        limit=_limits.copies(x.to(device)),
     )
 
 
@@ -72,7 +75,7 @@ def causal_with_gradient(device: torch.device) -> Contest:
 
     ours = filters.Butterworth(8, 32, 250, zero_phase=False)
     peers = {"torchaudio lfilter": partial(both_ways, by_sections)}
-    return Contest(partial(both_ways, ours), peers, 1e-4)
+    return Contest(partial(both_ways, ours), peers, 1e-4, limit=_limits.copies(x, 2))
 
 
 def fir(device: torch.device) -> Contest:
@@ -91,6 +94,7 @@ def fir(device: torch.device) -> Contest:
             "SciPy fftconvolve, in threads": partial(in_threads, peer, x.numpy()),
         },
         1e-5,
+        limit=_limits.transforms(x.to(device), fast_length(1206)),
     )
 
 
@@ -102,7 +106,10 @@ def plv(device: torch.device) -> Contest:
     spectrum = torch.fft.rfft(noise(*TRIALS))
     x = torch.fft.irfft(spectrum[..., :-1], TRIALS[-1]).to(device)
     return Contest(
-        partial(connectivity.plv, x), {"braindecode plv_time": partial(plv_time, x)}, 2e-3
+        partial(connectivity.plv, x),
+        {"braindecode plv_time": partial(plv_time, x)},
+        2e-3,
+        limit=_limits.locking(x),
     )
 
 
@@ -121,6 +128,7 @@ def morlet(device: torch.device) -> Contest:
             ),
         },
         1e-5,
+        limit=_limits.inverse_transforms(x.to(device), fast_length(1174), len(freqs)),
     )
 
 
@@ -140,6 +148,7 @@ def dwt(device: torch.device) -> Contest:
         },
         1e-5,
         joined,
+        limit=_limits.copies(x.to(device)),
     )
 
 
@@ -169,6 +178,7 @@ def parafac(device: torch.device) -> Contest:
         {"TensorLy parafac (NumPy)": each},
         1e-5,
         misfits,
+        limit=_limits.products(x.flatten(1, 2).to(device), 2, 50),
         lower_is_better=True,
     )
 
@@ -183,6 +193,7 @@ def bem(device: torch.device) -> Contest:
         {"OpenMEEG, adjoint": partial(by_openmeeg, *problem)},
         0.25,
         lambda gain: [error.median() for error in errors(gain.cpu(), exact)],
+        limit=_limits.factorisation(3 * 642 + 2 * 1280, device),
         lower_is_better=True,
     )
 
@@ -203,7 +214,74 @@ def predict(device: torch.device) -> Contest:
             mne.io.read_raw_edf(file, preload=True).filter(0.5, 45)
 
     ours = partial(predict_files, default_model().to(device), file, folder / "out", overwrite=True)
-    return Contest(ours, {"MNE, only loading and band-passing": load_and_filter}, 0, lambda _: 1.0)
+    return Contest(
+        ours,
+        {"MNE, only loading and band-passing": load_and_filter},
+        0,
+        lambda _: 1.0,
+        limit=("reading the file", file.read_bytes),
+    )
+
+
+def burg(device: torch.device) -> Contest:
+    from statsmodels.regression.linear_model import burg as peer
+
+    x = noise(64, 64, 1000)
+    rows = x.flatten(0, 1).double().numpy()
+    on_device = x.to(device)
+    return Contest(
+        lambda: spectral.ar(on_device, 16).coefficients,
+        {"statsmodels burg": lambda: np.stack([peer(row, 16)[0] for row in rows])},
+        1e-5,
+        limit=_limits.transforms(on_device, 1024, torch.float64, 17),
+    )
+
+
+def coherence(device: torch.device) -> Contest:
+    from mne_connectivity import spectral_connectivity_epochs
+
+    x, below = noise(*TRIALS), np.tril_indices(TRIALS[1], -1)
+    double, on_device = x.double().numpy(), x.to(device)
+    options = {"sfreq": 250, "mode": "fourier", "fmin": 4, "fmax": 40, "verbose": "error"}
+    return Contest(
+        lambda: (
+            connectivity.coherence(
+                on_device, 250, over="trials", band=(4, 40), squared=False
+            ).values
+        ),
+        {
+            "mne-connectivity": lambda: spectral_connectivity_epochs(double, **options).get_data(
+                "dense"
+            )
+        },
+        1e-4,
+        lambda values: torch.as_tensor(values).cpu()[below],
+        limit=_limits.cross_spectra(on_device, 145),
+    )
+
+
+def fastica(device: torch.device) -> Contest:
+    """Both run 30 iterations, more than either needs. The sorted patterns are compared."""
+    from sklearn.decomposition import FastICA
+
+    x = torch.linalg.qr(noise(32, 32)).Q * torch.linspace(1, 8, 32) @ noise(32, 60_000) ** 3
+    on_device, samples = x.to(device), x.T.contiguous().numpy()
+
+    def peer() -> np.ndarray:
+        with warnings.catch_warnings(action="ignore"):
+            return (
+                FastICA(whiten_solver="eigh", max_iter=30, tol=0, random_state=0)
+                .fit(samples)
+                .mixing_
+            )
+
+    return Contest(
+        lambda: decomposition.fastica(on_device, max_iter=30, tol=0).mixing,
+        {"scikit-learn FastICA": peer},
+        1e-2,
+        lambda mixing: torch.as_tensor(mixing).abs().sort().values,
+        limit=_limits.products(on_device[None], 32, 30),
+    )
 
 
 class Row(NamedTuple):
@@ -212,7 +290,7 @@ class Row(NamedTuple):
     work: str
     build: Callable[[torch.device], Contest]
     reach: float
-    aim: float
+    aim: float | None = None
 
 
 ROWS = {
@@ -238,6 +316,9 @@ ROWS = {
     "parafac": Row("PARAFAC, rank 2, 50 sweeps, 180 x 21 x 11 x 300", parafac, 6, 20),
     "bem": Row("BEM, 3 x 642 vertices, 64 electrodes, 200 sources", bem, 4, 15),
     "predict": Row("`predict`, default seizure model, 19 channels, 10 h", predict, 0.5, 2),
+    "burg": Row("Burg, order 16, 64 x 64 x 1000", burg, 10),
+    "coherence": Row("All-pairs coherence over trials, 256 x 64 x 1000", coherence, 5),
+    "fastica": Row("FastICA, 30 iterations, 32 x 60,000", fastica, 1.5),
 }
 
 
@@ -250,17 +331,19 @@ def main() -> None:
     if unknown := set(args.rows) - set(ROWS):
         parser.error(f"no row {', '.join(unknown)}; choose from {', '.join(ROWS)}")
     print(hardware(args.device), end="\n\n")
-    print("| Work | eegtorch | Peer | Its time | Ratio | Reach | Aim | Difference |")
-    print("|---|---|---|---|---|---|---|---|")
+    print("| Work | eegtorch | Limit | Peer | Its time | Ratio | Reach | Aim | Difference |")
+    print("|---" * 9 + "|")
     for name in args.rows or ROWS:
         row = ROWS[name]
-        ours, peers = race(row.build(args.device), args.repeats)
+        ours, limit, peers = race(contest := row.build(args.device), args.repeats)
+        own = f"{row.work} | {ours * 1e3:.0f} ms | {limit * 1e3:.0f} ms, {contest.limit[0]}"
         for peer, (theirs, difference) in peers.items():
             print(
-                f"| {row.work} | {ours * 1e3:.0f} ms | {peer} | {theirs * 1e3:.0f} ms "
-                f"| {theirs / ours:.1f}x | {row.reach:g}x | {row.aim:g}x | {difference:.0e} |",
+                f"| {own} | {peer} | {theirs * 1e3:.0f} ms | {theirs / ours:.1f}x | {row.reach:g}x "
+                f"| {f'{row.aim:g}x' if row.aim else ''} | {difference:.0e} |",
                 flush=True,
             )
+            own = " | | "
 
 
 if __name__ == "__main__":

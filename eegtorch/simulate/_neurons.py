@@ -67,7 +67,8 @@ class HodgkinHuxley(Dynamics):
 class MorrisLecar(Dynamics):
     """The barnacle fibre of 1981, with Rinzel and Ermentrout's parameters; see :class:`Dynamics`.
 
-    The states are the potential, the potassium gate and the calcium level. At 0.45 A/m^2 it fires
+    The states are the potential, the potassium gate and the calcium level. At 0.45 A/m^2 it
+    fires a few times and stays depolarised. With ``rate=67``, slower potassium gates, it fires
     steadily. With ``g_slow=2.5``, a potassium current that calcium opens, it bursts.
     """
 

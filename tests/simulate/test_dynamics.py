@@ -62,11 +62,11 @@ def test_morris_lecar_fires_and_bursts():
             -0.005 * (0.02 * calcium + ca),
         ]
 
-    steady, bursting = simulate.MorrisLecar(1000, g_slow=torch.tensor([0, 2.5]))(
-        constant(0.45, 1500)
-    )
+    both = {"g_slow": torch.tensor([0, 2.5]), "rate": torch.tensor([67.0, 230])}
+    steady, bursting = simulate.MorrisLecar(1000, **both)(constant(0.45, 1500))
     expected = solved(slopes, [-60, (1 + np.tanh(-72 / 17.4)) / 2, 0], 1, 1500)[0]
     assert_near(1e3 * bursting, expected, 0.01)
+    assert spikes(steady)[-1] > 1350
     assert spikes(steady).diff()[3:].float().std() < 1
     assert spikes(bursting).diff().max() > 5 * spikes(bursting).diff().median()
 

@@ -157,7 +157,7 @@ def test_fine_tuning_learns_a_person_who_is_the_other_way_round(trials):
     reordered = dataclasses.replace(
         first, x=first.x.flip(1), channels=first.channels[::-1], classes=["right", "left"]
     )
-    tuned = training.fine_tune(model, reordered, epochs=30, lr=0.1)
+    tuned = training.fine_tune(model, reordered, epochs=60, lr=0.1)  # one step an epoch
     assert (model(second.x).argmax(-1) == second.y).float().mean() > 0.8
     assert (tuned(second.x).argmax(-1) == 1 - second.y).float().mean() > 0.8
 

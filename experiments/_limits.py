@@ -1,0 +1,72 @@
+"""The bare work that a row cannot do without, in the same chunks and with the same libraries."""
+
+from collections.abc import Callable
+
+import torch
+
+from eegtorch.core import map_chunks
+
+Limit = tuple[str, Callable[[], object]]
+
+
+def copies(x: torch.Tensor, count: int = 1) -> Limit:
+    x = x.detach()
+    return "a copy" if count == 1 else f"{count} copies", lambda: [
+        map_chunks(lambda rows: rows, x) for _ in range(count)
+    ]
+
+
+def transforms(
+    x: torch.Tensor, size: int, dtype: torch.dtype = torch.float32, kept: int | None = None
+) -> Limit:
+    def both_ways(rows: torch.Tensor) -> torch.Tensor:
+        return torch.fft.irfft(torch.fft.rfft(rows.to(dtype), size), size, norm="forward")[
+            :, : kept or x.shape[-1]
+        ]
+
+    return "the FFTs", lambda: map_chunks(both_ways, x, growth=dtype.itemsize / 4)
+
+
+def inverse_transforms(x: torch.Tensor, size: int, n_bands: int) -> Limit:
+    def bank(rows: torch.Tensor) -> torch.Tensor:
+        spectra = torch.fft.fft(rows, size).unsqueeze(1).expand(-1, n_bands, -1)
+        return torch.fft.ifft(spectra, norm="forward").real[..., : x.shape[-1]]
+
+    return "the FFTs", lambda: map_chunks(bank, x, growth=2 * n_bands)
+
+
+def locking(x: torch.Tensor) -> Limit:
+    def work(part: torch.Tensor) -> torch.Tensor:
+        other = torch.fft.irfft(torch.fft.rfft(part), norm="forward")
+        return part @ part.mT + part @ other.mT
+
+    return "FFTs and products", lambda: map_chunks(work, x, item_ndim=2)
+
+
+def cross_spectra(x: torch.Tensor, n_freqs: int) -> Limit:
+    def work() -> torch.Tensor:
+        terms = (
+            map_chunks(lambda rows: torch.fft.rfft(rows)[:, :n_freqs], x)
+            .permute(2, 1, 0)
+            .contiguous()
+        )
+        return terms @ terms.mH
+
+    return "FFTs and products", work
+
+
+def products(x: torch.Tensor, rank: int, sweeps: int) -> Limit:
+    """Two passes over each ``(row, column)`` matrix a sweep."""
+
+    def work(part: torch.Tensor) -> torch.Tensor:
+        thin = part[:, :rank].contiguous()
+        for _ in range(sweeps):
+            last = (thin @ part.mT) @ part
+        return last
+
+    return "the products", lambda: map_chunks(work, x, item_ndim=2)
+
+
+def factorisation(size: int, device: torch.device) -> Limit:
+    matrix = torch.randn(size, size, dtype=torch.float64, device=device)
+    return "one LU factorisation", lambda: torch.linalg.lu_factor(matrix)

@@ -1,0 +1,70 @@
+"""Time and memory of reading and analysing generated files, at a usual size and at ten times that.
+
+python experiments/file_sizes.py
+"""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from long_recordings import write_noise
+
+from eegtorch import analysis, data
+
+
+def write_text(path: Path, minutes: int) -> Path:
+    n = minutes * 60 * 250
+    np.savetxt(
+        path,
+        np.c_[np.arange(n) / 250, 20 * np.random.default_rng(0).normal(size=(n, 8))],
+        "%.3f",
+        ",",
+        header="time,F3,F4,C3,C4,P3,P4,O1,O2",
+    )
+    return path
+
+
+def write_array(path: Path, hours: int) -> Path:
+    np.save(
+        path, 20 * np.random.default_rng(0).standard_normal((19, hours * 3600 * 256), np.float32)
+    )
+    return path
+
+
+WORK = {
+    "read_recording, CSV of 8 channels, minutes": (write_text, "a.csv", 20),
+    "read_recording, .npy of 19 channels, hours": (write_array, "a.npy", 1),
+    "analyze, EDF of 19 channels, hours": (write_noise, "a.edf", 1),
+}
+
+
+def measure(path: Path) -> None:
+    def peak() -> float:
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+    before, start = peak(), time.perf_counter()
+    if path.suffix == ".edf":
+        analysis.analyze(path, path.parent / "out")
+    else:
+        data.read_recording(path, sfreq=250)
+    print(f"{time.perf_counter() - start:.1f} s, {peak() - before:.0f} MB")
+
+
+def main() -> None:
+    for work, (write, name, usual) in WORK.items():
+        for size in (usual, 10 * usual):
+            with tempfile.TemporaryDirectory() as folder:
+                path = write(Path(folder, name), size)
+                print(f"{work}: {size}:", end=" ", flush=True)
+                # The shell forks, so the child does not inherit this process's peak.
+                subprocess.run(
+                    ["sh", "-c", '"$@"; true', "sh", sys.executable, __file__, path], check=True
+                )
+
+
+if __name__ == "__main__":
+    measure(Path(sys.argv[1])) if sys.argv[1:] else main()
