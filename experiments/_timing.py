@@ -48,6 +48,8 @@ def race(contest: Contest, repeats: int) -> tuple[float, float, dict[str, tuple[
 
 def seconds(call: Callable[[], Any]) -> float:
     """How long one call takes, any GPU work included."""
+    # A virtual machine may hand idle memory back to its host, and whoever came next would pay.
+    np.ones(2**26)
     time.sleep(0.15)  # the previous library's threads spin for a while, and would take a core
     _wait_for_gpus()
     start = time.perf_counter()

@@ -22,7 +22,7 @@ from eegtorch.errors import InputError
 
 # A group of items goes through all its sweeps together. It is this many chunks large: enough to
 # spread the cost of the many small operations, few enough to stay in a CPU's last cache.
-_GROUP = 16
+_GROUP = 8
 _STRETCH = 6  # chunks of it that are copied at once
 
 

@@ -32,9 +32,10 @@ def fixed_point(z: Tensor, w: Tensor, max_iter: int, tol: float) -> tuple[Tensor
     w, active = _orthogonal(w), torch.ones(len(z), 1, 1, dtype=torch.bool, device=z.device)
     signs, n_times, scores = torch.ones_like(w[..., :1]), z.shape[-1], torch.empty_like(z)
     for _ in range(max_iter):
-        torch.bmm(w, z, out=scores).tanh_()
-        slopes = 1 - torch.linalg.vector_norm(scores, dim=-1, keepdim=True).square() / n_times
-        moved = scores @ z.mT / n_times - slopes * w
+        # Half of tanh, by way of the sigmoid, which a CPU computes three times as fast.
+        torch.bmm(2 * w, z, out=scores).sigmoid_().sub_(0.5)
+        slopes = 1 - torch.linalg.vector_norm(scores, dim=-1, keepdim=True).square() * (4 / n_times)
+        moved = scores @ z.mT * (2 / n_times) - slopes * w
         signs = torch.where(active, (moved * w).sum(-1, keepdim=True).sign(), signs)
         moved = _orthogonal(moved)
         moved = moved * (moved * w).sum(-1, keepdim=True).sign()

@@ -159,9 +159,9 @@ class TangentSpace(Stage):
         load = _LOADING * (singular.double().mean(0) > 0.5)[..., None, None] * span
         white = white + load.to(x.dtype)
         # A trial with a dead channel lies infinitely far away, and would drag the mean with it.
-        spectrum, vectors = torch.linalg.eigh(white)
-        floor = math.sqrt(torch.finfo(torch.float32).eps) * singular.unsqueeze(-1)
-        white = from_eigen(torch.maximum(spectrum, floor.to(x.dtype)), vectors)
+        spectrum, vectors = torch.linalg.eigh(white[singular])
+        floor = math.sqrt(torch.finfo(torch.float32).eps)
+        white[singular] = from_eigen(spectrum.clamp(min=floor), vectors)
         mean = riemannian_mean(white.movedim(0, -3)).double()
 
         # Of all filters that whiten the mean, the symmetric ones: the polar factor.

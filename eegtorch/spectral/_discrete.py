@@ -23,6 +23,7 @@ class _FilterBank:
     def __init__(self, wavelet: str, like: Tensor) -> None:
         table = torch.tensor(_filters(wavelet), dtype=like.dtype, device=like.device)
         self.n_taps = n_taps = table.shape[1]
+        self._edges: PlanCache[Tensor] = PlanCache()
         index = torch.arange(_BLOCK + n_taps, device=like.device)
         samples, pairs = index[: _BLOCK + n_taps - 2, None], index[: _BLOCK // 2]
         self._analysis = _banded(table[:2], 2 * pairs + n_taps - 1 - samples)
@@ -33,8 +34,10 @@ class _FilterBank:
         """Approximation and detail, each ``(row, (time + n_taps - 1) // 2)``."""
         n, overlap = rows.shape[-1], self.n_taps - 2
         count = (n + self.n_taps - 1) // 2
-        before = _beyond(rows, -overlap, 0, mode)
-        after = _beyond(rows, n, 2 * count, mode)
+        index = self._edges.get((n, mode), lambda: _outside(rows, overlap, 2 * count - n, mode))
+        edges = rows.gather(1, index.expand(rows.shape[0], -1))
+        edges = torch.zeros_like(edges) if mode == "zero" else edges
+        before, after = edges.split([overlap, 2 * count - n], -1)
         filler = rows.new_zeros(rows.shape[0], -2 * count % _BLOCK)
         blocks = concatenate([before, rows, after, filler]).unfold(-1, _BLOCK + overlap, _BLOCK)
         blocks = blocks.contiguous()
@@ -74,18 +77,17 @@ def _banded(filters: Tensor, tap: Tensor) -> Tensor:
     return filters.index_select(1, (tap * inside).flatten()).unflatten(1, tap.shape) * inside
 
 
-def _beyond(rows: Tensor, start: int, stop: int, mode: str) -> Tensor:
-    """The samples from ``start`` to ``stop``, which lie outside the rows."""
-    n, index = rows.shape[-1], torch.arange(start, stop, device=rows.device)
-    if mode == "zero":
-        return rows.new_zeros(rows.shape[0], stop - start)
+def _outside(rows: Tensor, before: int, after: int, mode: str) -> Tensor:
+    """Which samples stand for so many before the rows' start, and then after their end."""
+    n, index = rows.shape[-1], torch.arange(-before, after, device=rows.device)
+    index = torch.where(index < 0, index, index + n)
     if mode == "symmetric":
         index = torch.minimum(index % (2 * n), (-1 - index) % (2 * n))
     elif mode == "reflect" and n > 1:
         index = torch.minimum(index % (2 * n - 2), -index % (2 * n - 2))
     else:
         index = index % n if mode == "periodic" else index.clamp(0, n - 1)
-    return rows.gather(1, index.expand(rows.shape[0], -1))
+    return index
 
 
 def _sizes(length: int, n_taps: int, level: int) -> list[int]:
