@@ -51,9 +51,9 @@ def inhibition() -> None:
     truth, column = 22e-3, simulate.JansenRit(250, inhibition=19.5e-3, learnable=["inhibition"])
     target = spectrum(simulate.JansenRit(250, inhibition=truth))
     optimiser = torch.optim.Adam(column.parameters(), lr=0.02, betas=(0.5, 0.9))
-    for step in range(25):
+    for step in range(50):
         optimiser.zero_grad()
-        optimiser.param_groups[0]["lr"] = 0.02 * 0.9**step
+        optimiser.param_groups[0]["lr"] = 0.02 * 0.94**step
         (spectrum(column) - target).square().mean().backward()
         optimiser.step()
     found = float(torch.as_tensor(column.value("inhibition")).detach())

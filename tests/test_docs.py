@@ -1,9 +1,11 @@
 import re
+import runpy
 from pathlib import Path
 
 import pytest
 import yaml
 
+import eegtorch
 from eegtorch import data, models
 
 ROOT = Path(__file__).parent.parent
@@ -32,5 +34,21 @@ def test_the_example_model_fits():
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)", page.read_text("utf-8")):
+            file = page.parent / (target or page.name)
+            assert file.exists(), f"{page.name}: {target}"
+            if anchor:
+                titles = re.findall(r"(?m)^#+ (.*)", file.read_text("utf-8").lower())
+                assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]
+
+
+def test_the_table_of_methods_names_public_functions():
+    names = re.findall(r"`(\w+)\.(\w+)`", (ROOT / "docs/methods.md").read_text("utf-8"))
+    assert len(names) > 100
+    assert [pair for pair in names if pair[1] not in getattr(eegtorch, pair[0]).__all__] == []
+
+
+def test_the_api_reference_is_current():
+    built = runpy.run_path(str(ROOT / "docs/build_api.py"))["pages"]()
+    kept = {file.name: file.read_text("utf-8") for file in (ROOT / "docs/api").iterdir()}
+    assert kept == built, "run `make docs`"

@@ -10,6 +10,7 @@ from eegtorch.errors import InputError
 
 COMMENT = re.compile(r"\s*\"?(#|%|//)")
 _MISSING = {"", "n/a", "#n/a", "na", "nan", "none", "null", "-", "--", "?"}
+_STRAY = re.compile("[\udc80-\udcff]")
 _DAY = 86_400
 _LONGEST_LINE = 2**28
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d*)?)\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
@@ -42,11 +43,9 @@ def numbered_lines(file: Path) -> Iterator[tuple[int, str]]:
 
 
 def decode(raw: bytes) -> str:
-    """UTF-8, or failing that Windows' Western code page."""
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
+    """UTF-8, and Windows' Western code page for the bytes that are not."""
+    text = raw.decode(errors="surrogateescape")
+    return _STRAY.sub(lambda m: bytes([ord(m[0]) & 255]).decode("cp1252", "replace"), text)
 
 
 def read_lines(file: Path) -> list[str]:
@@ -69,7 +68,9 @@ def read_table(file: Path, *columns: str) -> list[dict[str, str]]:
         if twice := [name for name in names if name and names.count(name) > 1]:
             raise InputError(f"{file} has the column {twice[0]} twice; rename one")
         rest = (line for line in lines[place + 1 :] if not line.lstrip('" ').startswith("# "))
-        rows = [row for line in rest if any(row := cells(line, delimiter))]
+        rows = [
+            row for line in rest if not is_rule(row := cells(line.replace("\0", ""), delimiter))
+        ]
         rows = [row for row in rows if [cell.lower() for cell in row] != names]
         if long := [row for row in rows if any(row[len(names) :])]:
             raise InputError(
@@ -97,6 +98,11 @@ def split_unit(name: str) -> tuple[str, str]:
         r"(.+?)[_ /]([um\xb5\u03bcn]?v|[mu]?s|sec|seconds|[mc]m)", name, re.IGNORECASE
     )
     return (match[1], match[2]) if match else (name, "")
+
+
+def is_rule(row: list[str]) -> bool:
+    """Whether it holds nothing but dashes, as a row of units or a line under the header may."""
+    return not "".join(row).strip("-")
 
 
 def is_missing(text: str) -> bool:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegtorch.core._text import COMMENT, cells, clock, is_missing, number, numbered_lines
+from eegtorch.core._text import COMMENT, cells, clock, is_missing, is_rule, number, numbered_lines
 from eegtorch.errors import InputError
 
 _HEAD = 400  # lines from which the layout is told
@@ -81,6 +81,8 @@ class Columns:
         ):
             first += 1  # a data frame's default column names
         self.heading, self._start = [line for _, line in head[:first]], head[first:]
+        if self.heading and self._start[1:] and is_rule(rows[first]):
+            del self._start[0]
         if self._mark == "," and all(_BARE.fullmatch(line) for _, line in self._start):
             self._mark, width = self._one_or_two()
         self.sample = [row for _, line in self._start if _is_data(row := cells(line, self._mark))]
@@ -151,9 +153,9 @@ class Columns:
         return names, [cell.strip("[]()") for cell in found[0]] if units else [""] * len(names)
 
     def is_numeric(self, column: int) -> bool:
-        """Whether most of its first cells that hold anything hold a number."""
+        """Whether a tenth of its filled first cells hold a number. Others are then errors."""
         present = [row[column] for row in self.sample if not is_missing(row[column])]
-        return 2 * sum(not math.isnan(number(cell)) for cell in present) >= len(present)
+        return 10 * sum(not math.isnan(number(cell)) for cell in present) >= len(present)
 
     def blocks(
         self, numeric: Sequence[int], textual: Sequence[int]

@@ -18,7 +18,17 @@ from eegtorch.data._recording import Event
 from eegtorch.errors import InputError, MissingFileError
 
 _ONSET = ("onset", "start", "time")
-_LABEL = ("eventtype", "trial_type", "label", "description", "event", "marker", "type", "value")
+_LABEL = (
+    "eventtype",
+    "event_type",
+    "trial_type",
+    "label",
+    "description",
+    "event",
+    "marker",
+    "type",
+    "value",
+)
 _NAME = ("name", "label", "labels", "electrode", "channel")
 _SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3}
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
@@ -38,7 +48,10 @@ def _rows(path: Path, *columns: str) -> list[dict[str, tuple[str, str]]]:
         raise MissingFileError(f"{path} does not exist; check the path")
     rows = read_table(path, *columns)
     names = {name: split_unit(name) for name in (rows[0] if rows else ())}
-    return [{names[k][0]: (cell, names[k][1]) for k, cell in row.items()} for row in rows]
+    return [
+        {names[k][0].replace(" ", "_"): (cell, names[k][1]) for k, cell in row.items()}
+        for row in rows
+    ]
 
 
 def read_events(path: str | os.PathLike[str], *, start: datetime | None = None) -> list[Event]:

@@ -144,7 +144,7 @@ def _roles(table: Columns) -> _Roles:
     if not any(names):
         names = _guess_names(table, n_board, empty)
     eeg = [
-        table.is_numeric(k)
+        (table.is_numeric(k) or volts(units[k]) is not None)
         and is_eeg(name)
         and not any(kind.fullmatch(name) for kind in (_TIME, _COUNTER, _MARKER, _OTHER))
         and (

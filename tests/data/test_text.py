@@ -235,3 +235,24 @@ def test_real_exports(recordings):
     assert (muse.sfreq, muse.channels) == (256, ["TP9", "AF7", "AF8", "TP10"])
     assert_near(muse.signal, 1e-6 * torch.from_numpy(plain[:, 1:5].T), 1e-6)
     assert muse.events == [(k / 256, 0, f"{plain[k, 6]:.0f}") for k in np.flatnonzero(plain[:, 6])]
+
+
+def test_a_row_of_dashes_under_the_header_is_no_data(tmp_path):
+    file = tmp_path / "a.csv"
+    file.write_text("C3,C4\n-,-\n" + "".join(f"{a},{b}\n" for a, b in X.T))
+    assert_near(data.read_recording(file, sfreq=100).signal, 1e-6 * X, 1e-6)
+    file.write_text("name,x,y,z\n,-,-,-\nC3\0,-65,0,64\nC4,65,0,64\n")
+    assert data.read_electrodes(file).channels == ["C3", "C4"]
+
+
+@pytest.mark.parametrize(("name", "style"), [("C4", "({})"), ("C4 (uV)", "{}-")])
+def test_a_channel_of_odd_numbers_is_refused_and_not_dropped(name, style, tmp_path):
+    rows = (f"{a},{b if b > 10 else style.format(abs(b))}\n" for a, b in X.T)
+    (tmp_path / "a.csv").write_text(f"C3,{name}\n" + "".join(rows))
+    with pytest.raises(InputError, match="for a number"):
+        data.read_recording(tmp_path / "a.csv", sfreq=100)
+
+
+def test_spaced_names_and_a_stray_byte(tmp_path):
+    (tmp_path / "a.csv").write_bytes("Onset,Trial Type\n1,Fü".encode() + b"\xdfe\n")
+    assert data.read_events(tmp_path / "a.csv") == [(1, 0, "Füße")]
