@@ -44,16 +44,16 @@ def inhibition() -> None:
     )
 
     def spectrum(column: simulate.JansenRit) -> torch.Tensor:
-        potentials = column(120 + 200 * torch.rand(32, 1, 625))[..., 375:]
+        potentials = column(120 + 200 * torch.rand(512, 1, 625))[..., 375:]
         eeg = simulate.observe(potentials, 250, gain, 1.0).eeg
         return spectral.welch(eeg, 250, n_per_segment=250).psd.mean(0)[:, 2:25].log()
 
     truth, column = 22e-3, simulate.JansenRit(250, inhibition=19.5e-3, learnable=["inhibition"])
     target = spectrum(simulate.JansenRit(250, inhibition=truth))
     optimiser = torch.optim.Adam(column.parameters(), lr=0.02, betas=(0.5, 0.9))
-    for step in range(50):
+    for step in range(30):
         optimiser.zero_grad()
-        optimiser.param_groups[0]["lr"] = 0.02 * 0.94**step
+        optimiser.param_groups[0]["lr"] = 0.02 * 0.92**step
         (spectrum(column) - target).square().mean().backward()
         optimiser.step()
     found = float(torch.as_tensor(column.value("inhibition")).detach())

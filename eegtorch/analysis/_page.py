@@ -55,6 +55,7 @@ def render(windows: Windows, features: Features, digest: Digest) -> str:
         mapped=mapped,
         header=["channel", *QUALITIES],
         rows=rows,
+        good=float(shares[:, 0].mean()),
         doubtful=[name for name, row in zip(channels, shares, strict=True) if row[0] < 50],
     )
 

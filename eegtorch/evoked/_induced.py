@@ -86,9 +86,13 @@ def inter_trial_coherence(
     return _on_grid(freqs, sfreq, tmin, values)
 
 
-def _induced_power(rows: Tensor, bank: Butterworth, size: int) -> Tensor:
+def _induced_power(rows: Tensor, bank: Butterworth, width: float, size: int) -> Tensor:
     """Smoothed, and without the evoked response: ``(n, trial, band, time)``."""
-    squares = bank(rows - rows.mean(1, keepdim=True)).square()
+    # A narrow filter rings for longer than its own padding, and the ends would lose their power.
+    n_samples = rows.shape[-1]
+    pad = min(n_samples - 1, round(3 * bank.sfreq / width))
+    mirrored = F.pad(rows - rows.mean(1, keepdim=True), (pad, pad), mode="reflect")
+    squares = bank(mirrored)[..., pad : pad + n_samples].square()
     smooth = F.avg_pool1d(squares.flatten(0, 1), size, 1, size // 2, count_include_pad=False)
     return smooth.view_as(squares)
 
@@ -115,14 +119,17 @@ def erd(
     """The change in band power from the baseline, in percent: negative for desynchronisation.
 
     The power is the variance over trials of the band-passed signal, so the evoked response does not
-    count (Kalcher and Pfurtscheller 1995). It is averaged over ``smoothing`` seconds.
+    count (Kalcher and Pfurtscheller 1995). It is averaged over ``smoothing`` seconds. Trials are
+    mirrored at their ends, so the first and last ``1 / (high - low)`` seconds are noisier.
 
     Returns:
         ``(..., channel, time)``.
     """
     bank, size = Butterworth([low], [high], sfreq), _odd(smoothing, sfreq)
     mean = map_chunks(
-        lambda rows: _induced_power(rows, bank, size).mean((1, 2)), _by_channel(x), item_ndim=2
+        lambda rows: _induced_power(rows, bank, high - low, size).mean((1, 2)),
+        _by_channel(x),
+        item_ndim=2,
     )
     return _percent(mean, part(mean, sfreq, baseline, tmin, "baseline").mean(-1, keepdim=True))
 
@@ -175,7 +182,7 @@ def erd_map(
         return ((drawn_t >= own_t).sum(1) < tail) | ((drawn_t <= own_t).sum(1) < tail)
 
     def apply(channels: Tensor) -> Tensor:
-        powers = _induced_power(channels, bank, size)
+        powers = _induced_power(channels, bank, width, size)
         levels = part(powers, sfreq, baseline, tmin, "baseline").mean(-1, keepdim=True)
         changes = (powers - levels).detach().transpose(1, 2)
         marked = map_chunks(beyond_chance, changes, item_ndim=2, growth=n_resamples / n_trials)

@@ -16,6 +16,8 @@ from eegtorch.spatial import electrode_positions
 
 # Centre and radius in metres: Cz falls in the middle, and the Fpz-T7-Oz ring near the rim.
 _SPHERE = (0.0, 0.016, 0.035, 0.1)
+# A map fills the head only if each of these has an electrode within reach, in metres.
+_LANDMARKS, _REACH = ("Fpz", "Oz", "T7", "T8", "Cz"), 0.08
 
 
 def can_map(channels: Sequence[str]) -> bool:
@@ -33,7 +35,8 @@ def scalp_maps(
 ) -> Figure:
     """Maps of ``(map, channel)`` values, nose up, on one colour scale centred on 0.
 
-    Channels without a 10-05 name are left out.
+    Channels without a 10-05 name are left out. A montage that covers only part of the head is drawn
+    only there.
     """
     maps = np.atleast_2d(as_array(values))
     if maps.ndim != 2 or maps.shape[1] != len(channels):
@@ -62,6 +65,8 @@ def draw_map(axes: Axes, values: np.ndarray, channels: Sequence[str], limit: flo
     info = mne.create_info(list(placed), 1.0, "eeg")
     info.set_montage(mne.channels.make_dig_montage(placed, coord_frame="head"), verbose="error")
     style = {"cmap": "RdBu_r", "vlim": (-limit or -1, limit or 1), "contours": 0, "sphere": _SPHERE}
+    gaps = np.linalg.norm(electrode_positions(_LANDMARKS).numpy()[:, None] - positions, axis=-1)
+    style["extrapolate"] = "head" if gaps.min(1).max() < _REACH else "local"
     return mne.viz.plot_topomap(values[rows], info, axes=axes, show=False, **style)[0]
 
 

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from eegtorch.core._safe import peak, unit
 from eegtorch.data import Trials
+from eegtorch.evoked import FlickerBank
 from eegtorch.filters import Butterworth
 from eegtorch.filters._band_filter import BandFilter
 from eegtorch.models import Model, Pipeline
@@ -21,9 +22,8 @@ _MOST_BANDS, _MOST_COMPONENTS = 6, 4
 
 def filter_stages(model: Model) -> list[tuple[str, Any]]:
     """The stages that have a frequency response, with their names."""
-    return [
-        (name, stage) for name, stage, _ in _walk(model) if hasattr(stage, "frequency_response")
-    ]
+    inner = ((name, s.bank if isinstance(s, FlickerBank) else s) for name, s, _ in _walk(model))
+    return [(name, stage) for name, stage in inner if hasattr(stage, "frequency_response")]
 
 
 @torch.no_grad()
@@ -73,10 +73,14 @@ def _bands(model: Model) -> list[tuple[str, nn.Module]]:
             closed = [(low or None, high if high < nyquist else None) for low, high in edges]
             if all(any(band) and (band[0] or 0) < nyquist for band in closed):
                 return [
-                    (f"{low:.0f}-{high:.0f} Hz", Butterworth(*band, model.sfreq, zero_phase=False))
+                    (_name(low, high), Butterworth(*band, model.sfreq, zero_phase=False))
                     for (low, high), band in zip(edges, closed, strict=True)
                 ]
     return [("all frequencies", nn.Identity())]
+
+
+def _name(low: float, high: float) -> str:
+    return f"{low:.0f}-{high:.0f} Hz" if high - low > 1.5 else f"{(low + high) / 2:.1f} Hz"
 
 
 def _pass_bands(stage: Any) -> list[list[float]]:

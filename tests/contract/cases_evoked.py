@@ -62,7 +62,7 @@ def band(x, low, high, order=4):
 
 
 def erd(x, order=4):
-    power = band(x, 9, 11, order).var(0)
+    power = band(np.pad(x, ((0, 0), (0, 0), (89, 89)), "reflect"), 9, 11, order)[..., 89:-89].var(0)
     power = ndimage.convolve1d(power, np.ones(5), mode="constant") / np.convolve(
         np.ones(90), np.ones(5), "same"
     )

@@ -84,6 +84,13 @@ def test_the_bootstrap_finds_a_planted_fall_and_little_else():
     assert 0.03 < found.significant[1:, :, 300:550].float().mean() < 0.08
 
 
+def test_steady_noise_shows_no_fall_at_the_ends_of_a_trial():
+    found = evoked.erd_map(noise(60, 30, 400), [10, 20], 100, (1.5, 2.5), alpha=0.05)
+    for end in (0, -1):
+        assert abs(found.values[..., end].mean()) < 15
+        assert found.significant[..., end].float().mean() < 0.15
+
+
 def test_mu_power_falls_over_the_real_motor_cortex(recordings):
     trials = data.load_eegmmidb(
         recordings / "eegmmidb", runs=[3, 7, 11], subjects=[1], tmin=-2, tmax=4

@@ -72,3 +72,13 @@ def test_a_source_map_draws_the_strongest_source_last_at_its_place():
     figure = plots.source_map([5.0, 1.0], positions, outline=forward.icosphere(1, 0.08))
     fronts = [axes.collections[0].get_offsets()[-1].tolist() for axes in figure.axes[:3]]
     assert fronts == [[10, 20], [10, 30], [20, 30]]
+
+
+def test_a_partial_montage_is_not_drawn_over_the_whole_head():
+    def height(channels):
+        image = plots.scalp_maps(np.arange(len(channels)), channels).axes[0].images[0]
+        path = image.get_clip_path().get_fully_transformed_path()
+        return path.get_extents().height / image.axes.bbox.height
+
+    occipital = ["O1", "Oz", "O2", "PO3", "POz", "PO4"]
+    assert height(occipital) < 0.5 < 0.8 < height([*occipital, "Fp1", "T7", "T8", "Cz"])
