@@ -16,14 +16,15 @@ class Digest:
 
     Attributes:
         qualities: Windows of each quality, ``(channel, quality)``.
-        segments: Some stretches of signal, evenly spread, each ``(channel, time)``.
+        segments: Some stretches of signal, evenly spread, ``(segment, channel, time)``.
     """
 
     def __init__(self, n_windows: int, n_channels: int, segment: int) -> None:
-        self._n_windows, self._segment = n_windows, segment
+        self._n_windows, self._stride = n_windows, -(-n_windows // _KEPT)
         self.n_columns = min(n_windows, _COLUMNS)
         self.qualities = torch.zeros(n_channels, len(QUALITIES), dtype=torch.long)
-        self.segments: list[Tensor] = []
+        # Made at once: small tensors kept among large temporaries would fragment the heap.
+        self.segments = torch.zeros(-(-n_windows // self._stride), n_channels, segment)
         self.freqs = torch.empty(0)
         self._by_channel = self._by_column = torch.zeros((), dtype=torch.float64)
 
@@ -38,8 +39,9 @@ class Digest:
         sums.index_add_(0, numbers * self.n_columns // self._n_windows, values.sum(1))
         self._by_channel, self._by_column = self._by_channel + values.sum(0), self._by_column + sums
         self.qualities += F.one_hot(quality, len(QUALITIES)).sum(0)
-        kept = numbers % -(-self._n_windows // _KEPT) == 0
-        self.segments += torch.where(good, x, 0)[..., : self._segment][kept].unbind()
+        kept = numbers % self._stride == 0
+        starts = x[kept, :, : self.segments.shape[-1]]
+        self.segments[numbers[kept] // self._stride] = torch.where(good[kept], starts, 0)
 
     def means(self, *, over_time: bool) -> tuple[Tensor, Tensor]:
         """Spectra and band powers, a row a channel or a column; NaN where nothing was good."""

@@ -42,7 +42,7 @@ def render(windows: Windows, features: Features, digest: Digest) -> str:
         caption = "Each band's power beside its median over channels, in the file's own reference."
         sections["Band power"] = [picture(figure, caption)]
     if len(named) > 1 and len(digest.segments) >= _FEWEST_SEGMENTS:
-        sections["Connectivity"] = _connectivity(torch.stack(digest.segments), channels, features)
+        sections["Connectivity"] = _connectivity(digest.segments, channels, features)
     shares = 100 * digest.qualities / len(windows)
     rows = [[name, *(f"{v:.1f}" for v in row)] for name, row in zip(channels, shares, strict=True)]
     return render_page(
