@@ -7,6 +7,7 @@ from pathlib import Path
 # Each worker of a parallel run has a core to itself. Set before NumPy and torch load.
 if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+os.environ.setdefault("MNE_USE_NUMBA", "false")  # compiling takes longer than these tests
 
 import pytest
 import torch

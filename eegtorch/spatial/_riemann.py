@@ -150,11 +150,12 @@ class TangentSpace(Stage):
         check_square(x)
         check_training_set(x)
         whiten, span = whitener(x.double().mean(0), x.dtype)
+        rank = span.diagonal(dim1=-2, dim2=-1).sum(-1).round()
         outside = torch.eye(x.shape[-1], dtype=span.dtype, device=x.device) - span
+        outside[rank == x.shape[-1]] = 0  # and not its rounding
         # Whitened by the arithmetic mean, the trials are well conditioned in their own dtype.
         white = (whiten @ x.double() @ whiten + outside).to(x.dtype)
         values = torch.linalg.eigvalsh(x.double())
-        rank = span.diagonal(dim1=-2, dim2=-1).sum(-1).round()
         singular = in_range(values, x.dtype).sum(-1) < rank
         load = _LOADING * (singular.double().mean(0) > 0.5)[..., None, None] * span
         white = white + load.to(x.dtype)
