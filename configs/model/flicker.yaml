@@ -6,7 +6,7 @@ model:
       _target_: eegtorch.models.Branches
       branches:
         covariance:
-          bank: {_target_: eegtorch.evoked.FlickerBank, freqs: "${flicker}", learnable: true}
+          bank: {_target_: eegtorch.evoked.FlickerBank, freqs: "${flicker}", width: 0.5, learnable: true}
           estimate: {_target_: eegtorch.spatial.Covariance, shrinkage: 0.01}
           tangent: {_target_: eegtorch.spatial.TangentSpace}
           scale: {_target_: eegtorch.models.BlockScale, variance: 1.0}

@@ -5,7 +5,7 @@ model:
     offset: {_target_: eegtorch.evoked.Baseline, interval: null}
     # In so short a trial, the reflected ends of a Butterworth filter turn mains hum into a drift.
     filter: {_target_: eegtorch.filters.FIR, low: "${band.low}", high: "${band.high}", n_taps: 129}
-    clip: {_target_: eegtorch.evoked.SoftClip}
+    clip: {_target_: eegtorch.evoked.SoftClip, limit: 3.0}
     focus: {_target_: eegtorch.evoked.TimeContrast, learnable: true}
     xdawn: {_target_: eegtorch.evoked.Xdawn, n_filters: 2, prototypes: true}
     covariance: {_target_: eegtorch.spatial.Covariance, shrinkage: oas}

@@ -113,7 +113,7 @@ def _lines(
     channels = windows.recording.channels
     yield table(["onset", "duration", "channel", "quality", *features.columns], [], delimiter=",")
     size = max(1, _AT_ONCE // (len(channels) * windows.n_samples))
-    for first in tqdm(range(0, len(windows), size), leave=False, disable=not progress):
+    for first in tqdm(range(0, len(windows), size), leave=False, delay=1, disable=not progress):
         x = windows.read(slice(first, first + size), allow_gaps=True)
         quality, values, spectrum = features(x.to(device))
         quality, values, spectrum = (

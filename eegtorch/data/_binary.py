@@ -49,7 +49,10 @@ def open_binary(path: Path, options: Options) -> LazyRecording:
         sfreq = options.rate(float(raw.info["sfreq"]))
         _check_length(path, raw, notices, options)
         raw.get_data(picks, max(0, raw.n_times - math.ceil(sfreq)))
-        if any("mixed sampling frequencies" in str(notice.message) for notice in notices):
+        # MNE would resample each part that is read on its own, and spoil its ends.
+        if (header is not None and header.slower_than(sfreq, _rows(header, options))) or any(
+            "mixed sampling frequencies" in str(notice.message) for notice in notices
+        ):
             check_memory(
                 16.0 * raw.n_times * len(raw.ch_names),
                 torch.device("cpu"),
@@ -120,6 +123,11 @@ def _picks(raw: Any, wanted: Sequence[str] | None) -> tuple[list[int], list[str]
     )
 
 
+def _rows(header: Header, options: Options) -> list[int]:
+    eeg = list(map(is_eeg, header.labels))
+    return choose(_original_names(header.labels), eeg, options.channels)[0]
+
+
 def _raw(path: Path, header: Header | None, options: Options) -> tuple[Any, list[int]]:
     """MNE's recording, and the samples at which epochs were joined to make it."""
     import mne
@@ -127,9 +135,7 @@ def _raw(path: Path, header: Header | None, options: Options) -> tuple[Any, list
     reader = getattr(mne.io, _READERS[suffix(path) or ""])
     if header is not None:
         # MNE brings every channel to the highest rate, which need not be the EEG's.
-        eeg = list(map(is_eeg, header.labels))
-        rows = choose(_original_names(header.labels), eeg, options.channels)[0]
-        most = max(header.sizes[k] for k in rows)
+        most = max(header.sizes[k] for k in _rows(header, options))
         faster = [label for label, n in zip(header.labels, header.sizes, strict=True) if n > most]
         exclude = [label for label in faster if label.lower() not in ("status", "trigger")]
         return reader(path, exclude=exclude, encoding="latin-1"), []

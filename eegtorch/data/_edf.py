@@ -117,6 +117,10 @@ class Header:
         ]
         self.applied = [_MNE_VOLTS.get(layout.units[k], 1.0) for k in signals]
 
+    def slower_than(self, sfreq: float, signals: list[int]) -> bool:
+        """Whether any of these has a lower rate."""
+        return any(self.sizes[k] < round(sfreq * self._layout.seconds) for k in signals)
+
     def breaks(self, sfreq: float) -> list[tuple[int, int]]:
         """Of a discontinuous file: each sample that follows a gap, and the samples missing."""
         layout = self._layout

@@ -35,7 +35,8 @@ def read_space(entries: Mapping[str, Any], config: DictConfig) -> Space:
         )
     if not space:
         raise InputError(
-            "there is nothing to search; name a space with search=NAME or experiment=NAME"
+            "there is nothing to search; pass search=NAME, or an experiment that has a space, or "
+            "write configs/search/NAME.yaml and pass --config-dir configs"
         )
     return {key: distribution for key, distribution in space.items() if key not in absent}
 

@@ -141,6 +141,11 @@ def test_a_faster_sensor_does_not_change_the_eeg_and_can_be_asked_for(tmp_path):
     )
 
 
+def test_parts_of_a_file_with_mixed_rates_equal_the_whole(recordings):
+    recording = data.open_recording(recordings / "formats/edf/test_uneven_samp.edf")
+    assert recording.read(10, 300).equal(recording.load().signal[:, 10:300])
+
+
 def test_a_header_that_disagrees_with_the_size(tmp_path):
     for count in (b"-1      ", b"4       "):
         assert (

@@ -70,7 +70,7 @@ def test_modules_made_in_python_come_back_in_their_precision(tmp_path):
     assert models.load(tmp_path)(X.double()).equal(model(X.double()))
 
 
-@pytest.mark.parametrize("name", ["filter_bank", "csp_lda"])
+@pytest.mark.parametrize("name", ["filter_bank", "csp_lda", "pooled", "xdawn", "flicker"])
 def test_format_1_still_loads_with_the_same_predictions(name):
     folder = Path(__file__).parent / "format_1"
     x = torch.stack([sine(f, 128, 256, f) for f in range(5, 45)])

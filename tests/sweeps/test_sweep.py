@@ -118,7 +118,7 @@ def test_a_requeued_worker_takes_its_own_trial_up_again(tmp_path):
     assert [trial.state.name for trial in study.optuna.trials] == ["FAIL", "RUNNING"]
 
 
-@pytest.mark.parametrize("name", ["demo", "motor", "seizure", "bonn"])
+@pytest.mark.parametrize("name", ["demo", "motor", "seizure", "bonn", "p300", "ssvep"])
 def test_each_shipped_space_fits_its_experiment_at_both_ends(name):
     config = sweeps.compose_config(
         [f"experiment={name}", "output=unused", *["data.root=unused"] * (name != "demo")]
