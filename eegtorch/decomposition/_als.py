@@ -51,7 +51,8 @@ def solve(x: Tensor, scale: Tensor, start: list[Tensor], options: Options) -> So
         ahead = ahead.clamp_(min=0) if options.nonnegative else ahead
         short = list(ahead.split(sizes, -1))
         swept, fit = _sweep(x, scale, short, long, options.nonnegative)
-        long = swept if long is None else torch.where(active, swept, long)
+        if options.nonnegative:  # otherwise it follows from the short factors alone
+            long = swept if long is None else torch.where(active, swept, long)
         new = torch.cat(short, -1)
 
         accepted = ((fit >= last_fit * (1 - 64 * eps)) | (streak == 0)) & active
@@ -78,12 +79,12 @@ def _sweep(
 ) -> tuple[Tensor, Tensor]:
     """Update ``short`` in place. Returns the long factor, and the squares that it explains."""
     grams = [gram(factor) for factor in short]
-    target, products = (khatri_rao(short) * scale) @ x, hadamard(grams)
+    target, products = torch.bmm(khatri_rao(short) * scale, x), hadamard(grams)
     long = _update(target, products, long, nonnegative)
     explained = 2 * target - products @ long if nonnegative else target
     fit = (explained * long).sum((1, 2), keepdim=True)
     unit, weights = _normalize(long, torch.zeros_like(scale))
-    partial, long_gram = (unit @ x.mT) * scale, gram(unit)
+    partial, long_gram = torch.bmm(unit, x.mT) * scale, gram(unit)
     for mode, old in enumerate(short):
         products = hadamard([long_gram, *grams[:mode], *grams[mode + 1 :]])
         guess = old * weights if nonnegative else None

@@ -32,7 +32,7 @@ def solve_gram(matrix: Tensor, right: Tensor) -> Tensor:
     rank = matrix.shape[-1]
     eye = torch.eye(rank, dtype=matrix.dtype, device=matrix.device)
     ridged = matrix.add(eye, alpha=2 * rank * torch.finfo(matrix.dtype).eps)
-    root = torch.linalg.inv_ex(torch.linalg.cholesky_ex(ridged).L).inverse
+    root = torch.linalg.solve_triangular(torch.linalg.cholesky_ex(ridged).L, eye, upper=False)
     return root.mT @ (root @ right)
 
 

@@ -63,7 +63,7 @@ class Convolution:
     def __call__(self, rows: Tensor) -> Tensor:
         """``(row, n_in)`` to ``(row, band, kept)``."""
         if not self._segmented:
-            zeros = rows.new_zeros(rows.shape[0], self._n_fft - rows.shape[1])
+            zeros = rows.new_zeros(1, 1).expand(rows.shape[0], self._n_fft - rows.shape[1])
             return self._circular(concatenate([rows, zeros]), self._n_kept)
         each = self._hop // self._decim  # overlap-save
         length = (-(-self._n_kept // each) - 1) * self._hop + self._n_fft
@@ -76,7 +76,9 @@ class Convolution:
 
     def _circular(self, rows: Tensor, n_kept: int) -> Tensor:
         if self._is_real:
-            product = torch.fft.rfft(rows).unsqueeze(1) * self._spectrum
+            terms, gains = torch.fft.rfft(rows).unsqueeze(1), self._spectrum
+            in_place = len(gains) == 1 and not (terms.requires_grad or gains.requires_grad)
+            product = terms.mul_(gains) if in_place else terms * gains
             y = torch.fft.irfft(product, self._n_fft, norm="forward")
         else:
             product = torch.fft.fft(rows).unsqueeze(1) * self._spectrum
