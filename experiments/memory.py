@@ -1,0 +1,52 @@
+"""The peak memory of a forward pass without gradients, beyond its input and output. For Linux.
+
+python experiments/memory.py
+"""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import torch
+
+from eegtorch import connectivity, decomposition, filters, spectral
+
+TRIALS, HOUR = (1024, 64, 1000), (23, 921_600)
+WORK = {
+    "Butterworth": (filters.Butterworth(8, 32, 250), TRIALS),
+    "Butterworth, an hour": (filters.Butterworth(0.5, 40, 256), HOUR),
+    "FIR": (filters.FIR(8, 32, 250, n_taps=413), TRIALS),
+    "PLV": (connectivity.plv, TRIALS),
+    "Morlet": (spectral.Morlet(torch.linspace(8, 32, 25), 250, output="power"), (256, 32, 1000)),
+    "DWT": (spectral.DWT("db4", 5), TRIALS),
+    "PARAFAC": (
+        lambda x: decomposition.parafac(x, 2, max_iter=50, tol=0).weights,
+        (720, 21, 11, 300),
+    ),
+    "Burg": (spectral.ARCoefficients(16), TRIALS),
+    "Coherence": (
+        lambda x: connectivity.coherence(x, 250, over="trials", band=(4, 40)).values,
+        (256, 64, 1000),
+    ),
+}
+
+
+def status(field: str) -> int:
+    return 1024 * int(Path("/proc/self/status").read_text().partition(field)[2].split()[0])
+
+
+def measure(name: str) -> None:
+    operator, shape = WORK[name]
+    x = torch.randn(shape)
+    before = status("VmRSS:")
+    with torch.no_grad():
+        y = operator(x)
+    print(f"{name}, {shape}: {(status('VmHWM:') - before - y.nbytes) / 1e6:.0f} MB")
+
+
+if __name__ == "__main__":
+    if sys.argv[1:]:
+        measure(sys.argv[1])
+    else:
+        for name in WORK:
+            subprocess.run([sys.executable, __file__, name], check=True)
