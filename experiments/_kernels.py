@@ -7,8 +7,10 @@ from unittest import mock
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 
+from eegtorch import models, training
 from eegtorch.core import _chunking
 
+EXPERIMENTS = ("motor", "seizure", "bonn", "p300", "ssvep", "ssmrp", "cursor")
 # On CUDA these wait for the device: they read a value, or a solver's status.
 WAITING = {
     "_local_scalar_dense",
@@ -51,3 +53,10 @@ def count(operator: Callable[[torch.Tensor], torch.Tensor], x: torch.Tensor) -> 
         with _Counter() as counter:
             operator(x).abs().sum().backward()
     return Counts(counter.kernels, counter.waits)
+
+
+def count_default(experiment: str, x: torch.Tensor, channels: list[str], n_trials: int) -> Counts:
+    """For so many trials, through an experiment's model that was fitted on ``x`` at 256 Hz."""
+    stages = training.compose_config([f"experiment={experiment}"]).model.stages
+    model = models.Pipeline(stages, sfreq=256, channels=channels)
+    return count(model.fit(x, torch.arange(len(x)) % 2), x[:n_trials])

@@ -85,8 +85,10 @@ def run_peer(build: Callable[[], Any], root: Path) -> list[dict[str, Any]]:
     return folds
 
 
-def run_ours(overrides: list[str], root: Path, output: Path) -> list[dict[str, Any]]:
-    common = ["experiment=motor", f"data.root={root}", f"output={output}", "resume=true"]
+def run_ours(
+    experiment: str, overrides: list[str], root: Path, output: Path
+) -> list[dict[str, Any]]:
+    common = [f"experiment={experiment}", f"data.root={root}", f"output={output}", "resume=true"]
     config = training.compose_config([*common, "trainer.progress=false", *overrides])
     return training.train(config)["folds"]
 
@@ -120,7 +122,7 @@ def main() -> None:
         if name in PEERS:
             folds = run_peer(PEERS[name], root)
         else:
-            folds = run_ours(OURS[name], root, args.output / name)
+            folds = run_ours("motor", OURS[name], root, args.output / name)
         print(line(name, folds), flush=True)
 
 

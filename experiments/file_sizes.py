@@ -3,13 +3,13 @@
 python experiments/file_sizes.py
 """
 
-import resource
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import _resident
 import numpy as np
 from long_recordings import write_noise
 
@@ -43,15 +43,12 @@ WORK = {
 
 
 def measure(path: Path) -> None:
-    def peak() -> float:
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-    before, start = peak(), time.perf_counter()
+    before, start = _resident.peak(), time.perf_counter()
     if path.suffix == ".edf":
         analysis.analyze(path, path.parent / "out")
     else:
         data.read_recording(path, sfreq=250)
-    print(f"{time.perf_counter() - start:.1f} s, {peak() - before:.0f} MB")
+    print(f"{time.perf_counter() - start:.1f} s, {_resident.peak() - before:.0f} MB")
 
 
 def main() -> None:
@@ -60,10 +57,7 @@ def main() -> None:
             with tempfile.TemporaryDirectory() as folder:
                 path = write(Path(folder, name), size)
                 print(f"{work}: {size}:", end=" ", flush=True)
-                # The shell forks, so the child does not inherit this process's peak.
-                subprocess.run(
-                    ["sh", "-c", '"$@"; true', "sh", sys.executable, __file__, path], check=True
-                )
+                subprocess.run([sys.executable, __file__, path], check=True)
 
 
 if __name__ == "__main__":

@@ -4,12 +4,9 @@ python experiments/kernels.py
 """
 
 import torch
-from _kernels import count
-
-from eegtorch import models, training
+from _kernels import EXPERIMENTS, count_default
 
 CHANNELS = ["Fp1", "Fp2", "F3", "F4", "C3", "C4", "P3", "P4"]
-EXPERIMENTS = ("motor", "seizure", "bonn", "p300", "ssvep", "ssmrp", "cursor")
 
 
 def main() -> None:
@@ -17,13 +14,10 @@ def main() -> None:
         "| Default model of | 4 trials of 4 s | 16 trials | 4 trials of 16 s |\n|---|---|---|---|"
     )
     for name in EXPERIMENTS:
-        stages, cells = training.compose_config([f"experiment={name}"]).model.stages, []
+        cells = []
         for n_trials, seconds in ((4, 4), (16, 4), (4, 16)):
             x = 1e-5 * torch.randn(24, len(CHANNELS), 256 * seconds)
-            model = models.Pipeline(stages, sfreq=256, channels=CHANNELS).fit(
-                x, torch.arange(24) % 2
-            )
-            cells.append("{} ({})".format(*count(model, x[:n_trials])))
+            cells.append("{} ({})".format(*count_default(name, x, CHANNELS, n_trials)))
         print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
 
 

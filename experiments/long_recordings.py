@@ -50,11 +50,11 @@ def default_model() -> models.Model:
 
 
 def peak_megabytes(*options: str) -> float:
-    """Linux's high-water mark, since ``ru_maxrss`` would count this process's own."""
-    code = "import sys, eegtorch.cli as c; assert c.main(sys.argv[1:]) == 0"
-    code += "; print(open('/proc/self/status').read())"
-    status = subprocess.check_output([sys.executable, "-c", code, "predict", *options], text=True)
-    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    """Of ``eegtorch predict``, in a process of its own."""
+    code = "import sys, _resident, eegtorch.cli as c; assert c.main(sys.argv[1:]) == 0"
+    command = [sys.executable, "-c", f"{code}; print(_resident.peak())", "predict", *options]
+    here = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
+    return float(subprocess.check_output(command, text=True, env=here).split()[-1])
 
 
 def main() -> None:

@@ -5,8 +5,8 @@ python experiments/memory.py
 
 import subprocess
 import sys
-from pathlib import Path
 
+import _resident
 import torch
 
 from eegtorch import connectivity, decomposition, filters, spectral
@@ -31,17 +31,13 @@ WORK = {
 }
 
 
-def status(field: str) -> int:
-    return 1024 * int(Path("/proc/self/status").read_text().partition(field)[2].split()[0])
-
-
 def measure(name: str) -> None:
     operator, shape = WORK[name]
     x = torch.randn(shape)
-    before = status("VmRSS:")
+    before = _resident.now()
     with torch.no_grad():
         y = operator(x)
-    print(f"{name}, {shape}: {(status('VmHWM:') - before - y.nbytes) / 1e6:.0f} MB")
+    print(f"{name}, {shape}: {_resident.peak() - before - y.nbytes / 1e6:.0f} MB")
 
 
 if __name__ == "__main__":

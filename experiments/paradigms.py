@@ -15,13 +15,14 @@ from typing import Any
 import numpy as np
 import scipy.signal
 import torch
+from accuracy import run_ours
 from pyriemann.estimation import Covariances, XdawnCovariances
 from pyriemann.tangentspace import TangentSpace
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import LeaveOneGroupOut, cross_validate
 from sklearn.pipeline import make_pipeline
 
-from eegtorch import data, training
+from eegtorch import data
 
 FOLDERS = {"p300": "muse_p300", "ssvep": "ssvep_exo", "cursor": "eegmmidb", "transfer": "eegmmidb"}
 CLOSED = "trainer.max_epochs=0"
@@ -114,16 +115,7 @@ def main() -> None:
         if name in PEERS:
             folds = PEERS[name](root)
         else:
-            output = args.output / name.replace("/", "-")
-            options = [
-                f"experiment={experiment}",
-                f"data.root={root}",
-                f"output={output}",
-                "resume=true",
-            ]
-            folds = training.train(
-                training.compose_config([*options, "trainer.progress=false", *OURS[name]])
-            )["folds"]
+            folds = run_ours(experiment, OURS[name], root, args.output / name.replace("/", "-"))
         scores = ([fold[key] for fold in folds] for key in ("roc_auc", "accuracy"))
         print(f"| {name} |", *(f"{np.mean(v):.3f} ({np.std(v):.3f}) |" for v in scores), flush=True)
 

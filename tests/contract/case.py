@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import torch
 
+from eegtorch.core import check_signal
 from tests.compare import noise
 
 SFREQ = 100.0
@@ -92,3 +93,13 @@ def both(function, module, arguments, options, reference, **rest):
         ),
         Case(name(module), lambda: module(*arguments, **options), reference, **rest),
     ]
+
+
+def checked(function):
+    """A case's ``build`` for a call that reshapes its input before the operator sees it."""
+
+    def call(x):
+        check_signal(x)
+        return function(x)
+
+    return lambda: call

@@ -1,8 +1,13 @@
 from functools import partial
 
 import numpy as np
+from scipy import stats
+from scipy.spatial.distance import cdist
+from scipy.special import softmax
+from sklearn.cluster import KMeans
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
+from sklearn.neural_network import MLPClassifier
 from sklearn.svm import SVC
 from torch import nn
 
@@ -19,6 +24,58 @@ def probabilities(estimator):
 def with_softmax(classifier):
     return lambda: models.Pipeline([classifier(), nn.Softmax(-1)])
 
+
+def fisher(x, training, y):
+    direction = LinearDiscriminantAnalysis(solver="eigen").fit(training, y).scalings_[:, 0]
+    return (
+        np.sign(direction[np.abs(direction).argmax()]) * (x - training.mean(0)) @ direction[:, None]
+    )
+
+
+def kernel_fisher(x, training, y):
+    def kernel(rows):
+        return np.exp(-cdist(rows, training, "sqeuclidean") / training.var(0).sum())
+
+    return (
+        LinearDiscriminantAnalysis(solver="lsqr", shrinkage=0.1)
+        .fit(kernel(training), y)
+        .predict_log_proba(kernel(x[None]))[0]
+    )
+
+
+def perceptron(x, training, y):
+    peer = MLPClassifier([3], "tanh", solver="lbfgs", alpha=1.0, random_state=0).fit(
+        stats.zscore(training), y
+    )
+    return np.array([-0.5, 0.5]) * np.diff(
+        peer.predict_log_proba((x - training.mean(0))[None] / training.std(0))[0]
+    )
+
+
+def clusters(x, training, y, fuzzy):
+    peer = KMeans(2, n_init=10, tol=0, random_state=0).fit(training)
+    centres = peer.cluster_centers_
+
+    def memberships(rows):
+        squares = cdist(rows, centres, "sqeuclidean")
+        return softmax(
+            -np.log(squares) if fuzzy else -squares * training.size / (2 * peer.inertia_), 1
+        )
+
+    for _ in range(500 * fuzzy):
+        centres = np.array(
+            [np.average(training, 0, weights**2) for weights in memberships(training).T]
+        )
+    counts = memberships(training).T @ np.eye(2)[y] + 0.5
+    return np.log(memberships(x[None]) @ (counts / counts.sum(1, keepdims=True)))[0]
+
+
+class LogProbabilities(classifiers.KernelFisher):
+    def forward(self, x):
+        return super().forward(x).log_softmax(-1)
+
+
+fitted = partial(Case, input=Input((3,)), degree=0, fitted=True)
 
 CASES = [
     Case(
@@ -46,6 +103,26 @@ CASES = [
         degree=0,
         fitted=True,
         tolerance=1e-6,
+    ),
+    fitted(
+        "classifiers.FisherProjection",
+        partial(classifiers.FisherProjection, learnable=True),
+        fisher,
+    ),
+    fitted("classifiers.KernelFisher", partial(LogProbabilities, learnable=True), kernel_fisher),
+    fitted(
+        "classifiers.MLP", partial(classifiers.MLP, [3]), perceptron, degree=None, tolerance=1e-7
+    ),
+    fitted(
+        "classifiers.KMeans",
+        partial(classifiers.KMeans, learnable=True),
+        partial(clusters, fuzzy=False),
+    ),
+    fitted(
+        "classifiers.FuzzyCMeans",
+        classifiers.FuzzyCMeans,
+        partial(clusters, fuzzy=True),
+        tolerance=1e-7,
     ),
 ]
 

@@ -5,31 +5,15 @@ import torch
 from mne.time_frequency import tfr_array_morlet
 from pyriemann.spatialfilters import Xdawn
 from scipy import linalg, ndimage, signal, stats
-from scipy.spatial.distance import cdist
-from scipy.special import softmax
-from sklearn.cluster import KMeans
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.neural_network import MLPClassifier
 
-from eegtorch import classifiers, decomposition, fmri, simulate
 from eegtorch import evoked as e
-from eegtorch.core import check_signal
 from eegtorch.filters import gaussian
-from tests.compare import noise
-from tests.contract.case import CHANNELS, SFREQ, Case, Input, both
+from tests.contract.case import CHANNELS, SFREQ, Case, Input, both, checked
 
-TRIALS, FEATURES = Input((6, 2, 90)), Input((3,))
+TRIALS = Input((6, 2, 90))
 GROUPS = [0, 1, 2, 0, 1, 2]
 AT, WHERE = {"tmin": -0.2}, (SFREQ, (0.1, 0.4))  # samples 30 to 60
 FREQS, BASELINE = [15.0, 30.0], (0.2, 0.4)
-
-
-def checked(function):
-    def call(x):
-        check_signal(x)
-        return function(x)
-
-    return lambda: call
 
 
 def component(x):
@@ -132,82 +116,7 @@ def bank_cca(x):
     )
 
 
-def fisher(x, training, y):
-    direction = LinearDiscriminantAnalysis(solver="eigen").fit(training, y).scalings_[:, 0]
-    return (
-        np.sign(direction[np.abs(direction).argmax()]) * (x - training.mean(0)) @ direction[:, None]
-    )
-
-
-def kernel_fisher(x, training, y):
-    def kernel(rows):
-        return np.exp(-cdist(rows, training, "sqeuclidean") / training.var(0).sum())
-
-    return (
-        LinearDiscriminantAnalysis(solver="lsqr", shrinkage=0.1)
-        .fit(kernel(training), y)
-        .predict_log_proba(kernel(x[None]))[0]
-    )
-
-
-def perceptron(x, training, y):
-    peer = MLPClassifier([3], "tanh", solver="lbfgs", alpha=1.0, random_state=0).fit(
-        stats.zscore(training), y
-    )
-    return np.array([-0.5, 0.5]) * np.diff(
-        peer.predict_log_proba((x - training.mean(0))[None] / training.std(0))[0]
-    )
-
-
-def clusters(x, training, y, fuzzy):
-    peer = KMeans(2, n_init=10, tol=0, random_state=0).fit(training)
-    centres = peer.cluster_centers_
-
-    def memberships(rows):
-        squares = cdist(rows, centres, "sqeuclidean")
-        return softmax(
-            -np.log(squares) if fuzzy else -squares * training.size / (2 * peer.inertia_), 1
-        )
-
-    for _ in range(500 * fuzzy):
-        centres = np.array(
-            [np.average(training, 0, weights**2) for weights in memberships(training).T]
-        )
-    counts = memberships(training).T @ np.eye(2)[y] + 0.5
-    return np.log(memberships(x[None]) @ (counts / counts.sum(1, keepdims=True)))[0]
-
-
-def response(times):
-    return (stats.gamma.pdf(times, 6) - stats.gamma.pdf(times, 16) / 6) * 1.2
-
-
-BOLD = noise(12, 5, seed=4)
-BOLD_ROWS = BOLD.tolist()
-
-
-def tensorly_pls(x):
-    from tensorly.regression import CP_PLSR
-
-    scores, first, second = CP_PLSR(2, tol=1e-14, n_iter_max=500).fit(x, BOLD.numpy()).X_factors
-    return scores * np.prod([np.sign(v[np.abs(v).argmax(0), [0, 1]]) for v in (first, second)], 0)
-
-
-def coupled():
-    return 40 * torch.einsum(
-        "sr,ar,br->sab",
-        BOLD[:, :2] * torch.tensor([2, 1]),
-        noise(3, 2, seed=5),
-        noise(4, 2, seed=6),
-    )
-
-
-class LogProbabilities(classifiers.KernelFisher):
-    def forward(self, x):
-        return super().forward(x).log_softmax(-1)
-
-
 over_trials = partial(Case, input=TRIALS, degree=0)
-fitted = partial(Case, input=FEATURES, degree=0, fitted=True)
 
 CASES = [
     *both(
@@ -306,75 +215,14 @@ CASES = [
         bank_cca,
         degree=0,
     ),
-    fitted(
-        "classifiers.FisherProjection",
-        partial(classifiers.FisherProjection, learnable=True),
-        fisher,
-    ),
-    fitted("classifiers.KernelFisher", partial(LogProbabilities, learnable=True), kernel_fisher),
-    fitted(
-        "classifiers.MLP", partial(classifiers.MLP, [3]), perceptron, degree=None, tolerance=1e-7
-    ),
-    fitted(
-        "classifiers.KMeans",
-        partial(classifiers.KMeans, learnable=True),
-        partial(clusters, fuzzy=False),
-    ),
-    fitted(
-        "classifiers.FuzzyCMeans",
-        classifiers.FuzzyCMeans,
-        partial(clusters, fuzzy=True),
-        tolerance=1e-7,
-    ),
-    Case(
-        "fmri.HRF",
-        lambda: fmri.HRF(2.0, learnable=True),
-        lambda x: signal.lfilter(response(np.arange(64) / 2) / 2, 1, x),
-    ),
-    Case(
-        "decomposition.multiway_pls",
-        checked(
-            lambda x: (
-                decomposition.multiway_pls(
-                    x,
-                    torch.tensor(BOLD_ROWS, dtype=x.dtype, device=x.device).expand(
-                        *x.shape[:-2], 5
-                    ),
-                    2,
-                    n_iter=40,
-                ).scores
-            )
-        ),
-        tensorly_pls,
-        Input((12, 3, 4), structure=coupled),
-        tolerance=1e-6,
-    ),
-    Case(
-        "simulate.alpha_function",
-        lambda: partial(simulate.alpha_function, peak_time=5.0),
-        lambda x: np.e * stats.gamma.pdf(x / 5, 2),
-        degree=None,
-    ),
 ]
 
-RESULTS = """core.Significance evoked.Peak evoked.ERDMap evoked.MANOVA evoked.Spelt fmri.Design
-fmri.GLM decomposition.MultiwayPLS simulate.Observed"""
+RESULTS = "core.Significance evoked.Peak evoked.ERDMap evoked.MANOVA evoked.Spelt"
 DISCRETE = "select_trials find_peaks kruskal_wallis adjust_p_values spell information_transfer_rate"
-TIMED = """remove_gradient_artifact remove_gradient_lines remove_pulse_artifact find_volumes
-find_heartbeats"""
-SCANS = "event_regressor power_regressor design_matrix glm activation_at weighted_minimum_norm"
-SYSTEMS = "Dynamics HodgkinHuxley MorrisLecar Network AlphaRhythm JansenRit Balloon observe"
 EXCEPTIONS = {
     **dict.fromkeys(RESULTS.split(), "a result"),
     **{
         f"evoked.{name}": "discrete, or not of signals; see tests/evoked"
         for name in DISCRETE.split()
     },
-    **{f"fmri.{name}": "reads the times of events; see tests/fmri" for name in TIMED.split()},
-    **{f"fmri.{name}": "of scans, events or voxels; see tests/fmri" for name in SCANS.split()},
-    **{
-        f"simulate.{name}": "its input is a drive in fixed units; see tests/simulate"
-        for name in SYSTEMS.split()
-    },
-    "models.Alignment": "a rule for whole recordings; see tests/training/test_paradigms.py",
 }

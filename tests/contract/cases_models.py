@@ -45,6 +45,7 @@ CASES = [
 ]
 
 EXCEPTIONS = {
+    "models.Alignment": "a rule for whole recordings; see tests/training/test_paradigms.py",
     "models.export": "it traces a model; see tests/models/test_export.py",
     **{f"models.{name}": "holds other stages" for name in ("Pipeline", "Branches", "Model")},
     **{f"models.{name}": "storage" for name in ("Windowing", "load", "save")},

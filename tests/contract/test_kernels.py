@@ -4,10 +4,8 @@ import dataclasses
 import math
 
 import pytest
-import torch
 
-from eegtorch import models, training
-from experiments._kernels import count
+from experiments._kernels import EXPERIMENTS, count, count_default
 from tests.compare import noise
 from tests.contract.test_contract import CASES
 
@@ -42,12 +40,11 @@ def test_operators(case):
     check_growth(few, count_at(case, LONGER * length), length, 1 + (case.name in LONG_MODELS))
 
 
-@pytest.mark.parametrize("name", ["motor", "seizure", "bonn", "p300", "ssvep", "ssmrp", "cursor"])
+@pytest.mark.parametrize("name", EXPERIMENTS)
 def test_default_models(name):
-    stages, counts = training.compose_config([f"experiment={name}"]).model.stages, []
-    for n_trials, length in ((2, 1024), (5, 1024), (2, LONGER * 1024)):
-        x = 1e-5 * noise(12, 5, length).float()
-        model = models.Pipeline(stages, sfreq=256, channels=["C3", "Cz", "C4", "Pz", "Fz"])
-        counts.append(count(model.fit(x, torch.arange(12) % 2), x[:n_trials]))
+    counts = [
+        count_default(name, 1e-5 * noise(12, 5, length).float(), ["C3", "Cz", "C4", "Pz", "Fz"], n)
+        for n, length in ((2, 1024), (5, 1024), (2, LONGER * 1024))
+    ]
     assert counts[1] == counts[0]
     check_growth(counts[0], counts[2], 1024)
