@@ -10,6 +10,7 @@ import pytest
 import torch
 
 from eegtorch import data, models, sweeps, training
+from eegtorch._config import options
 from eegtorch.cli import main
 from eegtorch.errors import InputError
 from eegtorch.sweeps import _space, _study, _sweep
@@ -118,16 +119,19 @@ def test_a_requeued_worker_takes_its_own_trial_up_again(tmp_path):
     assert [trial.state.name for trial in study.optuna.trials] == ["FAIL", "RUNNING"]
 
 
-@pytest.mark.parametrize("name", ["demo", "motor", "seizure", "bonn", "p300", "ssvep"])
+@pytest.mark.parametrize("name", options("experiment"))
 def test_each_shipped_space_fits_its_experiment_at_both_ends(name):
+    simulated = name in ("demo", "readiness", "ssmrp")
     config = sweeps.compose_config(
-        [f"experiment={name}", "output=unused", *["data.root=unused"] * (name != "demo")]
+        [f"experiment={name}", "output=unused", *["data.root=unused"] * (not simulated)]
     )
     space = _space.read_space(_sweep.resolved(config)["search"]["space"], config)
     assert len(space) == len(_space.starting_point(space, config)) > 3
-    sfreq, shape = {"seizure": (256, (4, 1024)), "bonn": (173.61, (1, 4097))}.get(
-        name, (160, (8, 200))
-    )
+    sfreq, shape = {
+        "seizure": (256, (4, 1024)),
+        "bonn": (173.61, (1, 4097)),
+        "readiness": (128, (8, 192)),
+    }.get(name, (160, (8, 200)))
     channels = ["C3", "C4", "Cz", "Fz", "Pz", "F3", "F4", "Oz"][: shape[0]]
     for end in (0, -1):
         point = {

@@ -1,0 +1,3 @@
+# As motor
+defaults:
+  - motor
