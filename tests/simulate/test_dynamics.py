@@ -128,6 +128,20 @@ def test_standard_parameters_give_alpha(system, level):
     assert 8 <= freqs[psd.mean(0).argmax()] <= 12
 
 
+def test_the_alpha_loop_equals_its_synapses_as_pairs_of_exponentials():
+    def firing(v):
+        return 25 * (np.exp(0.34 * (v - 7)) if v <= 7 else 2 - np.exp(0.34 * (7 - v)))
+
+    def slopes(t, y):
+        excited, inhibited, inner = y[::2] - y[1::2]
+        inputs = [1.6 * 550, 32 * 3 * firing(inner), 1.6 * 32 * firing(excited - inhibited)]
+        return np.repeat(inputs, 2) - np.array([55, 605, 27.5, 55, 55, 605]) * y
+
+    y = solved(slopes, np.zeros(6), 0.004, 150)
+    found = simulate.AlphaRhythm(250)(constant(550.0, 150))
+    assert_near(1e3 * found, y[0] - y[1] - y[2] + y[3], 1e-3)
+
+
 def test_the_balloon():
     def slopes(t, y):
         s, f, v, q = y
