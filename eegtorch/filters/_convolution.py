@@ -77,6 +77,7 @@ class Convolution:
     def _circular(self, rows: Tensor, n_kept: int) -> Tensor:
         if self._is_real:
             terms, gains = torch.fft.rfft(rows).unsqueeze(1), self._spectrum
+            # In place spares a temporary, which shows on a CPU with a small cache.
             in_place = len(gains) == 1 and not (terms.requires_grad or gains.requires_grad)
             product = terms.mul_(gains) if in_place else terms * gains
             y = torch.fft.irfft(product, self._n_fft, norm="forward")
