@@ -8,7 +8,7 @@ from eegtorch import decomposition, fmri, inverse, spectral
 from eegtorch.errors import InputError
 from eegtorch.filters import gaussian
 from tests.compare import assert_near, noise, sine
-from tests.contract.cases_evoked import response
+from tests.contract.cases_fmri import response
 
 
 def test_the_linear_model_of_real_bold_equals_statsmodels(recordings):
