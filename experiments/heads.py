@@ -4,10 +4,10 @@ python experiments/heads.py [PART ...]
 """
 
 import argparse
-import resource
 import time
 from functools import partial
 
+import _resident
 import torch
 from _head_peers import (
     CONDUCTIVITIES,
@@ -49,7 +49,7 @@ def spheres() -> None:
 def large() -> None:
     """The same with 3 x 2,562 vertices."""
     sphere_row("`symmetric`, 2,562 vertices", forward.bem_gain, sphere_problem(4))
-    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9:.1f} GB")
+    print(f"Peak memory: {_resident.peak() / 1e3:.1f} GB")
 
 
 def template() -> None:

@@ -6,9 +6,8 @@ from scipy import linalg, optimize
 from sklearn.decomposition import PCA, FastICA
 
 from eegtorch import artifacts, decomposition, filters
-from eegtorch.core import check_signal
 from tests.compare import noise
-from tests.contract.case import CHANNELS, Case, Input
+from tests.contract.case import CHANNELS, Case, Input, checked
 
 
 def mixture():
@@ -75,11 +74,7 @@ def cancelled(x, normalized):
 
 
 def on_first_two(function, **options):
-    def call(x):
-        check_signal(x)
-        return function(x.narrow(-2, 2, 2), x.narrow(-2, 0, 2), n_taps=3, **options)
-
-    return lambda: call
+    return checked(lambda x: function(x.narrow(-2, 2, 2), x.narrow(-2, 0, 2), n_taps=3, **options))
 
 
 MIXED = Input((2, 200), structure=mixture)
