@@ -10,7 +10,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from eegtorch import models, training
 from eegtorch.core import _chunking
 
-EXPERIMENTS = ("motor", "seizure", "bonn", "p300", "ssvep", "ssmrp", "cursor")
+EXPERIMENTS = ("motor", "seizure", "bonn", "p300", "ssvep", "ssmrp", "readiness", "cursor")
 # On CUDA these wait for the device: they read a value, or a solver's status.
 WAITING = {
     "_local_scalar_dense",
