@@ -90,6 +90,28 @@ def test_synapses_follow_the_alpha_function_and_excite_or_inhibit():
     assert len(spikes(states[0, 1, 1])) == 0
 
 
+def test_a_loop_of_an_exciting_and_an_inhibiting_neuron():
+    weights, reversal = np.array([[0, 0.8], [0.5, 0]]), np.array([0.0, -80])
+
+    def slopes(t, y):
+        v, w, g, rise = y.reshape(4, 2)
+        ionic = 2 * (1 + np.tanh((v + 1.2) / 18)) * (v - 120) + 8 * w * (v + 84) + 2 * (v + 60)
+        synaptic = (weights * g * (v[:, None] - reversal)).sum(1)
+        dv = (np.array([45, 35]) - ionic - synaptic) / 20
+        dw = 0.067 * ((1 + np.tanh((v - 12) / 17.4)) / 2 - w) * np.cosh((v - 12) / 34.8)
+        spike = np.maximum(dv, 0) / (16 * np.cosh(v / 8) ** 2)
+        return np.ravel([dv, dw, rise, (np.e * spike - 2 * rise - g / 10) / 10])
+
+    start = np.repeat([-60, (1 + np.tanh(-72 / 17.4)) / 2, 0, 0], 2)
+    expected = solved(slopes, start, 1, 250)[:2]
+    neuron, drive = simulate.MorrisLecar(1000, rate=67.0), constant([0.45, 0.35], 250)
+    found = simulate.Network(
+        neuron, torch.tensor(10 * weights), reversal=torch.tensor(reversal / 1e3), peak_time=0.01
+    )(drive)
+    assert_near(1e3 * found, expected, 1e-3)
+    assert ((found - neuron(drive)).abs().amax(1) > 0.01).all()  # each synapse matters
+
+
 def test_jansen_rit_columns_with_coupling():
     def rate(v):
         return 5 / (1 + np.exp(0.56 * (6 - v)))
