@@ -39,6 +39,16 @@ def with_field(path, start, text):
     return path
 
 
+def test_a_raw_in_memory_gives_its_eeg_and_events_from_its_first_sample():
+    info = mne.create_info(["C3", "C4", "eye"], 100, ["eeg", "eeg", "eog"])
+    raw = mne.io.RawArray(torch.cat([X, -X[:1]]).numpy(), info, 500, verbose="error")
+    raw.set_annotations(mne.Annotations([1.0, 8.0], [0.0, 0.5], ["go", "stop"]))
+    found = data.from_mne(raw)
+    assert (found.sfreq, found.channels, found.events) == (100, CLEAN.channels, CLEAN.events)
+    assert torch.equal(found.signal, CLEAN.signal)
+    assert torch.equal(data.from_mne(raw, channels=["eye"]).signal, -CLEAN.signal[:1])
+
+
 def test_arrays(tmp_path):
     x, marks = X.numpy(), 3 * (np.arange(1000) == 100)
     np.save(tmp_path / "a.NPY", x.T)
