@@ -20,6 +20,7 @@ _SUBPACKAGES = (
     "forward",
     "inference",
     "inverse",
+    "kernels",
     "launch",
     "models",
     "plots",

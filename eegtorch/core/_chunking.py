@@ -6,7 +6,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from eegtorch.core._memory import keep_freed_memory, new_output
+from eegtorch.kernels.internal import keep_freed_memory, new_output
 
 _CPU_BYTES_PER_THREAD = 2**20
 _GPU_BYTES = 2**25

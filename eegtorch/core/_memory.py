@@ -1,28 +1,9 @@
-"""Allocation and copying, which on a CPU can take as long as the arithmetic of a filter."""
+"""Copying, which on a CPU can take as long as the arithmetic of a filter."""
 
-import contextlib
-import ctypes
-import functools
-import mmap
-import sys
 from collections.abc import Sequence
-from typing import Any
 
 import torch
 from torch import Tensor
-
-_LARGE = 2**22
-
-
-def new_output(like: Tensor, *shape: int) -> Tensor:
-    """``like.new_empty(shape)``, asking Linux for huge pages if it is large, as NumPy does."""
-    output = like.new_empty(shape)
-    is_plain = type(output) is Tensor and output.device.type == "cpu"
-    if sys.platform == "linux" and is_plain and output.nbytes >= _LARGE:
-        with contextlib.suppress(RuntimeError):  # under vmap a tensor has no address
-            skip = -output.data_ptr() % mmap.PAGESIZE
-            _madvise()(output.data_ptr() + skip, output.nbytes - skip, mmap.MADV_HUGEPAGE)
-    return output
 
 
 def concatenate(parts: Sequence[Tensor]) -> Tensor:
@@ -34,19 +15,3 @@ def concatenate(parts: Sequence[Tensor]) -> Tensor:
     for place, part in zip(joined.split(sizes, -1), parts, strict=True):
         place.copy_(part)
     return joined
-
-
-@functools.cache
-def _madvise() -> Any:
-    signature = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int)
-    return signature(("madvise", ctypes.CDLL(None)))
-
-
-@functools.cache
-def keep_freed_memory() -> None:
-    """Stop glibc from giving each chunk's temporaries back to the system, to fault them in again.
-
-    It keeps up to twice the largest block that it has seen freed, counting blocks below 32 MB. So
-    one such block is allocated, never touched, and freed.
-    """
-    torch.empty(31 * 2**20, dtype=torch.uint8, device="cpu")

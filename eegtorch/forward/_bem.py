@@ -8,7 +8,6 @@ from torch import Tensor, nn
 
 from eegtorch.core._capacity import check_memory
 from eegtorch.core._checks import check_choice
-from eegtorch.core._memory import keep_freed_memory
 from eegtorch.forward._collocation import Collocation
 from eegtorch.forward._inputs import (
     Values,
@@ -19,6 +18,7 @@ from eegtorch.forward._inputs import (
 )
 from eegtorch.forward._surface import Surface, check_nested, project_electrodes
 from eegtorch.forward._symmetric import Symmetric
+from eegtorch.kernels.internal import keep_freed_memory
 
 _METHODS: dict[str, type[Symmetric] | type[Collocation]] = {
     "symmetric": Symmetric,

@@ -1,0 +1,173 @@
+"""What makes a compiled kernel an operation of torch: ``torch.ops.eegtorch.NAME``."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import torch
+from torch import Tensor
+
+from eegtorch.errors import InputError
+from eegtorch.kernels._calling import call
+
+F = TypeVar("F", bound=Callable[..., Any])
+_LIBRARY = torch.library.Library("eegtorch", "DEF")
+OPERATIONS: dict[str, "Operation"] = {}
+
+
+class Operation:
+    """A kernel with its fake form, its backward and its vmap rule.
+
+    Args:
+        outputs: Has the kernel's name and arguments. It checks them and returns the empty outputs,
+            so it is the fake form too, and nothing unchecked reaches the kernel.
+        n_batched: So many leading arguments, and all outputs, have a first axis of independent
+            items, into which vmap folds its own. With 0 it loops.
+        n_results: So many leading outputs are differentiable.
+        is_linear: Says of the arguments whether the result is linear in the first one, which then
+            need not be kept for its own gradient.
+    """
+
+    def __init__(
+        self,
+        outputs: Callable[..., Any],
+        n_batched: int,
+        n_results: int,
+        is_linear: Callable[..., bool],
+    ) -> None:
+        self.name, self._outputs = outputs.__name__, outputs
+        self._n_batched, self._n_results, self._is_linear = n_batched, n_results, is_linear
+        self._gradient: Callable[..., Sequence[Tensor | None] | None] | None = None
+        self.portable: Callable[..., Any] | None = None
+        _LIBRARY.define(self.name + torch.library.infer_schema(outputs, mutates_args=()))
+        _LIBRARY.impl(self.name, self._run, "CPU")
+        self.registered = getattr(torch.ops.eegtorch, self.name).default
+        torch.library.register_fake(self.registered, outputs, lib=_LIBRARY)
+        torch.library.register_vmap(self.registered, self._vmap, lib=_LIBRARY)
+        torch.library.register_autograd(
+            self.registered, self._backward, setup_context=self._keep, lib=_LIBRARY
+        )
+        OPERATIONS[self.name] = self
+
+    def __call__(self, *arguments: Any) -> Any:
+        """Run the registered operation."""
+        return self.registered(*arguments)
+
+    def gradient(self, function: F) -> F:
+        """Decorates the compiled backward: ``(grad, needed, outputs, *arguments)`` to gradients.
+
+        It gives those of the leading arguments, or None to leave them to the portable form.
+        """
+        self._gradient = function
+        return function
+
+    def portable_form(self, function: F) -> F:
+        """Decorates the same function in plain torch, which also gives higher derivatives."""
+        self.portable = function
+        return function
+
+    def _run(self, *arguments: Any) -> Any:
+        outputs = self._outputs(*arguments)
+        call(self.name, *arguments, *_several(outputs))
+        return outputs
+
+    def _keep(self, ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
+        extras = _several(output)[self._n_results :]
+        ctx.mark_non_differentiable(*extras)
+        ctx.set_materialize_grads(False)
+        tensors = [value for value in inputs if isinstance(value, Tensor)]
+        if self._is_linear(*inputs) and not any(value.requires_grad for value in tensors[1:]):
+            tensors[0] = tensors[0].new_zeros(()).expand(tensors[0].shape)
+        ctx.save_for_backward(*tensors, *extras)
+        ctx.numbers = [None if isinstance(value, Tensor) else value for value in inputs]
+
+    def _backward(self, ctx: Any, *grads: Tensor | None) -> tuple[Tensor | None, ...]:
+        saved, needed = iter(ctx.saved_tensors), ctx.needs_input_grad
+        arguments = [next(saved) if value is None else value for value in ctx.numbers]
+        found: Sequence[Tensor | None] | None = None
+        if all(grad is None for grad in grads):
+            found = []
+        elif self._gradient is not None and not torch.is_grad_enabled():
+            found = self._gradient(grads[0], needed, list(saved), *arguments)
+        if found is None:
+            found = self._through_portable_form(grads, needed, arguments)
+        return tuple(found[k] if need and k < len(found) else None for k, need in enumerate(needed))
+
+    def _through_portable_form(
+        self, grads: Sequence[Tensor | None], needed: Sequence[bool], arguments: list[Any]
+    ) -> list[Tensor | None]:
+        if self.portable is None:
+            raise InputError(f"torch.ops.eegtorch.{self.name} has no derivative; detach its input")
+        higher = torch.is_grad_enabled()
+        with torch.enable_grad():
+            # Aliases, or an argument that was computed from another would be counted twice.
+            aliases = {
+                k: value.view_as(value) if value.requires_grad else value.detach().requires_grad_()
+                for k, value in enumerate(arguments)
+                if needed[k]
+            }
+            results = self.portable(*(aliases.get(k, value) for k, value in enumerate(arguments)))
+        pairs = [
+            (result, grad)
+            for result, grad in zip(_several(results), grads, strict=False)
+            if grad is not None and result.requires_grad
+        ]
+        found = torch.autograd.grad(
+            [result for result, _ in pairs],
+            list(aliases.values()),
+            [grad for _, grad in pairs],
+            create_graph=higher,
+            allow_unused=True,
+        )
+        by_place = dict(zip(aliases, found, strict=True))
+        return [by_place.get(k) for k in range(len(arguments))]
+
+    def _vmap(self, info: Any, axes: tuple[int | None, ...], *arguments: Any) -> tuple[Any, Any]:
+        size, n = info.batch_size, self._n_batched
+        pairs = list(zip(arguments, axes, strict=True))
+        if n and all(axis is None for axis in axes[n:]):
+            stacks = [
+                a.expand(size, *a.shape) if k is None else a.movedim(k, 0) for a, k in pairs[:n]
+            ]
+            outputs = _several(self(*(stack.flatten(0, 1) for stack in stacks), *arguments[n:]))
+            joined = [output.unflatten(0, stacks[0].shape[:2]) for output in outputs]
+        else:
+            each = [
+                _several(self(*(a if k is None else a.select(k, item) for a, k in pairs)))
+                for item in range(size)
+            ]
+            joined = [torch.stack(parts) for parts in zip(*each, strict=True)]
+        return (joined[0], 0) if len(joined) == 1 else (tuple(joined), (0,) * len(joined))
+
+
+def operation(
+    *, n_batched: int = 0, n_results: int = 1, is_linear: Callable[..., bool] = lambda *_: False
+) -> Callable[[Callable[..., Any]], Operation]:
+    """Decorates the ``outputs`` of an :class:`Operation`."""
+    return lambda outputs: Operation(outputs, n_batched, n_results, is_linear)
+
+
+def expect(name: str, x: Tensor, dtype: torch.dtype | None, *shape: int | str) -> None:
+    """Require a dtype, or None for float32 or float64, and a size or a name for each axis.
+
+    A named axis may have any size above 0, and one named ``"item"`` may be empty too.
+    """
+    dtypes = (torch.float32, torch.float64) if dtype is None else (dtype,)
+    fits = x.ndim == len(shape) and all(
+        wanted == "item" or size > 0 if isinstance(wanted, str) else size == wanted
+        for size, wanted in zip(x.shape, shape, strict=True)
+    )
+    if not fits or x.dtype not in dtypes:
+        raise InputError(
+            f"{name} is {x.dtype} of shape {tuple(x.shape)}; give "
+            f"{' or '.join(map(str, dtypes))} of shape ({', '.join(map(str, shape))})"
+        )
+
+
+def within(name: str, value: int, least: int, most: int = 2**31) -> None:
+    """Require a whole number from ``least`` to ``most``."""
+    if not least <= value <= most:
+        raise InputError(f"{name}={value} is out of range; give {least} to {most}")
+
+
+def _several(outputs: Any) -> tuple[Tensor, ...]:
+    return (outputs,) if isinstance(outputs, Tensor) else tuple(outputs)

@@ -1,0 +1,66 @@
+"""The operations of ``parafac.cpp`` and ``bem.cpp``."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from eegtorch.kernels._memory import new_output
+from eegtorch.kernels._operation import expect, operation, within
+
+
+@operation(n_batched=2, n_results=2)
+def parafac(
+    x: Tensor,
+    start: Tensor,
+    sizes: Sequence[int],
+    principal: bool,
+    max_iter: int,
+    tol: float,
+    nonnegative: bool,
+) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """Fit each ``(product of sizes, long)`` item from the short factors ``start``, side by side.
+
+    With ``principal``, each mode's leading eigenvectors replace what they can of ``start``.
+
+    Returns:
+        The short factors like ``start``; the long one, ``(item, rank, long)``; each item's scale
+        and relative error; and its number of sweeps and whether it converged.
+    """
+    within("the number of short modes", len(sizes), 1)
+    within("the least size", min(sizes), 1)
+    within("max_iter", max_iter, 1, 2**53)
+    expect("x", x, None, "item", math.prod(sizes), "long")
+    n_items = x.shape[0]
+    expect("start", start, x.dtype, n_items, "rank", sum(sizes))
+    long, report = x.new_empty(n_items, start.shape[1], x.shape[2]), x.new_empty(n_items, 2)
+    return x.new_empty(start.shape), long, report, x.new_empty(n_items, 2, dtype=torch.int64)
+
+
+@operation(n_results=0)
+def bem_layers(
+    tests: Tensor,
+    sources: Tensor,
+    hats: Tensor,
+    n_hats: int,
+    near_rule: Tensor,
+    touching_rule: Tensor,
+    near: float,
+    touching: float,
+    total: float,
+    same: bool,
+) -> tuple[Tensor, Tensor]:
+    """The single layer ``(test, source)`` and the double layer ``(test, hat)``.
+
+    Triangles are ``(triangle, corner, 3)``, and ``hats`` numbers the corners of ``sources``.
+    Surfaces carry no gradient, so neither do these.
+    """
+    expect("tests", tests, torch.float64, "item", 3, 3)
+    expect("sources", sources, torch.float64, "triangle", 3, 3)
+    expect("hats", hats, torch.int64, sources.shape[0], 3)
+    within("n_hats", n_hats, 1)
+    expect("near_rule", near_rule, torch.float64, 4, "point")
+    expect("touching_rule", touching_rule, torch.float64, 4, "point")
+    n_tests = tests.shape[0]
+    return new_output(tests, n_tests, sources.shape[0]), new_output(tests, n_tests, n_hats)

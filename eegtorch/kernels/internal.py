@@ -1,0 +1,34 @@
+"""What eegtorch's operators use of the kernels. None of it is public."""
+
+from eegtorch.kernels._choice import runs_native
+from eegtorch.kernels._filters import KINDS, butterworth, convolution, stream
+from eegtorch.kernels._matrices import (
+    FUNCTIONS,
+    covariance,
+    eigenvalues,
+    matrix_function,
+    phase_locking,
+)
+from eegtorch.kernels._memory import keep_freed_memory, new_output
+from eegtorch.kernels._solvers import bem_layers, parafac
+from eegtorch.kernels._wavelets import MODES, dwt, dwt_transposed
+
+__all__ = [
+    "FUNCTIONS",
+    "KINDS",
+    "MODES",
+    "bem_layers",
+    "butterworth",
+    "convolution",
+    "covariance",
+    "dwt",
+    "dwt_transposed",
+    "eigenvalues",
+    "keep_freed_memory",
+    "matrix_function",
+    "new_output",
+    "parafac",
+    "phase_locking",
+    "runs_native",
+    "stream",
+]
