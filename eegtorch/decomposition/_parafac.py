@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import torch
@@ -11,19 +10,19 @@ from torch import Tensor
 from eegtorch.core import check_signal, full_precision
 from eegtorch.core._checks import check_count, check_non_negative
 from eegtorch.core._chunking import chunk_bytes
-from eegtorch.core._memory import keep_freed_memory
 from eegtorch.core._safe import divide, unit
-from eegtorch.decomposition._als import Options, Solution, solve
+from eegtorch.decomposition._als import Options
 from eegtorch.decomposition._implicit import AtFixedPoint
-from eegtorch.decomposition._products import gram, hadamard, khatri_rao
+from eegtorch.decomposition._products import gram, hadamard
 from eegtorch.decomposition._result import CPResult, canonical
-from eegtorch.decomposition._starts import principal_start, random_start
+from eegtorch.decomposition._single_fit import fit_from, fits_natively
+from eegtorch.decomposition._starts import random_start
 from eegtorch.errors import InputError
+from eegtorch.kernels.internal import keep_freed_memory
 
-# A group of items goes through all its sweeps together. It is this many chunks large: enough to
+# In plain torch, a group of items goes through all its sweeps together. It is this many chunks large: enough to
 # spread the cost of the many small operations, few enough to stay in a CPU's last cache.
 _GROUP = 8
-_STRETCH = 6  # chunks of it that are copied at once
 
 
 def parafac(
@@ -113,6 +112,7 @@ def decompose(
     with torch.no_grad():
         keep_freed_memory()
         count = max(1, _GROUP * chunk_bytes(x.device) // (math.prod(sizes) * x.element_size()))
+        count = len(data) if fits_natively(data) else count
         groups = [
             _fit(
                 data[first : first + count],
@@ -149,15 +149,12 @@ def _fit(
     warm: list[Tensor] | None,
 ) -> list[Tensor]:
     """Scale, error, sweeps, convergence and factors of the best start of each item."""
-    largest = torch.maximum(x.amax((1, 2), keepdim=True), -x.amin((1, 2), keepdim=True))
-    scale = 1 / torch.where(largest > 0, largest, 1)  # so that no square leaves float32's range
-    width = max(1, _STRETCH * chunk_bytes(x.device) // (len(x) * x.shape[1] * x.element_size()))
+    generator = torch.Generator("cpu").manual_seed(check_count("seed", seed, 0))
     best: list[Tensor] = []
-    for start in _starts(x, scale, sizes, rank, seed, n_starts, warm, width):
-        solution = solve(
-            x, scale, [f.abs() for f in start] if options.nonnegative else start, options
-        )
-        error = _error(x, scale, solution, width)
+    for attempt in range(n_starts):
+        drawn, is_first = random_start(x, sizes, rank, generator), attempt == 0
+        start = warm if is_first and warm else drawn
+        scale, error, solution = fit_from(x, start, is_first and not warm, options)
         found = [error, solution.n_iter, solution.converged, *solution.short, solution.long]
         if best:
             better = error < best[0]
@@ -165,35 +162,6 @@ def _fit(
             found = [torch.where(better.view(-1, *[1] * (a.ndim - 1)), a, b) for a, b in pairs]
         best = found
     return [scale, *best]
-
-
-def _starts(
-    x: Tensor,
-    scale: Tensor,
-    sizes: list[int],
-    rank: int,
-    seed: int,
-    count: int,
-    warm: list[Tensor] | None,
-    width: int,
-) -> Iterator[list[Tensor]]:
-    generator = torch.Generator("cpu").manual_seed(check_count("seed", seed, 0))
-    fallback = random_start(x, sizes, rank, generator)
-    yield warm or principal_start(x, scale, fallback, width)
-    for _ in range(count - 1):
-        yield random_start(x, sizes, rank, generator)
-
-
-def _error(x: Tensor, scale: Tensor, solution: Solution, width: int) -> Tensor:
-    """From the residual itself: a difference of squares could not show an error below 3e-4."""
-    left, squares = khatri_rao(solution.short).mT, x.new_zeros(2, len(x))
-    for stretch, long in zip(x.split(width, -1), solution.long.split(width, -1), strict=True):
-        scaled = stretch * scale
-        squares[0] += torch.linalg.vector_norm(scaled, dim=-1).square().sum(-1)
-        residual = scaled.baddbmm_(left, long, alpha=-1)
-        squares[1] += torch.linalg.vector_norm(residual, dim=-1).square().sum(-1)
-    norm, residual = squares.sqrt().unbind()
-    return divide(residual, norm)
 
 
 def _with_gradient(error: Tensor, x: Tensor, scale: Tensor, rows: list[Tensor]) -> Tensor:

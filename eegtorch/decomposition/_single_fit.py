@@ -1,0 +1,90 @@
+"""One PARAFAC fit of each item from one start, by the compiled kernel or in plain torch."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import full_precision
+from eegtorch.core._chunking import chunk_bytes
+from eegtorch.core._safe import divide
+from eegtorch.decomposition._als import Options, Solution, solve
+from eegtorch.decomposition._implicit import AtFixedPoint
+from eegtorch.decomposition._products import khatri_rao
+from eegtorch.decomposition._starts import principal_start
+from eegtorch.kernels import internal as kernels
+
+_STRETCH = 6  # chunks that are copied at once
+_LARGEST_NATIVE = 2**24  # bytes of an item: the kernel copies it, and gives it to one thread
+
+
+class Fit(NamedTuple):
+    """The solution for ``x * scale``, and its relative error."""
+
+    scale: Tensor
+    error: Tensor
+    solution: Solution
+
+
+def fits_natively(x: Tensor) -> bool:
+    """Whether the kernel takes ``(item, product, long)``."""
+    size = x.shape[1] * x.shape[2] * x.element_size()
+    return size <= _LARGEST_NATIVE and kernels.runs_native(x)
+
+
+def fit_from(x: Tensor, start: list[Tensor], principal: bool, options: Options) -> Fit:
+    """With ``principal``, each mode's leading eigenvectors replace what they can of ``start``."""
+    if not fits_natively(x):
+        return _fit_portably(x, start, principal, options)
+    sizes = [factor.shape[-1] for factor in start]
+    short, long, report, progress = kernels.parafac(
+        x,
+        torch.cat(start, -1),
+        sizes,
+        principal,
+        options.max_iter,
+        options.tol,
+        options.nonnegative,
+    )
+    solution = Solution(list(short.split(sizes, -1)), long, progress[:, 0], progress[:, 1] == 1)
+    return Fit(report[:, :1, None], report[:, 1], solution)
+
+
+def _fit_portably(x: Tensor, start: list[Tensor], principal: bool, options: Options) -> Fit:
+    largest = torch.maximum(x.amax((1, 2), keepdim=True), -x.amin((1, 2), keepdim=True))
+    scale = 1 / torch.where(largest > 0, largest, 1)  # so that no square leaves float32's range
+    width = max(1, _STRETCH * chunk_bytes(x.device) // (len(x) * x.shape[1] * x.element_size()))
+    start = principal_start(x, scale, start, width) if principal else start
+    solution = solve(x, scale, [f.abs() for f in start] if options.nonnegative else start, options)
+    return Fit(scale, _error(x, scale, solution, width), solution)
+
+
+@kernels.parafac.portable_form
+@full_precision
+def _parafac(
+    x: Tensor,
+    start: Tensor,
+    sizes: Sequence[int],
+    principal: bool,
+    max_iter: int,
+    tol: float,
+    nonnegative: bool,
+) -> tuple[Tensor, Tensor]:
+    options = Options(max_iter, tol, nonnegative)
+    with torch.no_grad():
+        scale, _, solution = _fit_portably(x, list(start.split(sizes, -1)), principal, options)
+    *short, long = AtFixedPoint.apply(x, scale, options, *solution.short, solution.long)
+    return torch.cat(short, -1), long
+
+
+def _error(x: Tensor, scale: Tensor, solution: Solution, width: int) -> Tensor:
+    """From the residual itself: a difference of squares could not show an error below 3e-4."""
+    left, squares = khatri_rao(solution.short).mT, x.new_zeros(2, len(x))
+    for stretch, long in zip(x.split(width, -1), solution.long.split(width, -1), strict=True):
+        scaled = stretch * scale
+        squares[0] += torch.linalg.vector_norm(scaled, dim=-1).square().sum(-1)
+        residual = scaled.baddbmm_(left, long, alpha=-1)
+        squares[1] += torch.linalg.vector_norm(residual, dim=-1).square().sum(-1)
+    norm, residual = squares.sqrt().unbind()
+    return divide(residual, norm)
