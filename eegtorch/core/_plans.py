@@ -1,9 +1,10 @@
-"""A small cache for what a module precomputes from fixed settings."""
+"""A small cache for what a module precomputes from its settings."""
 
 from collections.abc import Callable, Hashable
 from typing import Any, Generic, TypeVar
 
 import torch
+from torch import Tensor, nn
 
 T = TypeVar("T")
 _KEPT = 8
@@ -33,3 +34,21 @@ class PlanCache(Generic[T]):
                 plan = build()
             self._plans = dict([*self._plans.items(), (key, plan)][-_KEPT:])
         return plan
+
+    def while_unchanged(self, parameter: Tensor | None, key: Hashable, build: Callable[[], T]) -> T:
+        """As :meth:`get`, for a plan that also depends on a small parameter, if there is one.
+
+        A plan through which a gradient must pass is built afresh. The parameter's values are
+        compared, because its version counter misses a write through ``.data``.
+        """
+        if parameter is None:
+            return self.get(key, build)
+        if (
+            torch.compiler.is_compiling()
+            or torch.jit.is_tracing()
+            or (parameter.requires_grad and torch.is_grad_enabled())
+            or type(parameter) is not nn.Parameter  # a stand-in, as under torch.func
+            or parameter.is_meta
+        ):
+            return build()
+        return self.get((repr(parameter.tolist()), key), build)

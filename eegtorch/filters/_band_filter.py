@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 
 class BandFilter(Stage):
-    """A filter or a bank, whose plans are cached unless its cut-offs can move."""
+    """A filter or a bank, whose plans are kept until its cut-offs move."""
 
     def __init__(self, bands: Bands, zero_phase: bool) -> None:
         super().__init__()
@@ -30,7 +30,7 @@ class BandFilter(Stage):
         return self._drop_band_axis(self.bands())
 
     def _plan(self, key: Hashable, build: Callable[[], T]) -> T:
-        return self._plans.get(key, build) if self.bands.offset is None else build()
+        return self._plans.while_unchanged(self.bands.offset, key, build)
 
     def _drop_band_axis(self, result: Tensor) -> Tensor:
         return result if self.bands.is_bank else result.squeeze(-2)
