@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Self
 
@@ -13,9 +14,10 @@ from eegtorch.core._checks import check_count
 from eegtorch.errors import InputError
 from eegtorch.filters._band_filter import BandFilter
 from eegtorch.filters._bands import Bands, Cutoff, Kind
-from eegtorch.filters._iir import Causal, Streaming, ZeroPhase
+from eegtorch.filters._iir import Streaming, joined, plan_for
 from eegtorch.filters._ladder import butterworth_order, design
 from eegtorch.filters._state_space import System
+from eegtorch.kernels import internal as kernels
 
 
 class Butterworth(BandFilter):
@@ -84,15 +86,26 @@ class Butterworth(BandFilter):
         """Filter along the last axis."""
         check_signal(x)
         pad = max(map(self._pad, self.bands.kinds))
-        if self.zero_phase and x.shape[-1] <= pad:
+        if x.shape[-1] <= pad:
             raise InputError(
                 f"x has {x.shape[-1]} samples, but a zero-phase filter of order={self.order} needs "
                 f"more than {pad}; pass a longer signal, lower order or pass zero_phase=False"
             )
-        plans = self._plan((x.device, x.dtype, x.shape[-1]), lambda: self._build(x))
-        y = map_chunks(
-            lambda rows: _join([plan(rows) for plan in plans], 1), x, growth=len(self.bands)
-        )
+        if kernels.runs_native(x):
+            rows = x.reshape(-1, x.shape[-1])
+            edges = self._plan("edges", lambda: self.bands(x.device) / self.sfreq)
+            parts = [
+                kernels.butterworth(
+                    rows, edges[i:j], self.order, kernels.KINDS.index(kind), self._pad(kind)
+                )
+                for kind, i, j in self._runs
+            ]
+            y = _join(parts, 1).view(*x.shape[:-1], len(self.bands), x.shape[-1])
+        else:
+            plans = self._plan((x.device, x.dtype, x.shape[-1]), lambda: self._build(x))
+            y = map_chunks(
+                lambda rows: _join([plan(rows) for plan in plans], 1), x, growth=len(self.bands)
+            )
         return self._drop_band_axis(y)
 
     def stream(self, x: Tensor, state: Tensor | None = None) -> tuple[Tensor, Tensor]:
@@ -113,12 +126,17 @@ class Butterworth(BandFilter):
             state = x.new_zeros(*batch, sum(sizes), dtype=torch.float64)
         if x.numel() == 0:
             return self._drop_band_axis(x.new_empty(*batch, len(self.bands), n_samples)), state
-        plans = self._plan(
-            (x.device, "stream", n_samples),
-            lambda: [Streaming(system, n_samples) for system in self._design(x.device)],
-        )
-        rows = x.reshape(-1, n_samples).double()
-        parts = state.reshape(len(rows), -1).to(rows).split(sizes, -1)
+        rows = x.reshape(-1, n_samples)
+        plans: Sequence[Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]]
+        if kernels.runs_native(rows):
+            systems = self._plan("stream", lambda: list(map(joined, self._design(x.device))))
+            plans = [partial(_stream_natively, system) for system in systems]
+        else:
+            plans = self._plan(
+                (x.device, "stream", n_samples),
+                lambda: [Streaming(system, n_samples) for system in self._design(x.device)],
+            )
+        parts = state.reshape(len(rows), -1).to(x.device, torch.float64).split(sizes, -1)
         results = [
             plan(rows, part.unflatten(-1, (j - i, -1)))
             for plan, part, (_, i, j) in zip(plans, parts, self._runs, strict=True)
@@ -143,7 +161,7 @@ class Butterworth(BandFilter):
         return self.order if kind in ("lowpass", "highpass") else 2 * self.order
 
     def _pad(self, kind: Kind) -> int:
-        return 3 * (self._n_states(kind) + 1)  # SciPy's default
+        return 3 * (self._n_states(kind) + 1) if self.zero_phase else 0  # SciPy's default
 
     def _design(self, device: torch.device) -> list[System]:
         edges = self.bands(device)
@@ -151,12 +169,14 @@ class Butterworth(BandFilter):
 
     def _build(self, x: Tensor) -> list[Callable[[Tensor], Tensor]]:
         systems, n = self._design(x.device), x.shape[-1]
-        if not self.zero_phase:
-            return [Causal(system, n, x.dtype) for system in systems]
         return [
-            ZeroPhase(system, n, x.dtype, pad=self._pad(k), passes_dc=k in ("lowpass", "bandstop"))
-            for system, (k, _, _) in zip(systems, self._runs, strict=True)
+            plan_for(system, kind, self._pad(kind), n, x.dtype)
+            for system, (kind, _, _) in zip(systems, self._runs, strict=True)
         ]
+
+
+def _stream_natively(system: Tensor, rows: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+    return kernels.stream(rows, state, system)
 
 
 def _join(parts: list[Tensor], dim: int) -> Tensor:

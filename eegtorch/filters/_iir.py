@@ -1,10 +1,17 @@
 """Apply a recursive filter to rows of samples: causally, at zero phase, or chunk by chunk."""
 
+from collections.abc import Callable
+from typing import cast
+
 import torch
 from torch import Tensor
 
+from eegtorch.core import full_precision, map_chunks
 from eegtorch.core._memory import concatenate
+from eegtorch.filters._bands import Kind
+from eegtorch.filters._ladder import design
 from eegtorch.filters._state_space import BLOCK, Scan, System, lift, narrow
+from eegtorch.kernels import internal as kernels
 
 
 class Causal:
@@ -44,6 +51,7 @@ class Streaming:
 
     def __call__(self, rows: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         """Output ``(row, band, time)`` and next state, from ``state`` ``(row, band, state)``."""
+        rows = rows.double()
         output, before_last = self._causal.run(rows, state.transpose(0, 1))
         after = before_last @ self._last.a + rows[:, -self._n_last :] @ self._last.b
         return output, after.transpose(0, 1)
@@ -97,3 +105,34 @@ class ZeroPhase:
         first = self._lead + self._pad
         output = output.view(n_bands, n_rows, -1)[..., first : first + n_samples]
         return (output + level if self._passes_dc else output).transpose(0, 1)
+
+
+def plan_for(
+    system: System, kind: Kind, pad: int, n_samples: int, dtype: torch.dtype
+) -> Callable[[Tensor], Tensor]:
+    """The plan at zero phase with ``pad`` samples at each end, or with 0 the causal one."""
+    if not pad:
+        return Causal(system, n_samples, dtype)
+    return ZeroPhase(system, n_samples, dtype, pad=pad, passes_dc=kind in ("lowpass", "bandstop"))
+
+
+def joined(system: System) -> Tensor:
+    """The one matrix that takes ``(state, input)`` to ``(state, output)``."""
+    return torch.cat([torch.cat([system.a, system.c], 2), torch.cat([system.b, system.d], 2)], 1)
+
+
+@kernels.butterworth.portable_form
+@full_precision
+def _butterworth(x: Tensor, edges: Tensor, order: int, kind: int, pad: int) -> Tensor:
+    name = cast(Kind, kernels.KINDS[kind])
+    plan = plan_for(design(edges, 1.0, order, name), name, pad, x.shape[1], x.dtype)
+    return map_chunks(plan, x, growth=len(edges))
+
+
+@kernels.stream.portable_form
+def _stream(x: Tensor, state: Tensor, system: Tensor) -> tuple[Tensor, Tensor]:
+    parts = System(
+        system[:, :-1, :-1], system[:, -1:, :-1], system[:, :-1, -1:], system[:, -1:, -1:]
+    )
+    y, after = Streaming(parts, x.shape[1])(x, state)
+    return y.to(x.dtype), after
