@@ -1,13 +1,18 @@
 """Spatial covariance, with shrinkage toward a multiple of the identity."""
 
+import math
+
 import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
 from eegtorch.core._checks import check_shrinkage
 from eegtorch.core._safe import divide
+from eegtorch.kernels import internal as kernels
 
 Shrinkage = float | str | None
+# The kernel gives each item to one thread, so a few large ones are left to torch's products.
+_LARGE, _FEW = 2**20, 16
 
 
 @full_precision
@@ -27,16 +32,34 @@ def covariance(x: Tensor, *, shrinkage: Shrinkage = None) -> Tensor:
     """
     check_signal(x, axes=("channel", "time"), min_samples=2)
     check_shrinkage(shrinkage)
-    return map_chunks(lambda part: _covariance(part, shrinkage), x, item_ndim=2)
-
-
-def _covariance(x: Tensor, shrinkage: Shrinkage) -> Tensor:
     n_channels, n_samples = x.shape[-2:]
-    x = x - x.mean(-1, keepdim=True)
-    sample = x @ x.mT / n_samples
+    few_and_large = n_channels * n_samples > _LARGE and math.prod(x.shape[:-2]) < _FEW
+    # Ledoit and Wolf's rule needs the centred signal, which the kernel never forms.
+    if shrinkage == "ledoit_wolf" or not kernels.runs_native(x) or few_and_large:
+        return _covariance(x, shrinkage)
+    items = x.reshape(-1, x.shape[-3] if x.ndim > 2 else 1, n_channels, n_samples)
+    if isinstance(shrinkage, str):
+        y = _shrunk(kernels.covariance(items, 0.0), items, shrinkage)
+    else:
+        y = kernels.covariance(items, float(shrinkage or 0))
+    return y.view(*x.shape[:-1], n_channels)
+
+
+@kernels.covariance.portable_form
+@full_precision
+def _covariance(x: Tensor, shrinkage: Shrinkage) -> Tensor:
+    def apply(part: Tensor) -> Tensor:
+        part = part - part.mean(-1, keepdim=True)
+        return _shrunk(part @ part.mT / part.shape[-1], part, shrinkage)
+
+    return map_chunks(apply, x, item_ndim=2)
+
+
+def _shrunk(sample: Tensor, x: Tensor, shrinkage: Shrinkage) -> Tensor:
+    n_channels, n_samples = x.shape[-2:]
     if not shrinkage:
         return sample
-    level = sample.diagonal(dim1=-2, dim2=-1).mean(-1)[:, None, None]
+    level = sample.diagonal(dim1=-2, dim2=-1).mean(-1)[..., None, None]
     amount: Tensor | float
     if isinstance(shrinkage, str):
         # Everything is taken relative to the mean variance: volts to the fourth would underflow.
