@@ -15,6 +15,10 @@ from torch.autograd.function import once_differentiable
 
 from eegtorch.core._checks import check_square
 from eegtorch.core._precision import full_precision
+from eegtorch.kernels import internal as kernels
+
+# The kernel holds a vector's width of matrices. Larger ones leave the cache, and LAPACK is quicker.
+_LARGEST_NATIVE = 128
 
 
 class _Scalar(NamedTuple):
@@ -33,10 +37,14 @@ def _exp_slope(smaller: Tensor, larger: Tensor) -> Tensor:
     return torch.where(gap < 0, gap.expm1() / gap, 1) * larger.exp()
 
 
-_LOG = _Scalar(torch.log, _log_slope, True)
-_EXP = _Scalar(torch.exp, _exp_slope, False)
-_SQRT = _Scalar(torch.sqrt, lambda a, b: 1 / (a.sqrt() + b.sqrt()), True)
-_INVSQRT = _Scalar(torch.rsqrt, lambda a, b: -a.rsqrt() * b.rsqrt() / (a.sqrt() + b.sqrt()), True)
+_SCALARS = {
+    "log": _Scalar(torch.log, _log_slope, True),
+    "exp": _Scalar(torch.exp, _exp_slope, False),
+    "sqrt": _Scalar(torch.sqrt, lambda a, b: 1 / (a.sqrt() + b.sqrt()), True),
+    "invsqrt": _Scalar(
+        torch.rsqrt, lambda a, b: -a.rsqrt() * b.rsqrt() / (a.sqrt() + b.sqrt()), True
+    ),
+}
 
 
 def from_eigen(values: Tensor, vectors: Tensor) -> Tensor:
@@ -79,10 +87,35 @@ class _MatrixFunction(torch.autograd.Function):
         return vectors @ (slopes * rotated) @ vectors.mT, None
 
 
+@kernels.matrix_function.portable_form
 @full_precision
-def _apply(x: Tensor, scalar: _Scalar) -> Tensor:
+def _matrix_function(x: Tensor, function: int, keep: bool) -> Tensor:
+    return _MatrixFunction.apply(x, _SCALARS[kernels.FUNCTIONS[function]])
+
+
+@full_precision
+def _apply(x: Tensor, name: str) -> Tensor:
     check_square(x)
-    return _MatrixFunction.apply(x, scalar)
+    if not _runs_native(x):
+        return _MatrixFunction.apply(x, _SCALARS[name])
+    items, keep = x.reshape(-1, *x.shape[-2:]), x.requires_grad and torch.is_grad_enabled()
+    return kernels.matrix_function(items, kernels.FUNCTIONS.index(name), keep)[0].view(x.shape)
+
+
+def _runs_native(x: Tensor) -> bool:
+    return x.shape[-1] <= _LARGEST_NATIVE and kernels.runs_native(x)
+
+
+def eigenvalues(x: Tensor) -> Tensor:
+    """Those of symmetric matrices, in ascending order."""
+    if not _runs_native(x):
+        return _eigenvalues(x)
+    return kernels.eigenvalues(x.reshape(-1, *x.shape[-2:])).view(x.shape[:-1])
+
+
+@kernels.eigenvalues.portable_form
+def _eigenvalues(x: Tensor) -> Tensor:
+    return torch.linalg.eigvalsh((x + x.mT) / 2)
 
 
 def logm(x: Tensor) -> Tensor:
@@ -91,22 +124,22 @@ def logm(x: Tensor) -> Tensor:
     Eigenvalues below the rounding error of the largest are raised to it, so a singular matrix
     gives finite values and gradients. The same holds for :func:`sqrtm` and :func:`invsqrtm`.
     """
-    return _apply(x, _LOG)
+    return _apply(x, "log")
 
 
 def expm(x: Tensor) -> Tensor:
     """Exponential of symmetric matrices, ``(..., n, n)``."""
-    return _apply(x, _EXP)
+    return _apply(x, "exp")
 
 
 def sqrtm(x: Tensor) -> Tensor:
     """Symmetric square root of symmetric positive matrices, ``(..., n, n)``."""
-    return _apply(x, _SQRT)
+    return _apply(x, "sqrt")
 
 
 def invsqrtm(x: Tensor) -> Tensor:
     """Inverse of :func:`sqrtm`, ``(..., n, n)``."""
-    return _apply(x, _INVSQRT)
+    return _apply(x, "invsqrt")
 
 
 def whitener(x: Tensor, dtype: torch.dtype) -> tuple[Tensor, Tensor]:

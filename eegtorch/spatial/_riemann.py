@@ -18,7 +18,7 @@ from eegtorch.core._checks import (
     check_square,
     check_training_set,
 )
-from eegtorch.core._linalg import from_eigen, in_range, whitener
+from eegtorch.core._linalg import eigenvalues, from_eigen, in_range, whitener
 from eegtorch.core._safe import divide, peak, sqrt
 from eegtorch.errors import InputError
 from eegtorch.spatial._triangle import upper_triangle
@@ -155,7 +155,7 @@ class TangentSpace(Stage):
         outside[rank == x.shape[-1]] = 0  # and not its rounding
         # Whitened by the arithmetic mean, the trials are well conditioned in their own dtype.
         white = (whiten @ x.double() @ whiten + outside).to(x.dtype)
-        values = torch.linalg.eigvalsh(x.double())
+        values = eigenvalues(x.double())
         singular = in_range(values, x.dtype).sum(-1) < rank
         load = _LOADING * (singular.double().mean(0) > 0.5)[..., None, None] * span
         white = white + load.to(x.dtype)
