@@ -1,4 +1,4 @@
-"""The discrete wavelet transform as banded matrix products, with PyWavelets' filter tables."""
+"""The discrete wavelet transform, compiled or as banded products, with PyWavelets' filter tables."""
 
 from collections.abc import Sequence
 
@@ -11,20 +11,20 @@ from eegtorch.core._checks import check_choice, check_count
 from eegtorch.core._memory import concatenate
 from eegtorch.core._plans import PlanCache
 from eegtorch.errors import InputError
+from eegtorch.kernels import internal as kernels
 
 _BLOCK = 32  # samples that one row of a product covers
 _DENSE = 256  # up to this length, a dense product is quicker than cutting blocks
-_MODES = ("symmetric", "reflect", "periodic", "constant", "zero")
 
 
 class _FilterBank:
-    """One level of analysis and of synthesis, for rows like ``like``."""
+    """One level of analysis and of synthesis, from PyWavelets' four filters."""
 
-    def __init__(self, wavelet: str, like: Tensor) -> None:
-        table = torch.tensor(_filters(wavelet), dtype=like.dtype, device=like.device)
+    def __init__(self, table: Tensor) -> None:
+        self.filters, self._reversed = table[:2], table[2:].flip(1)
         self.n_taps = n_taps = table.shape[1]
         self._edges: PlanCache[Tensor] = PlanCache()
-        index = torch.arange(_BLOCK + n_taps, device=like.device)
+        index = torch.arange(_BLOCK + n_taps, device=table.device)
         samples, pairs = index[: _BLOCK + n_taps - 2, None], index[: _BLOCK // 2]
         self._analysis = _banded(table[:2], 2 * pairs + n_taps - 1 - samples)
         coefficients = index[: (_BLOCK + n_taps) // 2 - 1, None]
@@ -58,11 +58,32 @@ class _FilterBank:
             details.append(detail)
         return [rows, *reversed(details)]
 
-    def reconstruct(self, coefficients: Sequence[Tensor], length: int) -> Tensor:
-        rows = coefficients[0]
-        for detail in coefficients[1:]:
+    def reconstruct(self, joined: Tensor, level: int, length: int) -> Tensor:
+        """The rows of ``length`` samples that have these coefficients."""
+        if kernels.runs_native(joined):
+            zero = kernels.MODES.index("zero")
+            return kernels.dwt_transposed(joined, self._reversed, level, zero, length)
+        rows, *details = joined.split(_sizes(length, self.n_taps, level), -1)
+        for detail in details:
             rows = self.merge(rows, detail)
         return rows[:, :length]
+
+
+@kernels.dwt.portable_form
+@full_precision
+def _dwt(x: Tensor, filters: Tensor, level: int, mode: int) -> Tensor:
+    return torch.cat(_FilterBank(filters.repeat(2, 1)).decompose(x, level, kernels.MODES[mode]), -1)
+
+
+@kernels.dwt_transposed.portable_form
+def _dwt_transposed(y: Tensor, filters: Tensor, level: int, mode: int, length: int) -> Tensor:
+    with torch.enable_grad():
+        x = y.new_zeros(len(y), length, requires_grad=True)
+        return torch.autograd.grad(_dwt(x, filters, level, mode), x, y, create_graph=True)[0]
+
+
+def _bank_for(wavelet: str, like: Tensor) -> _FilterBank:
+    return _FilterBank(torch.tensor(_filters(wavelet), dtype=like.dtype, device=like.device))
 
 
 def _filters(wavelet: str) -> list[list[float]]:
@@ -98,7 +119,7 @@ def _sizes(length: int, n_taps: int, level: int) -> list[int]:
 class _Transform(Stage):
     def __init__(self, wavelet: str, level: int, *, mode: str = "symmetric") -> None:
         super().__init__()
-        check_choice("mode", mode, _MODES)
+        check_choice("mode", mode, kernels.MODES)
         self._n_taps = len(_filters(wavelet)[0])
         self.wavelet, self.level, self.mode = wavelet, check_count("level", level), mode
         self._banks: PlanCache[_FilterBank] = PlanCache()
@@ -110,7 +131,7 @@ class _Transform(Stage):
 
     def _bank(self, x: Tensor) -> _FilterBank:
         check_signal(x)
-        return self._banks.get((x.device, x.dtype), lambda: _FilterBank(self.wavelet, x))
+        return self._banks.get((x.device, x.dtype), lambda: _bank_for(self.wavelet, x))
 
 
 class DWT(_Transform):
@@ -127,6 +148,10 @@ class DWT(_Transform):
     def forward(self, x: Tensor) -> Tensor:
         """``(..., time)`` to ``(..., coefficient)``."""
         bank = self._bank(x)
+        if kernels.runs_native(x):
+            mode = kernels.MODES.index(self.mode)
+            y = kernels.dwt(x.reshape(-1, x.shape[-1]), bank.filters, self.level, mode)
+            return y.view(*x.shape[:-1], y.shape[1])
         key = x.device, x.dtype, x.shape[-1]
         n_banded, rest = self._tails.get(key, lambda: self._tail(bank, x))
 
@@ -155,12 +180,17 @@ class Multiresolution(_Transform):
     def forward(self, x: Tensor) -> Tensor:
         """``(..., time)`` to ``(..., level + 1, time)``."""
         bank, n_parts = self._bank(x), self.level + 1
-        keep = torch.eye(n_parts, dtype=x.dtype, device=x.device).unsqueeze(-1).unbind()
+        eye = torch.eye(n_parts, dtype=x.dtype, device=x.device)
+        sizes = _sizes(x.shape[-1], bank.n_taps, self.level)
+        keep = torch.cat([eye[:, k : k + 1].expand(-1, size) for k, size in enumerate(sizes)], 1)
 
         def apply(rows: Tensor) -> Tensor:
-            parts = zip(bank.decompose(rows, self.level, self.mode), keep, strict=True)
-            alone = [(part.unsqueeze(1) * mask).flatten(0, 1) for part, mask in parts]
-            return bank.reconstruct(alone, rows.shape[-1]).unflatten(0, (-1, n_parts))
+            if kernels.runs_native(rows):
+                parts = kernels.dwt(rows, bank.filters, self.level, kernels.MODES.index(self.mode))
+            else:
+                parts = torch.cat(bank.decompose(rows, self.level, self.mode), -1)
+            alone = (parts.unsqueeze(1) * keep).flatten(0, 1)
+            return bank.reconstruct(alone, self.level, rows.shape[-1]).unflatten(0, (-1, n_parts))
 
         return map_chunks(apply, x, growth=n_parts)
 
@@ -197,8 +227,8 @@ def idwt(coefficients: Sequence[Tensor], wavelet: str, length: int) -> Tensor:
             f"{expected}; pass the wavelet and the length of the original signal"
         )
     joined = torch.cat(list(coefficients), -1)
-    bank = _FilterBank(wavelet, joined)
-    return map_chunks(lambda rows: bank.reconstruct(rows.split(sizes, -1), length), joined)
+    bank = _bank_for(wavelet, joined)
+    return map_chunks(lambda rows: bank.reconstruct(rows, len(sizes) - 1, length), joined)
 
 
 def multiresolution(x: Tensor, wavelet: str, level: int, *, mode: str = "symmetric") -> Tensor:
