@@ -1,7 +1,5 @@
 """FFT convolution in chunks that stay in cache, with one forward transform for a whole bank."""
 
-from collections.abc import Callable
-
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -10,9 +8,13 @@ from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core._checks import check_choice
 from eegtorch.core._fft import fast_length
 from eegtorch.core._memory import concatenate
+from eegtorch.core._safe import power
 from eegtorch.errors import InputError
+from eegtorch.kernels import internal as kernels
 
 PADDINGS = ("zeros", "reflect", "edge")
+# The kernel holds a vector's width of rows. Beyond this length they leave the cache, and torch is quicker.
+LONGEST_NATIVE = 2**15
 
 
 class Convolution:
@@ -25,7 +27,7 @@ class Convolution:
         skip: Index in the full convolution of the first sample kept.
         dtype: That of the rows.
         decim: Keep every so many samples. The others are never computed.
-        finish: An elementwise step applied while the result is still in cache.
+        squared: Give the power, which is taken while the result is still in cache.
     """
 
     def __init__(
@@ -37,10 +39,10 @@ class Convolution:
         dtype: torch.dtype,
         *,
         decim: int = 1,
-        finish: Callable[[Tensor], Tensor] | None = None,
+        squared: bool = False,
     ) -> None:
         n_taps = taps.shape[-1]
-        self._decim, self._finish, self._n_kept = decim, finish, -(-n_out // decim)
+        self._decim, self._squared, self._n_kept = decim, squared, -(-n_out // decim)
         # Wrap-around may spoil the samples that are skipped, so the transform can be shorter
         # than the full convolution.
         whole = max(n_in + n_taps - 1 - skip, skip + n_out, n_in, n_taps)
@@ -53,42 +55,63 @@ class Convolution:
         taps = F.pad(taps, (0, self._n_fft - n_taps)).roll(
             1 - n_taps if self._segmented else -skip, -1
         )
-        self._is_real = not taps.is_complex() and decim == 1
-        self._keep_real_part = not taps.is_complex() and decim > 1
-        transform = torch.fft.rfft if self._is_real else torch.fft.fft
-        self._spectrum = transform(taps, norm="forward").to(dtype.to_complex())
-        self._segment_growth = len(taps) * (1 if self._is_real else 2)
+        self._is_real = not taps.is_complex()
+        halved = self._is_real and decim == 1
+        transform = torch.fft.rfft if halved else torch.fft.fft
+        self._spectra = torch.view_as_real(transform(taps, norm="forward")).to(dtype)
+        self._segment_growth = len(taps) * (1 if halved else 2)
         self.growth = self._segment_growth * whole / n_in
+
+    def apply(self, x: Tensor) -> Tensor:
+        """``(..., n_in)`` to ``(..., band, kept)``."""
+        if self._segmented or not self._runs_native(x):
+            return map_chunks(self, x, growth=self.growth)
+        y = self(x.reshape(-1, x.shape[-1]))  # the kernel makes no temporaries
+        return y.view(*x.shape[:-1], *y.shape[1:])
 
     def __call__(self, rows: Tensor) -> Tensor:
         """``(row, n_in)`` to ``(row, band, kept)``."""
         if not self._segmented:
-            zeros = rows.new_zeros(1, 1).expand(rows.shape[0], self._n_fft - rows.shape[1])
-            return self._circular(concatenate([rows, zeros]), self._n_kept)
+            return self._circular(rows, self._n_kept)
         each = self._hop // self._decim  # overlap-save
         length = (-(-self._n_kept // each) - 1) * self._hop + self._n_fft
         padded = F.pad(rows, (self._lead, length - self._lead - rows.shape[1]))
         segments = padded.unfold(-1, self._n_fft, self._hop)
-        y = map_chunks(
-            lambda part: self._circular(part, each), segments, growth=self._segment_growth
-        )
+        growth = 1 if self._runs_native(rows) else self._segment_growth
+        y = map_chunks(lambda part: self._circular(part, each), segments, growth=growth)
         return y.transpose(1, 2).flatten(2)[..., : self._n_kept]
 
+    def _runs_native(self, x: Tensor) -> bool:
+        return self._n_kept > 0 and self._n_fft <= LONGEST_NATIVE and kernels.runs_native(x)
+
     def _circular(self, rows: Tensor, n_kept: int) -> Tensor:
-        if self._is_real:
-            terms, gains = torch.fft.rfft(rows).unsqueeze(1), self._spectrum
-            # In place spares a temporary, which shows on a CPU with a small cache.
-            in_place = len(gains) == 1 and not (terms.requires_grad or gains.requires_grad)
-            product = terms.mul_(gains) if in_place else terms * gains
-            y = torch.fft.irfft(product, self._n_fft, norm="forward")
-        else:
-            product = torch.fft.fft(rows).unsqueeze(1) * self._spectrum
-            if self._decim > 1:  # decimation in time is folding in frequency
-                folded = torch.view_as_real(product).unflatten(2, (self._decim, -1)).sum(2)
-                product = torch.view_as_complex(folded)
-            y = torch.fft.ifft(product, norm="forward")
-        y = y.real[..., :n_kept] if self._keep_real_part else y[..., :n_kept]
-        return y if self._finish is None else self._finish(y)
+        circular = kernels.convolution if self._runs_native(rows) else _convolution
+        options = self._n_fft, n_kept, self._decim, self._is_real, self._squared
+        y = circular(rows, self._spectra, *options)
+        return (
+            y if self._is_real or self._squared else torch.view_as_complex(y.unflatten(-1, (-1, 2)))
+        )
+
+
+@kernels.convolution.portable_form
+def _convolution(
+    rows: Tensor, spectra: Tensor, n_fft: int, n_kept: int, decim: int, real: bool, squared: bool
+) -> Tensor:
+    rows = concatenate([rows, rows.new_zeros(1, 1).expand(rows.shape[0], n_fft - rows.shape[1])])
+    gains = torch.view_as_complex(spectra.contiguous())
+    if real and decim == 1:
+        terms = torch.fft.rfft(rows).unsqueeze(1)
+        # In place spares a temporary, which shows on a CPU with a small cache.
+        in_place = len(gains) == 1 and not (terms.requires_grad or gains.requires_grad)
+        y = torch.fft.irfft(terms.mul_(gains) if in_place else terms * gains, n_fft, norm="forward")
+    else:
+        product = torch.fft.fft(rows).unsqueeze(1) * gains
+        if decim > 1:  # decimation in time is folding in frequency
+            folded = torch.view_as_real(product).unflatten(2, (decim, -1)).sum(2)
+            product = torch.view_as_complex(folded)
+        y = torch.fft.ifft(product, norm="forward")
+    y = y.real[..., :n_kept] if real else y[..., :n_kept]
+    return power(y) if squared else y if real else torch.view_as_real(y).flatten(-2)
 
 
 class Filtering:
@@ -109,13 +132,13 @@ class Filtering:
 
     def __call__(self, x: Tensor) -> Tensor:
         """``(..., time)`` to ``(..., band, time)``."""
+        if self._padding == "zeros":
+            return self._convolution.apply(x)
         return map_chunks(self._filter, x, growth=self._convolution.growth)
 
     def _filter(self, rows: Tensor) -> Tensor:
-        if self._padding != "zeros":
-            mode = "reflect" if self._padding == "reflect" else "replicate"
-            rows = F.pad(rows, (self._before, self._after), mode=mode)
-        return self._convolution(rows)
+        mode = "reflect" if self._padding == "reflect" else "replicate"
+        return self._convolution(F.pad(rows, (self._before, self._after), mode=mode))
 
 
 @full_precision

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from eegtorch.core import check_signal, full_precision, map_chunks
+from eegtorch.core import check_signal, full_precision
 from eegtorch.filters._band_filter import BandFilter
 from eegtorch.filters._bands import Bands
 from eegtorch.filters._convolution import Convolution, Filtering, check_padding
@@ -59,8 +59,7 @@ class TapFilter(BandFilter, ABC):
                 self._taps(x.device), overlap + n_samples, n_samples, overlap, x.dtype
             ),
         )
-        y = map_chunks(plan, joined, growth=plan.growth)
-        return self._drop_band_axis(y), joined[..., -overlap:].clone()
+        return self._drop_band_axis(plan.apply(joined)), joined[..., -overlap:].clone()
 
     def frequency_response(self, freqs: Tensor | Sequence[float]) -> Tensor:
         """Complex gain at ``freqs`` in hertz, ``([band,] frequency)``."""

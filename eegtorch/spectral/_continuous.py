@@ -107,8 +107,8 @@ class WaveletBank(Stage, ABC):
         check_signal(x)
         self._check_length(x.shape[-1])
         key = x.device, x.dtype, x.shape[-1]
-        plan = self._plans.get(key, lambda: self._plan(x)) if self.offset is None else self._plan(x)
-        return map_chunks(plan, x, growth=plan.growth)
+        plan = self._plans.while_unchanged(self.offset, key, lambda: self._plan(x))
+        return plan.apply(x)
 
     @full_precision
     def inverse(self, coefficients: Tensor) -> Tensor:
@@ -190,9 +190,10 @@ class WaveletBank(Stage, ABC):
         taps, n = self._taps(x.device), x.shape[-1]
         middle = taps.shape[-1] // 2
         half = min(middle, n - 1)  # taps further out never meet a sample
-        finish = power if self.output == "power" else None
         taps = taps[:, middle - half : middle + half + 1]
-        return Convolution(taps, n, n, half, x.dtype, decim=self.decim, finish=finish)
+        return Convolution(
+            taps, n, n, half, x.dtype, decim=self.decim, squared=self.output == "power"
+        )
 
     def _check_length(self, n_samples: int) -> None:
         freq, cycles = max(self._initial, key=lambda pair: pair[1] / pair[0])

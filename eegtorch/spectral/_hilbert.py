@@ -7,11 +7,25 @@ from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
 from eegtorch.core._checks import check_positive
+from eegtorch.core._fft import fast_length
+from eegtorch.core._plans import PlanCache
 from eegtorch.core._safe import peak
+from eegtorch.filters._convolution import LONGEST_NATIVE
+from eegtorch.kernels import internal as kernels
+
+_GAINS: PlanCache[tuple[int, Tensor]] = PlanCache()
 
 
 def hilbert_transform(x: Tensor) -> Tensor:
     """The imaginary part of the analytic signal, from real transforms alone."""
+    n = x.shape[-1]
+    if n > LONGEST_NATIVE or not kernels.runs_native(x):
+        return _by_transforms(x)
+    n_fft, gains = _GAINS.get((n, x.dtype), lambda: _gains(n, x))
+    return kernels.convolution(x.reshape(-1, n), gains, n_fft, n, 1, True, False).view(x.shape)
+
+
+def _by_transforms(x: Tensor) -> Tensor:
     # The terms at 0 Hz and Nyquist become purely imaginary, and must not reach irfft: on some
     # devices it does not ignore them.
     spectrum = torch.fft.rfft(x).mul_(-1j / x.shape[-1])
@@ -19,6 +33,20 @@ def hilbert_transform(x: Tensor) -> Tensor:
     if x.shape[-1] % 2 == 0:
         spectrum[..., -1] = 0
     return torch.fft.irfft(spectrum, x.shape[-1], norm="forward")
+
+
+def _gains(n: int, like: Tensor) -> tuple[int, Tensor]:
+    """A length that the kernel transforms quickly, and the spectrum that then has the same effect.
+
+    The transform is a circular convolution. If ``n`` is odd or has a large prime factor, it is done
+    as a linear one, with the impulse response at all lags from ``-n`` to ``n``.
+    """
+    response = _by_transforms(torch.eye(1, n, dtype=torch.float64, device=like.device))
+    if n % 2 or pow(2 * 3 * 5 * 7 * 11, n.bit_length(), n):
+        gap = response.new_zeros(1, fast_length(2 * n) - 2 * n)
+        response = torch.cat([response, gap, response], 1)
+    gains = torch.view_as_real(torch.fft.rfft(response, norm="forward"))
+    return response.shape[1], gains.to(like.dtype)
 
 
 def as_analytic(x: Tensor) -> Tensor:
