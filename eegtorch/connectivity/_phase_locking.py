@@ -8,6 +8,7 @@ from eegtorch.core._checks import check_choice
 from eegtorch.core._safe import divide, peak, sqrt
 from eegtorch.core._sliding import check_window_fits, window_samples
 from eegtorch.errors import InputError
+from eegtorch.kernels import internal as kernels
 from eegtorch.spectral._hilbert import hilbert_transform
 
 
@@ -31,7 +32,9 @@ def plv(x: Tensor, *, over: str = "time") -> Tensor:
     check_choice("over", over, ("time", "trials"))
     if over == "time":
         check_signal(x, axes=("channel", "time"), min_samples=2, allow_complex=True)
-        return map_chunks(lambda part: _locking(*_phasors(part)), x, item_ndim=2)
+        return map_chunks(
+            _over_time, x, item_ndim=2, growth=0.5 if kernels.runs_native(x.real) else 1
+        )
 
     check_signal(x, axes=("trial", "channel", "time"), allow_complex=True)
     if x.shape[-3] < 2:
@@ -68,8 +71,24 @@ def sliding_plv(x: Tensor, sfreq: float, *, window: float, step: float | None = 
     return map_chunks(one_signal, phasors, item_ndim=3, growth=size / hop)
 
 
-def _phasors(x: Tensor) -> tuple[Tensor, Tensor]:
-    """Cosine and sine of the phase along the last axis; both 0 on a flat row."""
+def _over_time(x: Tensor) -> Tensor:
+    if not kernels.runs_native(x.real):
+        return _locking(*_phasors(x))
+    imag = x.imag if x.is_complex() else hilbert_transform(x)
+    return kernels.phase_locking(x.real, imag, x.is_complex())
+
+
+@kernels.phase_locking.portable_form
+@full_precision
+def _phase_locking(real: Tensor, imag: Tensor, analytic: bool) -> Tensor:
+    return _locking(*(_phasors(torch.complex(real, imag)) if analytic else _phasors(real, imag)))
+
+
+def _phasors(x: Tensor, transform: Tensor | None = None) -> tuple[Tensor, Tensor]:
+    """Cosine and sine of the phase along the last axis; both 0 on a flat row.
+
+    ``transform`` is the Hilbert transform of a real ``x``, if that is known already.
+    """
     eps = torch.finfo(x.dtype).eps
     values = x.real.detach()
     least, most = values.amin(-1, keepdim=True), values.amax(-1, keepdim=True)
@@ -80,8 +99,9 @@ def _phasors(x: Tensor) -> tuple[Tensor, Tensor]:
         flat = (least == most) & real_valued & (x.shape[-1] > 1)
         real, imag = torch.view_as_real(x * (~flat / size)).unbind(-1)
     else:
-        real = x * divide((least != most).to(x.dtype), torch.maximum(most, -least))
-        imag = hilbert_transform(real)
+        gain = divide((least != most).to(x.dtype), torch.maximum(most, -least))
+        real = x * gain
+        imag = hilbert_transform(real) if transform is None else transform * gain
     # Rows now peak near 1, so this floor lies below their rounding error whatever their unit.
     scale = torch.addcmul(real.new_full((), eps**3), real, real).addcmul_(imag, imag).rsqrt_()
     return real * scale, imag * scale
