@@ -15,6 +15,7 @@ from eegtorch.core._chunking import chunk_bytes
 from eegtorch.forward._surface import Surface
 from eegtorch.forward._topology import close_pairs
 from eegtorch.forward._triangles import Triangles, View
+from eegtorch.kernels import internal as kernels
 
 _NEAR = 2.2  # centres within this many summed radii: exact inner integral, with six outer points
 _TOUCHING = 1.05  # within this many: the outer rule on each quarter of the triangle
@@ -69,21 +70,50 @@ def _layers(
     test: Surface, source: Surface, device: torch.device, total: float
 ) -> tuple[Tensor, Tensor]:
     """The single and the double layer. The latter's integral over ``source`` is ``total``."""
-    outer, inner, hats = test._faces(device), source._faces(device), source.triangles.to(device)
-    rows, columns = close_pairs(outer.corners, inner.corners, _NEAR)
+    tests, sources = (s.vertices[s.triangles].to(device) for s in (test, source))
+    rules = [_rule(_FINE, tests, split) for split in (False, True)]
+    integrate = kernels.bem_layers if kernels.runs_native(tests) else _integrate
+    return integrate(
+        tests,
+        sources,
+        source.triangles.to(device),
+        len(source.vertices),
+        *(torch.cat([points.T, weights.unsqueeze(0)]) for points, weights in rules),
+        _NEAR,
+        _TOUCHING,
+        total,
+        test is source,
+    )
+
+
+@kernels.bem_layers.portable_form
+def _integrate(
+    tests: Tensor,
+    sources: Tensor,
+    hats: Tensor,
+    n_hats: int,
+    near_rule: Tensor,
+    touching_rule: Tensor,
+    near_reach: float,
+    touching_reach: float,
+    total: float,
+    same: bool,
+) -> tuple[Tensor, Tensor]:
+    outer, inner, device = Triangles.of(tests), Triangles.of(sources), tests.device
+    rows, columns = close_pairs(outer.corners, inner.corners, near_reach)
     near = torch.zeros(len(outer.areas), len(inner.areas), dtype=torch.bool, device=device)
     near[rows, columns] = True
-    single, double = _distant(outer, inner, hats, near, len(source.vertices))
+    single, double = _distant(outer, inner, hats, near, n_hats)
 
     touching = torch.zeros_like(near)
-    touching[close_pairs(outer.corners, inner.corners, _TOUCHING)] = True
-    for split, chosen in ((False, near & ~touching), (True, touching)):
-        points, weights = _rule(_FINE, single, split)
+    touching[close_pairs(outer.corners, inner.corners, touching_reach)] = True
+    for rule, chosen in ((near_rule, near & ~touching), (touching_rule, touching)):
+        points, weights = rule[:3].T, rule[3]
         for pairs in chosen.nonzero().split(max(1, chunk_bytes(device) // (48 * len(weights)))):
             i, j = pairs.T
             one, two = View(inner.take(j), (points @ outer.corners[i]).mT).layers()
             single[i, j] = one @ weights
-            if test is source:  # in its own plane a triangle subtends no angle
+            if same:  # in its own plane a triangle subtends no angle
                 two = two * (i != j)[:, None, None]
             double.index_put_((i.unsqueeze(1), hats[j]), two @ weights, accumulate=True)
 
