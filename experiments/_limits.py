@@ -70,3 +70,13 @@ def products(x: torch.Tensor, rank: int, sweeps: int) -> Limit:
 def factorisation(size: int, device: torch.device) -> Limit:
     matrix = torch.randn(size, size, dtype=torch.float64, device=device)
     return "one LU factorisation", lambda: torch.linalg.lu_factor(matrix)
+
+
+def covariances(count: int, n_channels: int, n_samples: int, device: torch.device) -> Limit:
+    x = torch.randn(count, n_channels, n_samples, device=device)
+    return "the two products", lambda: (x @ x.mT) @ x
+
+
+def square_products(x: torch.Tensor, count: int) -> Limit:
+    x = x.detach()
+    return f"{count} products", lambda: [(x @ x).shape for _ in range(count)]

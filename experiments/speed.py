@@ -12,8 +12,9 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from types import ModuleType
 
+import _earlier
 import _limits
 import numpy as np
 import scipy.fft
@@ -22,6 +23,7 @@ import torch
 from _head_peers import RADII, by_openmeeg, errors, sphere_problem
 from _timing import Contest, hardware, race
 
+import eegtorch
 from eegtorch import connectivity, decomposition, filters, forward, spectral
 from eegtorch.core._fft import fast_length
 
@@ -284,41 +286,62 @@ def fastica(device: torch.device) -> Contest:
     )
 
 
-class Row(NamedTuple):
-    """A piece of work, and the ratios to the peer that the project asks for and aims at."""
+def bank_and_covariance(device: torch.device) -> Contest:
+    """The front of the default model. The gradients of the cut-offs are compared too."""
+    x, upstream = noise(32, 64, 480).to(device), noise(32, 3, 64, 64).to(device).abs()
 
-    work: str
-    build: Callable[[torch.device], Contest]
-    reach: float
-    aim: float | None = None
+    def step(library: ModuleType) -> Callable[[], list[torch.Tensor]]:
+        bank = library.filters.Butterworth([8, 8, 13], [32, 13, 32], 160, learnable=True)
+        stages = [bank, library.models.BandsFirst(), library.spatial.Covariance(shrinkage=0.001)]
+        model = library.models.Pipeline(stages).to(device)
+
+        def run() -> list[torch.Tensor]:
+            y = model(x)
+            return [y.detach(), torch.autograd.grad(y, bank.bands.offset, upstream)[0] / 1000]
+
+        return run
+
+    peers = {_earlier.PEER: step(_earlier.package())}
+    return Contest(step(eegtorch), peers, 1e-4, limit=_limits.covariances(96, 64, 480, device))
 
 
-ROWS = {
-    "butterworth": Row(
+def logm(device: torch.device) -> Contest:
+    signals, upstream = noise(270, 64, 200).to(device), noise(270, 64, 64).to(device)
+    x = (signals @ signals.mT / 200).requires_grad_()
+
+    def both_ways(library: ModuleType) -> list[torch.Tensor]:
+        y = library.core.logm(x)
+        return [y.detach(), *torch.autograd.grad(y, x, upstream)]
+
+    peers = {_earlier.PEER: partial(both_ways, _earlier.package())}
+    return Contest(partial(both_ways, eegtorch), peers, 1e-4, limit=_limits.square_products(x, 5))
+
+
+ROWS: dict[str, tuple[str, Callable[[torch.device], Contest]]] = {
+    "butterworth": (
         "Zero-phase Butterworth, 8-32 Hz, 256 x 64 x 1000",
         partial(zero_phase, TRIALS, 8, 32, 250),
-        2,
-        5,
     ),
-    "butterworth_hour": Row(
+    "butterworth_hour": (
         "Zero-phase Butterworth, 0.5-40 Hz, 23 x 921,600",
         partial(zero_phase, (23, 921_600), 0.5, 40, 256),
-        2,
-        5,
     ),
-    "causal": Row(
-        "Causal Butterworth with backward pass, 256 x 64 x 1000", causal_with_gradient, 15, 40
+    "causal": ("Causal Butterworth with backward pass, 256 x 64 x 1000", causal_with_gradient),
+    "bank": (
+        "Learnable three-band bank and covariance with backward pass, 32 x 64 x 480",
+        bank_and_covariance,
     ),
-    "fir": Row("FIR, 413 taps, 256 x 64 x 1000", fir, 2, 4),
-    "plv": Row("Hilbert and all-pairs PLV, 256 x 64 x 1000", plv, 4, 10),
-    "morlet": Row("Morlet power, 25 frequencies, 64 x 32 x 1000", morlet, 5, 15),
-    "dwt": Row("DWT, db4, 5 levels, 16,384 x 1000", dwt, 1, 3),
-    "parafac": Row("PARAFAC, rank 2, 50 sweeps, 180 x 21 x 11 x 300", parafac, 6, 20),
-    "bem": Row("BEM, 3 x 642 vertices, 64 electrodes, 200 sources", bem, 4, 15),
-    "predict": Row("`predict`, default seizure model, 19 channels, 10 h", predict, 0.5, 2),
-    "burg": Row("Burg, order 16, 64 x 64 x 1000", burg, 10),
-    "coherence": Row("All-pairs coherence over trials, 256 x 64 x 1000", coherence, 5),
-    "fastica": Row("FastICA, 30 iterations, 32 x 60,000", fastica, 1.5),
+    "logm": ("`logm` with backward pass, 270 x 64 x 64", logm),
+    "fir": ("FIR, 413 taps, 256 x 64 x 1000", fir),
+    "plv": ("Hilbert and all-pairs PLV, 256 x 64 x 1000", plv),
+    "morlet": ("Morlet power, 25 frequencies, 64 x 32 x 1000", morlet),
+    "dwt": ("DWT, db4, 5 levels, 16,384 x 1000", dwt),
+    "parafac": ("PARAFAC, rank 2, 50 sweeps, 180 x 21 x 11 x 300", parafac),
+    "bem": ("BEM, 3 x 642 vertices, 64 electrodes, 200 sources", bem),
+    "predict": ("`predict`, default seizure model, 19 channels, 10 h", predict),
+    "burg": ("Burg, order 16, 64 x 64 x 1000", burg),
+    "coherence": ("All-pairs coherence over trials, 256 x 64 x 1000", coherence),
+    "fastica": ("FastICA, 30 iterations, 32 x 60,000", fastica),
 }
 
 
@@ -331,16 +354,16 @@ def main() -> None:
     if unknown := set(args.rows) - set(ROWS):
         parser.error(f"no row {', '.join(unknown)}; choose from {', '.join(ROWS)}")
     print(hardware(args.device), end="\n\n")
-    print("| Work | eegtorch | Limit | Peer | Its time | Ratio | Reach | Aim | Difference |")
-    print("|---" * 9 + "|")
+    print("| Work | eegtorch | Limit | Peer | Its time | Ratio | Difference |")
+    print("|---" * 7 + "|")
     for name in args.rows or ROWS:
-        row = ROWS[name]
-        ours, limit, peers = race(contest := row.build(args.device), args.repeats)
-        own = f"{row.work} | {ours * 1e3:.0f} ms | {limit * 1e3:.0f} ms, {contest.limit[0]}"
+        work, build = ROWS[name]
+        ours, limit, peers = race(contest := build(args.device), args.repeats)
+        own = f"{work} | {ours * 1e3:.0f} ms | {limit * 1e3:.0f} ms, {contest.limit[0]}"
         for peer, (theirs, difference) in peers.items():
+            shown = f"{difference:.0e}" if contest.tolerance else ""
             print(
-                f"| {own} | {peer} | {theirs * 1e3:.0f} ms | {theirs / ours:.1f}x | {row.reach:g}x "
-                f"| {f'{row.aim:g}x' if row.aim else ''} | {difference:.0e} |",
+                f"| {own} | {peer} | {theirs * 1e3:.0f} ms | {theirs / ours:.1f}x | {shown} |",
                 flush=True,
             )
             own = " | | "
