@@ -34,8 +34,7 @@ INLINE void recur(const Section& s, Lanes<T>& p_end, Lanes<T>& q_end, const Lane
   Vec<T> p[kVectors], q[kVectors];
   for (int k = 0; k < kVectors; ++k) p[k] = p_end.v[k], q[k] = q_end.v[k];
   for (Index i = direction > 0 ? 0 : count - 1; count--; i += direction) {
-#pragma GCC unroll 4
-    for (int k = 0; k < kVectors; ++k) {
+    UNROLL for (int k = 0; k < kVectors; ++k) {
       const Vec<T> t = x[i].v[k] - q[k];
       visit(i, k, t, p[k], q[k]);
       p[k] = Mirrored ? (a * p[k] - p[k]) - t : (p[k] - a * p[k]) + t;
@@ -85,12 +84,14 @@ class Runner {
                 : recur<false>(s_, p_, q_, x, count, direction_, visit);
   }
 
-  void carry(const Lanes<T>* x) {
+  NOINLINE void carry(const Lanes<T>* x) {
     Vec<T> of_p[kVectors] = {}, of_q[kVectors] = {};
-    for (size_t i = 0; i < pushes_.size(); ++i)
-      for (int k = 0; k < kVectors; ++k)
-        of_p[k] += pushes_[i][0] * x[i].v[k], of_q[k] += pushes_[i][1] * x[i].v[k];
-    for (int k = 0; k < kVectors; ++k) p_.v[k] = of_p[k], q_.v[k] = of_q[k];
+    for (const auto& push : pushes_) {
+      UNROLL for (int k = 0; k < kVectors; ++k) of_p[k] += push[0] * x->v[k],
+          of_q[k] += push[1] * x->v[k];
+      ++x;
+    }
+    UNROLL for (int k = 0; k < kVectors; ++k) p_.v[k] = of_p[k], q_.v[k] = of_q[k];
     auto [p, q] = carried_;
     for (Index k = 0; k < Lanes<T>::kCount; ++k) {
       const Index lane = direction_ > 0 ? k : Lanes<T>::kCount - 1 - k;

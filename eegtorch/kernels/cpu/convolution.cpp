@@ -64,8 +64,10 @@ void convolve_in_pairs(In<T> x, const Bank<T>& bank, Out<T> y) {
         for (Index k = 0; 2 * k <= half; ++k) {
           const Index m = k ? half - k : 0, here = fft->place[k], there = fft->place[m];
           const Z p = {terms[here].re, terms[here].im}, q = {terms[there].re, terms[there].im};
-          z[here] = p * own[k] + q.conj() * crossed[k],
-          z[there] = q * own[m] + p.conj() * crossed[m];
+          const Z first = p * own[k] + q.conj() * crossed[k];
+          const Z second = q * own[m] + p.conj() * crossed[m];
+          z[here].re = first.re, z[here].im = first.im;
+          z[there].re = second.re, z[there].im = second.im;
         }
         fft->inverse(z);
         for (Index t = 0; bank.power && t < y.size[2]; ++t) out[t] *= out[t];

@@ -114,7 +114,7 @@ class Eigensolver {
   }
 
   void diagonalise() {
-    sweeps_.clear(), rotations_.clear();
+    sweeps_.clear(), used_ = 0;
     for (Index count = 0, lowest = 0;; ++count) {
       // Each lane's first block that is not yet diagonal runs from `top` to `bottom`.
       V top = splat<T>(n_), bottom = {}, end = splat<T>(n_ - 1), g = {};
@@ -147,6 +147,8 @@ class Eigensolver {
     constexpr T least = std::numeric_limits<T>::min() / kEps<T>;
     V s = one, c = one, p = {};
     sweeps_.push_back({lowest, highest});
+    if (u_.empty()) used_ = 0;
+    if (used_ + n_ > Index(rotations_.size())) rotations_.resize(2 * used_ + n_);
     for (Index i = highest - 1; i >= lowest; --i) {
       const auto active = (top <= T(i)) & (T(i) < bottom), last = top == T(i);
       const V f = s * e_[i], b = c * e_[i], square = f * f + g * g, length = root(square);
@@ -158,7 +160,8 @@ class Eigensolver {
       p = active ? sine * r : p, g = active ? cosine * r - b : g;
       d_[i + 1] = active ? below + p : d_[i + 1];
       d_[i] = last ? d_[i] - p : d_[i], e_[i] = last ? g : e_[i];
-      if (!u_.empty()) rotations_.push_back({sine, cosine});
+      Rotation& kept = rotations_[used_++];
+      kept.sine = sine, kept.cosine = cosine;
     }
   }
 
@@ -183,7 +186,7 @@ class Eigensolver {
       V f[kStrip];
       for (int k = 0; k < kStrip; ++k) f[k] = z[highest * kStrip + k];
       for (Index i = highest - 1, end = lowest; i >= end; --i) {
-        const auto [s, c] = *rotation++;
+        const V s = rotation->sine, c = rotation++->cosine;
         for (int k = 0; k < kStrip; ++k) {
           const V here = z[i * kStrip + k];
           z[(i + 1) * kStrip + k] = s * here + c * f[k], f[k] = c * here - s * f[k];
@@ -201,6 +204,7 @@ class Eigensolver {
   const Index n_;
   std::vector<V> a_, u_, strip_, d_, e_, p_, beta_;
   std::vector<Rotation> rotations_;
+  Index used_;  // of the rotations
   std::vector<std::pair<Index, Index>> sweeps_;
   Matrix<T> unsorted_;
   std::vector<Index> order_;

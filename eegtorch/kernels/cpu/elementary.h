@@ -7,9 +7,8 @@
 template <int Terms>
 INLINE Vec<double> odd_series(Vec<double> z, Vec<double> w) {
   Vec<double> even = {}, odd = {};  // two chains halve the latency
-#pragma GCC unroll 10
-  for (int k = Terms - 2; k >= 0; k -= 2)
-    even = even * (w * w) + 1.0 / (2 * k + 1), odd = odd * (w * w) + 1.0 / (2 * k + 3);
+  UNROLL for (int k = Terms - 2; k >= 0; k -= 2) even = even * (w * w) + 1.0 / (2 * k + 1),
+                                                 odd = odd * (w * w) + 1.0 / (2 * k + 3);
   return z * (even + w * odd);
 }
 

@@ -88,7 +88,7 @@ class Fft {
   }
 
   template <bool Inverse>
-  __attribute__((noinline)) static void pass(const Stage& stage, Z* z, Index length) {
+  NOINLINE static void pass(const Stage& stage, Z* z, Index length) {
     if (stage.radix == 4) return butterflies<Inverse, 4>(stage, z, length);
     if (stage.radix == 2) return butterflies<Inverse, 2>(stage, z, length);
     if (stage.radix == 3) return butterflies<Inverse, 3>(stage, z, length);
@@ -131,8 +131,7 @@ class Fft {
       put(Inverse ? R - q : q, {even.re + odd.im, even.im - odd.re});
       put(Inverse ? q : R - q, {even.re - odd.im, even.im + odd.re});
     };
-#pragma GCC unroll 5
-    for (int q = 0; q < R; ++q) {
+    UNROLL for (int q = 0; q < R; ++q) {
       a[q] = {z[q * span].re, z[q * span].im};
       if (Twiddled && Inverse && q) a[q] = a[q] * w[q - 1].conj();
     }

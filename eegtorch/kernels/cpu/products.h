@@ -32,19 +32,13 @@ INLINE void multiply_tile(Strided<T> a, const Matrix<T>& b, Index depth, Matrix<
   Vec<T> sums[NRows][NVectors] = {};
   const T *left = a.data + i * a.down, *right = b[0] + j;
   for (Index k = 0; k < depth; ++k) {
-#pragma GCC unroll 4
-    for (int r = 0; r < NRows; ++r)
-#pragma GCC unroll 3
-      for (int v = 0; v < NVectors; ++v)
-        sums[r][v] += left[r * a.down + k * a.across] * load(right + k * b.stride + v * kWidth<T>);
+    UNROLL for (int r = 0; r < NRows; ++r) UNROLL for (int v = 0; v < NVectors; ++v) sums[r][v] +=
+        left[r * a.down + k * a.across] * load(right + k * b.stride + v * kWidth<T>);
   }
-#pragma GCC unroll 4
-  for (int r = 0; r < NRows; ++r)
-#pragma GCC unroll 3
-    for (int v = 0; v < NVectors; ++v) {
-      T* place = c[i + r] + j + v * kWidth<T>;
-      store(place, into == kSet ? sums[r][v] : load(place) + sums[r][v]);
-    }
+  UNROLL for (int r = 0; r < NRows; ++r) UNROLL for (int v = 0; v < NVectors; ++v) {
+    T* place = c[i + r] + j + v * kWidth<T>;
+    store(place, into == kSet ? sums[r][v] : load(place) + sums[r][v]);
+  }
 }
 
 template <int NVectors, class T>
@@ -58,8 +52,8 @@ INLINE void multiply_panel(Strided<T> a, const Matrix<T>& b, Index depth, Matrix
 
 // c = a b, or c += a b, over the first `depth` rows of b, and its first `width` columns or all.
 template <class T>
-__attribute__((noinline)) void multiply(Strided<T> a, const Matrix<T>& b, Index depth, Matrix<T>& c,
-                                        Into into = kSet, Index width = -1) {
+NOINLINE void multiply(Strided<T> a, const Matrix<T>& b, Index depth, Matrix<T>& c,
+                       Into into = kSet, Index width = -1) {
   Index j = 0, left = ceil_div(width < 0 ? c.n_columns : width, kWidth<T>);
   for (; left >= 3 && left != 4; left -= 3, j += 3 * kWidth<T>)
     multiply_panel<3>(a, b, depth, c, j, into);

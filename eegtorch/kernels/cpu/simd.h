@@ -14,6 +14,8 @@
 #include <vector>
 
 #define INLINE inline __attribute__((always_inline))
+#define NOINLINE __attribute__((noinline))
+#define UNROLL _Pragma("GCC unroll 16")  // early, so that a small array stays in registers
 
 using Index = std::int64_t;
 
@@ -114,8 +116,7 @@ template <int Size, class V>
 INLINE void exchange_groups(V* tile) {
   constexpr int n = kWidth<Scalar<V>>;
   if constexpr (Size < n) {
-#pragma GCC unroll 16
-    for (int i = 0; i < n; ++i) {
+    UNROLL for (int i = 0; i < n; ++i) {
       if (i & Size) continue;
       const V a = tile[i], b = tile[i + Size];
       tile[i] = shuffle<Alternate<Size, 0>>(a, b);
@@ -129,13 +130,10 @@ INLINE void exchange_groups(V* tile) {
 template <class V>
 INLINE void transpose(V* tile) {
   constexpr int n = kWidth<Scalar<V>>, size = 16 / sizeof(Scalar<V>);
-#pragma GCC unroll 2
-  for (int round = 1; round < size; round *= 2) {
+  UNROLL for (int round = 1; round < size; round *= 2) {
     V before[n];
-#pragma GCC unroll 16
-    for (int i = 0; i < n; ++i) before[i] = tile[i];
-#pragma GCC unroll 16
-    for (int i = 0; i < n; i += 2) {
+    UNROLL for (int i = 0; i < n; ++i) before[i] = tile[i];
+    UNROLL for (int i = 0; i < n; i += 2) {
       const int first = i / size * size + i % size / 2;
       tile[i] = shuffle<Zip<size, 0>>(before[first], before[first + size / 2]);
       tile[i + 1] = shuffle<Zip<size, 1>>(before[first], before[first + size / 2]);
@@ -153,19 +151,16 @@ struct Rows {
 
 // lanes[t * step][r] = rows[r][t] for t below `length`. Lanes without a row get zeros.
 template <class T>
-__attribute__((noinline)) void to_lanes(Rows<const T> rows, Index length, Vec<T>* lanes,
-                                        Index step = 1) {
+NOINLINE void to_lanes(Rows<const T> rows, Index length, Vec<T>* lanes, Index step = 1) {
   constexpr int n = kWidth<T>;
   Index t = 0;
   const auto tiles = [&](Index count) {
     for (; t + n <= length; t += n) {
       Vec<T> tile[n];
-#pragma GCC unroll 16
-      for (int r = 0; r < n; ++r)
-        tile[r] = r < count ? load(rows.data + r * rows.stride + t) : Vec<T>{};
+      UNROLL for (int r = 0; r < n; ++r) tile[r] =
+          r < count ? load(rows.data + r * rows.stride + t) : Vec<T>{};
       transpose(tile);
-#pragma GCC unroll 16
-      for (int k = 0; k < n; ++k) lanes[(t + k) * step] = tile[k];
+      UNROLL for (int k = 0; k < n; ++k) lanes[(t + k) * step] = tile[k];
     }
   };
   rows.count >= n ? tiles(n) : tiles(rows.count);
@@ -179,19 +174,16 @@ __attribute__((noinline)) void to_lanes(Rows<const T> rows, Index length, Vec<T>
 
 // The reverse of to_lanes.
 template <class T>
-__attribute__((noinline)) void from_lanes(Rows<T> rows, Index length, const Vec<T>* lanes,
-                                          Index step = 1) {
+NOINLINE void from_lanes(Rows<T> rows, Index length, const Vec<T>* lanes, Index step = 1) {
   constexpr int n = kWidth<T>;
   Index t = 0;
   const auto tiles = [&](Index count) {
     for (; t + n <= length; t += n) {
       Vec<T> tile[n];
-#pragma GCC unroll 16
-      for (int k = 0; k < n; ++k) tile[k] = lanes[(t + k) * step];
+      UNROLL for (int k = 0; k < n; ++k) tile[k] = lanes[(t + k) * step];
       transpose(tile);
-#pragma GCC unroll 16
-      for (int r = 0; r < n; ++r)
-        if (r < count) store(rows.data + r * rows.stride + t, tile[r]);
+      UNROLL for (int r = 0; r < n; ++r) if (r < count)
+          store(rows.data + r * rows.stride + t, tile[r]);
     }
   };
   rows.count >= n ? tiles(n) : tiles(rows.count);
