@@ -39,17 +39,38 @@ def couple(a: Surface, b: Surface, device: torch.device) -> Coupling:
     single, double = _layers(a, b, device, -0.5 if a is b else -1.0)
     back, double_back = (single, double) if a is b else _layers(b, a, device, 0.0)
     single = (single + back.T).div_(2)
-    curls_a, curls_b = a._faces(device).curls(), b._faces(device).curls()
-    hypersingular = single.new_zeros(len(a.vertices), len(b.vertices))
-    for axis in range(3):
-        half = _onto_hats(single, curls_a[..., axis], a)
-        hypersingular += _onto_hats(half.T.contiguous(), curls_b[..., axis], b).T
+    between_curls = kernels.bem_curls if kernels.runs_native(single) else _between_curls
+    hypersingular = between_curls(
+        single,
+        *(
+            part
+            for s in (a, b)
+            for part in (s._faces(device).curls(), s.triangles.to(device), len(s.vertices))
+        ),
+    )
     return Coupling(single, double, double_back, hypersingular)
 
 
-def _onto_hats(rows: Tensor, weights: Tensor, surface: Surface) -> Tensor:
-    totals = rows.new_zeros(len(surface.vertices), rows.shape[1])
-    for index, weight in zip(surface.triangles.to(rows.device).T, weights.T, strict=True):
+@kernels.bem_curls.portable_form
+def _between_curls(
+    single: Tensor,
+    curls_a: Tensor,
+    hats_a: Tensor,
+    n_a: int,
+    curls_b: Tensor,
+    hats_b: Tensor,
+    n_b: int,
+) -> Tensor:
+    total = single.new_zeros(n_a, n_b)
+    for axis in range(3):
+        half = _onto_hats(single, curls_a[..., axis], hats_a, n_a)
+        total += _onto_hats(half.T.contiguous(), curls_b[..., axis], hats_b, n_b).T
+    return total
+
+
+def _onto_hats(rows: Tensor, weights: Tensor, hats: Tensor, n_hats: int) -> Tensor:
+    totals = rows.new_zeros(n_hats, rows.shape[1])
+    for index, weight in zip(hats.T, weights.T, strict=True):
         totals.index_add_(0, index, rows * weight.unsqueeze(1))
     return totals
 

@@ -15,9 +15,11 @@ from torch import Tensor, nn
 from torch.autograd.function import once_differentiable
 
 from eegtorch.core import map_chunks
+from eegtorch.forward._elimination import Elimination
 from eegtorch.forward._galerkin import couple
 from eegtorch.forward._surface import Surface
 from eegtorch.forward._triangles import View
+from eegtorch.kernels.internal import new_output
 
 
 class _Block(nn.Module):
@@ -42,19 +44,20 @@ class _Block(nn.Module):
             self.register_buffer(name, value if value.numel() else value.clone(), persistent=False)
 
     def matrix(self, conductance: Tensor, resistance: Tensor) -> Tensor:
+        """Currents come first, then potentials."""
         (n_a, n_b), (m_a, m_b) = self.hypersingular.shape, self.single.shape
-        matrix = self.single.new_empty(n_a + m_a, n_b + m_b)
-        torch.mul(self.hypersingular, conductance, out=matrix[:n_a, :n_b])
-        torch.mul(self.single, -resistance, out=matrix[n_a:, n_b:])
-        torch.mul(self.double_layer, self._sign, out=matrix[n_a:, :n_b])
-        torch.mul(self.double_back.T, self._sign, out=matrix[:n_a, n_b:])
+        matrix = new_output(self.single, n_a + m_a, n_b + m_b)
+        torch.mul(self.hypersingular, conductance, out=matrix[m_a:, m_b:])
+        torch.mul(self.single, -resistance, out=matrix[:m_a, :m_b])
+        torch.mul(self.double_layer, self._sign, out=matrix[:m_a, m_b:])
+        torch.mul(self.double_back.T, self._sign, out=matrix[m_a:, :m_b])
         return matrix
 
     def times(self, conductance: Tensor, resistance: Tensor, w: Tensor, transposed: bool) -> Tensor:
         """The part of the product with ``w`` that depends on the conductivities."""
-        upper, lower = (m.T if transposed else m for m in (self.hypersingular, self.single))
-        potential, current = w.split([upper.shape[1], lower.shape[1]])
-        return torch.cat([conductance * (upper @ potential), -resistance * (lower @ current)])
+        upper, lower = (m.T if transposed else m for m in (self.single, self.hypersingular))
+        current, potential = w.split([upper.shape[1], lower.shape[1]])
+        return torch.cat([-resistance * (upper @ current), conductance * (lower @ potential)])
 
 
 class Symmetric(nn.Module):
@@ -79,10 +82,10 @@ class Symmetric(nn.Module):
         own = list(zip(sigma + beyond, 1 / sigma + 1 / sigma.roll(-1), strict=True))
         between = list(zip(-sigma[1:], -1 / sigma[1:], strict=True))
         with torch.no_grad():
-            solver = _Elimination(
+            solver = Elimination(
                 lambda k: self._own[k].matrix(*own[k]),
                 lambda k: self._next[k].matrix(*between[k]),
-                len(own),
+                [len(block.single) + len(block.hypersingular) for block in self._own],
             )
             right = [pickup.new_zeros(size, pickup.shape[1]) for size in solver.sizes[:-1]]
             w = solver([*right, pickup])
@@ -102,7 +105,7 @@ class Symmetric(nn.Module):
 
     def _field(self, w: Tensor, conductivity: Tensor) -> Callable[[Tensor], Tensor]:
         faces, hats = self._brain._faces(w.device), self._brain.triangles.to(w.device)
-        potential, current = w.tensor_split([len(self._brain.vertices)])
+        current, potential = w.tensor_split([len(w) - len(self._brain.vertices)])
         # The field of a double layer is that of the surface current which its curl defines.
         x, y, z = (faces.curls().mT @ potential[hats]).unbind(1)
         charge = current / conductivity if len(current) else torch.zeros_like(x)
@@ -119,42 +122,11 @@ class Symmetric(nn.Module):
         )
 
 
-class _Elimination:
-    """Factorises a symmetric block tridiagonal matrix that is singular for a constant potential."""
-
-    def __init__(
-        self, own: Callable[[int], Tensor], following: Callable[[int], Tensor], count: int
-    ) -> None:
-        self._factors: list[tuple[Tensor, Tensor]] = []
-        self._couplings: list[Tensor] = []
-        block = own(0)
-        for k in range(count - 1):
-            self._factors.append(torch.linalg.lu_factor(block))
-            del block
-            coupling = following(k)
-            self._couplings.append(torch.linalg.lu_solve(*self._factors[k], coupling))
-            block = own(k + 1).addmm_(coupling.T, self._couplings[k], alpha=-1)
-            del coupling
-        self._factors.append(
-            torch.linalg.lu_factor(block.add_(block.diagonal().mean() / len(block)))
-        )
-        self.sizes = [len(lu) for lu, _ in self._factors]
-
-    def __call__(self, right: list[Tensor]) -> list[Tensor]:
-        right = list(right)
-        for k, coupling in enumerate(self._couplings):
-            right[k + 1] = right[k + 1] - coupling.T @ right[k]
-        w = [torch.linalg.lu_solve(*f, part) for f, part in zip(self._factors, right, strict=True)]
-        for k in reversed(range(len(self._couplings))):
-            w[k] = w[k] - self._couplings[k] @ w[k + 1]
-        return w
-
-
 class _Response(torch.autograd.Function):
     """Zero, with the gradient of the innermost surface's part of ``solver(residual)``."""
 
     @staticmethod
-    def forward(ctx: Any, solver: _Elimination, *residual: Tensor) -> Tensor:
+    def forward(ctx: Any, solver: Elimination, *residual: Tensor) -> Tensor:
         ctx.solver = solver
         return torch.zeros_like(residual[0])
 

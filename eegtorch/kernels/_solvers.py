@@ -64,3 +64,27 @@ def bem_layers(
     expect("touching_rule", touching_rule, torch.float64, 4, "point")
     n_tests = tests.shape[0]
     return new_output(tests, n_tests, sources.shape[0]), new_output(tests, n_tests, n_hats)
+
+
+@operation()
+def bem_curls(
+    single: Tensor,
+    curls_a: Tensor,
+    hats_a: Tensor,
+    n_a: int,
+    curls_b: Tensor,
+    hats_b: Tensor,
+    n_b: int,
+) -> Tensor:
+    """The single layer between the curls of two surfaces' hats, ``(n_a, n_b)``.
+
+    Curls are ``(triangle, corner, 3)``, and hats number the corners.
+    """
+    expect("single", single, torch.float64, "triangle", "triangle")
+    for count, curls, hats, n in zip(
+        single.shape, (curls_a, curls_b), (hats_a, hats_b), (n_a, n_b), strict=True
+    ):
+        expect("curls", curls, torch.float64, count, 3, 3)
+        expect("hats", hats, torch.int64, count, 3)
+        within("the number of hats", n, 1)
+    return new_output(single, n_a, n_b)

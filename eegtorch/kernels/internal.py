@@ -10,13 +10,14 @@ from eegtorch.kernels._matrices import (
     phase_locking,
 )
 from eegtorch.kernels._memory import keep_freed_memory, new_output
-from eegtorch.kernels._solvers import bem_layers, parafac
+from eegtorch.kernels._solvers import bem_curls, bem_layers, parafac
 from eegtorch.kernels._wavelets import MODES, dwt, dwt_transposed
 
 __all__ = [
     "FUNCTIONS",
     "KINDS",
     "MODES",
+    "bem_curls",
     "bem_layers",
     "butterworth",
     "convolution",

@@ -88,6 +88,12 @@ struct Distant {
   V plane, weight, radius;
 };
 
+void check_hats(In<Index> hats, Index n_hats) {
+  for (Index j = 0; j < hats.size[0]; ++j)
+    for (int k = 0; k < 3; ++k)
+      require(0 <= hats.at(j)[k] && hats.at(j)[k] < n_hats, "a vertex number is out of range");
+}
+
 // tests, sources: (triangle, corner, 3). hats: (triangle, 3). A rule is (4, point): three
 // barycentric coordinates and the weight. `total` is the solid angle of the sources, as a share of
 // a sphere.
@@ -95,11 +101,10 @@ void bem_layers(In<double> tests, In<double> sources, In<Index> hats, Index n_ha
                 In<double> near_rule, In<double> touching_rule, double near, double touching,
                 double total, bool same, Out<double> single, Out<double> twice) {
   const Index n = sources.size[0];
+  check_hats(hats, n_hats);
   std::vector<Triangle> inner;
   std::vector<Distant> distant(ceil_div(n, kLanes));
   for (Index j = 0; j < n; ++j) {
-    for (int k = 0; k < 3; ++k)
-      require(0 <= hats.at(j)[k] && hats.at(j)[k] < n_hats, "a vertex number is out of range");
     const Triangle& t = inner.emplace_back(sources, j);
     Distant& d = distant[j / kLanes];
     const int lane = j % kLanes;
@@ -164,6 +169,36 @@ void bem_layers(In<double> tests, In<double> sources, In<Index> hats, Index n_ha
   });
 }
 
+// The hypersingular operator, by parts: y[g, h] = sum of single[i, j] curl_g(i) . curl_h(j), over
+// the triangles i around vertex g and j around h.
+void bem_curls(In<double> single, In<double> curls_a, In<Index> hats_a, Index n_a,
+               In<double> curls_b, In<Index> hats_b, Index n_b, Out<double> y) {
+  check_hats(hats_a, n_a), check_hats(hats_b, n_b);
+  std::vector<std::vector<std::pair<Index, int>>> around(n_a);
+  for (Index i = 0; i < hats_a.size[0]; ++i)
+    for (int k = 0; k < 3; ++k) around[hats_a.at(i)[k]].push_back({i, k});
+  const Index n = single.size[1];
+  parallel(n_a, 100.0 * n, 0, [&](Tasks& tasks) {
+    Matrix<double> half(3, n);
+    for (Index g; tasks.next(g);) {
+      half.clear();
+      for (const auto& [i, corner] : around[g])
+        for (int axis = 0; axis < 3; ++axis) {
+          const double weight = curls_a.at(i, corner)[axis], *row = single.at(i);
+          for (Index j = 0; j < n; ++j) half[axis][j] += weight * row[j];
+        }
+      std::fill_n(y.at(g), n_b, 0.0);
+      for (Index j = 0; j < n; ++j)
+        for (int k = 0; k < 3; ++k) {
+          const double* curl = curls_b.at(j, k);
+          y.at(g)[hats_b.at(j)[k]] +=
+              half[0][j] * curl[0] + half[1][j] * curl[1] + half[2][j] * curl[2];
+        }
+    }
+  });
+}
+
 }  // namespace
 
 KERNEL_OF(bem_layers, bem_layers, bem_layers)
+KERNEL_OF(bem_curls, bem_curls, bem_curls)
