@@ -52,6 +52,19 @@ def from_eigen(values: Tensor, vectors: Tensor) -> Tensor:
     return (vectors * values.unsqueeze(-2)) @ vectors.mT
 
 
+def congruence(x: Tensor, filters: Tensor) -> Tensor:
+    """``F X F'`` for square ``filters``, whose leading axes are the last batch axes of ``x``."""
+    if x.shape[-filters.ndim :] != filters.shape or not _runs_native(x):
+        return _congruence(x, filters)
+    each = filters.reshape(-1, *filters.shape[-2:])
+    return kernels.congruence(x.reshape(-1, *each.shape), each).view(x.shape)
+
+
+@kernels.congruence.portable_form
+def _congruence(x: Tensor, filters: Tensor) -> Tensor:
+    return filters @ x @ filters.mT
+
+
 def in_range(values: Tensor, dtype: torch.dtype) -> Tensor:
     """Which ascending eigenvalues stand clear of the rounding of a matrix computed in ``dtype``.
 

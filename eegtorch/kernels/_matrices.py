@@ -1,10 +1,11 @@
-"""The operations of ``covariance.cpp``, ``phase_locking.cpp`` and ``matrix_functions.cpp``."""
+"""The operations across channels: covariance, spatial filters, locking and matrix functions."""
 
 from collections.abc import Sequence
 
+import torch
 from torch import Tensor
 
-from eegtorch.kernels._memory import new_output
+from eegtorch.kernels._memory import new_output, with_huge_pages
 from eegtorch.kernels._operation import expect, operation, within
 
 FUNCTIONS = ("log", "exp", "sqrt", "invsqrt")
@@ -23,13 +24,11 @@ def covariance(x: Tensor, shrinkage: float) -> Tensor:
 
 @operation(n_batched=2)
 def covariance_backward(grad: Tensor, x: Tensor, shrinkage: float) -> Tensor:
-    """The gradient of ``x``, with its bands within its channels if ``x`` has them so."""
+    """The gradient of ``x``."""
     expect("x", x, None, "item", "item", "channel", "time")
     outer, inner, n_channels, n_samples = x.shape
     expect("grad", grad, x.dtype, outer, inner, n_channels, n_channels)
-    if x.stride(1) < x.stride(2):
-        return new_output(x, outer, n_channels, inner, n_samples).transpose(1, 2)
-    return new_output(x, *x.shape)
+    return _laid_out_like(x)
 
 
 @covariance.gradient
@@ -37,6 +36,62 @@ def _covariance_gradient(
     grad: Tensor, needed: object, _: object, x: Tensor, shrinkage: float
 ) -> Sequence[Tensor]:
     return [covariance_backward(grad, x, shrinkage)]
+
+
+@operation(n_batched=1, is_linear=lambda *_: True)
+def spatial_filter(x: Tensor, filters: Tensor) -> Tensor:
+    """``filters @ x`` for ``(inner, component, channel)`` and ``(outer, inner, channel, time)``."""
+    expect("x", x, None, "item", "inner", "channel", "time")
+    expect("filters", filters, x.dtype, x.shape[1], "component", x.shape[2])
+    return new_output(x, x.shape[0], *filters.shape[:2], x.shape[3])
+
+
+@operation()
+def spatial_filter_backward(
+    grad: Tensor, x: Tensor, filters: Tensor, to_x: bool, to_filters: bool
+) -> tuple[Tensor, Tensor]:
+    """The gradient of ``x``, and each item's of ``filters``; empty unless asked for."""
+    expect("x", x, None, "item", "inner", "channel", "time")
+    expect("filters", filters, x.dtype, x.shape[1], "component", x.shape[2])
+    expect("grad", grad, x.dtype, x.shape[0], *filters.shape[:2], x.shape[3])
+    of_filters = x.new_empty(x.shape[0] if to_filters else 0, *filters.shape)
+    return _laid_out_like(x if to_x else x[:0]), of_filters
+
+
+@spatial_filter.gradient
+def _spatial_filter_gradient(
+    grad: Tensor, needed: Sequence[bool], _: object, x: Tensor, filters: Tensor
+) -> Sequence[Tensor]:
+    of_x, of_filters = spatial_filter_backward(grad, x, filters, *needed)
+    return of_x, of_filters.sum(0)
+
+
+@operation(n_batched=1, is_linear=lambda *_: True)
+def congruence(x: Tensor, filters: Tensor) -> Tensor:
+    """``filters @ x @ filters.mT`` for ``(inner, n, n)`` and ``(outer, inner, n, n)``."""
+    expect("filters", filters, x.dtype, "inner", "n", "n")
+    expect("x", x, None, "item", *_check_square("filters", filters), filters.shape[1])
+    return new_output(x, *x.shape)
+
+
+@congruence.gradient
+def _congruence_gradient(
+    grad: Tensor, needed: Sequence[bool], _: object, x: Tensor, filters: Tensor
+) -> Sequence[Tensor | None]:
+    of_x = congruence(grad, filters.mT) if needed[0] else None
+    if not needed[1]:
+        return [of_x]
+    return of_x, (grad @ filters @ x.mT + grad.mT @ filters @ x).sum(0)
+
+
+def _laid_out_like(x: Tensor) -> Tensor:
+    """An output with its bands within its channels if ``x`` has them so, as a bank's has."""
+    if not 0 < x.stride(1) < x.stride(2):
+        return new_output(x, *x.shape)
+    # Not a view, so that autograd can add another gradient to it in place.
+    return with_huge_pages(
+        torch.empty_permuted(x.shape, (0, 2, 1, 3), dtype=x.dtype, device=x.device)
+    )
 
 
 @operation(n_batched=2)

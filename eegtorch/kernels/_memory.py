@@ -14,8 +14,12 @@ _LARGE = 2**22
 
 
 def new_output(like: Tensor, *shape: int) -> Tensor:
-    """``like.new_empty(shape)``, asking Linux for huge pages if it is large, as NumPy does."""
-    output = like.new_empty(shape)
+    """``like.new_empty(shape)``, :func:`with_huge_pages`."""
+    return with_huge_pages(like.new_empty(shape))
+
+
+def with_huge_pages(output: Tensor) -> Tensor:
+    """Ask Linux for huge pages under a new tensor if it is large, as NumPy does."""
     is_plain = type(output) is Tensor and output.device.type == "cpu"
     if sys.platform == "linux" and is_plain and output.nbytes >= _LARGE:
         keep_freed_memory()

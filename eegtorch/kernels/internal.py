@@ -4,10 +4,12 @@ from eegtorch.kernels._choice import runs_native
 from eegtorch.kernels._filters import KINDS, butterworth, convolution, stream
 from eegtorch.kernels._matrices import (
     FUNCTIONS,
+    congruence,
     covariance,
     eigenvalues,
     matrix_function,
     phase_locking,
+    spatial_filter,
 )
 from eegtorch.kernels._memory import keep_freed_memory, new_output
 from eegtorch.kernels._solvers import bem_curls, bem_layers, parafac
@@ -20,6 +22,7 @@ __all__ = [
     "bem_curls",
     "bem_layers",
     "butterworth",
+    "congruence",
     "convolution",
     "covariance",
     "dwt",
@@ -31,5 +34,6 @@ __all__ = [
     "parafac",
     "phase_locking",
     "runs_native",
+    "spatial_filter",
     "stream",
 ]

@@ -37,9 +37,9 @@ def covariance(x: Tensor, *, shrinkage: Shrinkage = None) -> Tensor:
     # Ledoit and Wolf's rule needs the centred signal, which the kernel never forms.
     if shrinkage == "ledoit_wolf" or not kernels.runs_native(x) or few_and_large:
         return _covariance(x, shrinkage)
-    items = x.reshape(-1, x.shape[-3] if x.ndim > 2 else 1, n_channels, n_samples)
+    items = x if x.ndim == 4 else x.reshape(-1, x.shape[-3] if x.ndim > 2 else 1, *x.shape[-2:])
     if isinstance(shrinkage, str):
-        y = _shrunk(kernels.covariance(items, 0.0), items, shrinkage)
+        y = shrunk(kernels.covariance(items, 0.0), items, shrinkage)
     else:
         y = kernels.covariance(items, float(shrinkage or 0))
     return y.view(*x.shape[:-1], n_channels)
@@ -50,12 +50,13 @@ def covariance(x: Tensor, *, shrinkage: Shrinkage = None) -> Tensor:
 def _covariance(x: Tensor, shrinkage: Shrinkage) -> Tensor:
     def apply(part: Tensor) -> Tensor:
         part = part - part.mean(-1, keepdim=True)
-        return _shrunk(part @ part.mT / part.shape[-1], part, shrinkage)
+        return shrunk(part @ part.mT / part.shape[-1], part, shrinkage)
 
     return map_chunks(apply, x, item_ndim=2)
 
 
-def _shrunk(sample: Tensor, x: Tensor, shrinkage: Shrinkage) -> Tensor:
+def shrunk(sample: Tensor, x: Tensor, shrinkage: Shrinkage) -> Tensor:
+    """Shrink the covariance of ``x``, which must be centred for Ledoit and Wolf's rule."""
     n_channels, n_samples = x.shape[-2:]
     if not shrinkage:
         return sample

@@ -17,7 +17,8 @@ from eegtorch.core._classes import class_means
 from eegtorch.core._linalg import in_range
 from eegtorch.core._safe import divide, log, peak
 from eegtorch.errors import InputError
-from eegtorch.spatial._covariance import Shrinkage, covariance
+from eegtorch.kernels import internal as kernels
+from eegtorch.spatial._covariance import Shrinkage, covariance, shrunk
 
 
 class CSP(Stage):
@@ -74,7 +75,11 @@ class CSP(Stage):
         """Find the filters from band-passed trials ``(trial, ..., channel, time)``."""
         check_signal(x, axes=("trial", "channel", "time"), min_samples=2)
         y, n_classes = check_labels(x, y)
-        trials = covariance(x, shrinkage=self.shrinkage).double()
+        unshrunk = covariance(x)
+        if self.shrinkage == "ledoit_wolf":
+            trials = covariance(x, shrinkage=self.shrinkage).double()
+        else:
+            trials = shrunk(unshrunk, x, self.shrinkage).double()
         if self.normalize:
             trace = trials.diagonal(dim1=-2, dim2=-1).sum(-1)[..., None, None]
             trials = divide(trials, trace) * trace.mean(0)
@@ -82,7 +87,7 @@ class CSP(Stage):
         total = means.mean(0)
 
         # Shrinkage fills the directions that hold no signal, so the rank is read without it.
-        plain = covariance(x).double().mean(0) if self.shrinkage else total
+        plain = unshrunk.double().mean(0) if self.shrinkage else total
         values, basis = torch.linalg.eigh(plain)
         rank = int(in_range(values, x.dtype).sum(-1).min())
         if rank == 0:
@@ -110,7 +115,15 @@ class CSP(Stage):
         filters = self.filters(x)
         check_size(x, -2, filters.shape[-1], "channels")
         check_middle_axes(x, filters)
+        if x.ndim == filters.ndim + 1 == 4 and kernels.runs_native(x):  # a bank's bands
+            return kernels.spatial_filter(x, filters)
         return filters @ x
+
+
+@kernels.spatial_filter.portable_form
+@full_precision
+def _spatial_filter(x: Tensor, filters: Tensor) -> Tensor:
+    return filters @ x
 
 
 @full_precision

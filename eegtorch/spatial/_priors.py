@@ -21,7 +21,7 @@ from eegtorch.core._checks import (
     check_square,
 )
 from eegtorch.core._classes import class_means
-from eegtorch.core._linalg import from_eigen
+from eegtorch.core._linalg import congruence, from_eigen
 from eegtorch.core._safe import divide
 from eegtorch.spatial._positions import electrode_positions
 
@@ -105,4 +105,4 @@ class ClassContrast(Stage):
         filters = self.filters(x)
         check_size(x, -1, filters.shape[-1], "channels")
         check_middle_axes(x, filters)
-        return filters @ x @ filters.mT
+        return congruence(x, filters)

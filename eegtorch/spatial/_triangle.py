@@ -25,7 +25,9 @@ def upper_triangle(x: Tensor, *, diagonal: bool = True) -> Tensor:
     size = x.shape[-1]
     rows, columns = torch.triu_indices(size, size, int(not diagonal), device=x.device).unbind()
     entries = x.flatten(-2).index_select(-1, rows * size + columns)
-    return torch.where(rows == columns, entries, math.sqrt(2) * entries) if diagonal else entries
+    if not diagonal:
+        return entries
+    return entries * torch.where(rows == columns, 1, x.new_full((), math.sqrt(2)))
 
 
 class UpperTriangle(Stage):

@@ -27,6 +27,10 @@ struct Array {
     return data + i * stride[0] + j * stride[1] + k * stride[2];
   }
   bool empty() const { return !(size[0] && size[1] && size[2] && size[3]); }
+  // The last two axes at one place of the first two, from column `first` on.
+  Rows<T> matrix(Index i, Index j, Index first = 0) const {
+    return {at(i, j) + first, stride[2], size[2]};
+  }
   // The rows of the first axis from `first` on, at place j of the second.
   Rows<T> rows(Index first, Index j = 0) const {
     return {first < size[0] ? at(first, j) : data, stride[0], std::max<Index>(0, size[0] - first)};

@@ -70,7 +70,7 @@ void matrix_function(In<T> x, Index function, bool keep, Out<T> y, Out<T> values
            [&](Tasks& tasks) {
              Eigensolver<T> solver(n, true);
              Spectrum spectrum(function, n);
-             Matrix<T> u(n, n), scaled(n, n), result(n, n);
+             Matrix<T> u(n, n), scaled(n, n);
              for (Index task; tasks.next(task);) {
                const Index first = task * kWidth<T>;
                solver.solve(x.rows(first), x.stride[1]);
@@ -80,11 +80,8 @@ void matrix_function(In<T> x, Index function, bool keep, Out<T> y, Out<T> values
                  for (Index i = 0; i < n; ++i)
                    for (Index j = 0; j < u.stride; j += kWidth<T>)
                      store(scaled[i] + j, T(spectrum.f[i]) * load(u[i] + j));
-                 multiply(transposed(u), scaled, n, result);
-                 for (Index i = 0; i < n; ++i) {
-                   std::copy_n(result[i], n, y.at(item, i));
-                   if (keep) std::copy_n(u[i], n, vectors.at(item, i));
-                 }
+                 multiply<T>(transposed(u), scaled.rows(), {y.at(item), y.stride[1], n}, n);
+                 for (Index i = 0; keep && i < n; ++i) std::copy_n(u[i], n, vectors.at(item, i));
                }
              }
            });
@@ -110,8 +107,7 @@ void matrix_function_backward(In<T> grad, In<T> values, In<T> vectors, Index fun
       multiply(plain(u), b, n, a);
       for (Index i = 0; i < n; ++i) spectrum.times_slopes(i, a[i]);
       multiply(plain(a), u, n, b);
-      multiply(plain(v), b, n, a);
-      for (Index i = 0; i < n; ++i) std::copy_n(a[i], n, of_x.at(item, i));
+      multiply<T>(plain(v), b.rows(), {of_x.at(item), of_x.stride[1], n}, n);
     }
   });
 }

@@ -138,19 +138,9 @@ class Fit {
     const Index n = factor.n_columns, length = n_rows_ / before / n * x_.stride;
     Matrix<T> gram(n, n), vectors(n, n);
     for (const T* slab = x_[0]; slab < x_[n_rows_]; slab += n * length)
-      for (Index i = 0; i < n; i += 2) {
-        T found[8];
-        Index j = 0;
-        for (; i + 2 <= n && j + 4 <= std::min(n, i + 4); j += 4) {
-          inner_products<2, 4>(slab + i * length, slab + j * length, length, found);
-          for (int k = 0; k < 8; ++k) gram[i + k / 4][j + k % 4] += found[k];
-        }
-        for (Index a = i; a < std::min(i + 2, n); ++a)
-          for (Index b = j; b <= a; ++b)
-            gram[a][b] += inner(slab + a * length, slab + b * length, length);
-      }
+      multiply_rows<T>({slab, length, n}, {slab, length, n}, length, gram, kAddUpper);
     for (Index i = 0; i < n; ++i)
-      for (Index j = 0; j < i; ++j) gram[j][i] = gram[i][j];
+      for (Index j = 0; j < i; ++j) gram[i][j] = gram[j][i];
     Eigensolver<T> solver(n, true);
     solver.solve({gram[0], 0, 1}, gram.stride);
     solver.result(0, gram[0], &vectors);
@@ -259,7 +249,7 @@ class Fit {
     for (Index i = round_up(n_rows_, 4); (i -= 4) >= 0;)  // the last rows are still in cache
       for (Index r = 0; r < rank_; r += 2) {
         T found[8];
-        inner_products<2, 4>(unit_[r], x_[i], x_.stride, found);
+        inner_products<2, 4>(unit_[r], x_.stride, x_[i], x_.stride, x_.stride, found);
         for (int k = 0; k < 8; ++k) partial_[r + k / 4][i + k % 4] = found[k];
       }
     for (size_t mode = 0; mode < n_modes; ++mode) {

@@ -206,5 +206,6 @@ struct Matrix {
   Vec<T>* row(Index i) { return vectors.data() + i * (stride / kWidth<T>); }
   T* operator[](Index i) { return reinterpret_cast<T*>(row(i)); }
   const T* operator[](Index i) const { return const_cast<Matrix&>(*this)[i]; }
+  Rows<const T> rows() const { return {(*this)[0], stride, n_rows}; }
   void clear() { std::fill(vectors.begin(), vectors.end(), Vec<T>{}); }
 };
