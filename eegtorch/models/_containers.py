@@ -89,24 +89,36 @@ class Container(Stage, ABC):
             x: Training input, ``(trial, ...)``.
             y: Class numbers from 0, ``(trial,)``.
         """
+        self._fit_after(None, x, y)
+        return self
+
+    def _fit_after(self, earlier: nn.Module | None, x: Tensor, y: Tensor | None) -> Tensor:
+        """:meth:`fit`, returning the output for ``x``.
+
+        ``earlier`` is the same model, fitted on some of these trials and on no others. A stage
+        with a ``_fit_from`` method starts its iterations from its counterpart there.
+        """
         check_signal(x, axes=("trial", "time"), allow_complex=True)
         check_training_set(x)
         y = None if y is None else torch.as_tensor(y, device=x.device)
         n_classes = None if y is None or y.is_floating_point() else int(y.max()) + 1
         self.eval()
-        self._fit_within(x, y, Context(None, None, n_classes))
-        return self
+        return self._fit_within(x, y, Context(None, None, n_classes), earlier)[0]
 
-    def _fit_within(self, x: Tensor, y: Tensor | None, outer: Context) -> tuple[Tensor, Context]:
+    def _fit_within(
+        self, x: Tensor, y: Tensor | None, outer: Context, earlier: nn.Module | None
+    ) -> tuple[Tensor, Context]:
         sfreq, channels = self.sfreq or outer.sfreq, self.channels or outer.channels
-        return self._fit_stages(x, y, Context(sfreq, channels, outer.n_classes))
+        return self._fit_stages(x, y, Context(sfreq, channels, outer.n_classes), earlier)
 
     @abstractmethod
-    def _fit_stages(self, x: Tensor, y: Tensor | None, context: Context) -> tuple[Tensor, Context]:
+    def _fit_stages(
+        self, x: Tensor, y: Tensor | None, context: Context, earlier: nn.Module | None
+    ) -> tuple[Tensor, Context]:
         """Fit every stage, and return the container's output and its context."""
 
     def _fit_stage(
-        self, name: str, x: Tensor, y: Tensor | None, context: Context
+        self, name: str, x: Tensor, y: Tensor | None, context: Context, earlier: nn.Module | None
     ) -> tuple[Tensor, Context]:
         with _naming(name, x):
             if name in self._recipes:
@@ -114,14 +126,17 @@ class Container(Stage, ABC):
                 built = construct(target, cls, infer_arguments(cls, given, x, context))
                 self.stages[name] = built.to(x.device, x.real.dtype).eval()
             stage = self.stages[name]
+            earlier = earlier[name] if isinstance(earlier, Container) else None
             if isinstance(stage, Container):
-                return stage._fit_within(x, y, context)
-            if callable(fit := getattr(stage, "fit", None)):
+                return stage._fit_within(x, y, context, earlier)
+            # A subclass may have replaced ``fit``, so only a class's own method counts.
+            if type(earlier) is type(stage) and "_fit_from" in vars(type(stage)):
+                type(stage)._fit_from(stage, earlier, x, y)  # type: ignore[attr-defined]
+            elif callable(fit := getattr(stage, "fit", None)):
                 fit(x, y)
             with torch.no_grad():
-                return torch.cat([stage(part) for part in x.split(_FIT_BATCH)]), context.after(
-                    stage
-                )
+                parts = [stage(part) for part in x.split(_FIT_BATCH)]
+            return parts[0] if len(parts) == 1 else torch.cat(parts), context.after(stage)
 
 
 class Pipeline(Container):
@@ -147,9 +162,11 @@ class Pipeline(Container):
             x = stage(x)
         return x
 
-    def _fit_stages(self, x: Tensor, y: Tensor | None, context: Context) -> tuple[Tensor, Context]:
+    def _fit_stages(
+        self, x: Tensor, y: Tensor | None, context: Context, earlier: nn.Module | None
+    ) -> tuple[Tensor, Context]:
         for name in list(self.stages):
-            x, context = self._fit_stage(name, x, y, context)
+            x, context = self._fit_stage(name, x, y, context, earlier)
         return x, context
 
 
@@ -191,8 +208,10 @@ class Branches(Container):
             )
         return torch.stack(outputs).sum(0)
 
-    def _fit_stages(self, x: Tensor, y: Tensor | None, context: Context) -> tuple[Tensor, Context]:
-        results = [self._fit_stage(name, x, y, context) for name in list(self.stages)]
+    def _fit_stages(
+        self, x: Tensor, y: Tensor | None, context: Context, earlier: nn.Module | None
+    ) -> tuple[Tensor, Context]:
+        results = [self._fit_stage(name, x, y, context, earlier) for name in list(self.stages)]
         after = results[0][1] if self.combine == "sum" else Context(None, None, context.n_classes)
         return self._combine([output for output, _ in results]), after
 

@@ -18,12 +18,12 @@ from eegtorch.core._checks import (
     check_square,
     check_training_set,
 )
-from eegtorch.core._linalg import eigenvalues, from_eigen, in_range, whitener
+from eegtorch.core._linalg import congruence, eigenvalues, from_eigen, in_range, whitener
 from eegtorch.core._safe import divide, peak, sqrt
 from eegtorch.errors import InputError
 from eegtorch.spatial._triangle import upper_triangle
 
-_CHECK_EVERY = 3  # iterations between tests of convergence, each of which waits for a GPU
+_CHECK_EVERY = 3  # iterations between tests of convergence on a GPU, for which each waits
 _LOADING = 0.01  # share of the mean covariance added to trials that are singular by themselves
 
 
@@ -66,7 +66,9 @@ def _log_map(x: Tensor, reference: Tensor) -> Tensor:
 
 
 @full_precision
-def riemannian_mean(x: Tensor, *, max_iter: int = 60, tol: float | None = None) -> Tensor:
+def riemannian_mean(
+    x: Tensor, *, max_iter: int = 60, tol: float | None = None, init: Tensor | None = None
+) -> Tensor:
     """The matrix with the least sum of squared :func:`riemannian_distance` to the given ones.
 
     Found by gradient descent on the manifold, with a step for each batch item that follows the
@@ -78,6 +80,8 @@ def riemannian_mean(x: Tensor, *, max_iter: int = 60, tol: float | None = None) 
         tol: Stop once the mean tangent vector is this short. By default 1e-9 in float64 and 1e-4
             in float32, times the number of channels. 0 runs every iteration and never waits for
             a GPU.
+        init: Where to start, ``(..., channel, channel)``, such as the mean of some of the matrices.
+            By default their arithmetic mean.
 
     Returns:
         ``(..., channel, channel)``.
@@ -94,18 +98,25 @@ def riemannian_mean(x: Tensor, *, max_iter: int = 60, tol: float | None = None) 
     x = divide(x, size) + torch.finfo(x.dtype).eps * eye  # within rounding, but never singular
     # The mean is root @ root.mT. Moving the root along the geodesic carries the frame with it,
     # so that successive gradients can be compared entry by entry.
-    mean = x.mean(-3, keepdim=True)
+    if init is None:
+        mean = x.mean(-3, keepdim=True)
+    else:
+        check_square(init)
+        check_size(init, -1, x.shape[-1], "channels")
+        mean = divide(init.to(x).unsqueeze(-3), size) + torch.finfo(x.dtype).eps * eye
+    check_every = 1 if x.device.type == "cpu" else _CHECK_EVERY
     root, whiten = sqrtm(mean), invsqrtm(mean)
     step, previous = torch.ones_like(size), None
     for iteration in range(1, check_count("max_iter", max_iter) + 1):
-        direction = logm(whiten @ x @ whiten.mT).mean(-3, keepdim=True)
+        direction = logm(congruence(x.movedim(-3, 0), whiten.squeeze(-3))).mean(0).unsqueeze(-3)
         if previous is not None:  # Barzilai-Borwein; the curvature is never below 1
             change = (previous * (previous - direction.detach())).sum((-2, -1), keepdim=True)
             ratio = divide(previous.square().sum((-2, -1), keepdim=True), change)
             step = torch.where(change > 0, step * ratio, step).clamp(0.05, 1)
         previous = direction.detach()
-        root, whiten = root @ expm(step / 2 * direction), expm(-step / 2 * direction) @ whiten
-        due = iteration % _CHECK_EVERY == 0 or iteration == max_iter
+        ahead, back = expm(torch.stack([direction, -direction]) * (step / 2)).unbind()
+        root, whiten = root @ ahead, back @ whiten
+        due = iteration % check_every == 0 or iteration == max_iter
         if tol and due and not (torch.linalg.matrix_norm(previous) > tol).any():
             break
     else:
@@ -142,20 +153,25 @@ class TangentSpace(Stage):
         """Symmetric whitening leaves each row closest to its own channel."""
         return None if self.vectorize else channels
 
-    @torch.no_grad()
-    @full_precision
     def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
         """Find the reference point of covariances ``(trial, ..., channel, channel)``."""
+        return self._fit_from(None, x, y)
+
+    @torch.no_grad()
+    @full_precision
+    def _fit_from(self, earlier: Self | None, x: Tensor, y: Tensor | None) -> Self:
+        """Start the mean at that of ``earlier``, which was fitted on some of these trials."""
         check_signal(x, axes=("trial", "channel", "channel"))
         check_square(x)
         check_training_set(x)
-        whiten, span = whitener(x.double().mean(0), x.dtype)
+        exact = x.double()
+        whiten, span = whitener(exact.mean(0), x.dtype)
         rank = span.diagonal(dim1=-2, dim2=-1).sum(-1).round()
         outside = torch.eye(x.shape[-1], dtype=span.dtype, device=x.device) - span
         outside[rank == x.shape[-1]] = 0  # and not its rounding
         # Whitened by the arithmetic mean, the trials are well conditioned in their own dtype.
-        white = (whiten @ x.double() @ whiten + outside).to(x.dtype)
-        values = eigenvalues(x.double())
+        white = (congruence(exact, whiten) + outside).to(x.dtype)
+        values = eigenvalues(exact)
         singular = in_range(values, x.dtype).sum(-1) < rank
         load = _LOADING * (singular.double().mean(0) > 0.5)[..., None, None] * span
         white = white + load.to(x.dtype)
@@ -163,7 +179,15 @@ class TangentSpace(Stage):
         spectrum, vectors = torch.linalg.eigh(white[singular])
         floor = math.sqrt(torch.finfo(torch.float32).eps)
         white[singular] = from_eigen(spectrum.clamp(min=floor), vectors)
-        mean = riemannian_mean(white.movedim(0, -3)).double()
+        start = None
+        if (
+            earlier
+            and earlier.filters().shape == span.shape
+            and not (earlier.loading().any() or outside.any())
+        ):
+            root = whiten @ torch.linalg.inv(earlier.filters(whiten))
+            start = root @ root.mT
+        mean = riemannian_mean(white.movedim(0, -3), init=start).double()
 
         # Of all filters that whiten the mean, the symmetric ones: the polar factor.
         filters = invsqrtm(mean) @ whiten
@@ -180,5 +204,5 @@ class TangentSpace(Stage):
         filters = self.filters(x)
         check_size(x, -1, filters.shape[-1], "channels")
         check_middle_axes(x, filters)
-        tangent = logm(filters @ x @ filters.mT + self.loading(x))
+        tangent = logm(congruence(x, filters) + self.loading(x))
         return upper_triangle(tangent) if self.vectorize else tangent
