@@ -38,18 +38,18 @@ class LogisticRegression(LinearClassifier):
         from sklearn.linear_model import LogisticRegression as Solver
 
         y, n_classes = self._check_fit(x, y)
-        left, sizes, basis = torch.linalg.svd(x.double() - x.double().mean(0), full_matrices=False)
+        basis, upper = torch.linalg.qr((x.double() - x.double().mean(0)).T)
         # Scaling the features by 1 / size and C by size^2 leaves the optimum, and makes the
         # solver's tolerance mean the same in any unit.
-        size = max(float(sizes[0]) / len(x) ** 0.5, 1e-4 / self.C**0.5)
+        size = max(float(torch.linalg.matrix_norm(upper, 2)) / len(x) ** 0.5, 1e-4 / self.C**0.5)
         solver = Solver(
             C=self.C * size**2,
             class_weight=self.class_weight,
             solver="newton-cg",
             tol=1e-9,
             max_iter=200,
-        ).fit((left * sizes / size).cpu().numpy(), y.cpu().numpy())
-        weight = torch.as_tensor(solver.coef_).to(basis) / size @ basis
+        ).fit((upper.T / size).cpu().numpy(), y.cpu().numpy())
+        weight = torch.as_tensor(solver.coef_).to(basis) / size @ basis.T
         bias = torch.as_tensor(solver.intercept_)
         if n_classes == 2:  # one log-odds, shared between two logits
             weight, bias = torch.cat([-weight, weight]) / 2, torch.cat([-bias, bias]) / 2

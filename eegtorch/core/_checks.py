@@ -133,6 +133,8 @@ def check_training_set(x: Tensor) -> None:
     """Require finite values along a leading trial axis. For ``fit`` only: it reads the values."""
     if len(x) == 0:
         raise InputError("x holds no trials; fit needs at least one")
+    if x.sum().isfinite():  # one quick pass, which any NaN or infinity would fail
+        return
     bad = ~torch.isfinite(x).reshape(len(x), -1).all(-1)
     if bad.any():
         raise InputError(
