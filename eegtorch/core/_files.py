@@ -9,6 +9,7 @@ import shutil
 import sys
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from eegtorch.errors import InputError
@@ -76,6 +77,33 @@ def remove(path: Path) -> None:
         shutil.rmtree(path)
     else:
         path.unlink(missing_ok=True)
+
+
+class BackgroundWriter(contextlib.AbstractContextManager["BackgroundWriter"]):
+    """Writes files atomically and in order, so that work goes on while the disk syncs.
+
+    It is at most two files behind. Leaving the context waits for them, and raises their errors.
+    """
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1)
+        self._pending: list[Future[None]] = []
+
+    def write(self, path: Path, content: bytes) -> None:
+        """Start to write one file."""
+        while len(self._pending) >= 2:
+            self._pending.pop(0).result()
+        self._pending.append(self._thread.submit(self._write, path, content))
+
+    @staticmethod
+    def _write(path: Path, content: bytes) -> None:
+        with atomic(path) as scratch:
+            scratch.write_bytes(content)
+
+    def __exit__(self, *_: object) -> None:
+        self._thread.shutdown()
+        for write in self._pending:
+            write.result()
 
 
 def write_text(path: Path, text: str) -> None:

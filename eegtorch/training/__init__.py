@@ -1,11 +1,15 @@
 """Cross-validated training under Lightning and Hydra."""
 
+from typing import TYPE_CHECKING, Any
+
 from eegtorch.training._augmentation import Augment
 from eegtorch.training._estimator import EEGClassifier
 from eegtorch.training._jobs import train, train_grid
-from eegtorch.training._lightning import Tuner
 from eegtorch.training._run import compose_config
 from eegtorch.training._transfer import fine_tune
+
+if TYPE_CHECKING:
+    from eegtorch.training._lightning import Tuner
 
 __all__ = [
     "Augment",
@@ -16,3 +20,16 @@ __all__ = [
     "train",
     "train_grid",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Lightning takes seconds to import, and a run that tunes nothing has no use for it.
+    if name == "Tuner":
+        from eegtorch.training._lightning import Tuner
+
+        return Tuner
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import lightning
 import torch
-import torch.nn.functional as F
 from torch import Tensor, nn
+
+from eegtorch.training._curves import weighted_loss
 
 
 class Tuner(lightning.LightningModule):
@@ -69,10 +70,3 @@ class Tuner(lightning.LightningModule):
         """AdamW over everything that has a gradient."""
         parameters = [p for p in self.model.parameters() if p.requires_grad]
         return torch.optim.AdamW(parameters, lr=self._lr, weight_decay=self._weight_decay)
-
-
-def weighted_loss(logits: Tensor, y: Tensor, class_weights: Tensor | None) -> Tensor:
-    """Cross-entropy, averaged over trials and not over weights, so that batches add up."""
-    logits = logits.to(torch.promote_types(logits.dtype, torch.float32))
-    weights = None if class_weights is None else class_weights.to(logits)
-    return F.cross_entropy(logits, y, weights, reduction="sum") / len(y)

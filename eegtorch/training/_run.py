@@ -15,6 +15,7 @@ from eegtorch.core._files import remove, write_json, write_text
 from eegtorch.core._table import table
 from eegtorch.data import Trials
 from eegtorch.epilepsy._events import rule_from
+from eegtorch.kernels import backend
 from eegtorch.models import save
 from eegtorch.training._detection import score_detections
 from eegtorch.training._fitting import Fit, fit, probabilities
@@ -82,6 +83,7 @@ def _lead(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
         "shuffled_labels": settings.shuffle_labels,
         "seed": settings.seed,
         "device": str(device),
+        "kernels": backend(device),
         "versions": versions(),
     }
     metrics |= paradigm_metrics(metrics, results, trials, settings)

@@ -17,7 +17,6 @@ from typing import Any
 import cloudpickle
 import torch
 import torch.distributed as dist
-from lightning.pytorch.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
 from torch.distributed.rendezvous import rendezvous
 
 from eegtorch.errors import InputError
@@ -111,27 +110,3 @@ def _broadcast(task: Callable[[], Any] | None) -> Callable[[], Any] | None:
     box = [cloudpickle.dumps(task)]
     dist.broadcast_object_list(box, device=torch.device("cpu"))
     return task if dist.get_rank() == 0 else cloudpickle.loads(box[0])
-
-
-class Environment(LightningEnvironment):
-    """Tells Lightning of the team, so that it starts no processes and reads nothing from Slurm."""
-
-    def __init__(self, settings: TrainerSettings) -> None:
-        super().__init__()
-        self._rank, self._devices = dist.get_rank() if settings.n_ranks > 1 else 0, settings.devices
-
-    @property
-    def creates_processes_externally(self) -> bool:
-        """They are running already."""
-        return True
-
-    def local_rank(self) -> int:
-        """Within the node."""
-        return self._rank % self._devices
-
-    def node_rank(self) -> int:
-        """Of the node."""
-        return self._rank // self._devices
-
-    def teardown(self) -> None:
-        """The team outlives each of Lightning's fits."""

@@ -14,25 +14,26 @@ from typing import Any, NamedTuple, cast
 
 import lightning
 import torch
+import torch.distributed as dist
 from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.loggers import TensorBoardLogger
+from lightning.pytorch.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 from lightning.pytorch.strategies import DDPStrategy
 from torch import Tensor, nn
 from torch.utils.data import DataLoader
 
 from eegtorch.core._classes import class_weights
-from eegtorch.core._files import atomic, write_text
+from eegtorch.core._files import BackgroundWriter
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.models._evaluation import logits_of
 from eegtorch.training._augmentation import Augment
-from eegtorch.training._lightning import Tuner, weighted_loss
+from eegtorch.training._curves import Curve, best_epoch, weighted_loss
+from eegtorch.training._lightning import Tuner
 from eegtorch.training._sampling import Batches, ByBatch, epoch_seed, sample
 from eegtorch.training._settings import TrainerSettings
-from eegtorch.training._team import Environment, with_everyone
-
-Curve = list[dict[str, float]]  # a row for each epoch; epoch 0 is the closed-form fit
+from eegtorch.training._team import with_everyone
 
 
 def tune(
@@ -46,21 +47,24 @@ def tune(
     log: Path,
     checkpoint: Path,
     on_epoch: Callable[[int], None],
+    logits: Tensor | None = None,
 ) -> Curve:
     """Tune ``pipeline`` in place, going on from ``checkpoint`` if that exists.
 
     With ``validation`` it stops early and ends at its best epoch, which may be epoch 0. The curve
-    is also written to ``log``, a CSV file.
+    is also written to ``log``, a CSV file. ``logits`` are the pipeline's for the sample of
+    ``train``, if they are known already.
     """
     device = settings.device
     seen = sample(train, settings.sample_size, seed)
     validation = validation and sample(validation, settings.sample_size, seed)
     weights = class_weights(seen.y, len(train.classes), settings.class_weight).float()
     first: dict[str, float] = {"epoch": 0}
-    for name, trials in (("train_loss", seen), ("val_loss", validation)):
+    for name, trials, known in (("train_loss", seen, logits), ("val_loss", validation, None)):
         if trials is not None:
-            logits = logits_of(pipeline, trials.x, device, settings.batch_size)
-            first[name] = float(weighted_loss(logits, trials.y, weights))
+            if known is None:
+                known = logits_of(pipeline, trials.x, device, settings.batch_size)
+            first[name] = float(weighted_loss(known, trials.y, weights))
     del seen
     resumes = checkpoint.exists()
     spell = _Spell(
@@ -104,7 +108,11 @@ class _Spell(NamedTuple):
 
 def _take_part(spell: _Spell, on_epoch: Callable[[int], None]) -> "_Monitor":
     settings, log, checkpoint = spell.settings, spell.log, spell.checkpoint
-    monitor = _Monitor(spell.pipeline, spell.first, settings.patience, spell.seed, log, on_epoch)
+    writer = BackgroundWriter()
+    write_log = partial(writer.write, log)
+    monitor = _Monitor(
+        spell.pipeline, spell.first, settings.patience, spell.seed, write_log, on_epoch
+    )
     module = Tuner(
         spell.pipeline,
         lr=settings.lr,
@@ -120,7 +128,7 @@ def _take_part(spell: _Spell, on_epoch: Callable[[int], None]) -> "_Monitor":
         save_on_train_epoch_end=True,
     )
     device, precision = settings.device, cast(Any, settings.precision)
-    with _quiet_lightning():
+    with _quiet_lightning(), writer:
         trainer = lightning.Trainer(
             accelerator=device.type,
             devices=settings.devices if device.index is None else [device.index],
@@ -131,7 +139,7 @@ def _take_part(spell: _Spell, on_epoch: Callable[[int], None]) -> "_Monitor":
             max_epochs=spell.epochs,
             gradient_clip_val=settings.gradient_clip_val,
             callbacks=[monitor, saver],
-            plugins=[_AtomicCheckpoints(), Environment(settings)],
+            plugins=[_AtomicCheckpoints(writer), _Environment(settings)],
             logger=settings.tensorboard and TensorBoardLogger(log.parent, "", log.stem),
             enable_progress_bar=False,
             enable_model_summary=False,
@@ -155,11 +163,6 @@ def _take_part(spell: _Spell, on_epoch: Callable[[int], None]) -> "_Monitor":
     return monitor
 
 
-def best_epoch(curve: Curve) -> int:
-    """The first epoch with the lowest validation loss."""
-    return int(min(curve, key=lambda row: row["val_loss"])["epoch"])
-
-
 class _Monitor(lightning.Callback):
     """Keeps the curve and the best weights, and stops early. The untuned model competes too."""
 
@@ -169,13 +172,13 @@ class _Monitor(lightning.Callback):
         first: dict[str, float],
         patience: int,
         seed: int,
-        log: Path,
+        write_log: Callable[[bytes], None],
         on_epoch: Callable[[int], None],
     ) -> None:
         self.curve: Curve = [first]
         self.best_weights = copy.deepcopy(pipeline.state_dict())
         self._pipeline, self._patience, self._seed = pipeline, patience, seed
-        self._log, self._on_epoch = log, on_epoch
+        self._write_log, self._on_epoch = write_log, on_epoch
 
     def state_dict(self) -> dict[str, Any]:
         return {"curve": self.curve, "best_weights": self.best_weights}
@@ -210,7 +213,7 @@ class _Monitor(lightning.Callback):
         writer.writeheader()
         writer.writerows(self.curve)
         if trainer.is_global_zero:
-            write_text(self._log, table.getvalue())
+            self._write_log(table.getvalue().encode())
         self._on_epoch(epoch)
 
     def _out_of_patience(self) -> bool:
@@ -218,12 +221,40 @@ class _Monitor(lightning.Callback):
         return "val_loss" in last and last["epoch"] - best_epoch(self.curve) >= self._patience
 
 
+class _Environment(LightningEnvironment):
+    """Tells Lightning of the team, so that it starts no processes and reads nothing from Slurm."""
+
+    def __init__(self, settings: TrainerSettings) -> None:
+        super().__init__()
+        self._rank, self._devices = dist.get_rank() if settings.n_ranks > 1 else 0, settings.devices
+
+    @property
+    def creates_processes_externally(self) -> bool:
+        """They are running already."""
+        return True
+
+    def local_rank(self) -> int:
+        """Within the node."""
+        return self._rank % self._devices
+
+    def node_rank(self) -> int:
+        """Of the node."""
+        return self._rank // self._devices
+
+    def teardown(self) -> None:
+        """The team outlives each of Lightning's fits."""
+
+
 class _AtomicCheckpoints(TorchCheckpointIO):
+    def __init__(self, writer: BackgroundWriter) -> None:
+        self._writer = writer
+
     def save_checkpoint(
         self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
     ) -> None:
-        with atomic(Path(path)) as scratch, scratch.open("wb") as stream:
-            torch.save(checkpoint, stream)
+        content = io.BytesIO()
+        torch.save(checkpoint, content)
+        self._writer.write(Path(path), content.getvalue())
 
 
 @contextlib.contextmanager

@@ -1,0 +1,19 @@
+"""Learning curves: their loss, and their best epoch."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+Curve = list[dict[str, float]]  # a row for each epoch; epoch 0 is the closed-form fit
+
+
+def best_epoch(curve: Curve) -> int:
+    """The first epoch with the lowest validation loss."""
+    return int(min(curve, key=lambda row: row["val_loss"])["epoch"])
+
+
+def weighted_loss(logits: Tensor, y: Tensor, class_weights: Tensor | None) -> Tensor:
+    """Cross-entropy, averaged over trials and not over weights, so that batches add up."""
+    logits = logits.to(torch.promote_types(logits.dtype, torch.float32))
+    weights = None if class_weights is None else class_weights.to(logits)
+    return F.cross_entropy(logits, y, weights, reduction="sum") / len(y)
