@@ -23,7 +23,7 @@ _FLAGS = """Flags:
   --config FILE      train from a sweep's best.yaml or a run's config.yaml
   --multirun         train every combination of options such as model=tangent,plv
   --show-config      print the config with all its options, and stop
-  --version          print the version
+  --version          print the version, and which kernels run
   --help             this text; after a command, with that command's options"""
 
 

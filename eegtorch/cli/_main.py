@@ -12,7 +12,9 @@ from eegtorch import __version__
 from eegtorch._config import compose
 from eegtorch.cli._commands import COMMANDS, grid
 from eegtorch.cli._help import help_text
+from eegtorch.cli._process import prepare
 from eegtorch.errors import InputError, choices
+from eegtorch.kernels import backend, cpu
 
 
 class _Parser(argparse.ArgumentParser):
@@ -22,6 +24,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, or 2 for bad input, 1 for a system fault, 130 if interrupted."""
+    if argv is None:  # the process is ours, and not that of a program that calls this
+        prepare()
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
@@ -61,6 +65,7 @@ def _run(argv: Sequence[str]) -> None:
     given = args.overrides, args.config_dir, args.config
     if args.version:
         print(f"eegtorch {__version__}")
+        print(f"kernels: {backend()}" + (f" ({name})" if (name := cpu.chosen()) else ""))
     elif args.help or args.command is None:
         print(help_text(args.command, args.config_dir))
     elif args.show_config:

@@ -16,6 +16,7 @@ from eegtorch.core._checks import check_choice, check_count, check_fraction
 from eegtorch.core._files import check_writable, remove, write_json, write_text
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
+from eegtorch.kernels import backend
 from eegtorch.launch._launcher import launch, results
 from eegtorch.sweeps._evaluation import Division, Scores, divide, evaluate, mean
 from eegtorch.sweeps._report import render_report, trials_table
@@ -151,6 +152,7 @@ def _conclude(study: Study, search: Search, trials: Trials, division: Division) 
         )
         study.optuna.set_user_attr("tested", tested)
     scores = tested[str(best.number)]
+    on_gpu = settings.trainer.accelerator not in ("auto", "cpu")  # a login node may have none
     metrics = {
         "metric": search.metric,
         "best_trial": best.number,
@@ -164,6 +166,7 @@ def _conclude(study: Study, search: Search, trials: Trials, division: Division) 
         "trials": {state: states.count(state) for state in ("complete", "pruned", "fail")},
         "simulated": trials.simulated,
         "seed": settings.seed,
+        "kernels": backend("cuda" if on_gpu else settings.trainer.device),
         "versions": versions(),
     }
     write_text(search.folder / "report.html", render_report(metrics, study.optuna))
