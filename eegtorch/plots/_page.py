@@ -5,6 +5,7 @@ import io
 from typing import Any
 
 import jinja2
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 
@@ -20,6 +21,10 @@ def render_page(template: str, **values: Any) -> str:
 def picture(figure: Figure, caption: str) -> dict[str, Any]:
     """A figure, ready to embed."""
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
+    # savefig would draw the figure twice, first only to lay it out.
+    figure.set_dpi(130)
+    FigureCanvasAgg(figure).print_png(
+        png, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+    )
     data = base64.b64encode(png.getvalue()).decode()
     return {"data": data, "caption": caption, "width": round(figure.get_figwidth() * 88)}

@@ -1,5 +1,6 @@
 """Scalp maps, drawn by MNE."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -18,6 +19,7 @@ from eegtorch.spatial import electrode_positions
 _SPHERE = (0.0, 0.016, 0.035, 0.1)
 # A map fills the head only if each of these has an electrode within reach, in metres.
 _LANDMARKS, _REACH = ("Fpz", "Oz", "T7", "T8", "Cz"), 0.08
+_CELL, _TITLE = 1.65, 0.2  # inches, of a map and of the line above it
 
 
 def can_map(channels: Sequence[str]) -> bool:
@@ -43,18 +45,39 @@ def scalp_maps(
         raise InputError(f"values has shape {maps.shape}; give (map, {len(channels)} channels)")
     n_columns = min(n_columns, len(maps))
     n_rows = math.ceil(len(maps) / n_columns)
-    figure = Figure(figsize=(1.65 * n_columns + 0.9, 1.7 * n_rows + 0.1), layout="constrained")
+    # Placed by hand, in inches: a layout engine would take longer than the drawing.
+    width, height = _CELL * n_columns + 1.0, (_CELL + _TITLE) * n_rows + 0.1
+    figure = Figure(figsize=(width, height))
     limit = float(np.abs(maps[:, _placed(channels)[0]]).max(initial=0))
+
+    def place(left: float, bottom: float, wide: float, tall: float) -> Axes:
+        return figure.add_axes((left / width, bottom / height, wide / width, tall / height))
+
     for index, one in enumerate(maps):
-        axes = figure.add_subplot(n_rows, n_columns, index + 1)
+        row, column = divmod(index, n_columns)
+        axes = place(
+            _CELL * column + 0.05, height - (_CELL + _TITLE) * (row + 1), _CELL - 0.08, _CELL - 0.08
+        )
         image = draw_map(axes, one, channels, limit)
-        axes.set_title(literal(titles[index]) if titles else "", fontsize=9)
-    figure.colorbar(image, ax=figure.axes, label=unit, shrink=0.8 / n_rows**0.5)
+        axes.set_title(literal(titles[index]) if titles else "", fontsize=9, y=1)
+        axes.set_axis_off()
+    tall = 0.8 * height / n_rows**0.5
+    figure.colorbar(image, cax=place(width - 0.92, (height - tall) / 2, 0.1, tall), label=unit)
     return figure
 
 
 def draw_map(axes: Axes, values: np.ndarray, channels: Sequence[str], limit: float) -> AxesImage:
     """One map, on a colour scale from ``-limit`` to ``limit``."""
+    rows, info, extrapolate = _montage(tuple(channels))
+    style = {"cmap": "RdBu_r", "vlim": (-limit or -1, limit or 1), "contours": 0, "sphere": _SPHERE}
+    return mne.viz.plot_topomap(
+        values[rows], info, axes=axes, show=False, extrapolate=extrapolate, **style
+    )[0]
+
+
+@functools.lru_cache(maxsize=4)
+def _montage(channels: tuple[str, ...]) -> tuple[np.ndarray, mne.Info, str]:
+    """The rows that can be drawn, their places, and how far from them a map may reach."""
     if not can_map(channels):
         raise InputError(
             f"too few of {', '.join(channels)} have a known position; a map needs most channels, "
@@ -64,10 +87,8 @@ def draw_map(axes: Axes, values: np.ndarray, channels: Sequence[str], limit: flo
     placed = dict(zip(map(str, rows), positions, strict=True))
     info = mne.create_info(list(placed), 1.0, "eeg")
     info.set_montage(mne.channels.make_dig_montage(placed, coord_frame="head"), verbose="error")
-    style = {"cmap": "RdBu_r", "vlim": (-limit or -1, limit or 1), "contours": 0, "sphere": _SPHERE}
     gaps = np.linalg.norm(electrode_positions(_LANDMARKS).numpy()[:, None] - positions, axis=-1)
-    style["extrapolate"] = "head" if gaps.min(1).max() < _REACH else "local"
-    return mne.viz.plot_topomap(values[rows], info, axes=axes, show=False, **style)[0]
+    return rows, info, "head" if gaps.min(1).max() < _REACH else "local"
 
 
 def _placed(channels: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
