@@ -1,6 +1,7 @@
 """Copying, which on a CPU can take as long as the arithmetic of a filter."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 import torch
 from torch import Tensor
@@ -12,6 +13,7 @@ def concatenate(parts: Sequence[Tensor]) -> Tensor:
         return torch.cat(list(parts), -1)
     sizes = [part.shape[-1] for part in parts]
     joined = parts[0].new_empty(*parts[0].shape[:-1], sum(sizes))
-    for place, part in zip(joined.split(sizes, -1), parts, strict=True):
-        place.copy_(part)
+    # Not ``split``, whose views refuse a gradient; under vmap a part hides that it needs one.
+    for end, part in zip(accumulate(sizes), parts, strict=True):
+        joined.narrow(-1, end - part.shape[-1], part.shape[-1]).copy_(part)
     return joined

@@ -80,7 +80,9 @@ class FIR(TapFilter):
     def _windowed(self, low: Tensor, high: Tensor) -> Tensor:
         half = self.n_taps // 2
         lags = torch.arange(-half, half + 1, dtype=low.dtype, device=low.device)
-        ideal = 2 * high * torch.sinc(2 * high * lags) - 2 * low * torch.sinc(2 * low * lags)
+        # Not torch.sinc, whose second derivative at 0 is NaN.
+        waves = torch.sin(math.tau * high * lags) - torch.sin(math.tau * low * lags)
+        ideal = torch.where(lags == 0, 2 * (high - low), waves / (math.pi * (lags + (lags == 0))))
         # The gain is made exactly 1 at 0 Hz if that passes, else at Nyquist, else mid-band.
         unit = torch.where(low == 0, 0, torch.where(high == 0.5, 0.5, (low + high) / 2))
         if self._stop:
