@@ -45,7 +45,7 @@ class PlanCache(Generic[T]):
             return self.get(key, build)
         if (
             torch.compiler.is_compiling()
-            or torch.jit.is_tracing()
+            or torch._C._is_tracing()
             or (parameter.requires_grad and torch.is_grad_enabled())
             or type(parameter) is not nn.Parameter  # a stand-in, as under torch.func
             or parameter.is_meta

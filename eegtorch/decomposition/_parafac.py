@@ -20,8 +20,8 @@ from eegtorch.decomposition._starts import random_start
 from eegtorch.errors import InputError
 from eegtorch.kernels.internal import keep_freed_memory
 
-# In plain torch, a group of items goes through all its sweeps together. It is this many chunks large: enough to
-# spread the cost of the many small operations, few enough to stay in a CPU's last cache.
+# In plain torch, a group of items goes through all its sweeps together. It is this many chunks
+# large: enough to spread the cost of the small operations, few enough for a CPU's last cache.
 _GROUP = 8
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -18,6 +18,8 @@ from eegtorch.filters._iir import Streaming, joined, plan_for
 from eegtorch.filters._ladder import butterworth_order, design
 from eegtorch.filters._state_space import System
 from eegtorch.kernels import internal as kernels
+
+_NARROW = 0.025  # of its upper edge: float32 sections would misplace a narrower band's poles
 
 
 class Butterworth(BandFilter):
@@ -56,6 +58,11 @@ class Butterworth(BandFilter):
         kinds = bands.kinds
         starts = [i for i, kind in enumerate(kinds) if i == 0 or kind != kinds[i - 1]]
         self._runs = [(kinds[i], i, j) for i, j in pairwise([*starts, len(kinds)])]
+        self._in_float64 = any(
+            kernels.needs_float64(self.order, kernels.KINDS.index(kind))
+            or (low and high and high - low < _NARROW * high)
+            for kind, (low, high) in zip(kinds, bands.pairs, strict=True)
+        )
 
     @classmethod
     def from_specification(
@@ -92,15 +99,7 @@ class Butterworth(BandFilter):
                 f"more than {pad}; pass a longer signal, lower order or pass zero_phase=False"
             )
         if kernels.runs_native(x):
-            rows = x.reshape(-1, x.shape[-1])
-            edges = self._plan("edges", lambda: self.bands(x.device) / self.sfreq)
-            parts = [
-                kernels.butterworth(
-                    rows, edges[i:j], self.order, kernels.KINDS.index(kind), self._pad(kind)
-                )
-                for kind, i, j in self._runs
-            ]
-            y = _join(parts, 1).view(*x.shape[:-1], len(self.bands), x.shape[-1])
+            y = self._natively(x)
         else:
             plans = self._plan((x.device, x.dtype, x.shape[-1]), lambda: self._build(x))
             y = map_chunks(
@@ -127,7 +126,7 @@ class Butterworth(BandFilter):
         if x.numel() == 0:
             return self._drop_band_axis(x.new_empty(*batch, len(self.bands), n_samples)), state
         rows = x.reshape(-1, n_samples)
-        plans: Sequence[Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]]
+        plans: list[Any]
         if kernels.runs_native(rows):
             systems = self._plan("stream", lambda: list(map(joined, self._design(x.device))))
             plans = [partial(_stream_natively, system) for system in systems]
@@ -162,6 +161,30 @@ class Butterworth(BandFilter):
 
     def _pad(self, kind: Kind) -> int:
         return 3 * (self._n_states(kind) + 1) if self.zero_phase else 0  # SciPy's default
+
+    def _natively(self, x: Tensor) -> Tensor:
+        designs = self._for_kernels(x.device)
+
+        def apply(rows: Tensor) -> Tensor:
+            return _join([kernels.butterworth(rows, *design) for design in designs], 1)
+
+        if self._in_float64 and x.dtype != torch.float64:
+            return map_chunks(
+                lambda rows: apply(rows.double()).to(x.dtype), x, growth=len(self.bands) / 4
+            )
+        return apply(x.reshape(-1, x.shape[-1])).view(*x.shape[:-1], len(self.bands), x.shape[-1])
+
+    def _for_kernels(self, device: torch.device) -> list[tuple[Tensor, int, int, int]]:
+        """The edges, order, kind and pad of each run of bands, as the kernels take them."""
+
+        def build() -> list[tuple[Tensor, int, int, int]]:
+            edges = self.bands(device) / self.sfreq
+            return [
+                (edges[i:j], self.order, kernels.KINDS.index(kind), self._pad(kind))
+                for kind, i, j in self._runs
+            ]
+
+        return self._plan("kernels", build)
 
     def _design(self, device: torch.device) -> list[System]:
         edges = self.bands(device)

@@ -13,7 +13,7 @@ from eegtorch.errors import InputError
 from eegtorch.kernels import internal as kernels
 
 PADDINGS = ("zeros", "reflect", "edge")
-# The kernel holds a vector's width of rows. Beyond this length they leave the cache, and torch is quicker.
+# The kernel transforms a vector's width of rows at once. Longer ones would leave the cache.
 LONGEST_NATIVE = 2**15
 
 

@@ -40,14 +40,8 @@ def couple(a: Surface, b: Surface, device: torch.device) -> Coupling:
     back, double_back = (single, double) if a is b else _layers(b, a, device, 0.0)
     single = (single + back.T).div_(2)
     between_curls = kernels.bem_curls if kernels.runs_native(single) else _between_curls
-    hypersingular = between_curls(
-        single,
-        *(
-            part
-            for s in (a, b)
-            for part in (s._faces(device).curls(), s.triangles.to(device), len(s.vertices))
-        ),
-    )
+    sides = [(s._faces(device).curls(), s.triangles.to(device), len(s.vertices)) for s in (a, b)]
+    hypersingular = between_curls(single, *sides[0], *sides[1])
     return Coupling(single, double, double_back, hypersingular)
 
 
@@ -92,14 +86,16 @@ def _layers(
 ) -> tuple[Tensor, Tensor]:
     """The single and the double layer. The latter's integral over ``source`` is ``total``."""
     tests, sources = (s.vertices[s.triangles].to(device) for s in (test, source))
-    rules = [_rule(_FINE, tests, split) for split in (False, True)]
+    rules = (_rule(_FINE, tests, split) for split in (False, True))
+    near_rule, touching_rule = (torch.cat([at.T, weights.unsqueeze(0)]) for at, weights in rules)
     integrate = kernels.bem_layers if kernels.runs_native(tests) else _integrate
     return integrate(
         tests,
         sources,
         source.triangles.to(device),
         len(source.vertices),
-        *(torch.cat([points.T, weights.unsqueeze(0)]) for points, weights in rules),
+        near_rule,
+        touching_rule,
         _NEAR,
         _TOUCHING,
         total,

@@ -15,10 +15,12 @@ def runs_native(x: Tensor) -> bool:
     """Whether an operator on ``x`` should call its registered operation."""
     if x.device.type != "cpu" or x.dtype not in (torch.float32, torch.float64) or 0 in x.shape:
         return False
-    if torch.compiler.is_exporting() or torch.jit.is_tracing():  # these must run without eegtorch
+    if torch.compiler.is_exporting():  # the program must run without eegtorch
         return False
     if torch.compiler.is_compiling():
         return cpu.chosen() is not None and not torch._C._are_functorch_transforms_active()
+    if torch._C._is_tracing():  # so must TorchScript's
+        return False
     if cpu.chosen() is None:
         if not os.environ.get("EEGTORCH_KERNELS"):
             _say_that_it_is_slower()

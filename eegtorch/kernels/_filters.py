@@ -1,6 +1,7 @@
-"""The operations of ``butterworth.cpp``, ``stream.cpp`` and ``convolution.cpp``."""
+"""The operations along time: Butterworth banks, streams and convolution."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -11,6 +12,11 @@ from eegtorch.kernels._operation import expect, operation, within
 KINDS = ("lowpass", "highpass", "bandpass", "bandstop")
 
 
+def needs_float64(order: int, kind: int) -> bool:
+    """A wide band-stop's sections have huge gains that cancel, which float32 cannot bear."""
+    return KINDS[kind] == "bandstop" and order > 1
+
+
 @operation(n_batched=1, is_linear=lambda *_: True)
 def butterworth(x: Tensor, edges: Tensor, order: int, kind: int, pad: int) -> Tensor:
     """``(row, time)`` to ``(row, band, time)``; zero phase with ``pad`` samples, causal with 0.
@@ -18,7 +24,7 @@ def butterworth(x: Tensor, edges: Tensor, order: int, kind: int, pad: int) -> Te
     ``edges`` are fractions of the sampling rate, and ``kind`` is a place in ``KINDS``.
     """
     expect("x", x, None, "item", "time")
-    _check_design(edges, order, kind, pad, x.shape[1])
+    _check_design(x, edges, order, kind, pad)
     return new_output(x, x.shape[0], edges.shape[0], x.shape[1])
 
 
@@ -30,7 +36,7 @@ def butterworth_backward(
     expect("grad", grad, None, "item", edges.shape[0], "time")
     n_rows, n_bands, n_samples = grad.shape
     expect("x", x, grad.dtype, n_rows if x.numel() else 0, n_samples)
-    _check_design(edges, order, kind, pad, n_samples)
+    _check_design(x, edges, order, kind, pad)
     of_x = new_output(grad, n_rows if to_x else 0, n_samples)
     return of_x, edges.new_empty(n_bands if x.shape[0] == n_rows else 0, 2)
 
@@ -42,11 +48,71 @@ def _butterworth_gradient(
     return butterworth_backward(grad, x if needed[1] else x[:0], *design, needed[0])
 
 
-def _check_design(edges: Tensor, order: int, kind: int, pad: int, n_samples: int) -> None:
+@operation(n_batched=1, n_results=2)
+def bank_covariance(
+    x: Tensor, edges: Tensor, filters: Tensor, order: int, kind: int, pad: int, shrinkage: float
+) -> tuple[Tensor, Tensor]:
+    """Each band's covariance, and its ``filters``' output, of :func:`butterworth` on trials.
+
+    ``x`` is ``(trial, channel, time)``, and ``filters`` is ``(band, component, channel)``, perhaps
+    without components. The results have a trial axis and then a band axis.
+    """
+    shapes = _check_trials(x, edges, filters, order, kind, pad)
+    return new_output(x, *shapes[0]), new_output(x, *shapes[1])
+
+
+@operation()
+def bank_covariance_backward(
+    of_covariance: Tensor,
+    of_filtered: Tensor,
+    x: Tensor,
+    edges: Tensor,
+    filters: Tensor,
+    order: int,
+    kind: int,
+    pad: int,
+    shrinkage: float,
+    to_x: bool,
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The gradients of ``x`` if ``to_x``, of ``edges``, and each trial's of ``filters``."""
+    shapes = _check_trials(x, edges, filters, order, kind, pad)
+    expect("of_covariance", of_covariance, x.dtype, *shapes[0])
+    expect("of_filtered", of_filtered, x.dtype, *shapes[1])
+    of_x = new_output(x, x.shape[0] if to_x else 0, *x.shape[1:])
+    return of_x, edges.new_empty(edges.shape), x.new_empty(x.shape[0], *filters.shape)
+
+
+@bank_covariance.gradient
+def _bank_covariance_gradient(
+    grads: Sequence[Tensor | None], needed: Sequence[bool], _: object, x: Tensor, *rest: Any
+) -> Sequence[Tensor]:
+    pairs = zip(grads, _check_trials(x, *rest[:-1]), strict=True)
+    filled = (x.new_zeros(shape) if grad is None else grad for grad, shape in pairs)
+    of_x, of_edges, of_filters = bank_covariance_backward(*filled, x, *rest, needed[0])
+    return of_x, of_edges, of_filters.sum(0)
+
+
+def _check_trials(
+    x: Tensor, edges: Tensor, filters: Tensor, order: int, kind: int, pad: int
+) -> list[tuple[int, ...]]:
+    """Returns the shapes of the results."""
+    expect("x", x, None, "item", "channel", "time")
+    n_trials, n_channels, n_samples = x.shape
+    _check_design(x, edges, order, kind, pad)
+    expect("filters", filters, x.dtype, edges.shape[0], "item", n_channels)
+    return [
+        (n_trials, edges.shape[0], n_channels, n_channels),
+        (n_trials, *filters.shape[:2], n_samples),
+    ]
+
+
+def _check_design(x: Tensor, edges: Tensor, order: int, kind: int, pad: int) -> None:
     expect("edges", edges, torch.float64, "band", 2)
     within("order", order, 1)
     within("kind", kind, 0, len(KINDS) - 1)
-    within("pad", pad, 0, n_samples - 1)
+    within("pad", pad, 0, x.shape[-1] - 1)
+    if needs_float64(order, kind):
+        expect("the input of a band-stop", x, torch.float64, *x.shape)
 
 
 @operation(n_batched=2, n_results=2)

@@ -26,7 +26,7 @@ def covariance(x: Tensor, shrinkage: float) -> Tensor:
 def covariance_backward(grad: Tensor, x: Tensor, shrinkage: float) -> Tensor:
     """The gradient of ``x``."""
     expect("x", x, None, "item", "item", "channel", "time")
-    outer, inner, n_channels, n_samples = x.shape
+    outer, inner, n_channels, _ = x.shape
     expect("grad", grad, x.dtype, outer, inner, n_channels, n_channels)
     return _laid_out_like(x)
 

@@ -55,6 +55,7 @@ class Operation:
     def gradient(self, function: F) -> F:
         """Decorates the compiled backward: ``(grad, needed, outputs, *arguments)`` to gradients.
 
+        With several results, ``grad`` has one for each, or None for one that was not used.
         It gives those of the leading arguments, or None to leave them to the portable form.
         """
         self._gradient = function
@@ -87,7 +88,8 @@ class Operation:
         if all(grad is None for grad in grads):
             found = []
         elif self._gradient is not None and not torch.is_grad_enabled():
-            found = self._gradient(grads[0], needed, list(saved), *arguments)
+            grad = grads[0] if self._n_results == 1 else grads
+            found = self._gradient(grad, needed, list(saved), *arguments)
         if found is None:
             found = self._through_portable_form(grads, needed, arguments)
         return tuple(found[k] if need and k < len(found) else None for k, need in enumerate(needed))
@@ -97,6 +99,11 @@ class Operation:
     ) -> list[Tensor | None]:
         if self.portable is None:
             raise InputError(f"torch.ops.eegtorch.{self.name} has no derivative; detach its input")
+        if arguments[0].numel() == 0:
+            return [
+                torch.zeros_like(a) if need else None
+                for a, need in zip(arguments, needed, strict=True)
+            ]
         higher = torch.is_grad_enabled()
         with torch.enable_grad():
             # Aliases, or an argument that was computed from another would be counted twice.
@@ -123,8 +130,10 @@ class Operation:
 
     def _vmap(self, info: Any, axes: tuple[int | None, ...], *arguments: Any) -> tuple[Any, Any]:
         size, n = info.batch_size, self._n_batched
-        pairs = list(zip(arguments, axes, strict=True))
-        if n and all(axis is None for axis in axes[n:]):
+        pairs = [
+            (a, k if isinstance(a, Tensor) else None) for a, k in zip(arguments, axes, strict=True)
+        ]
+        if n and all(k is None for _, k in pairs[n:]):
             stacks = [
                 a.expand(size, *a.shape) if k is None else a.movedim(k, 0) for a, k in pairs[:n]
             ]

@@ -12,7 +12,7 @@ MODES = ("symmetric", "reflect", "periodic", "constant", "zero")
 
 @operation(n_batched=1, is_linear=lambda *_: True)
 def dwt(x: Tensor, filters: Tensor, level: int, mode: int) -> Tensor:
-    """``(row, time)`` to ``(row, coefficient)``, for a low- and a high-pass and one of ``MODES``."""
+    """``(row, time)`` to ``(row, coefficient)``, for the two filters and one of ``MODES``."""
     expect("x", x, None, "item", "time")
     return new_output(x, x.shape[0], _n_coefficients(x, filters, level, mode, x.shape[1]))
 

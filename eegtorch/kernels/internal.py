@@ -1,7 +1,14 @@
 """What eegtorch's operators use of the kernels. None of it is public."""
 
 from eegtorch.kernels._choice import runs_native
-from eegtorch.kernels._filters import KINDS, butterworth, convolution, stream
+from eegtorch.kernels._filters import (
+    KINDS,
+    bank_covariance,
+    butterworth,
+    convolution,
+    needs_float64,
+    stream,
+)
 from eegtorch.kernels._matrices import (
     FUNCTIONS,
     congruence,
@@ -19,6 +26,7 @@ __all__ = [
     "FUNCTIONS",
     "KINDS",
     "MODES",
+    "bank_covariance",
     "bem_curls",
     "bem_layers",
     "butterworth",
@@ -30,6 +38,7 @@ __all__ = [
     "eigenvalues",
     "keep_freed_memory",
     "matrix_function",
+    "needs_float64",
     "new_output",
     "parafac",
     "phase_locking",

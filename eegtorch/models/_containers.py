@@ -12,6 +12,7 @@ from eegtorch.core import Stage, check_signal
 from eegtorch.core._checks import check_choice, check_training_set
 from eegtorch.errors import InputError
 from eegtorch.models._building import Context, check_arguments, construct, infer_arguments, resolve
+from eegtorch.models._fusion import is_watched, run_fused
 
 Stages = Sequence[Any] | Mapping[str, Any]
 
@@ -136,7 +137,8 @@ class Container(Stage, ABC):
                 fit(x, y)
             with torch.no_grad():
                 parts = [stage(part) for part in x.split(_FIT_BATCH)]
-            return parts[0] if len(parts) == 1 else torch.cat(parts), context.after(stage)
+            is_whole = len(parts) == 1 and isinstance(parts[0], Tensor)
+            return parts[0] if is_whole else torch.cat(parts), context.after(stage)
 
 
 class Pipeline(Container):
@@ -158,9 +160,7 @@ class Pipeline(Container):
 
     def forward(self, x: Tensor) -> Tensor:
         """Pass ``x`` through each stage in turn."""
-        for stage in self.stages.values():
-            x = stage(x)
-        return x
+        return _in_series(list(self.stages.values()), x)
 
     def _fit_stages(
         self, x: Tensor, y: Tensor | None, context: Context, earlier: nn.Module | None
@@ -214,6 +214,29 @@ class Branches(Container):
         results = [self._fit_stage(name, x, y, context, earlier) for name in list(self.stages)]
         after = results[0][1] if self.combine == "sum" else Context(None, None, context.n_classes)
         return self._combine([output for output, _ in results]), after
+
+
+def _in_series(stages: list[nn.Module], x: Tensor) -> Tensor:
+    while stages:
+        fused = _first_three(stages, x) if len(stages) > 2 else None
+        x, stages = (stages[0](x), stages[1:]) if fused is None else (fused, stages[3:])
+    return x
+
+
+def _first_three(stages: list[nn.Module], x: Tensor) -> Tensor | None:
+    """Their output, if one kernel can do the first two and the start of the third."""
+    third = stages[2]
+    if type(third) is not Branches:
+        outputs = run_fused(stages[:2], [third], x)
+        return None if outputs is None else outputs[0]
+    branches = list(third.stages.values())
+    chains = [list(b.stages.values()) if type(b) is Pipeline else [b] for b in branches]
+    if any(map(is_watched, (third, *branches))):
+        return None
+    outputs = run_fused(stages[:2], [chain[0] for chain in chains], x)
+    if outputs is None:
+        return None
+    return third._combine([_in_series(c[1:], y) for c, y in zip(chains, outputs, strict=True)])
 
 
 def _as_stage(item: Any) -> nn.Module:

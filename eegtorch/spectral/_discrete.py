@@ -1,4 +1,4 @@
-"""The discrete wavelet transform, compiled or as banded products, with PyWavelets' filter tables."""
+"""The discrete wavelet transform, compiled or as banded products, with PyWavelets' filters."""
 
 from collections.abc import Sequence
 
@@ -34,7 +34,9 @@ class _FilterBank:
         """Approximation and detail, each ``(row, (time + n_taps - 1) // 2)``."""
         n, overlap = rows.shape[-1], self.n_taps - 2
         count = (n + self.n_taps - 1) // 2
-        index = self._edges.get((n, mode), lambda: _outside(rows, overlap, 2 * count - n, mode))
+        index = self._edges.get(
+            (int(n), mode), lambda: _outside(rows, overlap, 2 * count - n, mode)
+        )
         edges = rows.gather(1, index.expand(rows.shape[0], -1))
         edges = torch.zeros_like(edges) if mode == "zero" else edges
         before, after = edges.split([overlap, 2 * count - n], -1)

@@ -129,7 +129,7 @@ def _named(stages: Any) -> dict[str, Any]:
 
 
 def _fronts(trials: Trials, settings: Settings) -> tuple[Front, Front]:
-    """The leading stages with nothing to fit: those that never change, then those that tuning does."""
+    """The leading stages with nothing to fit: those that stay fixed, then those that are tuned."""
     context = Context(trials.sfreq, trials.channels, None)
     fixed, learning, tunes = Front({}, context), Front({}, context), settings.trainer.max_epochs > 0
     augments = tunes and any(vars(settings.trainer.augment).values())  # acts on the raw signal

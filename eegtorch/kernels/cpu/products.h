@@ -77,10 +77,11 @@ template <int NVectors, class T>
 INLINE void multiply_panel(Strided<T> a, Rows<const T> b, Rows<T> c, Index j, Into into,
                            Upcoming* upcoming) {
   const Index end = into == kAddUpper ? std::min(c.count, j + NVectors * kWidth<T>) : c.count;
+  constexpr int tall = NVectors == 1 ? 8 : 4;  // at least eight sums, to hide the latency
   Index i = 0;
-  for (; i + 4 <= end; i += 4) {
+  for (; i + tall <= end; i += tall) {
     if (upcoming) upcoming->fetch(12);
-    multiply_tile<4, NVectors>(a, b, c, i, j, into);
+    multiply_tile<tall, NVectors>(a, b, c, i, j, into);
   }
   for (; i < end; ++i) multiply_tile<1, NVectors>(a, b, c, i, j, into);
 }
