@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs
+KERNELS := setup.py $(wildcard eegtorch/kernels/cpu/*.cpp eegtorch/kernels/cpu/*.h)
+
+.PHONY: demo test lint docs sanitize
 
 # Train on simulated EEG. Running it again replaces runs/demo.
 demo: $(VENV)/.installed
@@ -20,13 +22,25 @@ lint: $(VENV)/.installed-dev
 docs: $(VENV)/.installed
 	$(BIN)/python docs/build_api.py
 
+# The kernels' property tests under AddressSanitizer and UBSan, on a copy. It needs Linux and GCC.
+# Python itself never frees everything, so leaks are not looked for.
+sanitize: $(VENV)/.installed-dev
+	rm -rf build/sanitize && mkdir -p build/sanitize
+	cp -r configs eegtorch experiments tests LICENSE README.md pyproject.toml setup.py build/sanitize
+	cd build/sanitize && rm -f eegtorch/kernels/cpu/*.so && \
+	  EEGTORCH_CXXFLAGS="-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all" \
+	  $(abspath $(BIN))/python setup.py --quiet build_ext --inplace && \
+	  LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" \
+	  ASAN_OPTIONS=detect_leaks=0 EEGTORCH_KERNELS=native \
+	  $(abspath $(BIN))/python -m pytest --capture=sys tests/kernels -k "properties or refused"
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml | $(BIN)/python
+$(VENV)/.installed: pyproject.toml $(KERNELS) | $(BIN)/python
 	$(BIN)/python -m pip install --editable .
 	touch $@
 
-$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+$(VENV)/.installed-dev: pyproject.toml $(KERNELS) | $(BIN)/python
 	$(BIN)/python -m pip install --editable ".[dev]"
 	touch $@ $(VENV)/.installed

@@ -2,9 +2,12 @@
 
 They are plain shared libraries that use nothing of torch or of Python, so one wheel serves every
 version of both. Everything else about the package is in pyproject.toml.
+
+EEGTORCH_CXXFLAGS adds flags after ours, and EEGTORCH_WIDTHS=baseline,avx2 builds only those.
 """
 
 import os
+import shlex
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -31,6 +34,8 @@ if sysconfig.get_platform().endswith("x86_64"):
     AVX2 = ["-mavx2", "-mfma", "-mtune=skylake"]
     WIDTHS["avx2"] = ["-DVECTOR_BYTES=32", *AVX2]
     WIDTHS["avx512"] = ["-DVECTOR_BYTES=64", *AVX2, "-mavx512f", "-mavx512dq", "-mavx512vl"]
+EXTRA = shlex.split(os.environ.get("EEGTORCH_CXXFLAGS", ""))
+WANTED = {"baseline", *(os.environ.get("EEGTORCH_WIDTHS") or ",".join(WIDTHS)).split(",")}
 
 
 class BuildKernels(build_ext):
@@ -49,7 +54,7 @@ class BuildKernels(build_ext):
         with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
             objects = list(pool.map(compile_one, ext.sources))
         self.compiler.link_shared_object(
-            objects, str(target), extra_postargs=["-pthread"], target_lang="c++"
+            objects, str(target), extra_postargs=["-pthread", *EXTRA], target_lang="c++"
         )
 
 
@@ -59,11 +64,12 @@ setup(
             f"eegtorch.kernels.cpu._{name}",
             sorted(map(str, SOURCES.glob("*.cpp"))),
             depends=sorted(map(str, SOURCES.glob("*.h"))),
-            extra_compile_args=FLAGS + flags,
+            extra_compile_args=FLAGS + flags + EXTRA,
             optional=True,
             py_limited_api=True,
         )
         for name, flags in WIDTHS.items()
+        if name in WANTED
     ],
     cmdclass={"build_ext": BuildKernels},
     options={"bdist_wheel": {"py_limited_api": "cp311"}},

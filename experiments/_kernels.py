@@ -1,5 +1,6 @@
 """Count what a GPU would be asked to do, on any device."""
 
+import os
 from collections.abc import Callable
 from typing import Any, NamedTuple
 from unittest import mock
@@ -45,8 +46,11 @@ class _Counter(TorchDispatchMode):
 
 
 def count(operator: Callable[[torch.Tensor], torch.Tensor], x: torch.Tensor) -> Counts:
-    """A forward and a backward pass at a GPU's chunk size, with any plan made beforehand."""
-    with mock.patch.object(_chunking, "_CPU_BYTES_PER_THREAD", _chunking._GPU_BYTES):
+    """A forward and a backward pass in the portable form at a GPU's chunk size, with plans made."""
+    with (
+        mock.patch.object(_chunking, "_CPU_BYTES_PER_THREAD", _chunking._GPU_BYTES),
+        mock.patch.dict(os.environ, EEGTORCH_KERNELS="torch"),
+    ):
         operator(x.requires_grad_())
         if isinstance(operator, torch.nn.Module):
             operator.zero_grad()  # adding to an earlier gradient would be one more kernel

@@ -12,6 +12,11 @@ os.environ.setdefault("MNE_USE_NUMBA", "false")  # compiling takes longer than t
 import pytest
 import torch
 
+from eegtorch.kernels import cpu
+
+if not cpu.LIBRARIES:  # without a compiler, the tests run on the portable form
+    os.environ.setdefault("EEGTORCH_KERNELS", "torch")
+
 
 @pytest.fixture(autouse=True)
 def seeded():

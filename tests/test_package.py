@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-SOURCES = ["eegtorch", "configs", "pyproject.toml", "README.md", "LICENSE"]
+SOURCES = ["eegtorch", "configs", "pyproject.toml", "setup.py", "README.md", "LICENSE"]
 
 
 def run(*command, **options):
@@ -53,16 +53,29 @@ def test_operators_and_models_import_nothing_heavy():
     }
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
-def test_it_trains_when_installed_outside_the_checkout(route, tmp_path):
+@pytest.mark.parametrize("route", ["wheel", "git", "no compiler"])
+def test_it_trains_when_installed_outside_the_checkout(route, tmp_path, monkeypatch):
+    if route == "no compiler":
+        for name in ("CC", "CXX"):
+            monkeypatch.setenv(name, str(tmp_path / "none"))
+    elif shutil.which("c++") is None:
+        pytest.skip("needs a C++ compiler")
+    monkeypatch.delenv("EEGTORCH_KERNELS", raising=False)
+    monkeypatch.setenv("EEGTORCH_WIDTHS", "baseline")  # the quickest build that shows the route
+    monkeypatch.setenv("EEGTORCH_CXXFLAGS", "-O0")
     source, site = tmp_path / "source", tmp_path / "site"
     source.mkdir()
     for name in SOURCES:
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / name)
+    for library in list(source.rglob("*.so")):
+        library.unlink()
     offline = ["--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check"]
     if route == "wheel":
         run(sys.executable, "-m", "pip", "wheel", *offline, "--wheel-dir", tmp_path, source)
         package = next(tmp_path.glob("*.whl"))
+        assert "-abi3-" in package.name
+    elif route == "no compiler":
+        package = source
     else:
         if shutil.which("git") is None:
             pytest.skip("needs git")
@@ -78,7 +91,10 @@ def test_it_trains_when_installed_outside_the_checkout(route, tmp_path):
         ("configs", site / "eegtorch/configs"),
     ):
         for path in (ROOT / folder).rglob("*.*"):
-            assert path.suffix == ".pyc" or (installed / path.relative_to(ROOT / folder)).exists()
+            assert (
+                path.suffix in (".pyc", ".so")
+                or (installed / path.relative_to(ROOT / folder)).exists()
+            )
     elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     where = "from eegtorch._config import shipped_configs; print(shipped_configs())"
     assert run(sys.executable, "-c", where, **elsewhere).startswith(str(site))
@@ -89,5 +105,17 @@ def test_it_trains_when_installed_outside_the_checkout(route, tmp_path):
         "data.effect=0.7",
         "output=out",
     ]
-    assert "simulated" in run(sys.executable, site / "bin/eegtorch", "train", *options, **elsewhere)
-    assert json.loads((tmp_path / "out/metrics.json").read_text())["roc_auc"] > 0.8
+    command = [sys.executable, site / "bin/eegtorch", "train", *options]
+    done = subprocess.run(command, capture_output=True, text=True, **elsewhere)
+    assert "simulated" in done.stdout, done.stderr
+    metrics = json.loads((tmp_path / "out/metrics.json").read_text())
+    assert metrics["roc_auc"] > 0.8
+    assert metrics["kernels"] == ("torch" if route == "no compiler" else "native")
+    assert done.stderr.count("compiled kernels were not built") == (route == "no compiler")
+
+
+def test_a_run_that_tunes_nothing_does_not_import_lightning(tmp_path):
+    options = ["model=tangent", "trainer.max_epochs=0", "data.n_subjects=1", "data.n_runs=2"]
+    arguments = ["train", *options, f"output={tmp_path}"]
+    _, modules = imported_after(f"from eegtorch.cli import main; assert main({arguments}) == 0")
+    assert "lightning" not in modules

@@ -28,6 +28,7 @@ APPLICATIONS = {
     "configs",
     "data",
     "inference",
+    "kernels",
     "launch",
     "plots",
     "sweeps",

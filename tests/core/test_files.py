@@ -1,6 +1,6 @@
 import pytest
 
-from eegtorch.core._files import atomic, write_text
+from eegtorch.core._files import BackgroundWriter, atomic, write_text
 
 
 def interrupt_writing(path, folder):
@@ -26,3 +26,12 @@ def test_a_folder_is_replaced_whole(tmp_path):
     with atomic(tmp_path / "model") as scratch:
         write_text(scratch / "new", "")
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["model", "new"]
+
+
+def test_background_writes_end_in_order_and_their_errors_are_raised(tmp_path):
+    with BackgroundWriter() as writer:
+        for number in range(9):
+            writer.write(tmp_path / "file", bytes([number]))
+    assert (tmp_path / "file").read_bytes() == bytes([8])
+    with pytest.raises(FileExistsError), BackgroundWriter() as writer:
+        writer.write(tmp_path / "file/below", b"")

@@ -48,13 +48,21 @@ def test_lengths_at_the_edges_of_blocks(n_samples):
 
 @pytest.mark.parametrize("zero_phase", [True, False])
 @pytest.mark.parametrize(
-    ("low", "high", "sfreq", "order"), [(0.1, 4, 2048, 4), (0.5, 4, 256, 4), (0.5, 120, 250, 12)]
+    ("low", "high", "sfreq", "order"),
+    [(0.1, 4, 2048, 4), (0.5, 4, 256, 4), (0.5, 120, 250, 12), (10, 10.02, 250, 4)],
 )
 def test_float32_is_within_1e_5_of_float64(low, high, sfreq, order, zero_phase):
     x = (1e-5 * noise(3, 60 * sfreq)).float()
     reference = signal.sosfiltfilt if zero_phase else signal.sosfilt
     ours = Butterworth(low, high, sfreq, order=order, zero_phase=zero_phase)
     assert_near(ours(x), reference(sections(low, high, sfreq, order), x.double()), 1e-5)
+
+
+@pytest.mark.parametrize("order", [1, 4])
+def test_a_wide_band_stop_is_as_accurate_in_float32(order):
+    x = noise(3, 5000).float()
+    expected = signal.sosfiltfilt(sections(0.2, 100, 250, order, stop=True), x.double())
+    assert_near(Butterworth(0.2, 100, 250, order=order, stop=True)(x), expected, 1e-5)
 
 
 def test_a_large_offset_costs_nothing_even_at_the_edges():

@@ -51,6 +51,21 @@ def test_cutoffs_may_start_on_their_limits_and_still_move():
     assert (stage.bands.offset.grad != 0).all()
 
 
+@pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
+def test_the_design_is_kept_until_the_cutoffs_move_by_any_route(design):
+    x, stage, designed = noise(300), design(8, 32, 160, learnable=True), []
+    stage.bands.register_forward_hook(lambda *_: designed.append(True))
+    with torch.no_grad():
+        first = stage(x)
+        assert stage(x).equal(first)
+        assert len(designed) == 1
+        stage.bands.offset.data[0, 1] = -0.5  # which no version counter sees
+        moved = stage(x)
+    assert not moved.allclose(first)
+    assert moved.equal(stage(x))
+    assert stage(x).requires_grad
+
+
 def test_a_loaded_state_takes_effect_at_once():
     x, stage = noise(300), Butterworth(8, 32, 160, learnable=True).eval()
     with torch.no_grad():

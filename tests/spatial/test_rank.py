@@ -93,6 +93,17 @@ def test_the_mean_converges_on_widely_spread_matrices_or_warns():
         riemannian_mean(x, max_iter=2)
 
 
+def test_a_warm_start_reaches_the_same_mean_sooner():
+    signals = noise(2, 40, 6, 12) * torch.logspace(0, 2, 6).double().unsqueeze(1)
+    x = signals @ signals.mT
+    mean = riemannian_mean(x)
+    assert_near(riemannian_mean(x, init=riemannian_mean(x[:, :30])), mean, 1e-8)
+    assert_near(riemannian_mean(x, init=mean, max_iter=1), mean, 1e-8)
+    trials, earlier = x.transpose(0, 1), TangentSpace().fit(x.transpose(0, 1)[:30])
+    warm, cold = TangentSpace()._fit_from(earlier, trials, None), TangentSpace().fit(trials)
+    assert_near(warm(trials), cold(trials), 1e-7)
+
+
 def test_misuse_is_explained():
     x, y, _ = planted()
     with pytest.raises(InputError, match="CSP is not fitted yet"):

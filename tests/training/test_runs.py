@@ -164,6 +164,7 @@ def test_a_harmful_learning_rate_is_stopped_early_and_undone(tmp_path):
         "trainer.max_epochs=20",
         "trainer.patience=2",
         "trainer.lr=1000",
+        "trainer.batch_size=8",  # on the whole set, the fit's gradient is mere rounding
         "data.effect=0.1",
     ]
     metrics = run(tmp_path, *SMALL, *options, "trainer.refit=false")

@@ -1,10 +1,12 @@
 import json
+from functools import partial
 
 import pytest
 from safetensors.torch import load_file
 
-from eegtorch import models, spatial, training
+from eegtorch import filters, models, spatial, training
 from eegtorch.cli import main
+from eegtorch.training import _fitting
 from tests.compare import assert_near
 from tests.files import read_table
 
@@ -20,7 +22,7 @@ def assert_same_run(a, b, tolerance):
     weights = [load_file(folder / "models/simulated-1/weights.safetensors") for folder in (a, b)]
     assert weights[0].keys() == weights[1].keys()
     for name, value in weights[0].items():
-        assert_near(value, weights[1][name], tolerance)
+        assert_near(value.double(), weights[1][name].double(), tolerance)
     assert_near(
         *([float(row["left"]) for row in read_table(f / "held_out.tsv")] for f in (a, b)), tolerance
     )
@@ -81,3 +83,43 @@ def test_shared_stages_run_once_and_change_nothing(tmp_path, monkeypatch):
     )  # besides once for all: the trial fit and the report
     assert_same_run(tmp_path / "true", tmp_path / "false", 1e-3)
     assert len(models.load(tmp_path / "true/models/simulated-1").pipeline) == 4
+
+
+def test_an_untuned_bank_runs_once_for_all_closed_form_fits(tmp_path, monkeypatch):
+    seen, forward = [], filters.Butterworth.forward
+
+    def counting(self, x):
+        seen.append(len(x) * (self.bands.offset is not None))
+        return forward(self, x)
+
+    monkeypatch.setattr(filters.Butterworth, "forward", counting)
+    monkeypatch.setattr(_fitting, "_start", partial(_counted, _fitting._start, seen, in_fits := []))
+    options = [*SMALL, "data.tmax=1.5", "trainer.max_epochs=1"]
+    for share in ("true", "false"):
+        train(tmp_path / share, *options, f"share={share}")
+        assert len(in_fits) == 6
+        assert all(in_fits) if share == "false" else not any(in_fits)
+        in_fits.clear()
+    assert_same_run(tmp_path / "true", tmp_path / "false", 1e-6)
+
+
+def _counted(function, seen, counts, trials, *arguments):
+    """Keep how many trials each fit of the run filters, leaving out the check of the plan."""
+    before, result = sum(seen), function(trials, *arguments)
+    if len(trials) != 16:
+        counts.append(sum(seen) - before)
+    return result
+
+
+def test_the_riemannian_mean_starts_only_from_trials_that_it_is_fitted_on(tmp_path, monkeypatch):
+    fitted_on, warm, original = {}, [], spatial.TangentSpace._fit_from
+
+    def recording(self, earlier, x, y):
+        fitted_on[self] = {matrix.numpy().tobytes() for matrix in x}
+        if earlier is not None:
+            warm.append(fitted_on[earlier] < fitted_on[self])
+        return original(self, earlier, x, y)
+
+    monkeypatch.setattr(spatial.TangentSpace, "_fit_from", recording)
+    train(tmp_path, *TUNED)
+    assert warm == [True] * 3
