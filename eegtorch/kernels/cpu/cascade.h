@@ -59,15 +59,18 @@ class Runner {
     }
   }
 
-  void filter(Lanes<T>* x, Index count) {
+  NOINLINE void filter(Lanes<T>* x, Index count) {
     const Vec<T> d = splat(T(s_.d)), m1 = splat(T(s_.m1)), m2 = splat(T(s_.m2));
+    if (s_.m2 == 0)  // as in a high-pass
+      return run(x, count,
+                 [=](Index i, int k, Vec<T> t, Vec<T> p, Vec<T>) { x[i].v[k] = d * t + m1 * p; });
     run(x, count, [=](Index i, int k, Vec<T> t, Vec<T> p, Vec<T> q) {
       x[i].v[k] = d * t + (m1 * p + m2 * q);
     });
   }
 
   // Adds the inner products of `weights` with the states that `x` drives to `with_p` and `with_q`.
-  void probe(const Lanes<T>* x, const Lanes<T>* weights, Index count) {
+  NOINLINE void probe(const Lanes<T>* x, const Lanes<T>* weights, Index count) {
     Vec<T> of_p[2] = {}, of_q[2] = {};
     run(x, count, [&](Index i, int k, Vec<T>, Vec<T> p, Vec<T> q) {
       of_p[k % 2] += weights[i].v[k] * p, of_q[k % 2] += weights[i].v[k] * q;
