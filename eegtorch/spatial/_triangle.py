@@ -24,7 +24,7 @@ def upper_triangle(x: Tensor, *, diagonal: bool = True) -> Tensor:
     check_square(x)
     size = x.shape[-1]
     rows, columns = torch.triu_indices(size, size, int(not diagonal), device=x.device).unbind()
-    entries = x.flatten(-2).index_select(-1, rows * size + columns)
+    entries = x.flatten(-2).gather(-1, (rows * size + columns).expand(*x.shape[:-2], -1))
     if not diagonal:
         return entries
     return entries * torch.where(rows == columns, 1, x.new_full((), math.sqrt(2)))
