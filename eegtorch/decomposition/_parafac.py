@@ -112,7 +112,8 @@ def decompose(
     with torch.no_grad():
         keep_freed_memory()
         count = max(1, _GROUP * chunk_bytes(x.device) // (math.prod(sizes) * x.element_size()))
-        count = len(data) if fits_natively(data) else count
+        if fits_natively(data) and data.stride(-1) == 1:  # then nothing is copied
+            count = len(data)
         groups = [
             _fit(
                 data[first : first + count],

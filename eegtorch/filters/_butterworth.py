@@ -58,11 +58,6 @@ class Butterworth(BandFilter):
         kinds = bands.kinds
         starts = [i for i, kind in enumerate(kinds) if i == 0 or kind != kinds[i - 1]]
         self._runs = [(kinds[i], i, j) for i, j in pairwise([*starts, len(kinds)])]
-        self._in_float64 = any(
-            kernels.needs_float64(self.order, kernels.KINDS.index(kind))
-            or (low and high and high - low < _NARROW * high)
-            for kind, (low, high) in zip(kinds, bands.pairs, strict=True)
-        )
 
     @classmethod
     def from_specification(
@@ -162,16 +157,24 @@ class Butterworth(BandFilter):
     def _pad(self, kind: Kind) -> int:
         return 3 * (self._n_states(kind) + 1) if self.zero_phase else 0  # SciPy's default
 
+    @property
+    def _in_float64(self) -> bool:
+        """Whether the kernel would lose accuracy in float32."""
+        return any(
+            kernels.needs_float64(self.order, kernels.KINDS.index(kind))
+            or (low and high and high - low < _NARROW * high)
+            for kind, (low, high) in zip(self.bands.kinds, self.bands.pairs, strict=True)
+        )
+
     def _natively(self, x: Tensor) -> Tensor:
-        designs = self._for_kernels(x.device)
+        designs, dtype = self._for_kernels(x.device), torch.float64 if self._in_float64 else x.dtype
 
         def apply(rows: Tensor) -> Tensor:
-            return _join([kernels.butterworth(rows, *design) for design in designs], 1)
+            parts = [kernels.butterworth(rows.to(dtype), *design) for design in designs]
+            return _join(parts, 1).to(x.dtype)
 
-        if self._in_float64 and x.dtype != torch.float64:
-            return map_chunks(
-                lambda rows: apply(rows.double()).to(x.dtype), x, growth=len(self.bands) / 4
-            )
+        if len(designs) > 1 or dtype != x.dtype:  # these make temporaries, and the kernel none
+            return map_chunks(apply, x, growth=len(self.bands) / 8)
         return apply(x.reshape(-1, x.shape[-1])).view(*x.shape[:-1], len(self.bands), x.shape[-1])
 
     def _for_kernels(self, device: torch.device) -> list[tuple[Tensor, int, int, int]]:

@@ -37,12 +37,10 @@ def covariance(x: Tensor, *, shrinkage: Shrinkage = None) -> Tensor:
     # Ledoit and Wolf's rule needs the centred signal, which the kernel never forms.
     if shrinkage == "ledoit_wolf" or not kernels.runs_native(x) or few_and_large:
         return _covariance(x, shrinkage)
-    items = x if x.ndim == 4 else x.reshape(-1, x.shape[-3] if x.ndim > 2 else 1, *x.shape[-2:])
     if isinstance(shrinkage, str):
-        y = shrunk(kernels.covariance(items, 0.0), items, shrinkage)
-    else:
-        y = kernels.covariance(items, float(shrinkage or 0))
-    return y.view(*x.shape[:-1], n_channels)
+        return map_chunks(lambda part: shrunk(covariance(part), part, shrinkage), x, item_ndim=2)
+    items = x if x.ndim == 4 else x.reshape(-1, x.shape[-3] if x.ndim > 2 else 1, *x.shape[-2:])
+    return kernels.covariance(items, float(shrinkage or 0)).view(*x.shape[:-1], n_channels)
 
 
 @kernels.covariance.portable_form
