@@ -77,9 +77,9 @@ def riemannian_mean(
     Args:
         x: Positive definite matrices, ``(..., trial, channel, channel)``.
         max_iter: Most iterations.
-        tol: Stop once the mean tangent vector is this short. By default 1e-9 in float64 and 1e-4
-            in float32, times the number of channels. 0 runs every iteration and never waits for
-            a GPU.
+        tol: Stop once the mean tangent vector is this short, or the rate of convergence says that
+            the present step makes it so. By default 1e-9 in float64 and 1e-4 in float32, times the
+            number of channels. 0 runs every iteration and never waits for a GPU.
         init: Where to start, ``(..., channel, channel)``, such as the mean of some of the matrices.
             By default their arithmetic mean.
 
@@ -108,16 +108,24 @@ def riemannian_mean(
     root, whiten = sqrtm(mean), invsqrtm(mean)
     step, previous = torch.ones_like(size), None
     for iteration in range(1, check_count("max_iter", max_iter) + 1):
-        direction = logm(congruence(x.movedim(-3, 0), whiten.squeeze(-3))).mean(0).unsqueeze(-3)
-        if previous is not None:  # Barzilai-Borwein; the curvature is never below 1
+        logs = logm(congruence(x.movedim(-3, 0), whiten.squeeze(-3)))
+        direction = logs.mean(0).unsqueeze(-3)
+        if iteration == (2 if init is None else 1):  # the first step from near the mean
+            step = 1 / _curvature(logs.detach())
+        elif previous is not None:  # Barzilai-Borwein; the curvature is never below 1
             change = (previous * (previous - direction.detach())).sum((-2, -1), keepdim=True)
             ratio = divide(previous.square().sum((-2, -1), keepdim=True), change)
             step = torch.where(change > 0, step * ratio, step).clamp(0.05, 1)
+        length = remaining = torch.linalg.matrix_norm(direction.detach())
+        if (
+            previous is not None
+        ):  # this step shrinks it as the last did; fivefold at most, to be safe
+            remaining = length * divide(length, torch.linalg.matrix_norm(previous)).clamp(0.2, 1)
         previous = direction.detach()
         ahead, back = expm(torch.stack([direction, -direction]) * (step / 2)).unbind()
         root, whiten = root @ ahead, back @ whiten
         due = iteration % check_every == 0 or iteration == max_iter
-        if tol and due and not (torch.linalg.matrix_norm(previous) > tol).any():
+        if tol and due and not (remaining > tol).any():
             break
     else:
         if tol:
@@ -128,6 +136,18 @@ def riemannian_mean(
                 stacklevel=3,
             )
     return (root @ root.mT * size).squeeze(-3)
+
+
+def _curvature(logs: Tensor) -> Tensor:
+    """The typical curvature of half the squared distance, from tangent vectors ``(trial, ...)``.
+
+    Between two eigenvalues that lie ``2 h`` apart it is ``h / tanh h``.
+    """
+    n = logs.shape[-1]
+    level = logs.diagonal(dim1=-2, dim2=-1).mean(-1)
+    variance = (torch.linalg.matrix_norm(logs).square() / n - level.square()).mean(0)
+    h = (variance / 2).clamp(min=1e-12).sqrt()
+    return (h / h.tanh())[..., None, None, None]
 
 
 class TangentSpace(Stage):

@@ -15,6 +15,7 @@ from eegtorch.spatial import (
     covariance,
     log_variance,
     riemannian_mean,
+    tangent_space,
 )
 from tests.compare import assert_near, noise
 
@@ -91,6 +92,14 @@ def test_the_mean_converges_on_widely_spread_matrices_or_warns():
     assert_near(riemannian_mean(x), mean_riemann(x.numpy(), tol=1e-10, maxiter=500), 1e-6)
     with pytest.warns(RuntimeWarning, match="did not reach tol"):
         riemannian_mean(x, max_iter=2)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_mean_ends_within_its_tolerance(seed):
+    signals = noise(30, 8, 9 + 5 * seed, seed=seed) * noise(30, 8, 1, seed=9).mul(0.3 * seed).exp()
+    x = signals @ signals.mT
+    for tol in (1e-2, 1e-4, 1e-7):
+        assert tangent_space(x, riemannian_mean(x, tol=tol)).mean(0).norm() <= tol
 
 
 def test_a_warm_start_reaches_the_same_mean_sooner():
