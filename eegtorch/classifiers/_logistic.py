@@ -3,6 +3,7 @@
 from typing import Self
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.classifiers._linear import LinearClassifier
@@ -38,7 +39,10 @@ class LogisticRegression(LinearClassifier):
         from sklearn.linear_model import LogisticRegression as Solver
 
         y, n_classes = self._check_fit(x, y)
-        basis, upper = torch.linalg.qr((x.double() - x.double().mean(0)).T)
+        # A QR factorisation, whose Q is only ever applied to the weights.
+        exact = x.double()
+        reflections, scales = torch.geqrf((exact - exact.mean(0)).T)
+        upper = reflections[: len(scales)].triu()
         # Scaling the features by 1 / size and C by size^2 leaves the optimum, and makes the
         # solver's tolerance mean the same in any unit.
         size = max(float(torch.linalg.matrix_norm(upper, 2)) / len(x) ** 0.5, 1e-4 / self.C**0.5)
@@ -49,7 +53,8 @@ class LogisticRegression(LinearClassifier):
             tol=1e-9,
             max_iter=200,
         ).fit((upper.T / size).cpu().numpy(), y.cpu().numpy())
-        weight = torch.as_tensor(solver.coef_).to(basis) / size @ basis.T
+        weight = F.pad(torch.as_tensor(solver.coef_).to(upper), (0, x.shape[1] - len(upper))) / size
+        weight = torch.ormqr(reflections[:, : len(scales)], scales, weight.T).T
         bias = torch.as_tensor(solver.intercept_)
         if n_classes == 2:  # one log-odds, shared between two logits
             weight, bias = torch.cat([-weight, weight]) / 2, torch.cat([-bias, bias]) / 2
