@@ -23,12 +23,13 @@ def full_precision(function: Callable[P, R]) -> Callable[P, R]:
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
         raised: Any = [_at_least_float32(value) for value in args]
         named: Any = {name: _at_least_float32(value) for name, value in kwargs.items()}
-        with contextlib.ExitStack() as stack:
-            for device_type in ("cpu", "cuda"):
-                if torch.is_autocast_enabled(device_type):
-                    stack.enter_context(torch.autocast(device_type, enabled=False))
-            if not torch.compiler.is_compiling():
-                stack.enter_context(_exact_products())
+        casting = [kind for kind in ("cpu", "cuda") if torch.is_autocast_enabled(kind)]
+        if casting:
+            with torch.autocast(casting[0], enabled=False):
+                return wrapper(*raised, **named)
+        if torch.compiler.is_compiling():
+            return function(*raised, **named)
+        with _exact_products():
             return function(*raised, **named)
 
     return wrapper

@@ -140,6 +140,7 @@ def test_torchs_transforms_give_what_the_portable_form_gives(use, build, monkeyp
         assert_near(ours, theirs, 1e-8)
 
 
+@pytest.mark.skipif(torch.__version__ < "2.10", reason="it reports compiling as exporting")
 def test_a_compiled_model_keeps_its_kernels_in_one_graph():
     model, x = fitted("motor", 8, 160, 1)
     graphs = []

@@ -155,7 +155,7 @@ class Eigensolver {
       const auto turns = active & (square > least);
       const V sine = turns ? f / length : V{}, cosine = turns ? g / length : one;
       const V below = d_[i + 1] - p, r = (d_[i] - below) * sine + 2 * cosine * b;
-      e_[i + 1] = active & (T(i + 1) < bottom) ? (turns ? length : g) : e_[i + 1];
+      e_[i + 1] = (active & (T(i + 1) < bottom)) ? (turns ? length : g) : e_[i + 1];
       s = active ? sine : s, c = active ? cosine : c;
       p = active ? sine * r : p, g = active ? cosine * r - b : g;
       d_[i + 1] = active ? below + p : d_[i + 1];
