@@ -23,7 +23,8 @@ from eegtorch.sweeps._report import render_report, trials_table
 from eegtorch.sweeps._space import read_space, starting_point, with_parameters
 from eegtorch.sweeps._study import JOURNAL, Study, alive, mend
 from eegtorch.sweeps._worker import Search, settings_of, work
-from eegtorch.training._output import changed_option, digest_of
+from eegtorch.training._digest import Digest
+from eegtorch.training._output import changed_option
 from eegtorch.training._plan import load_trials
 from eegtorch.training._scores import SCORES, versions
 from eegtorch.training._settings import Settings
@@ -79,7 +80,7 @@ def sweep(config: DictConfig) -> dict[str, Any]:
         raise InputError(
             f"{folder} holds {', '.join(present)}, which no sweep wrote; choose another output"
         )
-    trials = load_trials(settings)
+    trials, digest = load_trials(settings)
     division = divide(trials, settings, options.test_fraction)
     search = Search(
         folder,
@@ -96,7 +97,7 @@ def sweep(config: DictConfig) -> dict[str, Any]:
         for name in _WRITTEN * settings.overwrite:
             remove(folder / name)
         study = Study(folder)
-        _check_or_begin(study, search, content, digest_of(trials))
+        _check_or_begin(study, search, content, digest)
         study.reclaim()
         left = options.trials - sum(trial.state.is_finished() for trial in study.optuna.trials)
         try:
@@ -114,10 +115,10 @@ def _launch(settings: Settings, tasks: list[Any]) -> list[Any]:
     return results(launch(settings.launcher, tasks, len(tasks), Path(settings.output), **shape))
 
 
-def _check_or_begin(study: Study, search: Search, content: dict[str, Any], digest: str) -> None:
+def _check_or_begin(study: Study, search: Search, content: dict[str, Any], digest: Digest) -> None:
     if not study.optuna.trials:
         study.optuna.set_user_attr(
-            "begun", {"format_version": 1, "config": content, "data": digest}
+            "begun", {"format_version": 1, "config": content, "data": digest.text}
         )
         study.optuna.enqueue_trial(starting_point(search.space, search.config))
     begun, remedy = (
@@ -129,8 +130,7 @@ def _check_or_begin(study: Study, search: Search, content: dict[str, Any], diges
             f"{change[0]} is {change[2]}, but the sweep in {search.folder} began with "
             f"{change[1]}; {remedy}"
         )
-    if begun["data"] != digest:
-        raise InputError(f"the data has changed since the sweep in {search.folder} began; {remedy}")
+    digest.check(begun["data"], f"the sweep in {search.folder} began", remedy)
 
 
 def _conclude(study: Study, search: Search, trials: Trials, division: Division) -> dict[str, Any]:

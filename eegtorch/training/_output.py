@@ -1,6 +1,5 @@
 """The output folder of a run: what may be replaced, and what may be resumed."""
 
-import hashlib
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +7,11 @@ from omegaconf import OmegaConf
 
 from eegtorch._config import escaped, resolved
 from eegtorch.core._files import check_writable, remove, write_text
-from eegtorch.data import Trials
 from eegtorch.errors import InputError
+from eegtorch.training._digest import Digest
 from eegtorch.training._settings import Settings
 
 _HEADER = "# The resolved config of eegtorch train. Digest of the trials: "
-_MOST_DIGESTED = 512
 # metrics.json marks a finished run, so it goes first; config.yaml marks the folder, so it is last.
 _WRITTEN = (
     "metrics.json",
@@ -74,15 +72,14 @@ class Output:
         """Whether this resumes a run that has nothing left to do."""
         return self._resuming and (self.path / "metrics.json").exists()
 
-    def begin(self, trials: Trials) -> None:
+    def begin(self, digest: Digest) -> None:
         """Start afresh, or check that the trials are those of the run that is resumed."""
-        digest = digest_of(trials)
         if self._resuming:
-            if digest != self._stored_digest():
-                raise InputError(
-                    f"the data has changed since the run in {self.path} began; restore it, or "
-                    "start again with overwrite=true"
-                )
+            digest.check(
+                str(self._stored_digest()),
+                f"the run in {self.path} began",
+                "restore it, or start again with overwrite=true",
+            )
             for leftover in list(self.path.rglob(".*.partial")):
                 remove(leftover)
             return
@@ -94,7 +91,7 @@ class Output:
                     (self.path / name).replace(self._previous / name)
         for name in _WRITTEN[:-1]:
             remove(self.path / name)
-        write_text(self._file, f"{_HEADER}{digest}\n{self.yaml}")
+        write_text(self._file, f"{_HEADER}{digest.text}\n{self.yaml}")
 
     def finish(self) -> None:
         """Drop the state, and the run that this one replaces."""
@@ -133,14 +130,6 @@ def changed_option(stored: dict[str, Any], config: dict[str, Any]) -> tuple[str,
         if not {key, key.partition(".")[0]} & {*_FREE} and before.get(key) != now.get(key):
             return key, before.get(key), now.get(key)
     return None
-
-
-def digest_of(trials: Trials) -> str:
-    """Of the signals and labels. In a corpus some windows stand for all, which may take hours."""
-    stride = 1 + len(trials) // _MOST_DIGESTED if trials.derives_montage else 1
-    digest = hashlib.sha256(trials.read(slice(None, None, stride)).contiguous().numpy().data)
-    digest.update(repr([trials.y.tolist(), trials.subject.tolist(), trials.run.tolist()]).encode())
-    return digest.hexdigest()
 
 
 def _flatten(content: dict[str, Any], prefix: str = "") -> dict[str, Any]:

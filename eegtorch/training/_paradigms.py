@@ -101,7 +101,7 @@ def _variants(settings: Settings) -> dict[str, dict[str, float]]:
     for window in settings.report.windows or [None]:
         cut = {} if window is None else {"tmin": window[0], "tmax": window[1]}
         sliding = {"window": None, "step": None} if window and "window" in settings.data else {}
-        whole = load_trials(dataclasses.replace(settings, data=settings.data | cut | sliding))
+        whole, _ = load_trials(dataclasses.replace(settings, data=settings.data | cut | sliding))
         row = table["as trained" if window is None else "{:g} to {:g} s".format(*window)] = {}
         groups = plan(whole, settings)
         for name, channels in (settings.report.electrodes or {"all": None}).items():

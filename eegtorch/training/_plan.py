@@ -15,6 +15,7 @@ from eegtorch.errors import InputError
 from eegtorch.inference._table import check_classes
 from eegtorch.models import load, save
 from eegtorch.training._augmentation import Augment
+from eegtorch.training._digest import Digest, digest_of
 from eegtorch.training._fitting import fit_closed_form, stops_early
 from eegtorch.training._settings import Settings, call_target
 from eegtorch.training._transfer import aligned, check_tunable, matched
@@ -35,24 +36,28 @@ class Group(NamedTuple):
         return re.sub(r'[\x00-\x1f<>:"/\\|?*]|^\.|[. ]$', "_", self.name)
 
 
-def load_trials(settings: Settings) -> Trials:
-    """The data set that the config names."""
+def load_trials(settings: Settings) -> tuple[Trials, Digest]:
+    """The data set that the config names, and its digest."""
     trials = call_target("data", settings.data)
     if not isinstance(trials, Trials):
         raise InputError(
             f"data._target_ returned a {type(trials).__name__}; it must return eegtorch.data.Trials"
         )
     check_classes(trials.classes)
-    if settings.init is None:
-        trials = aligned(trials, settings.alignment)
-    else:
+    alignment = settings.alignment
+    if settings.init is not None:
         check_tunable(start := load(settings.init))
         if settings.trainer.max_epochs == 0:
             raise InputError("init needs tuning, but trainer.max_epochs is 0; raise it")
-        trials = aligned(matched(trials, start), start.alignment)
-    if not settings.shuffle_labels:
-        return trials
-    y, generator = trials.y.clone(), np.random.default_rng(settings.seed)
+        trials, alignment = matched(trials, start), start.alignment
+    if settings.shuffle_labels:
+        trials = _shuffled(trials, settings.seed)
+    digest = digest_of(trials, settings.data["_target_"], alignment is not None)
+    return aligned(trials, alignment), digest
+
+
+def _shuffled(trials: Trials, seed: int) -> Trials:
+    y, generator = trials.y.clone(), np.random.default_rng(seed)
     for subject, run in dict.fromkeys(zip(trials.subject, trials.run, strict=True)):
         here = np.flatnonzero((trials.subject == subject) & (trials.run == run))
         y[here] = trials.y[generator.permutation(here)]

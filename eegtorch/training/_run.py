@@ -61,10 +61,10 @@ def _lead(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
     output = Output(settings, content)
     if output.finished:
         return dict(json.loads((output.path / "metrics.json").read_bytes()))
-    trials = load_trials(settings)
+    trials, digest = load_trials(settings)
     groups = plan(trials, settings)
     check_report(trials, settings)
-    output.begin(trials)
+    output.begin(digest)
 
     results, sections = [], []
     total = sum(len(group.folds) + 1 for group in groups)

@@ -85,9 +85,9 @@ def test_the_untouched_data_has_no_say_in_the_search(tmp_path, monkeypatch):
         return sweeps.sweep(sweeps.compose_config(options)), rows(tmp_path / name)
 
     def turned(settings):
-        trials = load(settings)
+        trials, digest = load(settings)
         trials.y[trials.run == "run-5"] ^= 1
-        return trials
+        return trials, digest
 
     first, load = run("a"), _sweep.load_trials
     monkeypatch.setattr(_sweep, "load_trials", turned)
