@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -78,13 +79,21 @@ class Trials:
 
     def __getitem__(self, index: Index | NDArray[np.bool_]) -> "Trials":
         """Some of the trials, by their indices or a mask."""
-        names = ("x", "y", "subject", "run", "onset", "event")
-        return replace(self, **{name: getattr(self, name)[index] for name in names})
+        names = ("y", "subject", "run", "onset", "event")
+        rest = {name: getattr(self, name)[index] for name in names}
+        return replace(self, x=self._select(index), **rest)
 
     def read(self, index: Index | Tensor | slice = slice(None)) -> Tensor:
         """The samples of all trials, or of some."""
-        x = self.x[index]
+        x = self._select(index)
         return x if isinstance(x, Tensor) else x.read()
+
+    def _select(self, index: Any) -> Any:
+        if isinstance(self.x, Tensor) and isinstance(index, Tensor | np.ndarray):
+            places = torch.arange(len(self), device=self.x.device)[index]
+            if places.ndim == 1:  # this copies whole trials, where indexing goes sample by sample
+                return self.x.index_select(0, places)
+        return self.x[index]
 
     def load(self) -> "Trials":
         """The same trials, in memory."""

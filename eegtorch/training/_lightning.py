@@ -69,4 +69,10 @@ class Tuner(lightning.LightningModule):
     def configure_optimizers(self) -> torch.optim.Optimizer:
         """AdamW over everything that has a gradient."""
         parameters = [p for p in self.model.parameters() if p.requires_grad]
-        return torch.optim.AdamW(parameters, lr=self._lr, weight_decay=self._weight_decay)
+        # One kernel in place of a dozen a tensor. Lightning cannot clip its gradients under AMP.
+        fused = all(
+            p.is_cpu and p.is_floating_point() and p.is_contiguous() for p in parameters
+        ) and (self._trainer is None or self._trainer.precision == "32-true")
+        return torch.optim.AdamW(
+            parameters, lr=self._lr, weight_decay=self._weight_decay, fused=fused or None
+        )
