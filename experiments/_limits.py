@@ -1,4 +1,4 @@
-"""The bare work that a row cannot do without, in the same chunks and with the same libraries."""
+"""The bare work that a row cannot do without: its memory traffic, or its arithmetic."""
 
 from collections.abc import Callable
 
@@ -27,20 +27,15 @@ def transforms(
     return "the FFTs", lambda: map_chunks(both_ways, x, growth=dtype.itemsize / 4)
 
 
-def inverse_transforms(x: torch.Tensor, size: int, n_bands: int) -> Limit:
-    def bank(rows: torch.Tensor) -> torch.Tensor:
-        spectra = torch.fft.fft(rows, size).unsqueeze(1).expand(-1, n_bands, -1)
-        return torch.fft.ifft(spectra, norm="forward").real[..., : x.shape[-1]]
-
-    return "the FFTs", lambda: map_chunks(bank, x, growth=2 * n_bands)
+def writing(shape: tuple[int, ...], device: torch.device) -> Limit:
+    result = torch.empty(shape, device=device)
+    return "writing the result", lambda: result.fill_(1)
 
 
-def locking(x: torch.Tensor) -> Limit:
-    def work(part: torch.Tensor) -> torch.Tensor:
-        other = torch.fft.irfft(torch.fft.rfft(part), norm="forward")
-        return part @ part.mT + part @ other.mT
-
-    return "FFTs and products", lambda: map_chunks(work, x, item_ndim=2)
+def arithmetic(operations: float, device: torch.device) -> Limit:
+    """As many additions and multiplications, in one square product, which runs at the peak rate."""
+    matrix = torch.randn(2 * [round((operations / 2) ** (1 / 3))], device=device)
+    return "its arithmetic", lambda: matrix @ matrix
 
 
 def cross_spectra(x: torch.Tensor, n_freqs: int) -> Limit:
@@ -69,7 +64,8 @@ def products(x: torch.Tensor, rank: int, sweeps: int) -> Limit:
 
 def factorisation(size: int, device: torch.device) -> Limit:
     matrix = torch.randn(size, size, dtype=torch.float64, device=device)
-    return "one LU factorisation", lambda: torch.linalg.lu_factor(matrix)
+    definite = matrix + matrix.T + size * torch.eye(size, device=device)
+    return "one Cholesky factorisation", lambda: torch.linalg.cholesky(definite)
 
 
 def covariances(count: int, n_channels: int, n_samples: int, device: torch.device) -> Limit:

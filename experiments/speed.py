@@ -4,344 +4,41 @@ python experiments/speed.py [ROW ...] [--device cuda]
 """
 
 import argparse
-import atexit
-import shutil
-import tempfile
-import warnings
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
-from types import ModuleType
 
-import _earlier
-import _limits
-import numpy as np
-import scipy.fft
-import scipy.signal
+import _contests
 import torch
-from _head_peers import RADII, by_openmeeg, errors, sphere_problem
 from _timing import Contest, hardware, race
-
-import eegtorch
-from eegtorch import connectivity, decomposition, filters, forward, spectral
-from eegtorch.core._fft import fast_length
-
-TRIALS = (256, 64, 1000)
-
-
-def noise(*shape: int) -> torch.Tensor:
-    return torch.randn(shape, generator=torch.Generator().manual_seed(0))
-
-
-def sections(low: float, high: float, sfreq: float) -> np.ndarray:
-    return scipy.signal.butter(4, [low, high], "bandpass", fs=sfreq, output="sos")
-
-
-def in_threads(function: Callable[[np.ndarray], object], x: np.ndarray, pieces: int = 32) -> list:
-    """Give a single-threaded peer as many threads as torch has, and pieces that fit the cache."""
-    with ThreadPoolExecutor(torch.get_num_threads()) as pool:
-        return list(pool.map(function, np.array_split(x, min(len(x), pieces))))
-
-
-def zero_phase(
-    shape: tuple[int, ...], low: float, high: float, sfreq: float, device: torch.device
-) -> Contest:
-    x, sos = noise(*shape), sections(low, high, sfreq).astype(np.float32)
-    peer = partial(scipy.signal.sosfiltfilt, sos)
-    return Contest(
-        partial(filters.Butterworth(low, high, sfreq), x.to(device)),
-        {
-            "SciPy sosfiltfilt": partial(peer, x.numpy()),
-            "SciPy sosfiltfilt, in threads": partial(in_threads, peer, x.numpy()),
-        },
-        1e-3,  # SciPy's float32 sections are the less accurate side
-        limit=_limits.copies(x.to(device)),
-    )
-
-
-def causal_with_gradient(device: torch.device) -> Contest:
-    from torchaudio.functional import lfilter
-
-    x = noise(*TRIALS).to(device).requires_grad_()
-    sos = torch.as_tensor(sections(8, 32, 250), dtype=torch.float32, device=device)
-
-    def by_sections(y: torch.Tensor) -> torch.Tensor:
-        for section in sos:
-            y = lfilter(y, section[3:], section[:3], clamp=False)
-        return y
-
-    def both_ways(function: Callable[[torch.Tensor], torch.Tensor]) -> list[torch.Tensor]:
-        y = function(x)
-        return [y.detach(), *torch.autograd.grad(y, x, x.detach())]
-
-    ours = filters.Butterworth(8, 32, 250, zero_phase=False)
-    peers = {"torchaudio lfilter": partial(both_ways, by_sections)}
-    return Contest(partial(both_ways, ours), peers, 1e-4, limit=_limits.copies(x, 2))
-
-
-def fir(device: torch.device) -> Contest:
-    x = noise(*TRIALS)
-    taps = scipy.signal.firwin(413, [8, 32], pass_zero=False, fs=250).astype(np.float32)
-    peer = partial(scipy.signal.fftconvolve, in2=taps[None, None], mode="same", axes=-1)
-
-    def with_workers() -> np.ndarray:
-        with scipy.fft.set_workers(torch.get_num_threads()):
-            return peer(x.numpy())
-
-    return Contest(
-        partial(filters.FIR(8, 32, 250, n_taps=413), x.to(device)),
-        {
-            "SciPy fftconvolve": with_workers,
-            "SciPy fftconvolve, in threads": partial(in_threads, peer, x.numpy()),
-        },
-        1e-5,
-        limit=_limits.transforms(x.to(device), fast_length(1206)),
-    )
-
-
-def plv(device: torch.device) -> Contest:
-    with warnings.catch_warnings(action="ignore"):
-        from braindecode.functional import plv_time
-
-    # braindecode doubles the term at Nyquist, unlike SciPy, so the input is given none.
-    spectrum = torch.fft.rfft(noise(*TRIALS))
-    x = torch.fft.irfft(spectrum[..., :-1], TRIALS[-1]).to(device)
-    return Contest(
-        partial(connectivity.plv, x),
-        {"braindecode plv_time": partial(plv_time, x)},
-        2e-3,
-        limit=_limits.locking(x),
-    )
-
-
-def morlet(device: torch.device) -> Contest:
-    from mne.time_frequency import tfr_array_morlet
-
-    x, freqs = noise(64, 32, 1000), np.linspace(8, 32, 25)
-    peer = partial(tfr_array_morlet, sfreq=250, freqs=freqs, output="power", verbose="error")
-    double = x.double().numpy()
-    return Contest(
-        partial(spectral.Morlet(freqs, 250, output="power"), x.to(device)),
-        {
-            "MNE tfr_array_morlet (float64)": partial(peer, double),
-            "MNE tfr_array_morlet (float64), in threads": partial(
-                in_threads, peer, double, pieces=2
-            ),
-        },
-        1e-5,
-        limit=_limits.inverse_transforms(x.to(device), fast_length(1174), len(freqs)),
-    )
-
-
-def dwt(device: torch.device) -> Contest:
-    import pywt
-
-    def joined(result: list) -> object:
-        pieces = result if isinstance(result[0], list) else [result]
-        return [np.hstack([torch.as_tensor(part).cpu() for part in piece]) for piece in pieces]
-
-    x, peer = noise(16_384, 1000), partial(pywt.wavedec, wavelet="db4", level=5)
-    return Contest(
-        partial(spectral.dwt, x.to(device), "db4", 5),
-        {
-            "PyWavelets wavedec": partial(peer, x.numpy()),
-            "PyWavelets wavedec, in threads": partial(in_threads, peer, x.numpy()),
-        },
-        1e-5,
-        joined,
-        limit=_limits.copies(x.to(device)),
-    )
-
-
-def parafac(device: torch.device) -> Contest:
-    """On two planted components with as much noise. What is compared is each trial's error."""
-    from tensorly.decomposition import parafac as peer
-
-    generator = torch.Generator().manual_seed(0)
-    factors = [torch.rand(180, size, 2, generator=generator) ** 4 for size in (21, 11, 300)]
-    x = torch.einsum("nir,njr,nkr->nijk", *factors)
-    x = (x + x.std() * noise(*x.shape)).contiguous()
-
-    def misfits(result: object) -> np.ndarray:
-        if isinstance(result, decomposition.CPResult):
-            model = result.reconstruct().cpu()
-        else:
-            model = torch.from_numpy(np.stack([cp.to_tensor() for cp in result]))
-        return ((x - model).flatten(1).norm(dim=1) / x.flatten(1).norm(dim=1)).numpy()
-
-    def each() -> list:
-        return [
-            peer(one, 2, n_iter_max=50, tol=0, init="random", random_state=0) for one in x.numpy()
-        ]
-
-    return Contest(
-        partial(decomposition.parafac, x.to(device), 2, max_iter=50, tol=0),
-        {"TensorLy parafac (NumPy)": each},
-        1e-5,
-        misfits,
-        limit=_limits.products(x.flatten(1, 2).to(device), 2, 50),
-        lower_is_better=True,
-    )
-
-
-def bem(device: torch.device) -> Contest:
-    """From surfaces to gain. What is compared is the median RDM and magnitude error."""
-    surfaces, sigma, electrodes, positions = problem = sphere_problem()
-    exact = forward.sphere_gain(RADII, *problem[1:])
-    moved = [forward.Surface(s.vertices.to(device), s.triangles) for s in surfaces]
-    return Contest(
-        partial(forward.bem_gain, moved, sigma, electrodes.to(device), positions.to(device)),
-        {"OpenMEEG, adjoint": partial(by_openmeeg, *problem)},
-        0.25,
-        lambda gain: [error.median() for error in errors(gain.cpu(), exact)],
-        limit=_limits.factorisation(3 * 642 + 2 * 1280, device),
-        lower_is_better=True,
-    )
-
-
-def predict(device: torch.device) -> Contest:
-    """From the file to tables and a picture. The peer does other work, so nothing is compared."""
-    import mne
-    from long_recordings import default_model, write_noise
-
-    from eegtorch.inference import predict_files
-
-    folder = Path(tempfile.mkdtemp())
-    atexit.register(shutil.rmtree, folder)
-    file = write_noise(folder / "noise.edf", 10)
-
-    def load_and_filter() -> None:
-        with mne.use_log_level("error"):
-            mne.io.read_raw_edf(file, preload=True).filter(0.5, 45)
-
-    ours = partial(predict_files, default_model().to(device), file, folder / "out", overwrite=True)
-    return Contest(
-        ours,
-        {"MNE, only loading and band-passing": load_and_filter},
-        0,
-        lambda _: 1.0,
-        limit=("reading the file", file.read_bytes),
-    )
-
-
-def burg(device: torch.device) -> Contest:
-    from statsmodels.regression.linear_model import burg as peer
-
-    x = noise(64, 64, 1000)
-    rows = x.flatten(0, 1).double().numpy()
-    on_device = x.to(device)
-    return Contest(
-        lambda: spectral.ar(on_device, 16).coefficients,
-        {"statsmodels burg": lambda: np.stack([peer(row, 16)[0] for row in rows])},
-        1e-5,
-        limit=_limits.transforms(on_device, 1024, torch.float64, 17),
-    )
-
-
-def coherence(device: torch.device) -> Contest:
-    from mne_connectivity import spectral_connectivity_epochs
-
-    x, below = noise(*TRIALS), np.tril_indices(TRIALS[1], -1)
-    double, on_device = x.double().numpy(), x.to(device)
-    options = {"sfreq": 250, "mode": "fourier", "fmin": 4, "fmax": 40, "verbose": "error"}
-    return Contest(
-        lambda: (
-            connectivity.coherence(
-                on_device, 250, over="trials", band=(4, 40), squared=False
-            ).values
-        ),
-        {
-            "mne-connectivity": lambda: spectral_connectivity_epochs(double, **options).get_data(
-                "dense"
-            )
-        },
-        1e-4,
-        lambda values: torch.as_tensor(values).cpu()[below],
-        limit=_limits.cross_spectra(on_device, 145),
-    )
-
-
-def fastica(device: torch.device) -> Contest:
-    """Both run 30 iterations, more than either needs. The sorted patterns are compared."""
-    from sklearn.decomposition import FastICA
-
-    x = torch.linalg.qr(noise(32, 32)).Q * torch.linspace(1, 8, 32) @ noise(32, 60_000) ** 3
-    on_device, samples = x.to(device), x.T.contiguous().numpy()
-
-    def peer() -> np.ndarray:
-        with warnings.catch_warnings(action="ignore"):
-            return (
-                FastICA(whiten_solver="eigh", max_iter=30, tol=0, random_state=0)
-                .fit(samples)
-                .mixing_
-            )
-
-    return Contest(
-        lambda: decomposition.fastica(on_device, max_iter=30, tol=0).mixing,
-        {"scikit-learn FastICA": peer},
-        1e-2,
-        lambda mixing: torch.as_tensor(mixing).abs().sort().values,
-        limit=_limits.products(on_device[None], 32, 30),
-    )
-
-
-def bank_and_covariance(device: torch.device) -> Contest:
-    """The front of the default model. The gradients of the cut-offs are compared too."""
-    x, upstream = noise(32, 64, 480).to(device), noise(32, 3, 64, 64).to(device).abs()
-
-    def step(library: ModuleType) -> Callable[[], list[torch.Tensor]]:
-        bank = library.filters.Butterworth([8, 8, 13], [32, 13, 32], 160, learnable=True)
-        stages = [bank, library.models.BandsFirst(), library.spatial.Covariance(shrinkage=0.001)]
-        model = library.models.Pipeline(stages).to(device)
-
-        def run() -> list[torch.Tensor]:
-            y = model(x)
-            return [y.detach(), torch.autograd.grad(y, bank.bands.offset, upstream)[0] / 1000]
-
-        return run
-
-    peers = {_earlier.PEER: step(_earlier.package())}
-    return Contest(step(eegtorch), peers, 1e-4, limit=_limits.covariances(96, 64, 480, device))
-
-
-def logm(device: torch.device) -> Contest:
-    signals, upstream = noise(270, 64, 200).to(device), noise(270, 64, 64).to(device)
-    x = (signals @ signals.mT / 200).requires_grad_()
-
-    def both_ways(library: ModuleType) -> list[torch.Tensor]:
-        y = library.core.logm(x)
-        return [y.detach(), *torch.autograd.grad(y, x, upstream)]
-
-    peers = {_earlier.PEER: partial(both_ways, _earlier.package())}
-    return Contest(partial(both_ways, eegtorch), peers, 1e-4, limit=_limits.square_products(x, 5))
-
 
 ROWS: dict[str, tuple[str, Callable[[torch.device], Contest]]] = {
     "butterworth": (
         "Zero-phase Butterworth, 8-32 Hz, 256 x 64 x 1000",
-        partial(zero_phase, TRIALS, 8, 32, 250),
+        partial(_contests.zero_phase, _contests.TRIALS, 8, 32, 250),
     ),
     "butterworth_hour": (
         "Zero-phase Butterworth, 0.5-40 Hz, 23 x 921,600",
-        partial(zero_phase, (23, 921_600), 0.5, 40, 256),
+        partial(_contests.zero_phase, (23, 921_600), 0.5, 40, 256),
     ),
-    "causal": ("Causal Butterworth with backward pass, 256 x 64 x 1000", causal_with_gradient),
+    "causal": (
+        "Causal Butterworth with backward pass, 256 x 64 x 1000",
+        _contests.causal_with_gradient,
+    ),
     "bank": (
         "Learnable three-band bank and covariance with backward pass, 32 x 64 x 480",
-        bank_and_covariance,
+        _contests.bank_and_covariance,
     ),
-    "logm": ("`logm` with backward pass, 270 x 64 x 64", logm),
-    "fir": ("FIR, 413 taps, 256 x 64 x 1000", fir),
-    "plv": ("Hilbert and all-pairs PLV, 256 x 64 x 1000", plv),
-    "morlet": ("Morlet power, 25 frequencies, 64 x 32 x 1000", morlet),
-    "dwt": ("DWT, db4, 5 levels, 16,384 x 1000", dwt),
-    "parafac": ("PARAFAC, rank 2, 50 sweeps, 180 x 21 x 11 x 300", parafac),
-    "bem": ("BEM, 3 x 642 vertices, 64 electrodes, 200 sources", bem),
-    "predict": ("`predict`, default seizure model, 19 channels, 10 h", predict),
-    "burg": ("Burg, order 16, 64 x 64 x 1000", burg),
-    "coherence": ("All-pairs coherence over trials, 256 x 64 x 1000", coherence),
-    "fastica": ("FastICA, 30 iterations, 32 x 60,000", fastica),
+    "logm": ("`logm` with backward pass, 270 x 64 x 64", _contests.logm),
+    "fir": ("FIR, 413 taps, 256 x 64 x 1000", _contests.fir),
+    "plv": ("Hilbert and all-pairs PLV, 256 x 64 x 1000", _contests.plv),
+    "morlet": ("Morlet power, 25 frequencies, 64 x 32 x 1000", _contests.morlet),
+    "dwt": ("DWT, db4, 5 levels, 16,384 x 1000", _contests.dwt),
+    "parafac": ("PARAFAC, rank 2, 50 sweeps, 180 x 21 x 11 x 300", _contests.parafac),
+    "bem": ("BEM, 3 x 642 vertices, 64 electrodes, 200 sources", _contests.bem),
+    "predict": ("`predict`, default seizure model, 19 channels, 10 h", _contests.predict),
+    "burg": ("Burg, order 16, 64 x 64 x 1000", _contests.burg),
+    "coherence": ("All-pairs coherence over trials, 256 x 64 x 1000", _contests.coherence),
+    "fastica": ("FastICA, 30 iterations, 32 x 60,000", _contests.fastica),
 }
 
 
