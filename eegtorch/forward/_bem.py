@@ -36,7 +36,7 @@ class BEM(nn.Module):
     Args:
         surfaces: From the inner skull out to the scalp; any number.
         method: ``"symmetric"``, the Galerkin method of OpenMEEG, or ``"collocation"``, MNE's, which
-            is quicker and about ten times less accurate.
+            is about ten times less accurate.
     """
 
     _shares: Tensor
