@@ -1,0 +1,111 @@
+"""What a release stored opens and goes on, with that release's answers."""
+
+import csv
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import torch
+
+from eegtorch import models
+from eegtorch.cli import main
+from tests.compare import assert_near
+from tests.released import interface, jobs, stages
+
+RELEASE = Path(__file__).parent / "289cd97"
+ANSWERS = json.loads((RELEASE / "stages.json").read_bytes())
+INPUTS = stages.inputs()
+
+
+@pytest.fixture
+def copied(tmp_path, monkeypatch):
+    shutil.copytree(RELEASE, tmp_path / "copy", ignore=shutil.ignore_patterns("stages"))
+    monkeypatch.chdir(tmp_path / "copy")
+
+
+def assert_same(found, expected, where=""):
+    """Keys may have been added, and numbers may differ by rounding."""
+    if isinstance(expected, dict):
+        for key in expected.keys() - {"versions"}:
+            assert_same(found[key], expected[key], f"{where}.{key}")
+    elif isinstance(expected, list):
+        for k, pair in enumerate(zip(found, expected, strict=True)):
+            assert_same(*pair, f"{where}[{k}]")
+    else:
+        assert found == pytest.approx(expected, abs=1e-3), where
+
+
+def content(path):
+    def cell(text):
+        try:
+            return float(text)
+        except ValueError:
+            return text
+
+    text = path.read_text("utf-8")
+    if path.suffix == ".json":
+        return json.loads(text)
+    rows = csv.reader(text.splitlines(), delimiter="\t" if path.suffix == ".tsv" else ",")
+    return [list(map(cell, row)) for row in rows]
+
+
+def assert_ends_as_expected(name):
+    expected = [file for file in Path("expected", name).iterdir() if file.suffix != ".txt"]
+    assert len(expected) >= 2
+    for file in expected:
+        (found,) = Path(name).rglob(file.name)
+        assert_same(content(found), content(file), file.name)
+
+
+def test_every_released_stage_that_can_be_saved_has_a_model():
+    released = interface.read(RELEASE / "interface.txt")
+    modules = {
+        name
+        for name, item in interface.public_names().items()
+        if name in released and inspect.isclass(item) and issubclass(item, torch.nn.Module)
+    }
+    assert modules - set(stages.CANNOT_BE_SAVED) == set(ANSWERS)
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+def test_a_saved_stage_gives_its_answer_and_survives_saving_again(name, tmp_path):
+    model, expected = models.load(RELEASE / "stages" / name), ANSWERS[name]
+    x = INPUTS[expected["input"]][:4]
+    output = model.pipeline(x)
+    found = stages.answer(output)
+    assert found["shape"] == expected["shape"]
+    assert found["norm"] == pytest.approx(expected["norm"], rel=1e-6, abs=0)
+    assert_near(found["values"], expected["values"], 1e-6)
+    assert [key for key in expected["attributes"] if not hasattr(model.pipeline[0], key)] == []
+    models.save(model, tmp_path)
+    assert models.load(tmp_path).pipeline(x).equal(output)
+
+
+@pytest.mark.usefixtures("copied")
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [("run", ["train", *jobs.TRAIN, "resume=true"]), ("sweep", ["sweep", *jobs.SWEEP])],
+)
+def test_an_interrupted_job_does_only_what_was_left_and_ends_alike(name, command):
+    assert not Path(name, "metrics.json").exists()
+    with jobs.counting_steps() as steps:
+        assert main([*command, f"output={name}"]) == 0
+    assert len(steps) == int(Path("expected", name, "steps.txt").read_text())
+    assert_ends_as_expected(name)
+
+
+@pytest.mark.usefixtures("copied")
+@pytest.mark.parametrize("saved_again", [False, True])
+@pytest.mark.parametrize("name", jobs.PREDICT)
+def test_a_half_done_prediction_goes_on(name, saved_again):
+    if saved_again:
+        models.save(models.load("model"), "model", overwrite=True)
+    (done,) = Path(name).rglob("*_predictions.tsv")
+    written = done.stat().st_mtime_ns
+    options = ["model=model", "input=recordings", f"output={name}", *jobs.PREDICT[name]]
+    assert main(["predict", *options]) == 0
+    assert_ends_as_expected(name)
+    # The detector's timeline was left out for its size, so its table is written again.
+    assert (done.stat().st_mtime_ns == written) == (name == "cues")
