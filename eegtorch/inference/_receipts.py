@@ -62,8 +62,8 @@ def model_key(model: Model, options: object) -> str:
         model.derives_montage,
         model.alignment,
     )
-    try:
-        structure = json.dumps(describe(model.pipeline))
+    try:  # without the defaults, so that a stage which gains an argument keeps its key
+        structure = json.dumps(describe(model.pipeline, defaults=False))
     except InputError:  # a model need not be one that can be saved
         structure = repr(model.pipeline)
     digest = hashlib.sha256(repr((about, structure, options)).encode())

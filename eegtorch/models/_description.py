@@ -11,30 +11,33 @@ from torch import nn
 from eegtorch.errors import InputError
 from eegtorch.models._building import construct, parameters_of, resolve
 from eegtorch.models._containers import Branches, Container, _Unbuilt, plain
+from eegtorch.models._defaults import arguments_to_pass, defaults_of
 
 
-def describe(module: nn.Module) -> dict[str, Any]:
-    """The class, the arguments and any nested stages from which ``module`` can be built again."""
+def describe(module: nn.Module, *, defaults: bool = True) -> dict[str, Any]:
+    """The class, the arguments and any nested stages from which ``module`` can be built again.
+
+    With ``defaults`` the arguments include those that were not given, which ``defaulted`` names.
+    """
     if isinstance(module, _Unbuilt):
         raise InputError(f"{module.recipe.name} is not built yet; fit the model before saving it")
     if isinstance(module, Container):
         arguments: dict[str, Any] = {"sfreq": module.sfreq, "channels": module.channels}
         if isinstance(module, Branches):
             arguments["combine"] = module.combine
-        return _with_stages(module, arguments, module.stages)
+        return _with_stages(module, arguments, module.stages, defaults)
     if type(module) is nn.Sequential:
-        return _with_stages(module, {}, module._modules)
+        return _with_stages(module, {}, module._modules, defaults)
     name, arguments = vars(module).get("_built_from") or (_name(module), _arguments(module))
     try:
-        return {
-            "class": name,
-            "arguments": json.loads(json.dumps(plain(arguments), allow_nan=False)),
-        }
+        given = json.loads(json.dumps(plain(arguments), allow_nan=False))
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{name} cannot be saved, because an argument is not plain data ({error}); "
             "build it from numbers, text and lists"
         ) from error
+    rest = {k: v for k, v in defaults_of(type(module)).items() if defaults and k not in given}
+    return {"class": name, "arguments": given | rest} | ({"defaulted": list(rest)} if rest else {})
 
 
 def rebuild(description: Mapping[str, Any], trusted: Sequence[str] | None) -> nn.Module:
@@ -45,15 +48,19 @@ def rebuild(description: Mapping[str, Any], trusted: Sequence[str] | None) -> nn
         # they could name any class.
         if issubclass(cls, Container):
             raise InputError(f"{description['class']} has no stages; the file is damaged")
-        return construct(description["class"], cls, description["arguments"])
+        return construct(description["class"], cls, arguments_to_pass(cls, description))
     stages = OrderedDict((s["name"], rebuild(s, trusted)) for s in description["stages"])
     container: Any = cls
     module: nn.Module = container(stages, **description["arguments"])
     return module
 
 
-def _with_stages(module: nn.Module, arguments: dict[str, Any], stages: Any) -> dict[str, Any]:
-    described = [{"name": name, **describe(stage)} for name, stage in stages.items()]
+def _with_stages(
+    module: nn.Module, arguments: dict[str, Any], stages: Any, defaults: bool
+) -> dict[str, Any]:
+    described = [
+        {"name": name, **describe(stage, defaults=defaults)} for name, stage in stages.items()
+    ]
     return {"class": _name(module), "arguments": plain(arguments), "stages": described}
 
 

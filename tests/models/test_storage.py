@@ -7,7 +7,8 @@ import torch
 from omegaconf import OmegaConf
 from torch import nn
 
-from eegtorch import filters, models, spatial
+from eegtorch import filters, forward, models, spatial
+from eegtorch._config import options
 from eegtorch.errors import InputError
 from eegtorch.training import compose_config
 from tests.compare import assert_near, noise, sine
@@ -15,15 +16,16 @@ from tests.models.custom import Power
 
 X, Y = 1e-5 * noise(20, 4, 256).float(), torch.arange(20) % 2
 CHANNELS = ["C3", "Cz", "C4", "Pz"]
+SCALP = forward.template_channels("10-20")
 
 
-def fitted(stages, x=X):
-    pipeline = models.Pipeline(stages, sfreq=128, channels=CHANNELS).fit(x, Y)
+def fitted(stages, x=X, channels=CHANNELS, sfreq=128):
+    pipeline = models.Pipeline(stages, sfreq=sfreq, channels=channels).fit(x, Y)
     for parameter in pipeline.parameters():  # as tuning would
         parameter.data += 0.01 * torch.randn_like(parameter)
     windowing = models.Windowing(2.0, ["T1", "T2"], 0.5)
     return models.Model(
-        pipeline, channels=CHANNELS, sfreq=128, classes=["left", "é"], windowing=windowing
+        pipeline, channels=channels, sfreq=sfreq, classes=["left", "é"], windowing=windowing
     )
 
 
@@ -43,19 +45,25 @@ def saved(tmp_path):
     return tmp_path / "model"
 
 
-@pytest.mark.parametrize("name", ["filter_bank", "csp_lda", "tangent", "plv", "eegnet"])
+@pytest.mark.parametrize("name", options("model"))
 def test_every_shipped_model_comes_back_exactly(name, tmp_path, request):
     if name == "eegnet":
         request.getfixturevalue("braindecode")
-    model = shipped(name)
+    seconds = 32 if name == "rhythm" else 4  # it compares with a background of its own
+    x = 1e-5 * noise(20, len(SCALP), 192 * seconds).float()
+    x[1::2, ..., -512:] *= 2
+    experiment = {"pooled": "seizure", "slow_wave": "readiness", "waveform": "bonn"}.get(name)
+    config = compose_config([f"experiment={experiment or 'demo'}", f"model={name}"])
+    model = fitted(config.model.stages, x, SCALP, 192)
     models.save(model, tmp_path)
     loaded = models.load(tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["model.json", "weights.safetensors"]
     assert not any(module.training for module in loaded.modules())
-    assert loaded(X).equal(model(X))
-    assert_near(loaded(X[0]), model(X)[0], 1e-4)
+    assert model(x).std(0).min() > 0
+    assert loaded(x).equal(model(x))
+    assert_near(loaded(x[0]), model(x)[0], 1e-4)
     assert (loaded.channels, loaded.classes, loaded.windowing) == (
-        CHANNELS,
+        SCALP,
         model.classes,
         model.windowing,
     )
