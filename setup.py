@@ -12,7 +12,7 @@ import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
 SOURCES = Path("eegtorch/kernels/cpu")
@@ -59,6 +59,7 @@ class BuildKernels(build_ext):
 
 
 setup(
+    packages=[*find_packages(include=["eegtorch", "eegtorch.*"]), "eegtorch.configs"],
     ext_modules=[
         Extension(
             f"eegtorch.kernels.cpu._{name}",

@@ -9,7 +9,7 @@ from typing import Any
 import eegtorch
 
 FOLDER = Path(__file__).parent / "api"
-PACKAGES = [name for name in eegtorch._SUBPACKAGES if name != "cli"]
+PACKAGES = eegtorch._SUBPACKAGES
 
 
 def signature(item: Any) -> str:

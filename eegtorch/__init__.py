@@ -1,34 +1,15 @@
 """Differentiable, batched EEG methods for PyTorch."""
 
 import importlib
+import pkgutil
 from types import ModuleType
 
 __version__ = "0.1.0"
 
-_SUBPACKAGES = (
-    "analysis",
-    "artifacts",
-    "classifiers",
-    "connectivity",
-    "core",
-    "data",
-    "decomposition",
-    "epilepsy",
-    "evoked",
-    "filters",
-    "fmri",
-    "forward",
-    "inference",
-    "inverse",
-    "kernels",
-    "launch",
-    "models",
-    "plots",
-    "simulate",
-    "spatial",
-    "spectral",
-    "sweeps",
-    "training",
+_SUBPACKAGES = tuple(
+    item.name
+    for item in pkgutil.iter_modules(__path__)
+    if item.ispkg and item.name[0] != "_" and item.name not in ("cli", "configs")
 )
 
 

@@ -9,7 +9,7 @@ import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from eegtorch import models, training
-from eegtorch.core import _chunking
+from eegtorch.core.numerics import chunking
 
 EXPERIMENTS = ("motor", "seizure", "bonn", "p300", "ssvep", "ssmrp", "readiness", "cursor")
 # On CUDA these wait for the device: they read a value, or a solver's status.
@@ -48,7 +48,7 @@ class _Counter(TorchDispatchMode):
 def count(operator: Callable[[torch.Tensor], torch.Tensor], x: torch.Tensor) -> Counts:
     """A forward and a backward pass in the portable form at a GPU's chunk size, with plans made."""
     with (
-        mock.patch.object(_chunking, "_CPU_BYTES_PER_THREAD", _chunking._GPU_BYTES),
+        mock.patch.object(chunking, "_CPU_BYTES_PER_THREAD", chunking._GPU_BYTES),
         mock.patch.dict(os.environ, EEGTORCH_KERNELS="torch"),
     ):
         operator(x.requires_grad_())

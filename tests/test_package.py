@@ -37,7 +37,7 @@ def test_help_lists_experiments_and_models_without_loading_torch():
 
 
 def test_operators_and_models_import_nothing_heavy():
-    packages = {path.parent.name for path in ROOT.glob("eegtorch/*/__init__.py")}
+    packages = {path.parent.name for path in ROOT.glob("eegtorch/[a-z]*/__init__.py")}
     light = packages - {"analysis", "cli", "data", "inference", "plots", "sweeps", "training"}
     _, modules = imported_after(
         "import eegtorch\n" + "\n".join(f"eegtorch.{name}" for name in light)
@@ -96,7 +96,7 @@ def test_it_trains_when_installed_outside_the_checkout(route, tmp_path, monkeypa
                 or (installed / path.relative_to(ROOT / folder)).exists()
             )
     elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
-    where = "from eegtorch._config import shipped_configs; print(shipped_configs())"
+    where = "from eegtorch._runtime.config import shipped_configs; print(shipped_configs())"
     assert run(sys.executable, "-c", where, **elsewhere).startswith(str(site))
     options = [
         "model=csp_lda",

@@ -8,18 +8,18 @@ from typing import Any
 import torch
 from tqdm import tqdm
 
+from eegtorch._runtime.devices import choose_device
+from eegtorch._runtime.files import atomic, check_writable, write_json, write_text
+from eegtorch._runtime.manifests import MANIFEST_FOLDER, file_key, read_manifest
+from eegtorch._runtime.tables import table
 from eegtorch.analysis._digest import Digest
 from eegtorch.analysis._features import QUALITIES, Features
 from eegtorch.analysis._page import render
-from eegtorch.core._checks import check_positive
-from eegtorch.core._devices import choose_device
-from eegtorch.core._files import atomic, check_writable, write_json, write_text
-from eegtorch.core._table import table
+from eegtorch.core.checks import check_positive
 from eegtorch.data import Windows, find_recordings, open_recording, sliding_windows
 from eegtorch.data._batches import failure, raise_failures, result_names
 from eegtorch.data._options import Options
 from eegtorch.errors import InputError
-from eegtorch.inference._receipts import FOLDER, file_key, read_receipt
 from eegtorch.spectral import Spectrum
 
 _AT_ONCE = 2**21  # samples of all channels
@@ -66,22 +66,22 @@ def analyze(
     jobs, tables = [], []
     for file, name in names.items():
         results = output / f"{name}_features.csv", output / f"{name}_report.html"
-        note, receipt = (
-            output / FOLDER / f"{name}_analysis.txt",
+        note, manifest = (
+            output / MANIFEST_FOLDER / f"{name}_analysis.txt",
             {"options": options, "input": file_key(file)},
         )
         present = [path for path in results if path.exists()]
-        if present and not overwrite and read_receipt(note) != receipt:
+        if present and not overwrite and read_manifest(note) != manifest:
             raise InputError(
                 f"{present[0]} exists, and is not from this input and these options; choose "
                 "another output, or pass overwrite=true"
             )
         if overwrite or len(present) < len(results):
-            jobs.append((file, results, note, receipt))
+            jobs.append((file, results, note, manifest))
         tables.append(results[0])
 
     failures = []
-    for file, (csv, page), note, receipt in tqdm(
+    for file, (csv, page), note, manifest in tqdm(
         jobs, unit="file", disable=not progress or len(jobs) < 2
     ):
         try:
@@ -97,9 +97,9 @@ def analyze(
                 stream.writelines(_lines(windows, features, digest, where, progress))
                 text = render(windows, features, digest)
                 stream.flush()
-                csv.unlink(missing_ok=True)  # so that no old result stands under the new receipt
+                csv.unlink(missing_ok=True)  # so that no old result stands under the new manifest
                 page.unlink(missing_ok=True)
-                write_json(note, receipt)
+                write_json(note, manifest)
                 write_text(page, text)
         except InputError as error:
             failures.append(failure(file, error))

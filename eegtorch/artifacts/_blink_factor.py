@@ -10,9 +10,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._channels import check_names, standard_name
-from eegtorch.core._checks import check_choice, check_positive, check_size
-from eegtorch.core._safe import divide, peak
+from eegtorch.core.channels import check_names, standard_name
+from eegtorch.core.checks import check_choice, check_positive, check_size
+from eegtorch.core.numerics.safe import divide, peak
 from eegtorch.decomposition import CPResult
 from eegtorch.decomposition._als import Options
 from eegtorch.decomposition._parafac import decompose

@@ -4,7 +4,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from eegtorch.core._safe import unit
+from eegtorch.core.numerics.safe import unit
 from eegtorch.filters import gaussian
 
 _SMOOTHING = 15.0  # hertz; what is faster is not the eyelid

@@ -19,8 +19,8 @@ from eegtorch.artifacts._extraction import (
     semi_blind_from_lags,
 )
 from eegtorch.core import Fitted, Stage, check_signal, full_precision
-from eegtorch.core._checks import check_choice, check_positive, check_size, check_training_set
-from eegtorch.core._safe import divide, unit
+from eegtorch.core.checks import check_choice, check_positive, check_size, check_training_set
+from eegtorch.core.numerics.safe import divide, unit
 from eegtorch.errors import InputError
 from eegtorch.filters import butterworth
 

@@ -4,14 +4,14 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._checks import (
+from eegtorch.core.checks import (
     check_count,
     check_non_negative,
     check_positive,
     check_size,
     check_square,
 )
-from eegtorch.core._safe import divide, peak, unit
+from eegtorch.core.numerics.safe import divide, peak, unit
 from eegtorch.errors import InputError
 
 _PRIOR, _LOADING = 0.1, 0.03

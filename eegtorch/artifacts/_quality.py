@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_fraction, check_non_negative, check_positive
+from eegtorch.core.checks import check_fraction, check_non_negative, check_positive
 
 _PLATEAU = 4  # equal samples in a row; a quantised crest seldom has as many
 _LEAST_SPREAD = 0.2  # of log amplitudes, so that among near-equal channels 20 % more is no outlier

@@ -8,11 +8,11 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import Fitted, Stage, check_signal, full_precision
-from eegtorch.core._channels import check_names, match_channels
-from eegtorch.core._checks import check_count, check_size, check_training_set
-from eegtorch.core._chunking import spans
-from eegtorch.core._safe import centred
-from eegtorch.core._solving import solve_normal
+from eegtorch.core.channels import check_names, match_channels
+from eegtorch.core.checks import check_count, check_size, check_training_set
+from eegtorch.core.numerics.chunking import spans
+from eegtorch.core.numerics.safe import centred
+from eegtorch.core.numerics.solving import solve_normal
 from eegtorch.errors import InputError
 from eegtorch.filters._adaptive import check_references, check_step, lms
 

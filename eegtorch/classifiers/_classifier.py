@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal
-from eegtorch.core._checks import check_choice, check_labels, check_size
+from eegtorch.core.checks import check_choice, check_labels, check_size
 from eegtorch.errors import InputError
 
 

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from eegtorch.classifiers._classifier import Classifier, squared_distances
 from eegtorch.core import Fitted, check_signal, full_precision
-from eegtorch.core._checks import check_count, check_positive, check_training_set
+from eegtorch.core.checks import check_count, check_positive, check_training_set
 from eegtorch.errors import InputError
 
 _MOST_STEPS = 300

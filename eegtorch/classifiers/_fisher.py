@@ -8,9 +8,9 @@ from torch import Tensor
 from eegtorch.classifiers._classifier import Classifier, squared_distances
 from eegtorch.classifiers._lda import LDA
 from eegtorch.core import Fitted, check_signal, full_precision
-from eegtorch.core._checks import check_count, check_fraction, check_positive, check_size
-from eegtorch.core._classes import class_means
-from eegtorch.core._linalg import whitener
+from eegtorch.core.checks import check_count, check_fraction, check_positive, check_size
+from eegtorch.core.numerics.classes import class_means
+from eegtorch.core.numerics.linalg import whitener
 from eegtorch.errors import InputError
 
 

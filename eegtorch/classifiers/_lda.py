@@ -7,10 +7,10 @@ from torch import Tensor
 
 from eegtorch.classifiers._linear import LinearClassifier
 from eegtorch.core import full_precision
-from eegtorch.core._checks import check_shrinkage
-from eegtorch.core._classes import class_means, class_weights
-from eegtorch.core._linalg import in_range
-from eegtorch.core._safe import divide
+from eegtorch.core.checks import check_shrinkage
+from eegtorch.core.numerics.classes import class_means, class_weights
+from eegtorch.core.numerics.linalg import in_range
+from eegtorch.core.numerics.safe import divide
 
 
 class LDA(LinearClassifier):

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from eegtorch.classifiers._linear import LinearClassifier
 from eegtorch.core import Fitted, full_precision
-from eegtorch.core._checks import check_positive
+from eegtorch.core.checks import check_positive
 
 
 class LogisticRegression(LinearClassifier):

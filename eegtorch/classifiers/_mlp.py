@@ -9,9 +9,9 @@ from torch import Tensor, nn
 
 from eegtorch.classifiers._classifier import Classifier
 from eegtorch.core import Fitted, check_signal, full_precision
-from eegtorch.core._checks import check_count, check_non_negative, check_size
-from eegtorch.core._classes import class_weights
-from eegtorch.core._safe import divide
+from eegtorch.core.checks import check_count, check_non_negative, check_size
+from eegtorch.core.numerics.classes import class_weights
+from eegtorch.core.numerics.safe import divide
 
 
 class MLP(Classifier):

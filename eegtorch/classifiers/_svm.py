@@ -9,7 +9,7 @@ from torch import Tensor
 
 from eegtorch.classifiers._classifier import Classifier
 from eegtorch.core import Fitted, check_signal, full_precision
-from eegtorch.core._checks import check_choice, check_positive, check_size
+from eegtorch.core.checks import check_choice, check_positive, check_size
 from eegtorch.errors import InputError
 
 

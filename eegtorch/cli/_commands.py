@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eegtorch._config import resolved, typed
+from eegtorch._runtime.config import resolved, typed
 from eegtorch.errors import InputError
 
 if TYPE_CHECKING:
@@ -117,7 +117,7 @@ class _PredictSettings(_FileSettings):
 def _predict(config: "DictConfig") -> None:
     settings = typed(_PredictSettings, resolved(config))
 
-    from eegtorch.epilepsy._events import rule_from
+    from eegtorch.core.events import rule_from
     from eegtorch.inference import predict_files
     from eegtorch.inference._detections import SCORES
     from eegtorch.inference._table import event_table

@@ -3,7 +3,7 @@
 import textwrap
 from pathlib import Path
 
-from eegtorch._config import options, shipped_configs
+from eegtorch._runtime.config import options, shipped_configs
 
 _USAGE = {
     "train": "eegtorch train   experiment=NAME data.root=DIR output=DIR [key=value ...]",

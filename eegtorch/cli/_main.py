@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from eegtorch import __version__
-from eegtorch._config import compose
+from eegtorch._runtime.config import compose
 from eegtorch.cli._commands import COMMANDS, grid
 from eegtorch.cli._help import help_text
 from eegtorch.cli._process import prepare

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_choice, check_count, check_positive
-from eegtorch.core._safe import centred, divide, magnitude, peak, power, sqrt
-from eegtorch.core._stage import Summary
-from eegtorch.core._tapers import taper
+from eegtorch.core.checks import check_choice, check_count, check_positive
+from eegtorch.core.numerics.safe import centred, divide, magnitude, peak, power, sqrt
+from eegtorch.core.numerics.tapers import taper
+from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
 from eegtorch.spectral._band_power import BandEdges, band_bins, band_edges
 from eegtorch.spectral._fourier import _count, _Segments

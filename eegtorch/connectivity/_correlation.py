@@ -6,11 +6,11 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_square
-from eegtorch.core._linalg import eigh
-from eegtorch.core._safe import centred, sqrt, unit
-from eegtorch.core._sliding import check_window_fits, window_samples
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_square
+from eegtorch.core.intervals import check_window_fits, window_samples
+from eegtorch.core.numerics.linalg import eigh
+from eegtorch.core.numerics.safe import centred, sqrt, unit
+from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
 
 

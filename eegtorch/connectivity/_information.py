@@ -3,9 +3,9 @@
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._bins import assign, check_bins, entropy, within
-from eegtorch.core._safe import divide, peak
-from eegtorch.core._stage import Summary
+from eegtorch.core.numerics.bins import assign, check_bins, entropy, within
+from eegtorch.core.numerics.safe import divide, peak
+from eegtorch.core.stage import Summary
 
 
 @full_precision

@@ -4,12 +4,12 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._bins import smooth_step
-from eegtorch.core._checks import check_count, check_fraction
-from eegtorch.core._chunking import spans
-from eegtorch.core._embedding import embed, embedding_span, squared_distances
-from eegtorch.core._safe import divide, peak, unit
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_count, check_fraction
+from eegtorch.core.numerics.bins import smooth_step
+from eegtorch.core.numerics.chunking import spans
+from eegtorch.core.numerics.embedding import embed, embedding_span, squared_distances
+from eegtorch.core.numerics.safe import divide, peak, unit
+from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
 
 _FAR = 1e9  # beyond any distance within a signal that peaks at 1

@@ -6,11 +6,11 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_choice, check_count
-from eegtorch.core._chunking import spans
-from eegtorch.core._safe import centred, divide, peak, power
-from eegtorch.core._solving import solve_normal
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_choice, check_count
+from eegtorch.core.numerics.chunking import spans
+from eegtorch.core.numerics.safe import centred, divide, peak, power
+from eegtorch.core.numerics.solving import solve_normal
+from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
 from eegtorch.spectral._autoregression import frequency_list, lag_phasors
 from eegtorch.spectral._continuous import Numbers

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from eegtorch.core._chunking import spans
+from eegtorch.core.numerics.chunking import spans
 
 
 def over_pairs(measure: Callable[[Tensor], Tensor], phases: Tensor) -> Tensor:

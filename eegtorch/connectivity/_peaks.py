@@ -7,9 +7,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_fraction, check_non_negative
-from eegtorch.core._extrema import is_peak
-from eegtorch.core._safe import centred, unit
+from eegtorch.core.checks import check_fraction, check_non_negative
+from eegtorch.core.numerics.extrema import is_peak
+from eegtorch.core.numerics.safe import centred, unit
 from eegtorch.errors import InputError
 
 _TAIL = 1e-4

@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_choice
-from eegtorch.core._safe import divide, peak, sqrt
-from eegtorch.core._sliding import check_window_fits, window_samples
+from eegtorch.core.checks import check_choice
+from eegtorch.core.intervals import check_window_fits, window_samples
+from eegtorch.core.numerics.safe import divide, peak, sqrt
 from eegtorch.errors import InputError
 from eegtorch.kernels import internal as kernels
 from eegtorch.spectral._hilbert import hilbert_transform

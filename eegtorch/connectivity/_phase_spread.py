@@ -8,10 +8,10 @@ from torch import Tensor
 from eegtorch.connectivity._pairs import over_pairs
 from eegtorch.connectivity._phase_locking import _phasors
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._bins import assign, check_bins, entropy, histogram
-from eegtorch.core._checks import check_choice
-from eegtorch.core._safe import centred, peak
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_choice
+from eegtorch.core.numerics.bins import assign, check_bins, entropy, histogram
+from eegtorch.core.numerics.safe import centred, peak
+from eegtorch.core.stage import Summary
 from eegtorch.spectral._hilbert import _angle
 
 _STEPS = ("angle", "tangent")

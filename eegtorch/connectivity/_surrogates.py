@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._checks import check_choice, check_count
-from eegtorch.core._chunking import spans
+from eegtorch.core.checks import check_choice, check_count
+from eegtorch.core.numerics.chunking import spans
 from eegtorch.errors import InputError
 
 

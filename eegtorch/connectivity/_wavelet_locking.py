@@ -5,7 +5,7 @@ from torch import Tensor
 
 from eegtorch.connectivity._phase_locking import plv
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_choice
+from eegtorch.core.checks import check_choice
 from eegtorch.spectral import Morlet
 from eegtorch.spectral._continuous import Numbers
 

@@ -1,11 +1,11 @@
 """What operators are built from: the fit protocol, chunking, precision and matrix functions."""
 
-from eegtorch.core._checks import check_signal
-from eegtorch.core._chunking import map_chunks
-from eegtorch.core._linalg import expm, invsqrtm, logm, sqrtm
-from eegtorch.core._precision import full_precision
 from eegtorch.core._significance import Significance
-from eegtorch.core._stage import Fitted, Stage
+from eegtorch.core.checks import check_signal
+from eegtorch.core.numerics.chunking import map_chunks
+from eegtorch.core.numerics.linalg import expm, invsqrtm, logm, sqrtm
+from eegtorch.core.numerics.precision import full_precision
+from eegtorch.core.stage import Fitted, Stage
 
 __all__ = [
     "Fitted",

@@ -1,6 +1,6 @@
 """Recordings, the trials cut from them, and splits that do not leak."""
 
-from eegtorch.core._channels import match_channels, standard_name
+from eegtorch.core.channels import match_channels, standard_name
 from eegtorch.data._binary import from_mne
 from eegtorch.data._bonn import load_bonn
 from eegtorch.data._corpus import load_seizures

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from eegtorch.core._capacity import check_memory
-from eegtorch.core._text import is_missing, number
+from eegtorch._runtime.capacity import check_memory
+from eegtorch._runtime.text import is_missing, number
 from eegtorch.data._gaps import parted
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._names import choose, is_eeg

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from eegtorch.core._capacity import check_memory
-from eegtorch.core._text import decode, read_lines
+from eegtorch._runtime.capacity import check_memory
+from eegtorch._runtime.text import decode, read_lines
 from eegtorch.data._edf import Header, read_annotations
 from eegtorch.data._gaps import moved, parted, with_gaps
 from eegtorch.data._lazy import LazyRecording

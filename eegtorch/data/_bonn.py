@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from eegtorch.core._checks import check_choice
-from eegtorch.core._text import number, read_lines
+from eegtorch._runtime.text import number, read_lines
+from eegtorch.core.checks import check_choice
 from eegtorch.data._collecting import refuse_copy
 from eegtorch.data._trials import Trials
 from eegtorch.errors import InputError, MissingFileError

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from eegtorch.core._channels import check_names
+from eegtorch.core.channels import check_names
 from eegtorch.data._gaps import GAP
 from eegtorch.data._recording import Recording, match_label
 from eegtorch.data._trials import Trials

@@ -9,7 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from eegtorch.core._text import COMMENT, cells, clock, is_missing, is_rule, number, numbered_lines
+from eegtorch._runtime.text import (
+    COMMENT,
+    cells,
+    clock,
+    is_missing,
+    is_rule,
+    number,
+    numbered_lines,
+)
 from eegtorch.errors import InputError
 
 _HEAD = 400  # lines from which the layout is told

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from eegtorch.core._checks import check_choice, check_count, check_non_negative, check_positive
+from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
+from eegtorch.core.events import Span
 from eegtorch.data._collecting import refuse_copy
 from eegtorch.data._folder import find_subjects
 from eegtorch.data._gaps import GAP
@@ -29,7 +30,6 @@ from eegtorch.data._seizure_labels import (
 from eegtorch.data._stored import StoredWindows
 from eegtorch.data._trials import Timeline, Trials
 from eegtorch.data._windows import sliding_windows
-from eegtorch.epilepsy._spans import Span
 from eegtorch.errors import InputError
 from eegtorch.models import Windowing
 from eegtorch.spatial._references import Pairs, named_pairs

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from eegtorch.core._text import decode, number
+from eegtorch._runtime.text import decode, number
 from eegtorch.data._options import Options
 from eegtorch.data._recording import Event
 from eegtorch.errors import InputError

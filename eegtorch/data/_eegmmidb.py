@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegtorch.core._checks import check_choice
+from eegtorch.core.checks import check_choice
 from eegtorch.data._collecting import Source, collect
 from eegtorch.data._folder import as_list, choose_subjects
 from eegtorch.data._paths import find_recordings

@@ -7,7 +7,7 @@ from datetime import datetime
 import torch
 from torch import Tensor
 
-from eegtorch.core._capacity import check_memory
+from eegtorch._runtime.capacity import check_memory
 from eegtorch.data._recording import Event, Recording, find_rows, refuse_gaps, resample_around_gaps
 from eegtorch.errors import InputError
 from eegtorch.filters import Resample

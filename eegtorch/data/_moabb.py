@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from eegtorch.core._checks import check_choice
+from eegtorch.core.checks import check_choice
 from eegtorch.data._binary import from_mne
 from eegtorch.data._collecting import Source, collect
 from eegtorch.data._folder import as_list

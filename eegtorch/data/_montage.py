@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import full_precision
-from eegtorch.core._channels import channel_key
+from eegtorch.core.channels import channel_key
 
 _FLAT = 1e-7  # volts from peak to peak, below any amplifier's noise
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from eegtorch.core._channels import match_channels, standard_name
+from eegtorch.core.channels import match_channels, standard_name
 from eegtorch.errors import InputError
 
 # Most formats give no channel types, and MNE then takes every channel for EEG.

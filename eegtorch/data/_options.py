@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from eegtorch.core._channels import check_names
-from eegtorch.core._checks import check_positive
+from eegtorch.core.channels import check_names
+from eegtorch.core.checks import check_positive
 from eegtorch.errors import InputError
 
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9}

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from eegtorch.core._text import read_lines
+from eegtorch._runtime.text import read_lines
 from eegtorch.data._arrays import open_array
 from eegtorch.data._binary import open_binary
 from eegtorch.data._lazy import LazyRecording

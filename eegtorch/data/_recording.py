@@ -9,8 +9,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from eegtorch.core._channels import match_channels
-from eegtorch.core._checks import check_positive, check_signal
+from eegtorch.core.channels import match_channels
+from eegtorch.core.checks import check_positive, check_signal
 from eegtorch.errors import InputError
 from eegtorch.filters import Resample
 

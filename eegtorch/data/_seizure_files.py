@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 
-from eegtorch.core._text import number, read_lines, since
+from eegtorch._runtime.text import number, read_lines, since
+from eegtorch.core.events import Span, merged
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._paths import events_tables
 from eegtorch.data._reading import open_recording
 from eegtorch.data._tables import table_events
-from eegtorch.epilepsy._spans import Span, merged
 from eegtorch.errors import InputError
 
 _SEIZURE = re.compile(r"sz([_-].*)?|\w\wsz|seiz|seizures?([ _-]?\d+|_.*)?|ictal", re.IGNORECASE)

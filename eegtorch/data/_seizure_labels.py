@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eegtorch.core.events import Span
 from eegtorch.data._lazy import LazyRecording
-from eegtorch.epilepsy._spans import Span
 
 UNUSED = -1
 

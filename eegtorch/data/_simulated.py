@@ -7,7 +7,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from eegtorch.core._checks import check_count, check_fraction
+from eegtorch.core.checks import check_count, check_fraction
 from eegtorch.data._collecting import Source, collect
 from eegtorch.data._recording import Event, Recording
 from eegtorch.data._trials import Trials

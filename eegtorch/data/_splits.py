@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegtorch.core._checks import check_count
+from eegtorch.core.checks import check_count
 from eegtorch.data._trials import Index, Trials
 from eegtorch.errors import InputError
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from eegtorch.core._channels import standard_name
-from eegtorch.core._checks import check_choice
-from eegtorch.core._text import clock, is_missing, number, read_table, since, split_unit
+from eegtorch._runtime.text import clock, is_missing, number, read_table, since, split_unit
+from eegtorch.core.channels import standard_name
+from eegtorch.core.checks import check_choice
 from eegtorch.data._edf import read_annotations
 from eegtorch.data._paths import blaming, suffix
 from eegtorch.data._recording import Event

@@ -4,7 +4,7 @@ import math
 
 import torch
 
-from eegtorch.core._checks import check_count, check_non_negative
+from eegtorch.core.checks import check_count, check_non_negative
 from eegtorch.data._recording import Event, Recording
 from eegtorch.data._simulated import CLASSES, SFREQ, Simulation, simulated_trials
 from eegtorch.data._trials import Trials

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from eegtorch.core._capacity import check_memory
-from eegtorch.core._text import clock, is_missing, number, split_unit
+from eegtorch._runtime.capacity import check_memory
+from eegtorch._runtime.text import clock, is_missing, number, split_unit
 from eegtorch.data import _clocks
 from eegtorch.data._arrays import held, marker_events
 from eegtorch.data._columns import Columns

@@ -7,8 +7,8 @@ from numbers import Real
 import torch
 from torch import Tensor
 
-from eegtorch.core._capacity import check_memory
-from eegtorch.core._checks import check_positive
+from eegtorch._runtime.capacity import check_memory
+from eegtorch.core.checks import check_positive
 from eegtorch.data._lazy import LazyRecording, as_lazy
 from eegtorch.data._recording import Event, Recording, match_label, refuse_gaps
 from eegtorch.errors import InputError

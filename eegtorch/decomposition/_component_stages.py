@@ -6,7 +6,7 @@ from typing import Self
 from torch import Tensor
 
 from eegtorch.core import Fitted, Stage, check_signal
-from eegtorch.core._checks import check_choice, check_count, check_training_set
+from eegtorch.core.checks import check_choice, check_count, check_training_set
 from eegtorch.decomposition._components import Components, pca
 from eegtorch.decomposition._ica import fastica, infomax
 

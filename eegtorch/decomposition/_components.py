@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_count, check_size
-from eegtorch.core._linalg import eigh, in_range
-from eegtorch.core._safe import centred, divide, peak, sqrt
+from eegtorch.core.checks import check_count, check_size
+from eegtorch.core.numerics.linalg import eigh, in_range
+from eegtorch.core.numerics.safe import centred, divide, peak, sqrt
 from eegtorch.errors import InputError
 
 

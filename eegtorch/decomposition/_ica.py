@@ -9,9 +9,9 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from eegtorch.core import full_precision, map_chunks
-from eegtorch.core._checks import check_count, check_non_negative
-from eegtorch.core._safe import centred, divide, sqrt
-from eegtorch.core._solving import conjugate_gradients
+from eegtorch.core.checks import check_count, check_non_negative
+from eegtorch.core.numerics.safe import centred, divide, sqrt
+from eegtorch.core.numerics.solving import conjugate_gradients
 from eegtorch.decomposition._components import Components, arrange, count_components, unpack, whiten
 from eegtorch.decomposition._unmixing import fixed_point, infomax_loss, log_cosh, quasi_newton
 

@@ -14,8 +14,8 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from eegtorch.core import full_precision
-from eegtorch.core._safe import divide
-from eegtorch.core._solving import conjugate_gradients
+from eegtorch.core.numerics.safe import divide
+from eegtorch.core.numerics.solving import conjugate_gradients
 from eegtorch.decomposition._als import Options
 from eegtorch.decomposition._products import gram, hadamard, khatri_rao, solve_gram
 

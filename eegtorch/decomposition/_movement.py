@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, full_precision
-from eegtorch.core._checks import check_count, check_size
+from eegtorch.core.checks import check_count, check_size
 from eegtorch.decomposition._parafac import check_modes, check_options, decompose
 from eegtorch.decomposition._rank import core_consistency
 from eegtorch.errors import InputError

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._checks import check_count, check_non_negative
-from eegtorch.core._chunking import chunk_bytes
-from eegtorch.core._safe import divide, unit
+from eegtorch.core.checks import check_count, check_non_negative
+from eegtorch.core.numerics.chunking import chunk_bytes
+from eegtorch.core.numerics.safe import divide, unit
 from eegtorch.decomposition._als import Options
 from eegtorch.decomposition._implicit import AtFixedPoint
 from eegtorch.decomposition._products import gram, hadamard

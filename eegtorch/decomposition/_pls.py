@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._checks import check_count
-from eegtorch.core._linalg import eigh
-from eegtorch.core._safe import peak, unit
-from eegtorch.core._solving import solve_normal
+from eegtorch.core.checks import check_count
+from eegtorch.core.numerics.linalg import eigh
+from eegtorch.core.numerics.safe import peak, unit
+from eegtorch.core.numerics.solving import solve_normal
 from eegtorch.errors import InputError
 
 

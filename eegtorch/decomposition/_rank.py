@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import full_precision
-from eegtorch.core._checks import check_count
-from eegtorch.core._safe import divide
+from eegtorch.core.checks import check_count
+from eegtorch.core.numerics.safe import divide
 from eegtorch.decomposition._parafac import check_modes, check_options, decompose
 from eegtorch.decomposition._result import CPResult
 from eegtorch.errors import InputError

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import full_precision
-from eegtorch.core._chunking import chunk_bytes
-from eegtorch.core._safe import divide
+from eegtorch.core.numerics.chunking import chunk_bytes
+from eegtorch.core.numerics.safe import divide
 from eegtorch.decomposition._als import Options, Solution, solve
 from eegtorch.decomposition._implicit import AtFixedPoint
 from eegtorch.decomposition._products import khatri_rao

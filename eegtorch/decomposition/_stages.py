@@ -6,8 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from eegtorch.core import Fitted, Stage, full_precision
-from eegtorch.core._checks import check_count, check_training_set
-from eegtorch.core._safe import unit
+from eegtorch.core.checks import check_count, check_training_set
+from eegtorch.core.numerics.safe import unit
 from eegtorch.decomposition._parafac import check_modes, check_options, decompose
 from eegtorch.decomposition._products import gram, hadamard, khatri_rao, solve_gram
 from eegtorch.errors import InputError

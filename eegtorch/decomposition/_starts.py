@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from eegtorch.core._safe import unit
+from eegtorch.core.numerics.safe import unit
 
 _LARGEST_GRAM = 256  # a longer mode starts at random, which is cheaper than its eigenvectors
 

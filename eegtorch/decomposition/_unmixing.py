@@ -9,8 +9,8 @@ from collections import deque
 import torch
 from torch import Tensor
 
-from eegtorch.core._linalg import invsqrtm
-from eegtorch.core._safe import divide
+from eegtorch.core.numerics.linalg import invsqrtm
+from eegtorch.core.numerics.safe import divide
 
 _CHECK_EVERY = 5
 _MEMORY = 7  # steps that L-BFGS remembers

@@ -3,7 +3,8 @@
 This is research software, not a medical device.
 """
 
-from eegtorch.epilepsy._events import EventRule, find_events
+from eegtorch.core.events import EventRule
+from eegtorch.epilepsy._events import find_events
 from eegtorch.epilepsy._line_length import (
     DerivativeProduct,
     LineLength,

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal
-from eegtorch.core._checks import check_labels
+from eegtorch.core.checks import check_labels
 from eegtorch.errors import InputError
 
 SURE = 20.0  # the size of a margin at which there is no doubt

@@ -1,52 +1,15 @@
 """From the probabilities of windows to events."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import torch
 
-from eegtorch.core._checks import check_choice, check_fraction, check_non_negative, check_positive
-from eegtorch.epilepsy._spans import Span, merged
+from eegtorch.core.checks import check_positive
+from eegtorch.core.events import EventRule, Span, merged
 from eegtorch.errors import InputError
 
 _SLACK = 1e-6  # seconds, against rounding
-
-
-@dataclass(frozen=True)
-class EventRule:
-    """How :func:`find_events` decides, in the order in which it does.
-
-    Args:
-        smoothing: Seconds. Each probability becomes the mean over the windows that start within
-            half of this from its own start.
-        threshold: An event must reach this probability, ...
-        release: ... and extends both ways while the probability is at least this.
-        merge_gap: Seconds. Events closer than this become one.
-        min_duration: Seconds. Shorter events are dropped.
-    """
-
-    smoothing: float = 10.0
-    threshold: float = 0.8
-    release: float = 0.5
-    merge_gap: float = 10.0
-    min_duration: float = 10.0
-
-    def __post_init__(self) -> None:
-        """Check the values."""
-        for name in ("smoothing", "merge_gap", "min_duration"):
-            check_non_negative(name, getattr(self, name))
-        if check_fraction("release", self.release) > check_fraction("threshold", self.threshold):
-            raise InputError(
-                f"release={self.release:g} is above threshold={self.threshold:g}; lower it"
-            )
-
-
-def rule_from(options: dict[str, Any]) -> EventRule:
-    """From a config's ``detection`` section."""
-    for name in options:
-        check_choice("detection", name, vars(EventRule()))
-    return EventRule(**options)
 
 
 def find_events(

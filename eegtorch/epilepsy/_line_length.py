@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._stage import Summary
+from eegtorch.core.stage import Summary
 
 
 def _centred_difference(x: Tensor) -> Tensor:

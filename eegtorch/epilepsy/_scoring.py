@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from eegtorch.core._checks import check_positive
-from eegtorch.epilepsy._spans import Span, merged
+from eegtorch.core.checks import check_positive
+from eegtorch.core.events import Span, merged
 from eegtorch.errors import InputError
 
 _DAY = 86_400

@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_count
-from eegtorch.core._safe import unit
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_count
+from eegtorch.core.numerics.safe import unit
+from eegtorch.core.stage import Summary
 
 
 class WaveShape(Summary):

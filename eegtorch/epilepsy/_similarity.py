@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_count, check_fraction, check_size
-from eegtorch.core._safe import divide
+from eegtorch.core.checks import check_count, check_fraction, check_size
+from eegtorch.core.numerics.safe import divide
 from eegtorch.errors import InputError
 
 _MOST_POINTS = 512  # delay vectors of a window or of the reference, evenly spread

@@ -7,8 +7,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._checks import check_positive
-from eegtorch.core._safe import divide
+from eegtorch.core.checks import check_positive
+from eegtorch.core.numerics.safe import divide
 from eegtorch.epilepsy._half_waves import HalfWaves, half_waves
 
 _BLOCK, _N_BLOCKS = 0.32, 16  # the background is so many blocks of so many seconds

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._channels import channel_key, check_names
-from eegtorch.core._checks import check_frequency, check_positive, check_size
-from eegtorch.core._safe import divide, peak
-from eegtorch.core._stage import Summary
+from eegtorch.core.channels import channel_key, check_names
+from eegtorch.core.checks import check_frequency, check_positive, check_size
+from eegtorch.core.numerics.safe import divide, peak
+from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
 from eegtorch.spectral import welch
 

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Fitted, check_signal, full_precision, map_chunks
-from eegtorch.core._channels import match_channels
-from eegtorch.core._checks import check_fraction, check_positive, check_size
-from eegtorch.core._safe import log
+from eegtorch.core.channels import match_channels
+from eegtorch.core.checks import check_fraction, check_positive, check_size
+from eegtorch.core.numerics.safe import log
 from eegtorch.epilepsy._detector import SURE, Detector, as_logits, spread
 from eegtorch.errors import InputError
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Fitted, check_signal, full_precision
-from eegtorch.core._checks import check_choice
+from eegtorch.core.checks import check_choice
 from eegtorch.epilepsy._detector import SURE, Detector, as_logits, spread
 from eegtorch.errors import InputError
 

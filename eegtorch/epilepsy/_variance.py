@@ -7,9 +7,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._checks import check_count, check_positive
-from eegtorch.core._safe import divide
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_count, check_positive
+from eegtorch.core.numerics.safe import divide
+from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
 
 _LARGEST_EXPONENT = 15.0  # keeps the fourth power within float32

@@ -5,9 +5,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_non_negative, check_positive
-from eegtorch.core._safe import divide
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_non_negative, check_positive
+from eegtorch.core.numerics.safe import divide
+from eegtorch.core.stage import Summary
 from eegtorch.epilepsy._half_waves import half_waves
 from eegtorch.spectral import periodogram
 

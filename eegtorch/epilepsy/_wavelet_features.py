@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_frequency, check_non_negative, check_positive
-from eegtorch.core._safe import divide, peak, sqrt
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_frequency, check_non_negative, check_positive
+from eegtorch.core.numerics.safe import divide, peak, sqrt
+from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
 from eegtorch.spectral import DWT
 

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision
-from eegtorch.core._channels import match_channels
-from eegtorch.core._checks import check_fraction, check_positive, check_size
-from eegtorch.core._safe import divide, peak
-from eegtorch.core._sliding import interval_samples
+from eegtorch.core.channels import match_channels
+from eegtorch.core.checks import check_fraction, check_positive, check_size
+from eegtorch.core.intervals import interval_samples
+from eegtorch.core.numerics.safe import divide, peak
 from eegtorch.errors import InputError
 
 Interval = Sequence[float] | None

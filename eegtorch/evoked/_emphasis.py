@@ -6,14 +6,14 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Fitted, Stage, check_signal, full_precision
-from eegtorch.core._checks import (
+from eegtorch.core.checks import (
     check_frequency,
     check_labels,
     check_positive,
     check_size,
     check_training_set,
 )
-from eegtorch.core._safe import divide, peak
+from eegtorch.core.numerics.safe import divide, peak
 from eegtorch.evoked._averages import TRIALS
 from eegtorch.evoked._statistics import anova
 from eegtorch.filters import gaussian

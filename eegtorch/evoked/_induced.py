@@ -9,8 +9,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_count, check_fraction, check_non_negative
-from eegtorch.core._safe import centred, divide, log, magnitude, peak, power
+from eegtorch.core.checks import check_count, check_fraction, check_non_negative
+from eegtorch.core.numerics.safe import centred, divide, log, magnitude, peak, power
 from eegtorch.errors import InputError
 from eegtorch.evoked._averages import TRIALS, part
 from eegtorch.filters import Butterworth

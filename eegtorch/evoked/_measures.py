@@ -6,11 +6,11 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._checks import check_choice, check_fraction, check_non_negative, check_positive
-from eegtorch.core._extrema import is_peak, vertex
-from eegtorch.core._safe import divide, peak
-from eegtorch.core._sliding import interval_samples
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_choice, check_fraction, check_non_negative, check_positive
+from eegtorch.core.intervals import interval_samples
+from eegtorch.core.numerics.extrema import is_peak, vertex
+from eegtorch.core.numerics.safe import divide, peak
+from eegtorch.core.stage import Summary
 from eegtorch.evoked._averages import Interval, part
 
 _SIGNS = {"positive": 1, "negative": -1}

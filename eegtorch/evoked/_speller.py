@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal
-from eegtorch.core._checks import check_count, check_fraction, check_positive
+from eegtorch.core.checks import check_count, check_fraction, check_positive
 from eegtorch.errors import InputError
 
 _GRID = ("ABCDEF", "GHIJKL", "MNOPQR", "STUVWX", "YZ1234", "56789_")

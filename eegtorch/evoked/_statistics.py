@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._checks import check_choice
-from eegtorch.core._safe import centred, divide, unit
 from eegtorch.core._significance import Significance
+from eegtorch.core.checks import check_choice
+from eegtorch.core.numerics.safe import centred, divide, unit
 from eegtorch.errors import InputError
 from eegtorch.evoked._averages import Labels, members
 

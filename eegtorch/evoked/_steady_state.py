@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, invsqrtm, map_chunks
-from eegtorch.core._checks import check_count, check_frequency, check_positive
-from eegtorch.core._linalg import eigh
-from eegtorch.core._safe import centred, log, peak, sqrt, unit
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_count, check_frequency, check_positive
+from eegtorch.core.numerics.linalg import eigh
+from eegtorch.core.numerics.safe import centred, log, peak, sqrt, unit
+from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
 from eegtorch.filters import Butterworth
 from eegtorch.spectral._continuous import Numbers, as_numbers

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Fitted, Stage, check_signal, full_precision
-from eegtorch.core._checks import check_count, check_labels, check_size
-from eegtorch.core._classes import class_means
-from eegtorch.core._linalg import whitener
+from eegtorch.core.checks import check_count, check_labels, check_size
+from eegtorch.core.numerics.classes import class_means
+from eegtorch.core.numerics.linalg import whitener
 from eegtorch.errors import InputError
 from eegtorch.evoked._averages import TRIALS
 from eegtorch.spatial import covariance

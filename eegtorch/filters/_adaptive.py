@@ -5,8 +5,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._checks import check_count, check_positive
-from eegtorch.core._safe import divide, peak
+from eegtorch.core.checks import check_count, check_positive
+from eegtorch.core.numerics.safe import divide, peak
 from eegtorch.errors import InputError
 
 _BLOCK = 64

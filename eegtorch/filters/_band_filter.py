@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage
-from eegtorch.core._plans import PlanCache
+from eegtorch.core.numerics.plans import PlanCache
 from eegtorch.errors import InputError
 from eegtorch.filters._bands import Bands
 

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_frequency, check_positive
+from eegtorch.core.checks import check_frequency, check_positive
 
 
 class BandLimit(Stage):

@@ -7,9 +7,9 @@ from typing import Any, Literal, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from eegtorch.core._bounds import reflect
-from eegtorch.core._checks import check_frequency, check_positive
-from eegtorch.core._plans import PlanCache
+from eegtorch.core.checks import check_frequency, check_positive
+from eegtorch.core.numerics.bounds import reflect
+from eegtorch.core.numerics.plans import PlanCache
 from eegtorch.errors import InputError
 
 Cutoff = float | Sequence[float | None] | None

@@ -5,10 +5,10 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_choice
-from eegtorch.core._fft import fast_length
-from eegtorch.core._memory import concatenate
-from eegtorch.core._safe import power
+from eegtorch.core.checks import check_choice
+from eegtorch.core.numerics.copying import concatenate
+from eegtorch.core.numerics.fft import fast_length
+from eegtorch.core.numerics.safe import power
 from eegtorch.errors import InputError
 from eegtorch.kernels import internal as kernels
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from eegtorch.core._checks import check_choice, check_count
-from eegtorch.core._tapers import check_taper, taper
+from eegtorch.core.checks import check_choice, check_count
+from eegtorch.core.numerics.tapers import check_taper, taper
 from eegtorch.errors import InputError
 from eegtorch.filters._bands import Bands, Cutoff
 from eegtorch.filters._tap_filter import TapFilter

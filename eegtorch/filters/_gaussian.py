@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from eegtorch.core._checks import check_positive
+from eegtorch.core.checks import check_positive
 from eegtorch.errors import InputError
 from eegtorch.filters._bands import Bands, Cutoff
 from eegtorch.filters._tap_filter import TapFilter

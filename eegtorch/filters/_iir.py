@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import full_precision, map_chunks
-from eegtorch.core._memory import concatenate
+from eegtorch.core.numerics.copying import concatenate
 from eegtorch.filters._bands import Kind
 from eegtorch.filters._ladder import design
 from eegtorch.filters._state_space import BLOCK, Scan, System, lift, narrow

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from eegtorch.core._checks import check_frequency, check_positive
+from eegtorch.core.checks import check_frequency, check_positive
 from eegtorch.errors import InputError
 from eegtorch.filters._bands import Kind
 from eegtorch.filters._state_space import System

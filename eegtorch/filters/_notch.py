@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage
-from eegtorch.core._checks import check_count, check_frequency, check_positive
+from eegtorch.core.checks import check_count, check_frequency, check_positive
 from eegtorch.errors import InputError
 from eegtorch.filters._butterworth import Butterworth
 

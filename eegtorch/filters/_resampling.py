@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_positive
-from eegtorch.core._plans import PlanCache
+from eegtorch.core.checks import check_positive
+from eegtorch.core.numerics.plans import PlanCache
 
 # A Kaiser-windowed sinc: flat within 1e-4 up to 0.88 of the lower Nyquist frequency, and more
 # than 80 dB down from that frequency on.

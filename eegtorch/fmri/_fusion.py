@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._checks import check_fraction, check_non_negative, check_positive
+from eegtorch.core.checks import check_fraction, check_non_negative, check_positive
 from eegtorch.errors import InputError
 from eegtorch.inverse import minimum_norm
 

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._checks import check_choice, check_count, check_non_negative, check_positive
-from eegtorch.core._safe import divide, sqrt
 from eegtorch.core._significance import Significance
+from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
+from eegtorch.core.numerics.safe import divide, sqrt
 from eegtorch.errors import InputError
 from eegtorch.fmri._response import HRF, event_regressor
 

@@ -7,9 +7,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_count, check_fraction, check_non_negative, check_positive
-from eegtorch.core._fft import fast_length
-from eegtorch.core._safe import centred, divide, peak, power, unit
+from eegtorch.core.checks import check_count, check_fraction, check_non_negative, check_positive
+from eegtorch.core.numerics.fft import fast_length
+from eegtorch.core.numerics.safe import centred, divide, peak, power, unit
 from eegtorch.errors import InputError
 from eegtorch.filters import lms
 from eegtorch.fmri._epochs import Times, cut, event_samples, lay

@@ -5,8 +5,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._checks import check_choice, check_count, check_positive
-from eegtorch.core._safe import centred, unit
+from eegtorch.core.checks import check_choice, check_count, check_positive
+from eegtorch.core.numerics.safe import centred, unit
 from eegtorch.decomposition import infomax, pca
 from eegtorch.fmri._epochs import Times, cut, event_samples, lay
 

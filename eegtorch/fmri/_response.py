@@ -8,8 +8,8 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from eegtorch.core import Stage, check_signal, full_precision
-from eegtorch.core._checks import check_count, check_non_negative, check_positive
-from eegtorch.core._safe import centred, log, peak, unit
+from eegtorch.core.checks import check_count, check_non_negative, check_positive
+from eegtorch.core.numerics.safe import centred, log, peak, unit
 from eegtorch.errors import InputError
 from eegtorch.filters import butterworth, convolve
 from eegtorch.fmri._epochs import Times

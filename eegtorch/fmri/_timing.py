@@ -5,8 +5,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._checks import check_positive
-from eegtorch.core._safe import centred, peak, unit
+from eegtorch.core.checks import check_positive
+from eegtorch.core.numerics.safe import centred, peak, unit
 from eegtorch.errors import InputError
 from eegtorch.filters import butterworth, gaussian
 from eegtorch.fmri._epochs import cut

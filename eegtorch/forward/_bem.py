@@ -6,8 +6,8 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
-from eegtorch.core._capacity import check_memory
-from eegtorch.core._checks import check_choice
+from eegtorch._runtime.capacity import check_memory
+from eegtorch.core.checks import check_choice
 from eegtorch.forward._collocation import Collocation
 from eegtorch.forward._inputs import (
     Values,

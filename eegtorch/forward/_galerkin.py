@@ -11,7 +11,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from eegtorch.core._chunking import chunk_bytes
+from eegtorch.core.numerics.chunking import chunk_bytes
 from eegtorch.forward._surface import Surface
 from eegtorch.forward._topology import close_pairs
 from eegtorch.forward._triangles import Triangles, View

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import torch
 
-from eegtorch.core._checks import check_choice
-from eegtorch.core._text import read_lines
+from eegtorch._runtime.text import read_lines
+from eegtorch.core.checks import check_choice
 from eegtorch.errors import InputError, MissingFileError
 from eegtorch.forward._inputs import as_conductivities
 from eegtorch.forward._mne import head_from_mne

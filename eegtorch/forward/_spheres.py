@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from eegtorch.core._checks import check_count
+from eegtorch.core.checks import check_count
 from eegtorch.errors import InputError
 from eegtorch.forward._inputs import (
     Values,

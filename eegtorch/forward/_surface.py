@@ -10,7 +10,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import map_chunks
-from eegtorch.core._checks import check_count, check_positive
+from eegtorch.core.checks import check_count, check_positive
 from eegtorch.errors import InputError
 from eegtorch.forward._inputs import Values, as_float64, as_points, refuse_electrodes, show
 from eegtorch.forward._topology import crossing, wound_outward

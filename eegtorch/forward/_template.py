@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import map_chunks
-from eegtorch.core._channels import channel_key, match_channels
-from eegtorch.core._checks import check_choice, check_count
+from eegtorch.core.channels import channel_key, match_channels
+from eegtorch.core.checks import check_choice, check_count
 from eegtorch.errors import InputError
 from eegtorch.forward._surface import Surface, icosphere
 from eegtorch.forward._triangles import ray_hits

@@ -7,8 +7,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from eegtorch.core._capacity import check_memory
-from eegtorch.core._checks import check_positive
+from eegtorch._runtime.capacity import check_memory
+from eegtorch.core.checks import check_positive
 from eegtorch.errors import InputError
 from eegtorch.forward._inputs import Values, as_float64, show
 from eegtorch.forward._surface import Surface, check_nested

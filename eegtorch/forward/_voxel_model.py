@@ -8,8 +8,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from eegtorch.core._capacity import check_memory
-from eegtorch.core._checks import check_positive
+from eegtorch._runtime.capacity import check_memory
+from eegtorch.core.checks import check_positive
 from eegtorch.errors import InputError
 from eegtorch.forward._inputs import (
     Values,

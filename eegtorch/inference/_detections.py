@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from eegtorch.core._files import atomic, write_json, write_text
-from eegtorch.core._table import table
-from eegtorch.core._text import number, read_table
+from eegtorch._runtime.files import atomic, write_json, write_text
+from eegtorch._runtime.manifests import MANIFEST_FOLDER
+from eegtorch._runtime.tables import table
+from eegtorch._runtime.text import number, read_table
+from eegtorch.core.events import Span
 from eegtorch.data import LazyRecording
 from eegtorch.data._seizure_files import read_events_table
 from eegtorch.data._seizure_labels import ictal_labels
 from eegtorch.epilepsy import EventRule, find_events
 from eegtorch.epilepsy._scoring import summarize_patients
-from eegtorch.epilepsy._spans import Span
+from eegtorch.inference._outputs import Outputs
 from eegtorch.inference._prediction import Predictions
-from eegtorch.inference._receipts import FOLDER, Outputs
 
 SCORES = "scores.json"
 _COLUMNS = (
@@ -71,24 +72,24 @@ def write_detections(
 def write_scores(folder: Path) -> None:
     """Score every finished recording in ``folder`` that has a reference, if there is one."""
     recordings, labels, probabilities = [], [], []
-    for path in sorted((folder / FOLDER).rglob("*.json")):
-        outputs = Outputs(folder, path.relative_to(folder / FOLDER).with_suffix(""))
-        receipt = outputs.receipt()
-        if receipt.get("reference") is None or not (
+    for path in sorted((folder / MANIFEST_FOLDER).rglob("*.json")):
+        outputs = Outputs(folder, path.relative_to(folder / MANIFEST_FOLDER).with_suffix(""))
+        manifest = outputs.manifest()
+        if manifest.get("reference") is None or not (
             outputs.table.exists() and outputs.events.exists()
         ):
             continue
         recordings.append(
             (
-                receipt["patient"],
-                receipt["reference"],
+                manifest["patient"],
+                manifest["reference"],
                 read_events_table(outputs.events),
-                receipt["duration"],
+                manifest["duration"],
             )
         )
         rows = [list(row.values()) for row in read_table(outputs.table, "onset")]
         onset, window, p = (np.array([number(row[k]) for row in rows]) for k in (0, 1, -1))
-        labels.append(ictal_labels(onset, window[0], receipt["reference"])[~np.isnan(p)])
+        labels.append(ictal_labels(onset, window[0], manifest["reference"])[~np.isnan(p)])
         probabilities.append(p[~np.isnan(p)])
     if recordings:
         area = _area(np.concatenate(labels), np.concatenate(probabilities))

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import torch
 from tqdm import tqdm
 
-from eegtorch.core._checks import check_count
-from eegtorch.core._devices import choose_device
-from eegtorch.core._files import check_writable, write_text
-from eegtorch.core._table import table
+from eegtorch._runtime.devices import choose_device
+from eegtorch._runtime.files import check_writable, write_text
+from eegtorch._runtime.manifests import file_key
+from eegtorch._runtime.tables import table
+from eegtorch.core.checks import check_count
 from eegtorch.data import open_recording
 from eegtorch.data._batches import failure, raise_failures, result_names
 from eegtorch.data._folder import find_subjects
@@ -24,8 +25,8 @@ from eegtorch.data._seizure_files import find_seizures
 from eegtorch.epilepsy import EventRule
 from eegtorch.errors import InputError
 from eegtorch.inference._detections import write_detections, write_scores
+from eegtorch.inference._outputs import Outputs, model_key
 from eegtorch.inference._prediction import check_options, predict
-from eegtorch.inference._receipts import Outputs, file_key, model_key
 from eegtorch.launch._launcher import Launcher, launch, results, runs_here
 from eegtorch.models import Model
 
@@ -133,9 +134,9 @@ def _plan(source: Path, output: Path) -> list[_Job]:
 
 def _protect(job: _Job, key: str, with_events: bool, overwrite: bool) -> None:
     """Refuse, before any work, to replace what this command did not write."""
-    receipt, events = job.outputs.receipt(), job.outputs.events
+    manifest, events = job.outputs.manifest(), job.outputs.events
     beside = events.resolve() in map(Path.resolve, events_tables(job.file))
-    if with_events and beside and events.exists() and "reference" not in receipt:
+    if with_events and beside and events.exists() and "reference" not in manifest:
         raise InputError(
             f"{events} holds the reference events of {job.file}; choose another output"
         )
@@ -143,7 +144,7 @@ def _protect(job: _Job, key: str, with_events: bool, overwrite: bool) -> None:
     if (
         present
         and not overwrite
-        and (receipt.get("model"), receipt.get("input")) != (key, file_key(job.file))
+        and (manifest.get("model"), manifest.get("input")) != (key, file_key(job.file))
     ):
         raise InputError(
             f"{present[0]} exists, and is not from this model, input and options; choose another "
@@ -171,16 +172,16 @@ def _run_shard(jobs: list[_Job], task: _Task, progress: bool) -> list[str]:
 def _run(job: _Job, task: _Task, progress: bool) -> None:
     model, _, _, key, rule, overwrite, options, reading = task
     recording, outputs, reference = open_recording(job.file, **reading), job.outputs, None
-    receipt: dict[str, Any] = {"model": key, "input": file_key(job.file)}
+    manifest: dict[str, Any] = {"model": key, "input": file_key(job.file)}
     if rule is not None:
         reference = find_seizures(job.file, recording, outputs.events)
         spans = None if reference is None else [list(span) for span in reference]
-        receipt |= {"patient": job.patient, "duration": recording.duration, "reference": spans}
+        manifest |= {"patient": job.patient, "duration": recording.duration, "reference": spans}
     whole = all(path.exists() for path in outputs.files(rule is not None))
-    if whole and outputs.receipt() == receipt and not overwrite:
+    if whole and outputs.manifest() == manifest and not overwrite:
         return
     found = predict(model, recording, progress=progress, **options)
-    outputs.claim(receipt)
+    outputs.claim(manifest)
     if rule is not None:
         write_detections(found, rule, recording, reference, outputs)
     columns = found.onset, found.duration, found.labels, *found.probabilities.T.tolist()

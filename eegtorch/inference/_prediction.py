@@ -10,13 +10,13 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from eegtorch.core._channels import check_names
-from eegtorch.core._checks import check_count, check_positive
+from eegtorch._runtime.threads import threads
+from eegtorch.core.channels import check_names
+from eegtorch.core.checks import check_count, check_positive
 from eegtorch.data import LazyRecording, Recording, Windows, cued_epochs, sliding_windows
 from eegtorch.data._lazy import as_lazy
 from eegtorch.data._montage import Derivation
 from eegtorch.errors import InputError
-from eegtorch.launch._local import threads
 from eegtorch.models import Model
 from eegtorch.models._evaluation import logits_of
 

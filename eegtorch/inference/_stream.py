@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal
-from eegtorch.core._checks import check_size
+from eegtorch.core.checks import check_size
 from eegtorch.data import LazyRecording, Windows
 from eegtorch.data._windows import window_grid
 from eegtorch.errors import InputError

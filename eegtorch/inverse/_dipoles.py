@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal
-from eegtorch.core._checks import check_count, check_positive
-from eegtorch.core._safe import divide
+from eegtorch.core.checks import check_count, check_positive
+from eegtorch.core.numerics.safe import divide
 from eegtorch.errors import InputError
 from eegtorch.inverse._problem import Problem, solve_loaded
 

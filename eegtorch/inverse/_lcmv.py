@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import full_precision
-from eegtorch.core._safe import divide
+from eegtorch.core.numerics.safe import divide
 from eegtorch.inverse._minimum_norm import check_regularization
 from eegtorch.inverse._problem import Problem, loaded, solve_loaded
 

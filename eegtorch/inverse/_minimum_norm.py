@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import full_precision, invsqrtm
-from eegtorch.core._checks import check_non_negative
-from eegtorch.core._safe import divide, log
+from eegtorch.core.checks import check_non_negative
+from eegtorch.core.numerics.safe import divide, log
 from eegtorch.errors import InputError
 from eegtorch.inverse._problem import Problem, loaded, mean_eigenvalue, solve_loaded
 

@@ -7,8 +7,8 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from eegtorch.core import full_precision, invsqrtm
-from eegtorch.core._checks import check_count
-from eegtorch.core._safe import divide, sqrt, unit
+from eegtorch.core.checks import check_count
+from eegtorch.core.numerics.safe import divide, sqrt, unit
 from eegtorch.errors import InputError
 from eegtorch.inverse._problem import Problem, loaded
 

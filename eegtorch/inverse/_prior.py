@@ -5,8 +5,8 @@ from torch import Tensor
 
 from eegtorch.connectivity import plv
 from eegtorch.core import full_precision
-from eegtorch.core._checks import check_count, check_fraction
-from eegtorch.core._safe import divide, peak, unit
+from eegtorch.core.checks import check_count, check_fraction
+from eegtorch.core.numerics.safe import divide, peak, unit
 from eegtorch.inverse._problem import Problem
 from eegtorch.spatial import common_average
 

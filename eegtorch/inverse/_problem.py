@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, invsqrtm
-from eegtorch.core._checks import check_size, check_square
-from eegtorch.core._safe import divide, peak
+from eegtorch.core.checks import check_size, check_square
+from eegtorch.core.numerics.safe import divide, peak
 from eegtorch.errors import InputError
 
 _NOISE_FLOOR = 1e-6  # of the mean noise variance, for a covariance of deficient rank

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor, nn
 
 from eegtorch.core import Fitted, Stage, check_signal, full_precision
-from eegtorch.core._bounds import reflect
-from eegtorch.core._channels import check_names
-from eegtorch.core._checks import check_count, check_positive, check_size
+from eegtorch.core.channels import check_names
+from eegtorch.core.checks import check_count, check_positive, check_size
+from eegtorch.core.numerics.bounds import reflect
 from eegtorch.errors import InputError
 from eegtorch.forward import BEM, cortical_sources, template_electrodes, template_head
 from eegtorch.inverse._minimum_norm import minimum_norm_filters

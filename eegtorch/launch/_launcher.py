@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from eegtorch.core._checks import check_choice, check_count
+from eegtorch.core.checks import check_choice, check_count
 from eegtorch.errors import InputError
 from eegtorch.launch._local import Outcome, run_local
 

@@ -1,6 +1,5 @@
 """Worker processes on this machine."""
 
-import contextlib
 import multiprocessing
 import os
 import signal
@@ -8,13 +7,14 @@ import sys
 import threading
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from multiprocessing.connection import wait
 from typing import Any
 
 import cloudpickle
 import torch
 
+from eegtorch._runtime.threads import setting
 from eegtorch.errors import InputError
 
 Outcome = tuple[Any, BaseException | None]
@@ -67,29 +67,6 @@ def start(task: Callable[[], Any], environment: dict[str, str], n_sharing: int) 
         process.start()
     sender.close()
     return process, receiver
-
-
-@contextlib.contextmanager
-def setting(environment: dict[str, str]) -> Iterator[None]:
-    """Environment variables, for a while."""
-    before = {name: os.environ.get(name) for name in environment}
-    os.environ.update(environment)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            os.environ.pop(name) if value is None else os.environ.update({name: value})
-
-
-@contextlib.contextmanager
-def threads(count: int) -> Iterator[None]:
-    """Torch's number of threads, for a while."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(max(1, count))
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
 
 
 def _share(slot: int, workers: int) -> dict[str, str]:

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._checks import check_choice, check_training_set
-from eegtorch.core._linalg import whitener
+from eegtorch.core.checks import check_choice, check_training_set
+from eegtorch.core.numerics.linalg import whitener
 from eegtorch.filters import butterworth
 from eegtorch.spatial import covariance, riemannian_mean
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from torch import Tensor, nn
 
+import eegtorch
 from eegtorch.errors import InputError, choices
 
 _TRUSTED = ("eegtorch.", "torch.nn.", "braindecode.")
@@ -60,6 +61,11 @@ def resolve(name: object, trusted: Sequence[str] | None = None) -> type[nn.Modul
 
 def _import(name: str) -> object:
     module_name, _, attribute = name.rpartition(".")
+    root, package, *private = [*module_name.split("."), ""]
+    # A model may name a public class by its private file, which may since have moved.
+    if root == "eegtorch" and any(private) and package in eegtorch._SUBPACKAGES:
+        exported = getattr(eegtorch, package).__all__
+        module_name = f"eegtorch.{package}" if attribute in exported else module_name
     try:
         with warnings.catch_warnings():  # other packages' notices at import are not the user's
             warnings.simplefilter("ignore")

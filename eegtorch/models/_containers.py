@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from eegtorch.core import Stage, check_signal
-from eegtorch.core._checks import check_choice, check_training_set
+from eegtorch.core.checks import check_choice, check_training_set
 from eegtorch.errors import InputError
 from eegtorch.models._building import Context, check_arguments, construct, infer_arguments, resolve
 from eegtorch.models._fusion import is_watched, run_fused

@@ -7,9 +7,9 @@ from numbers import Real
 
 from torch import Tensor, nn
 
-from eegtorch.core._channels import check_names
-from eegtorch.core._checks import check_positive, check_signal, check_size
-from eegtorch.epilepsy import EventRule
+from eegtorch.core.channels import check_names
+from eegtorch.core.checks import check_positive, check_signal, check_size
+from eegtorch.core.events import EventRule
 from eegtorch.errors import InputError
 from eegtorch.models._alignment import Alignment
 

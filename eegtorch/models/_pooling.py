@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Fitted, Stage, check_signal, full_precision
-from eegtorch.core._checks import check_choice, check_size, check_training_set
-from eegtorch.core._safe import divide, peak, sqrt
+from eegtorch.core.checks import check_choice, check_size, check_training_set
+from eegtorch.core.numerics.safe import divide, peak, sqrt
 
 _STATISTICS = ("mean", "std", "max", "min")
 

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Fitted, Stage, check_signal, full_precision
-from eegtorch.core._checks import check_choice, check_positive, check_training_set
+from eegtorch.core.checks import check_choice, check_positive, check_training_set
 from eegtorch.errors import InputError
 
 

@@ -12,8 +12,8 @@ import safetensors.torch
 import torch
 
 from eegtorch import __version__
-from eegtorch.core._files import atomic
-from eegtorch.epilepsy import EventRule
+from eegtorch._runtime.files import atomic
+from eegtorch.core.events import EventRule
 from eegtorch.errors import InputError, MissingFileError
 from eegtorch.models._alignment import Alignment
 from eegtorch.models._description import describe, rebuild

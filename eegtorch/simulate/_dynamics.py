@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from eegtorch.core import Stage, check_signal, full_precision
-from eegtorch.core._checks import check_choice, check_positive
+from eegtorch.core.checks import check_choice, check_positive
 from eegtorch.errors import InputError
 
 State = Sequence[Tensor]

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal
-from eegtorch.core._checks import check_positive, check_square
+from eegtorch.core.checks import check_positive, check_square
 from eegtorch.errors import InputError
 from eegtorch.simulate._dynamics import Dynamics, State
 

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._checks import check_positive
-from eegtorch.core._safe import centred, divide
+from eegtorch.core.checks import check_positive
+from eegtorch.core.numerics.safe import centred, divide
 from eegtorch.errors import InputError
 from eegtorch.simulate._dynamics import Dynamics, State
 

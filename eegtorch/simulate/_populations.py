@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
-from eegtorch.core._checks import check_square
+from eegtorch.core.checks import check_square
 from eegtorch.simulate._dynamics import Dynamics, State, second_order
 
 

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_shrinkage
-from eegtorch.core._safe import divide
+from eegtorch.core.checks import check_shrinkage
+from eegtorch.core.numerics.safe import divide
 from eegtorch.kernels import internal as kernels
 
 Shrinkage = float | str | None

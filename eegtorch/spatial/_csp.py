@@ -6,16 +6,16 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Fitted, Stage, check_signal, full_precision
-from eegtorch.core._checks import (
+from eegtorch.core.checks import (
     check_count,
     check_labels,
     check_middle_axes,
     check_shrinkage,
     check_size,
 )
-from eegtorch.core._classes import class_means
-from eegtorch.core._linalg import in_range
-from eegtorch.core._safe import divide, log, peak
+from eegtorch.core.numerics.classes import class_means
+from eegtorch.core.numerics.linalg import in_range
+from eegtorch.core.numerics.safe import divide, log, peak
 from eegtorch.errors import InputError
 from eegtorch.kernels import internal as kernels
 from eegtorch.spatial._covariance import Shrinkage, covariance, shrunk

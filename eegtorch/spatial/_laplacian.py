@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision
-from eegtorch.core._channels import check_names
-from eegtorch.core._checks import check_choice, check_non_negative, check_positive, check_size
+from eegtorch.core.channels import check_names
+from eegtorch.core.checks import check_choice, check_non_negative, check_positive, check_size
 from eegtorch.errors import InputError
 from eegtorch.spatial._positions import fit_sphere, template_positions, template_sphere
 

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eegtorch.core._channels import channel_key, check_names
+from eegtorch.core.channels import channel_key, check_names
 
 
 @functools.cache

@@ -11,8 +11,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Fitted, Stage, full_precision
-from eegtorch.core._channels import check_names
-from eegtorch.core._checks import (
+from eegtorch.core.channels import check_names
+from eegtorch.core.checks import (
     check_labels,
     check_middle_axes,
     check_positive,
@@ -20,9 +20,9 @@ from eegtorch.core._checks import (
     check_size,
     check_square,
 )
-from eegtorch.core._classes import class_means
-from eegtorch.core._linalg import congruence, from_eigen
-from eegtorch.core._safe import divide
+from eegtorch.core.numerics.classes import class_means
+from eegtorch.core.numerics.linalg import congruence, from_eigen
+from eegtorch.core.numerics.safe import divide
 from eegtorch.spatial._positions import electrode_positions
 
 

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal
-from eegtorch.core._channels import channel_key, check_names, match_channels
-from eegtorch.core._checks import check_size
-from eegtorch.core._plans import PlanCache
+from eegtorch.core.channels import channel_key, check_names, match_channels
+from eegtorch.core.checks import check_size
+from eegtorch.core.numerics.plans import PlanCache
 from eegtorch.errors import InputError
 
 _CHAINS = {

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Fitted, Stage, expm, full_precision, invsqrtm, logm, sqrtm
-from eegtorch.core._checks import (
+from eegtorch.core.checks import (
     check_count,
     check_middle_axes,
     check_non_negative,
@@ -18,8 +18,8 @@ from eegtorch.core._checks import (
     check_square,
     check_training_set,
 )
-from eegtorch.core._linalg import congruence, eigenvalues, from_eigen, in_range, whitener
-from eegtorch.core._safe import divide, peak, sqrt
+from eegtorch.core.numerics.linalg import congruence, eigenvalues, from_eigen, in_range, whitener
+from eegtorch.core.numerics.safe import divide, peak, sqrt
 from eegtorch.errors import InputError
 from eegtorch.spatial._triangle import upper_triangle
 

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage
-from eegtorch.core._checks import check_square
+from eegtorch.core.checks import check_square
 
 
 def upper_triangle(x: Tensor, *, diagonal: bool = True) -> Tensor:

@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_choice, check_count, check_non_negative, check_positive
-from eegtorch.core._fft import fast_length
-from eegtorch.core._safe import centred, divide, log, power
-from eegtorch.core._solving import solve_normal
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
+from eegtorch.core.numerics.fft import fast_length
+from eegtorch.core.numerics.safe import centred, divide, log, power
+from eegtorch.core.numerics.solving import solve_normal
+from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
 from eegtorch.spectral._continuous import Numbers, as_numbers
 

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision
-from eegtorch.core._checks import check_count, check_non_negative, check_positive
-from eegtorch.core._plans import PlanCache
-from eegtorch.core._safe import divide
+from eegtorch.core.checks import check_count, check_non_negative, check_positive
+from eegtorch.core.numerics.plans import PlanCache
+from eegtorch.core.numerics.safe import divide
 from eegtorch.errors import InputError
 from eegtorch.spectral._fourier import welch
 

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_count
-from eegtorch.core._safe import divide, peak, power, sqrt
+from eegtorch.core.checks import check_count
+from eegtorch.core.numerics.safe import divide, peak, power, sqrt
 from eegtorch.errors import InputError
 from eegtorch.filters._band_filter import BandFilter
 from eegtorch.filters._bands import Bands

@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_count, check_fraction, check_positive
-from eegtorch.core._chunking import spans
-from eegtorch.core._embedding import embed, embedding_span, squared_distances
-from eegtorch.core._safe import centred, divide, peak
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_count, check_fraction, check_positive
+from eegtorch.core.numerics.chunking import spans
+from eegtorch.core.numerics.embedding import embed, embedding_span, squared_distances
+from eegtorch.core.numerics.safe import centred, divide, peak
+from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
 
 _LEAST = 1e-14  # squared distance, in a signal that peaks at 1, that float32 cannot tell from 0

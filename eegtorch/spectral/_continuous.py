@@ -10,17 +10,17 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core._bounds import reflect
-from eegtorch.core._checks import (
+from eegtorch.core.checks import (
     check_choice,
     check_count,
     check_frequency,
     check_positive,
     check_size,
 )
-from eegtorch.core._fft import fast_length
-from eegtorch.core._plans import PlanCache
-from eegtorch.core._safe import power
+from eegtorch.core.numerics.bounds import reflect
+from eegtorch.core.numerics.fft import fast_length
+from eegtorch.core.numerics.plans import PlanCache
+from eegtorch.core.numerics.safe import power
 from eegtorch.errors import InputError
 from eegtorch.filters._convolution import Convolution
 

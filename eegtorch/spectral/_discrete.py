@@ -7,9 +7,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_choice, check_count
-from eegtorch.core._memory import concatenate
-from eegtorch.core._plans import PlanCache
+from eegtorch.core.checks import check_choice, check_count
+from eegtorch.core.numerics.copying import concatenate
+from eegtorch.core.numerics.plans import PlanCache
 from eegtorch.errors import InputError
 from eegtorch.kernels import internal as kernels
 

@@ -7,9 +7,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_choice, check_count, check_positive
-from eegtorch.core._safe import power
-from eegtorch.core._tapers import check_taper, taper
+from eegtorch.core.checks import check_choice, check_count, check_positive
+from eegtorch.core.numerics.safe import power
+from eegtorch.core.numerics.tapers import check_taper, taper
 from eegtorch.errors import InputError
 
 

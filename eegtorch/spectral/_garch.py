@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_choice, check_count, check_non_negative
-from eegtorch.core._safe import centred, divide, log, sqrt
-from eegtorch.core._solving import solve_normal
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_choice, check_count, check_non_negative
+from eegtorch.core.numerics.safe import centred, divide, log, sqrt
+from eegtorch.core.numerics.solving import solve_normal
+from eegtorch.core.stage import Summary
 from eegtorch.spectral._volatility import Volatility
 
 _NUDGE = 1e-6

@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_positive
-from eegtorch.core._fft import fast_length
-from eegtorch.core._plans import PlanCache
-from eegtorch.core._safe import peak
+from eegtorch.core.checks import check_positive
+from eegtorch.core.numerics.fft import fast_length
+from eegtorch.core.numerics.plans import PlanCache
+from eegtorch.core.numerics.safe import peak
 from eegtorch.filters._convolution import LONGEST_NATIVE
 from eegtorch.kernels import internal as kernels
 

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import full_precision, map_chunks
-from eegtorch.core._checks import check_count, check_positive
-from eegtorch.core._safe import divide, magnitude, peak
-from eegtorch.core._solving import solve_normal
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_count, check_positive
+from eegtorch.core.numerics.safe import divide, magnitude, peak
+from eegtorch.core.numerics.solving import solve_normal
+from eegtorch.core.stage import Summary
 from eegtorch.spectral._autoregression import check_order
 from eegtorch.spectral._hilbert import _angle
 

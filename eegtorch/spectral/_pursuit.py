@@ -9,9 +9,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_count, check_positive
-from eegtorch.core._safe import divide, magnitude, peak, power
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_count, check_positive
+from eegtorch.core.numerics.safe import divide, magnitude, peak, power
+from eegtorch.core.stage import Summary
 from eegtorch.spectral._band_power import _check_band
 from eegtorch.spectral._hilbert import _angle
 

@@ -13,9 +13,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_count, check_positive
-from eegtorch.core._fft import fast_length
-from eegtorch.core._tapers import taper
+from eegtorch.core.checks import check_count, check_positive
+from eegtorch.core.numerics.fft import fast_length
+from eegtorch.core.numerics.tapers import taper
 from eegtorch.errors import InputError
 from eegtorch.spectral._fourier import TimeFrequency
 from eegtorch.spectral._hilbert import as_analytic

@@ -7,9 +7,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_choice, check_count, check_positive
-from eegtorch.core._safe import centred, divide, peak, sqrt
-from eegtorch.core._sliding import window_samples
+from eegtorch.core.checks import check_choice, check_count, check_positive
+from eegtorch.core.intervals import window_samples
+from eegtorch.core.numerics.safe import centred, divide, peak, sqrt
 from eegtorch.errors import InputError
 from eegtorch.spectral._autoregression import ar, ar_spectrum, lagged_products
 from eegtorch.spectral._fourier import welch

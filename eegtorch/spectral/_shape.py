@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._bins import entropy
-from eegtorch.core._checks import check_count, check_fraction, check_positive
-from eegtorch.core._extrema import is_peak, vertex
-from eegtorch.core._safe import centred, divide, log, peak, sqrt
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_count, check_fraction, check_positive
+from eegtorch.core.numerics.bins import entropy
+from eegtorch.core.numerics.extrema import is_peak, vertex
+from eegtorch.core.numerics.safe import centred, divide, log, peak, sqrt
+from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
 from eegtorch.spectral._band_power import _check_band, band_bins
 from eegtorch.spectral._fourier import Spectrum, welch

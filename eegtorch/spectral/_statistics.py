@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core._bins import assign, check_bins, entropy, histogram, within
-from eegtorch.core._checks import check_choice, check_positive
-from eegtorch.core._safe import centred, divide, log, peak, sqrt, unit
-from eegtorch.core._stage import Summary
+from eegtorch.core.checks import check_choice, check_positive
+from eegtorch.core.numerics.bins import assign, check_bins, entropy, histogram, within
+from eegtorch.core.numerics.safe import centred, divide, log, peak, sqrt, unit
+from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
 
 

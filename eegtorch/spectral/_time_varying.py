@@ -5,11 +5,11 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core._checks import check_choice, check_count, check_positive
-from eegtorch.core._chunking import spans
-from eegtorch.core._safe import peak
-from eegtorch.core._scan import accumulate
-from eegtorch.core._solving import solve_normal
+from eegtorch.core.checks import check_choice, check_count, check_positive
+from eegtorch.core.numerics.chunking import spans
+from eegtorch.core.numerics.safe import peak
+from eegtorch.core.numerics.scan import accumulate
+from eegtorch.core.numerics.solving import solve_normal
 from eegtorch.errors import InputError
 from eegtorch.filters._adaptive import adapt, delayed, step_sizes
 

@@ -7,7 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from eegtorch.core._scan import accumulate
+from eegtorch.core.numerics.scan import accumulate
 
 _EXPECTED = math.sqrt(2 / math.pi)  # of |z|
 _REACH = 30.0  # of the log variance, so that a wild trial step stays finite

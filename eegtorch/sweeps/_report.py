@@ -7,7 +7,7 @@ from typing import Any
 import optuna
 from optuna.trial import TrialState
 
-from eegtorch.core._table import table
+from eegtorch._runtime.tables import table
 from eegtorch.plots._page import picture, render_page
 from eegtorch.plots._search import parameter_importance, search_history
 

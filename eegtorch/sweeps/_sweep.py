@@ -11,9 +11,9 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf, open_dict
 
-from eegtorch._config import compose, resolved, typed
-from eegtorch.core._checks import check_choice, check_count, check_fraction
-from eegtorch.core._files import check_writable, remove, write_json, write_text
+from eegtorch._runtime.config import compose, resolved, typed
+from eegtorch._runtime.files import check_writable, remove, write_json, write_text
+from eegtorch.core.checks import check_choice, check_count, check_fraction
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.kernels import backend

@@ -9,7 +9,7 @@ from omegaconf import DictConfig
 from optuna.trial import TrialState
 from submitit.core.utils import UncompletedJobError
 
-from eegtorch._config import resolved, typed
+from eegtorch._runtime.config import resolved, typed
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.sweeps._evaluation import Task, evaluate, mean

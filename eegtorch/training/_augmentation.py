@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal
-from eegtorch.core._checks import check_fraction, check_non_negative, check_positive
+from eegtorch.core.checks import check_fraction, check_non_negative, check_positive
 from eegtorch.errors import InputError
 
 

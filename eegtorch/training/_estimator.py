@@ -10,8 +10,8 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 
-from eegtorch._config import compose, resolved, typed
-from eegtorch.core._channels import match_channels, standard_name
+from eegtorch._runtime.config import compose, resolved, typed
+from eegtorch.core.channels import match_channels, standard_name
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.models import Model, Windowing

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from eegtorch.core._files import write_json
+from eegtorch._runtime.files import write_json
+from eegtorch.core.events import rule_from
 from eegtorch.data import Trials
 from eegtorch.data._splits import validation_split
-from eegtorch.epilepsy._events import rule_from
 from eegtorch.errors import InputError
 from eegtorch.models import Model, load
 from eegtorch.models._evaluation import logits_of

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from eegtorch.core._safe import peak, unit
+from eegtorch.core.numerics.safe import peak, unit
 from eegtorch.data import Trials
 from eegtorch.evoked import FlickerBank
 from eegtorch.filters import Butterworth

@@ -9,9 +9,9 @@ from typing import Any
 
 from omegaconf import DictConfig
 
-from eegtorch._config import compose, escape, expand_grid, resolved, typed
-from eegtorch.core._files import write_text
-from eegtorch.core._table import table
+from eegtorch._runtime.config import compose, escape, expand_grid, resolved, typed
+from eegtorch._runtime.files import write_text
+from eegtorch._runtime.tables import table
 from eegtorch.errors import InputError
 from eegtorch.launch._launcher import launch, results, runs_here
 from eegtorch.launch._local import Outcome

@@ -5,8 +5,8 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
-from eegtorch._config import escaped, resolved
-from eegtorch.core._files import check_writable, remove, write_text
+from eegtorch._runtime.config import escaped, resolved
+from eegtorch._runtime.files import check_writable, remove, write_text
 from eegtorch.errors import InputError
 from eegtorch.training._digest import Digest
 from eegtorch.training._settings import Settings

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from eegtorch.core._channels import match_channels
+from eegtorch.core.channels import match_channels
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.evoked import information_transfer_rate, spell

@@ -10,11 +10,11 @@ import numpy as np
 from omegaconf import DictConfig
 from tqdm import tqdm
 
-from eegtorch._config import compose, typed
-from eegtorch.core._files import remove, write_json, write_text
-from eegtorch.core._table import table
+from eegtorch._runtime.config import compose, typed
+from eegtorch._runtime.files import remove, write_json, write_text
+from eegtorch._runtime.tables import table
+from eegtorch.core.events import rule_from
 from eegtorch.data import Trials
-from eegtorch.epilepsy._events import rule_from
 from eegtorch.kernels import backend
 from eegtorch.models import save
 from eegtorch.training._detection import score_detections

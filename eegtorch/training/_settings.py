@@ -8,9 +8,9 @@ from typing import Any
 
 import torch
 
-from eegtorch.core._checks import check_choice, check_count, check_non_negative, check_positive
-from eegtorch.core._devices import choose_device
-from eegtorch.epilepsy._events import rule_from
+from eegtorch._runtime.devices import choose_device
+from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
+from eegtorch.core.events import rule_from
 from eegtorch.errors import InputError, choices
 from eegtorch.launch import Launcher
 from eegtorch.models import Alignment

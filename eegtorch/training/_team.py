@@ -19,8 +19,9 @@ import torch
 import torch.distributed as dist
 from torch.distributed.rendezvous import rendezvous
 
+from eegtorch._runtime.threads import setting, threads
 from eegtorch.errors import InputError
-from eegtorch.launch._local import setting, start, threads
+from eegtorch.launch._local import start
 from eegtorch.training._settings import TrainerSettings
 
 _TO_MEET = timedelta(minutes=10)

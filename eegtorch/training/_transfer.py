@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from eegtorch.core._channels import match_channels
+from eegtorch.core.channels import match_channels
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.filters import resample
@@ -82,7 +82,7 @@ def fine_tune(
     Every epoch is run, as so few trials leave none for early stopping. The trials are matched to
     the model's channels, rate and classes, and aligned if it is.
     """
-    from eegtorch._config import compose, resolved, typed
+    from eegtorch._runtime.config import compose, resolved, typed
     from eegtorch.training._settings import Settings
     from eegtorch.training._tuning import tune
 

@@ -23,8 +23,8 @@ from lightning.pytorch.strategies import DDPStrategy
 from torch import Tensor, nn
 from torch.utils.data import DataLoader
 
-from eegtorch.core._classes import class_weights
-from eegtorch.core._files import BackgroundWriter
+from eegtorch._runtime.files import BackgroundWriter
+from eegtorch.core.numerics.classes import class_weights
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.models._evaluation import logits_of

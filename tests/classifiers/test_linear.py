@@ -4,7 +4,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression as PeerLogistic
 
 from eegtorch.classifiers import LDA, LogisticRegression
-from eegtorch.core._classes import class_weights
+from eegtorch.core.numerics.classes import class_weights
 from eegtorch.errors import InputError
 from eegtorch.training._curves import weighted_loss
 from tests.compare import assert_near, noise

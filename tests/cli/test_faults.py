@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 from eegtorch import data, models
+from eegtorch._runtime.tables import table
 from eegtorch.cli import main
-from eegtorch.core._table import table
 from tests.files import read_table, write_fif
 
 SMALL = [

@@ -1,7 +1,6 @@
 """What every operator promises; docs/operators.md states it in words."""
 
 import importlib
-import pkgutil
 from pathlib import Path
 
 import pytest
@@ -11,7 +10,7 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.func import functional_call
 
 import eegtorch
-from eegtorch.core import _chunking
+from eegtorch.core.numerics import chunking
 from eegtorch.errors import InputError
 from tests.compare import assert_near
 
@@ -24,8 +23,6 @@ EXCEPTIONS = {name: reason for file in FILES for name, reason in file.EXCEPTIONS
 # These hold files, plots and training loops, not operators.
 APPLICATIONS = {
     "analysis",
-    "cli",
-    "configs",
     "data",
     "inference",
     "kernels",
@@ -63,7 +60,7 @@ def layout(operator):
 
 
 def test_every_public_name_is_covered():
-    packages = {item.name for item in pkgutil.iter_modules(eegtorch.__path__) if item.ispkg}
+    packages = set(eegtorch._SUBPACKAGES)
     public = {
         f"{package}.{name}"
         for package in packages - APPLICATIONS
@@ -89,7 +86,7 @@ def test_a_batch_gives_what_a_loop_gives_at_any_chunk_size(case, monkeypatch):
     looped = torch.stack([torch.stack([operator(item) for item in row]) for row in x])
     assert_near(operator(x), looped, 1e-10)
     assert_near(operator(x.transpose(0, 1)), looped.transpose(0, 1), 1e-10)
-    monkeypatch.setattr(_chunking, "_CPU_BYTES_PER_THREAD", 1)
+    monkeypatch.setattr(chunking, "_CPU_BYTES_PER_THREAD", 1)
     assert_near(operator(x), looped, 1e-10)
     with torch.no_grad():
         assert_near(operator(x), looped, 1e-10)

@@ -12,7 +12,7 @@ import torch
 from scipy import io
 
 from eegtorch import data
-from eegtorch.core import _capacity
+from eegtorch._runtime import capacity
 from eegtorch.errors import InputError
 from tests.compare import assert_near, noise, sine
 from tests.files import as_raw, write_edf, write_fif
@@ -241,6 +241,6 @@ def test_what_cannot_fit_in_memory_is_refused(tmp_path, monkeypatch):
         with pytest.raises(InputError, match=r"would need about .* GB"):
             request()
     np.savetxt(tmp_path / "a.txt", X.T)
-    monkeypatch.setattr(_capacity, "total_memory", lambda device: 1000)
+    monkeypatch.setattr(capacity, "total_memory", lambda device: 1000)
     with pytest.raises(InputError, match="split it"):
         data.read_recording(tmp_path / "a.txt", sfreq=100)

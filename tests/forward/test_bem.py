@@ -3,7 +3,8 @@ import pytest
 import torch
 
 from eegtorch import forward
-from eegtorch.core import _capacity, _chunking
+from eegtorch._runtime import capacity
+from eegtorch.core.numerics import chunking
 from eegtorch.errors import InputError
 from tests.compare import assert_near
 from tests.forward.heads import ELECTRODES, RADII, SIGMA, bem, errors, positions, spheres
@@ -76,7 +77,7 @@ def test_gradients_reach_conductivities_electrodes_and_sources(method):
 def test_a_batch_of_conductivities_gives_what_a_loop_gives_at_any_chunk_size(method, monkeypatch):
     sigma = torch.tensor([[SIGMA, (1, 0.5, 0.5)]], dtype=torch.float64)
     each = torch.stack([bem(1, method)(one, ELECTRODES, positions(0.5)) for one in sigma[0]])
-    monkeypatch.setattr(_chunking, "_CPU_BYTES_PER_THREAD", 2**14)
+    monkeypatch.setattr(chunking, "_CPU_BYTES_PER_THREAD", 2**14)
     together = forward.bem_gain(spheres(1), sigma, ELECTRODES, positions(0.5), method=method)
     assert_near(together, each[None], 1e-7)
 
@@ -131,6 +132,6 @@ def test_what_would_give_a_wrong_gain_is_named(changes, message):
 
 
 def test_a_mesh_too_large_is_refused_with_the_estimate(monkeypatch):
-    monkeypatch.setattr(_capacity, "total_memory", lambda device: 1e9)
+    monkeypatch.setattr(capacity, "total_memory", lambda device: 1e9)
     with pytest.raises(InputError, match=r"2562 vertices would need about [1-7]\.\d GB"):
         forward.BEM(spheres(4))

@@ -7,6 +7,7 @@ import submitit
 import torch
 
 from eegtorch import inference, models, training
+from eegtorch._runtime.threads import threads
 from eegtorch.errors import InputError
 from eegtorch.launch import Launcher, _local, _slurm
 
@@ -15,7 +16,7 @@ def test_sharded_prediction_writes_the_bytes_of_one_worker(seizure_run, corpus, 
     model = models.load(seizure_run / "models/all")
     written = []
     for workers in (1, 2):
-        with _local.threads(2):
+        with threads(2):
             inference.predict_files(model, corpus, tmp_path / str(workers), workers=workers)
         files = (path for path in (tmp_path / str(workers)).rglob("*") if path.is_file())
         written.append({path.parts[-1]: path.read_bytes() for path in files})
@@ -24,7 +25,7 @@ def test_sharded_prediction_writes_the_bytes_of_one_worker(seizure_run, corpus, 
 
 
 def test_a_worker_that_dies_is_reported_and_the_others_finish():
-    with _local.threads(4):
+    with threads(4):
         (_, error), found = _local.run_local([partial(os._exit, 3), torch.get_num_threads], 2)
     assert "ended with status 3" in str(error)
     assert found == (min(2, os.cpu_count()), None)

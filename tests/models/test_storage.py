@@ -8,7 +8,7 @@ from omegaconf import OmegaConf
 from torch import nn
 
 from eegtorch import filters, forward, models, spatial
-from eegtorch._config import options
+from eegtorch._runtime.config import options
 from eegtorch.errors import InputError
 from eegtorch.training import compose_config
 from tests.compare import assert_near, noise, sine
@@ -85,6 +85,12 @@ def test_format_1_still_loads_with_the_same_predictions(name):
     x = 1e-5 * torch.cos(torch.arange(480.0, dtype=torch.float64) ** 2).view(3, 4, 40) @ x / 4
     expected = OmegaConf.load(folder / "logits.yaml")[name]
     assert_near(models.load(folder / name)(x.float()), OmegaConf.to_container(expected), 1e-3)
+
+
+def test_a_class_that_a_file_names_by_a_private_module_is_found_after_that_has_moved(saved):
+    expected, name = models.load(saved)(X), "eegtorch.spatial._gone.CSP"
+    edit(saved, lambda content: content["pipeline"]["stages"][1].update({"class": name}))
+    assert models.load(saved)(X).equal(expected)
 
 
 def test_a_users_class_needs_an_opt_in(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 import torch
 
 from eegtorch import data, models, sweeps, training
-from eegtorch._config import options
+from eegtorch._runtime.config import options
 from eegtorch.cli import main
 from eegtorch.errors import InputError
 from eegtorch.sweeps import _space, _study, _sweep

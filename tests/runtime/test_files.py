@@ -1,6 +1,6 @@
 import pytest
 
-from eegtorch.core._files import BackgroundWriter, atomic, write_text
+from eegtorch._runtime.files import BackgroundWriter, atomic, write_text
 
 
 def interrupt_writing(path, folder):

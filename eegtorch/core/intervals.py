@@ -1,9 +1,12 @@
-"""Windows and intervals of a signal, given in seconds."""
+"""Windows and intervals of a signal, given in seconds.
+
+Internal: only the names in a package's ``__all__`` are public.
+"""
 
 from collections.abc import Sequence
 from numbers import Real
 
-from eegtorch.core._checks import check_positive
+from eegtorch.core.checks import check_positive
 from eegtorch.errors import InputError
 
 

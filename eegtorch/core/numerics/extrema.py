@@ -3,7 +3,7 @@
 import torch.nn.functional as F
 from torch import Tensor
 
-from eegtorch.core._safe import divide
+from eegtorch.core.numerics.safe import divide
 
 
 def is_peak(x: Tensor) -> Tensor:

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from eegtorch.core._checks import check_choice
+from eegtorch.core.checks import check_choice
 
 _COEFFICIENTS = {
     "hamming": (0.54, 0.46),

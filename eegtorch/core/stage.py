@@ -1,4 +1,7 @@
-"""The fit protocol: stages are fitted in closed form, then tuned by gradient."""
+"""The fit protocol: stages are fitted in closed form, then tuned by gradient.
+
+Internal: only the names in a package's ``__all__`` are public.
+"""
 
 from collections.abc import Sequence
 from typing import Any, Self

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from eegtorch.core._checks import check_count
+from eegtorch.core.checks import check_count
 
 
 def embedding_span(dimension: int, lag: int) -> int:

@@ -2,8 +2,8 @@
 
 from torch import Tensor
 
-from eegtorch.core._checks import check_count, check_fraction
-from eegtorch.core._safe import divide, log
+from eegtorch.core.checks import check_count, check_fraction
+from eegtorch.core.numerics.safe import divide, log
 
 Shares = list[tuple[Tensor, Tensor]]  # for each sample, a bin and the weight that it gets
 

@@ -14,13 +14,14 @@ class PlanCache(Generic[T]):
     """Holds the last few plans, keyed by device, dtype and length.
 
     Plans are not buffers: ``module.half()`` must not round them, and they follow the input to
-    its device. A copied or pickled cache starts empty.
+    its device.
     """
 
     def __init__(self) -> None:
         self._plans: dict[Hashable, T] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """A copied or pickled cache starts empty."""
         return type(self), ()
 
     def get(self, key: Hashable, build: Callable[[], T]) -> T:

@@ -1,4 +1,7 @@
-"""Argument checks. Those used in ``forward`` read shapes only, so they never wait for a GPU."""
+"""Argument checks. Those used in ``forward`` read shapes only, so they never wait for a GPU.
+
+Internal: only the names in a package's ``__all__`` are public.
+"""
 
 import math
 from collections.abc import Collection

@@ -1,4 +1,7 @@
-"""Channel names: one spelling for each electrode, and matching between recordings."""
+"""Channel names: one spelling for each electrode, and matching between recordings.
+
+Internal: only the names in a package's ``__all__`` are public.
+"""
 
 import re
 from collections.abc import Sequence

@@ -13,8 +13,8 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from eegtorch.core._checks import check_square
-from eegtorch.core._precision import full_precision
+from eegtorch.core.checks import check_square
+from eegtorch.core.numerics.precision import full_precision
 from eegtorch.kernels import internal as kernels
 
 # The kernel holds a vector's width of matrices. Larger ones leave the cache, and LAPACK is quicker.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from eegtorch.core._safe import divide
+from eegtorch.core.numerics.safe import divide
 
 _CHECK_EVERY = 5
 

@@ -1,0 +1,1 @@
+"""Internal: what commands need and operators do not. This file imports nothing, not even torch."""

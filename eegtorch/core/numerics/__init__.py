@@ -1,0 +1,1 @@
+"""Internal: safe maths, matrix functions, chunking and the other numerical helpers."""
