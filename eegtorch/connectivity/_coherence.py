@@ -13,8 +13,8 @@ from eegtorch.core.numerics.safe import centred, divide, magnitude, peak, power,
 from eegtorch.core.numerics.tapers import taper
 from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
-from eegtorch.spectral._band_power import BandEdges, band_bins, band_edges
-from eegtorch.spectral._fourier import _count, _Segments
+from eegtorch.spectral.descriptors._band_power import BandEdges, band_bins, band_edges
+from eegtorch.spectral.transforms._fourier import Segmenter, arange_like
 
 Band = Sequence[float] | None
 
@@ -57,12 +57,12 @@ def _couple(
     check_signal(x, axes=axes, min_samples=4)
     if over == "time":
         size = _segment_size(sfreq, n_per_segment, x.shape[-1])
-        segments = _Segments(sfreq, size, None, "hann")
+        segments = Segmenter(sfreq, size, None, "hann")
         segments.check(x)
         window, count = segments.taper(x), (x.shape[-1] - size) // segments.hop + 1
     elif n_per_segment is None:
         size, count = x.shape[-1], x.shape[-3]
-        window = taper("hann", _count(size, x) * (2 / (size - 1)) - 1)
+        window = taper("hann", arange_like(size, x) * (2 / (size - 1)) - 1)
     else:
         raise InputError("over='trials' takes each trial as one segment; leave n_per_segment out")
     if count < 2:
@@ -91,7 +91,7 @@ def _couple(
         return map_chunks(matrices, terms.contiguous(), item_ndim=2, growth=growth).movedim(1, -1)
 
     values = map_chunks(apply, x, item_ndim=len(axes), growth=2)
-    return Coupling((_count(end - first, x) + first) * (sfreq / size), values)
+    return Coupling((arange_like(end - first, x) + first) * (sfreq / size), values)
 
 
 def _segment_size(sfreq: float, n_per_segment: int | None, n_times: int) -> int:

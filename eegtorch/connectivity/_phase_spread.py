@@ -12,7 +12,7 @@ from eegtorch.core.checks import check_choice
 from eegtorch.core.numerics.bins import assign, check_bins, entropy, histogram
 from eegtorch.core.numerics.safe import centred, peak
 from eegtorch.core.stage import Summary
-from eegtorch.spectral._hilbert import _angle
+from eegtorch.spectral.transforms._hilbert import safe_angle
 
 _STEPS = ("angle", "tangent")
 
@@ -42,7 +42,7 @@ def phase_entropy_index(x: Tensor, *, n_bins: int | None = None, softness: float
 
     def apply(part: Tensor) -> Tensor:
         phasors = torch.complex(*_phasors(part))
-        return over_pairs(index, _angle(phasors)) * _both_vary(phasors)
+        return over_pairs(index, safe_angle(phasors)) * _both_vary(phasors)
 
     return map_chunks(apply, x, item_ndim=2, growth=x.shape[-2])
 
@@ -74,7 +74,7 @@ def fourier_synchrony(x: Tensor, *, step: str = "angle") -> Tensor:
 
     def apply(part: Tensor) -> Tensor:
         terms = torch.fft.rfft(centred(part / peak(part))).narrow(-1, 1, (x.shape[-1] - 1) // 2)
-        return over_pairs(index, _angle(terms)) * _both_vary(terms)
+        return over_pairs(index, safe_angle(terms)) * _both_vary(terms)
 
     return map_chunks(apply, x, item_ndim=2, growth=x.shape[-2])
 

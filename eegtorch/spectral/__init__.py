@@ -1,58 +1,14 @@
 """Spectral and time-frequency methods."""
 
-from eegtorch.spectral._autoregression import (
-    ARCoefficients,
-    ARMAModel,
-    ARModel,
-    ARSpectrum,
-    ar,
-    ar_order,
-    ar_spectrum,
-    arma,
-)
-from eegtorch.spectral._band_power import BANDS, BandPower, band_power
-from eegtorch.spectral._bank_power import FilterBankPower
-from eegtorch.spectral._chaos import (
+from eegtorch.spectral.descriptors._band_power import BANDS, BandPower, band_power
+from eegtorch.spectral.descriptors._bank_power import FilterBankPower
+from eegtorch.spectral.descriptors._chaos import (
     CorrelationDimension,
     LyapunovExponent,
     correlation_dimension,
     lyapunov_exponent,
 )
-from eegtorch.spectral._discrete import DWT, Multiresolution, dwt, idwt, multiresolution
-from eegtorch.spectral._fourier import (
-    Spectrogram,
-    Spectrum,
-    TimeFrequency,
-    Welch,
-    periodogram,
-    spectrogram,
-    stft,
-    welch,
-)
-from eegtorch.spectral._garch import GARCH, GARCHModel, garch
-from eegtorch.spectral._hilbert import (
-    AnalyticSignal,
-    Envelope,
-    InstantaneousFrequency,
-    InstantaneousPhase,
-    analytic_signal,
-    envelope,
-    instantaneous_frequency,
-    instantaneous_phase,
-)
-from eegtorch.spectral._prony import DampedSines, Prony, prony
-from eegtorch.spectral._pursuit import Atoms, MatchingPursuit, matching_pursuit
-from eegtorch.spectral._quadratic import (
-    Ambiguity,
-    ChoiWilliams,
-    WignerVille,
-    ambiguity_function,
-    choi_williams,
-    cohen_class,
-    wigner_ville,
-)
-from eegtorch.spectral._segmentation import Changes, ChangeScore, change_scores, segment
-from eegtorch.spectral._shape import (
+from eegtorch.spectral.descriptors._shape import (
     SpectralMoments,
     SpectralPeaks,
     SpectralShape,
@@ -62,7 +18,7 @@ from eegtorch.spectral._shape import (
     spectral_peaks,
     spectral_slope,
 )
-from eegtorch.spectral._statistics import (
+from eegtorch.spectral.descriptors._statistics import (
     ChangeFromBaseline,
     Hjorth,
     Statistics,
@@ -73,8 +29,52 @@ from eegtorch.spectral._statistics import (
     skewness,
     snr,
 )
-from eegtorch.spectral._time_varying import TimeVaryingAR, time_varying_ar
-from eegtorch.spectral._wavelets import MexicanHat, Morlet, mexican_hat, morlet
+from eegtorch.spectral.parametric._autoregression import (
+    ARCoefficients,
+    ARMAModel,
+    ARModel,
+    ARSpectrum,
+    ar,
+    ar_order,
+    ar_spectrum,
+    arma,
+)
+from eegtorch.spectral.parametric._garch import GARCH, GARCHModel, garch
+from eegtorch.spectral.parametric._prony import DampedSines, Prony, prony
+from eegtorch.spectral.parametric._segmentation import Changes, ChangeScore, change_scores, segment
+from eegtorch.spectral.parametric._time_varying import TimeVaryingAR, time_varying_ar
+from eegtorch.spectral.transforms._discrete import DWT, Multiresolution, dwt, idwt, multiresolution
+from eegtorch.spectral.transforms._fourier import (
+    Spectrogram,
+    Spectrum,
+    TimeFrequency,
+    Welch,
+    periodogram,
+    spectrogram,
+    stft,
+    welch,
+)
+from eegtorch.spectral.transforms._hilbert import (
+    AnalyticSignal,
+    Envelope,
+    InstantaneousFrequency,
+    InstantaneousPhase,
+    analytic_signal,
+    envelope,
+    instantaneous_frequency,
+    instantaneous_phase,
+)
+from eegtorch.spectral.transforms._pursuit import Atoms, MatchingPursuit, matching_pursuit
+from eegtorch.spectral.transforms._quadratic import (
+    Ambiguity,
+    ChoiWilliams,
+    WignerVille,
+    ambiguity_function,
+    choi_williams,
+    cohen_class,
+    wigner_ville,
+)
+from eegtorch.spectral.transforms._wavelets import MexicanHat, Morlet, mexican_hat, morlet
 
 __all__ = [
     "BANDS",

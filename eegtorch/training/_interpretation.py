@@ -15,7 +15,7 @@ from eegtorch.models import Model, Pipeline
 from eegtorch.models._building import Context
 from eegtorch.models._containers import Container
 from eegtorch.spatial import CSP, common_average, log_variance
-from eegtorch.spectral._continuous import WaveletBank
+from eegtorch.spectral.transforms._continuous import WaveletBank
 
 _MOST_BANDS, _MOST_COMPONENTS = 6, 4
 

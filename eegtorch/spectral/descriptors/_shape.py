@@ -14,9 +14,9 @@ from eegtorch.core.numerics.extrema import is_peak, vertex
 from eegtorch.core.numerics.safe import centred, divide, log, peak, sqrt
 from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
-from eegtorch.spectral._band_power import _check_band, band_bins
-from eegtorch.spectral._fourier import Spectrum, welch
-from eegtorch.spectral._statistics import check_features
+from eegtorch.spectral.descriptors._band_power import _check_band, band_bins
+from eegtorch.spectral.descriptors._statistics import check_features
+from eegtorch.spectral.transforms._fourier import Spectrum, welch
 
 
 class SpectralMoments(NamedTuple):

@@ -13,7 +13,7 @@ from eegtorch.core.numerics.safe import centred, divide, log, power
 from eegtorch.core.numerics.solving import solve_normal
 from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
-from eegtorch.spectral._continuous import Numbers, as_numbers
+from eegtorch.spectral.transforms._continuous import Numbers, as_numbers
 
 METHODS = ("burg", "yule_walker", "covariance", "forward_backward")
 # White noise 130 dB down: above the products' rounding, which could make an error power negative.

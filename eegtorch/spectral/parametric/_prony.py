@@ -11,8 +11,8 @@ from eegtorch.core.checks import check_count, check_positive
 from eegtorch.core.numerics.safe import divide, magnitude, peak
 from eegtorch.core.numerics.solving import solve_normal
 from eegtorch.core.stage import Summary
-from eegtorch.spectral._autoregression import check_order
-from eegtorch.spectral._hilbert import _angle
+from eegtorch.spectral.parametric._autoregression import check_order
+from eegtorch.spectral.transforms._hilbert import safe_angle
 
 _LEAST = 1e-8  # magnitude of a pole, below which it has no angle to speak of
 
@@ -58,7 +58,12 @@ def prony(x: Tensor, order: int, sfreq: float) -> DampedSines:
         terms = (time * rates.unsqueeze(1) - scale.unsqueeze(1)).exp()
         weights = _least_squares(terms, rows.unsqueeze(-1).to(terms.dtype))[..., 0]
         amplitudes = magnitude(weights) * (-scale).exp() * size
-        parts = [rates.imag * (sfreq / math.tau), -sfreq * rates.real, amplitudes, _angle(weights)]
+        parts = [
+            rates.imag * (sfreq / math.tau),
+            -sfreq * rates.real,
+            amplitudes,
+            safe_angle(weights),
+        ]
         ranks = (rates.imag + 1e-9 * rates.real).argsort(-1).unsqueeze(1).expand(-1, 4, -1)
         return torch.stack(parts, 1).gather(-1, ranks).to(x.dtype)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from eegtorch.spectral._continuous import Numbers, WaveletBank, check_output
+from eegtorch.spectral.transforms._continuous import Numbers, WaveletBank, check_output
 
 
 class Morlet(WaveletBank):

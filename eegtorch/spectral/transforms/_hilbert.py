@@ -98,7 +98,7 @@ def instantaneous_phase(x: Tensor, *, unwrap: bool = False) -> Tensor:
     check_signal(x, allow_complex=True)
 
     def apply(rows: Tensor) -> Tensor:
-        phase = _angle(as_analytic(rows / peak(rows)))
+        phase = safe_angle(as_analytic(rows / peak(rows)))
         if not unwrap:
             return phase
         turns = (phase.detach().diff(prepend=phase.detach()[:, :1]) / math.tau).round()
@@ -123,14 +123,16 @@ def instantaneous_frequency(x: Tensor, sfreq: float) -> Tensor:
 
     def apply(rows: Tensor) -> Tensor:
         z = as_analytic(rows / peak(rows))
-        steps = _angle(z[:, 1:] * z[:, :-1].conj())  # no unwrapped phase, which outgrows float32
+        steps = safe_angle(
+            z[:, 1:] * z[:, :-1].conj()
+        )  # no unwrapped phase, which outgrows float32
         steps = torch.cat([steps[:, :1], steps, steps[:, -1:]], -1)
         return (steps[:, 1:] + steps[:, :-1]) * (to_hertz / 2)
 
     return map_chunks(apply, x, growth=2)
 
 
-def _angle(z: Tensor) -> Tensor:
+def safe_angle(z: Tensor) -> Tensor:
     """The angle of numbers of at most about 1, taken as 0 where their square would underflow."""
     negligible = z.detach().abs() < math.sqrt(torch.finfo(z.dtype).tiny) * 1e3
     return z.masked_fill(negligible, 1).angle()

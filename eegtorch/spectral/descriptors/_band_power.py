@@ -12,7 +12,7 @@ from eegtorch.core.checks import check_count, check_non_negative, check_positive
 from eegtorch.core.numerics.plans import PlanCache
 from eegtorch.core.numerics.safe import divide
 from eegtorch.errors import InputError
-from eegtorch.spectral._fourier import welch
+from eegtorch.spectral.transforms._fourier import welch
 
 BANDS: Mapping[str, tuple[float, float]] = MappingProxyType(
     {

@@ -11,7 +11,7 @@ from eegtorch.core.checks import check_choice, check_count, check_non_negative
 from eegtorch.core.numerics.safe import centred, divide, log, sqrt
 from eegtorch.core.numerics.solving import solve_normal
 from eegtorch.core.stage import Summary
-from eegtorch.spectral._volatility import Volatility
+from eegtorch.spectral.parametric._volatility import Volatility
 
 _NUDGE = 1e-6
 _NEAR = 1e-3

@@ -11,9 +11,9 @@ from eegtorch.core.checks import check_choice, check_count, check_positive
 from eegtorch.core.intervals import window_samples
 from eegtorch.core.numerics.safe import centred, divide, peak, sqrt
 from eegtorch.errors import InputError
-from eegtorch.spectral._autoregression import ar, ar_spectrum, lagged_products
-from eegtorch.spectral._fourier import welch
-from eegtorch.spectral._statistics import kurtosis
+from eegtorch.spectral.descriptors._statistics import kurtosis
+from eegtorch.spectral.parametric._autoregression import ar, ar_spectrum, lagged_products
+from eegtorch.spectral.transforms._fourier import welch
 
 _CRITERIA = ("autocorrelation", "kurtosis", "periodogram", "prediction_error", "ar_spectrum")
 _DEVIATIONS = 6 * 1.4826  # six robust standard deviations, in median absolute deviations

@@ -28,7 +28,7 @@ class TimeFrequency(NamedTuple):
     values: Tensor
 
 
-class _Segments:
+class Segmenter:
     """Overlapping, tapered segments."""
 
     def __init__(self, sfreq: float, size: int, n_overlap: int | None, window: str) -> None:
@@ -49,15 +49,15 @@ class _Segments:
             )
 
     def freqs(self, like: Tensor) -> Tensor:
-        return _count(self.size // 2 + 1, like) * (self.sfreq / self.size)
+        return arange_like(self.size // 2 + 1, like) * (self.sfreq / self.size)
 
     def taper(self, like: Tensor) -> Tensor:
-        return taper(self._window, _count(self.size, like) * (2 / self.size) - 1)
+        return taper(self._window, arange_like(self.size, like) * (2 / self.size) - 1)
 
     def density(self, x: Tensor, average: str | None) -> Tensor:
         """``(..., frequency)``, or ``(..., frequency, segment)`` if nothing is averaged."""
         self.check(x)
-        window, bins = self.taper(x), _count(self.size // 2 + 1, x)
+        window, bins = self.taper(x), arange_like(self.size // 2 + 1, x)
         sides = torch.where((bins == 0) | (2 * bins == self.size), 1, 2)
         scale = sides / (self.sfreq * window.square().sum())
 
@@ -71,7 +71,7 @@ class _Segments:
         return map_chunks(apply, x, growth=self.size / self.hop)
 
 
-def _count(n: int, like: Tensor) -> Tensor:
+def arange_like(n: int, like: Tensor) -> Tensor:
     return torch.arange(n, dtype=like.dtype, device=like.device)
 
 
@@ -116,7 +116,7 @@ def welch(
         average: ``"mean"``, or ``"median"``, which resists artifacts and is corrected for its bias.
     """
     check_choice("average", average, ("mean", "median"))
-    segments = _Segments(sfreq, n_per_segment, n_overlap, window)
+    segments = Segmenter(sfreq, n_per_segment, n_overlap, window)
     psd = segments.density(x, average)
     return Spectrum(segments.freqs(x), psd)
 
@@ -131,9 +131,9 @@ def spectrogram(
     window: str = "hann",
 ) -> TimeFrequency:
     """The densities that :func:`welch` averages, each at the middle of its segment."""
-    segments = _Segments(sfreq, n_per_segment, n_overlap, window)
+    segments = Segmenter(sfreq, n_per_segment, n_overlap, window)
     psd = segments.density(x, None)
-    times = (_count(psd.shape[-1], x) * segments.hop + n_per_segment / 2) / sfreq
+    times = (arange_like(psd.shape[-1], x) * segments.hop + n_per_segment / 2) / sfreq
     return TimeFrequency(segments.freqs(x), times, psd)
 
 
@@ -151,7 +151,7 @@ def stft(
     The signal is extended with zeros so that the first segment is centred on its first sample. A
     sine of amplitude ``a`` gives a magnitude of ``a / 2``.
     """
-    segments = _Segments(sfreq, n_per_segment, n_overlap, window)
+    segments = Segmenter(sfreq, n_per_segment, n_overlap, window)
     segments.check(x)
     size, hop, weights = segments.size, segments.hop, segments.taper(x)
     weights, half = weights / weights.sum(), size // 2
@@ -161,7 +161,7 @@ def stft(
         return torch.fft.rfft(F.pad(rows, (half, half + extra)).unfold(-1, size, hop) * weights).mT
 
     values = map_chunks(apply, x, growth=size / hop)
-    return TimeFrequency(segments.freqs(x), _count(values.shape[-1], x) * hop / sfreq, values)
+    return TimeFrequency(segments.freqs(x), arange_like(values.shape[-1], x) * hop / sfreq, values)
 
 
 class Welch(Stage):
@@ -178,7 +178,7 @@ class Welch(Stage):
     ) -> None:
         super().__init__()
         check_choice("average", average, ("mean", "median"))
-        self._segments, self._average = _Segments(sfreq, n_per_segment, n_overlap, window), average
+        self._segments, self._average = Segmenter(sfreq, n_per_segment, n_overlap, window), average
 
     def output_sfreq(self, sfreq: float | None) -> None:
         """The last axis is no longer time."""
@@ -201,7 +201,7 @@ class Spectrogram(Stage):
         window: str = "hann",
     ) -> None:
         super().__init__()
-        self._segments = _Segments(sfreq, n_per_segment, n_overlap, window)
+        self._segments = Segmenter(sfreq, n_per_segment, n_overlap, window)
 
     def output_sfreq(self, sfreq: float | None) -> float:
         """Segments per second."""

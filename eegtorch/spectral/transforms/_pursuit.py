@@ -12,8 +12,8 @@ from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_count, check_positive
 from eegtorch.core.numerics.safe import divide, magnitude, peak, power
 from eegtorch.core.stage import Summary
-from eegtorch.spectral._band_power import _check_band
-from eegtorch.spectral._hilbert import _angle
+from eegtorch.spectral.descriptors._band_power import _check_band
+from eegtorch.spectral.transforms._hilbert import safe_angle
 
 _REFINEMENTS = 4
 
@@ -65,7 +65,9 @@ def matching_pursuit(
             z = torch.complex(weights[..., 0], -weights[..., 1])
             time, freq, octave = atom.split(1, -1)
             parts = time / sfreq, freq * sfreq, 2**octave / sfreq
-            atoms.append(torch.cat([*parts, magnitude(z) * size, _angle(z), energy * size**2], -1))
+            atoms.append(
+                torch.cat([*parts, magnitude(z) * size, safe_angle(z), energy * size**2], -1)
+            )
         return torch.cat([torch.stack(atoms, -1).flatten(1), left * size], -1).to(x.dtype)
 
     return Atoms(*map_chunks(apply, x, growth=32).split([n_atoms] * 6 + [x.shape[-1]], -1))

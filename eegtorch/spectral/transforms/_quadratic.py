@@ -17,8 +17,8 @@ from eegtorch.core.checks import check_count, check_positive
 from eegtorch.core.numerics.fft import fast_length
 from eegtorch.core.numerics.tapers import taper
 from eegtorch.errors import InputError
-from eegtorch.spectral._fourier import TimeFrequency
-from eegtorch.spectral._hilbert import as_analytic
+from eegtorch.spectral.transforms._fourier import TimeFrequency
+from eegtorch.spectral.transforms._hilbert import as_analytic
 
 Kernel = Callable[[Tensor, Tensor], Tensor]
 

@@ -1,0 +1,1 @@
+"""Numbers that describe a signal: band power, spectral shape, statistics and chaos."""

@@ -1,0 +1,1 @@
+"""Models of a signal: autoregression, Prony, GARCH and adaptive segmentation."""

@@ -1,0 +1,1 @@
+"""Fourier, Hilbert, wavelet and quadratic transforms, and matching pursuit."""
