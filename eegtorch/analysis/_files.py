@@ -17,8 +17,8 @@ from eegtorch.analysis._features import QUALITIES, Features
 from eegtorch.analysis._page import render
 from eegtorch.core.checks import check_positive
 from eegtorch.data import Windows, find_recordings, open_recording, sliding_windows
-from eegtorch.data._batches import failure, raise_failures, result_names
-from eegtorch.data._options import Options
+from eegtorch.data.io._many_files import failure, raise_failures, result_names
+from eegtorch.data.io._options import ReadOptions
 from eegtorch.errors import InputError
 from eegtorch.spectral import Spectrum
 
@@ -48,7 +48,7 @@ def analyze(
         window: Seconds in a window.
         step: Seconds from one window's start to the next; ``window`` if None.
         bands: ``(low, high)`` by name; by default the standard ones, up to 45 Hz.
-        reading: Options of :func:`~eegtorch.data.read_recording`, such as ``{"sfreq": 250}``.
+        reading: ReadOptions of :func:`~eegtorch.data.read_recording`, such as ``{"sfreq": 250}``.
         device: Where the features are computed.
         overwrite: Replace results that exist.
         progress: Show progress bars.
@@ -62,7 +62,7 @@ def analyze(
     names = result_names(find_recordings(source), Path(source))
     check_writable(output)
     reading = {name: value for name, value in (reading or {}).items() if value}
-    options = repr((window, step, bands, Options(**reading)))
+    options = repr((window, step, bands, ReadOptions(**reading)))
     jobs, tables = [], []
     for file, name in names.items():
         results = output / f"{name}_features.csv", output / f"{name}_report.html"

@@ -1,18 +1,8 @@
 """Recordings, the trials cut from them, and splits that do not leak."""
 
 from eegtorch.core.channels import match_channels, standard_name
-from eegtorch.data._binary import from_mne
-from eegtorch.data._bonn import load_bonn
-from eegtorch.data._corpus import load_seizures
-from eegtorch.data._eegmmidb import load_eegmmidb
-from eegtorch.data._folder import load_folder
 from eegtorch.data._lazy import LazyRecording
-from eegtorch.data._moabb import load_moabb
-from eegtorch.data._paths import find_recordings
-from eegtorch.data._reading import open_recording, read_recording
 from eegtorch.data._recording import Event, Recording
-from eegtorch.data._seizure_files import read_seizures
-from eegtorch.data._simulated import load_simulated, simulate_motor_imagery
 from eegtorch.data._splits import (
     Fold,
     split_by_run,
@@ -20,10 +10,21 @@ from eegtorch.data._splits import (
     split_by_subject,
     split_stratified,
 )
-from eegtorch.data._tables import Electrodes, read_electrodes, read_events
-from eegtorch.data._tapping import load_tapping, simulate_tapping
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import Windows, cued_epochs, sliding_windows
+from eegtorch.data.datasets._bonn import load_bonn
+from eegtorch.data.datasets._eegmmidb import load_eegmmidb
+from eegtorch.data.datasets._folder import load_folder
+from eegtorch.data.datasets._moabb import load_moabb
+from eegtorch.data.datasets._seizures import load_seizures
+from eegtorch.data.datasets._simulated import load_simulated, simulate_motor_imagery
+from eegtorch.data.datasets._tapping import load_tapping, simulate_tapping
+from eegtorch.data.io._electrodes import Electrodes, read_electrodes
+from eegtorch.data.io._events import read_events
+from eegtorch.data.io._mne import from_mne
+from eegtorch.data.io._paths import find_recordings
+from eegtorch.data.io._reading import open_recording, read_recording
+from eegtorch.data.io._seizures import read_seizures
 
 __all__ = [
     "Electrodes",

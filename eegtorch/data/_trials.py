@@ -9,7 +9,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from eegtorch.data._stored import StoredWindows
+from eegtorch.data._stored_windows import StoredWindows
 from eegtorch.errors import InputError
 from eegtorch.models import Windowing
 

@@ -17,11 +17,11 @@ from eegtorch._runtime.manifests import file_key
 from eegtorch._runtime.tables import table
 from eegtorch.core.checks import check_count
 from eegtorch.data import open_recording
-from eegtorch.data._batches import failure, raise_failures, result_names
-from eegtorch.data._folder import find_subjects
-from eegtorch.data._options import Options
-from eegtorch.data._paths import events_tables
-from eegtorch.data._seizure_files import find_seizures
+from eegtorch.data.datasets._folder import find_subjects
+from eegtorch.data.io._many_files import failure, raise_failures, result_names
+from eegtorch.data.io._options import ReadOptions
+from eegtorch.data.io._paths import events_tables
+from eegtorch.data.io._seizures import find_seizures
 from eegtorch.epilepsy import EventRule
 from eegtorch.errors import InputError
 from eegtorch.inference._detections import write_detections, write_scores
@@ -82,7 +82,7 @@ def predict_files(
         step: Seconds between sliding windows, in place of cues.
         batch_size: Windows classified at once.
         detection: How probabilities become events, in place of the model's rule.
-        reading: Options of :func:`~eegtorch.data.read_recording`, such as ``{"sfreq": 250}``.
+        reading: ReadOptions of :func:`~eegtorch.data.read_recording`, such as ``{"sfreq": 250}``.
         workers: Processes or Slurm jobs that divide the files, and the cores and GPUs.
         launcher: Where they run; on this machine if None.
         device: Such as ``"auto"``, looked for by each worker; the model's kind if None.
@@ -92,7 +92,7 @@ def predict_files(
     """
     check_options(cues, step, batch_size)
     reading = {name: value for name, value in (reading or {}).items() if value}
-    Options(**reading)
+    ReadOptions(**reading)
     rule, output = detection or model.detection, Path(output)
     if rule is not None and (cues is not None or (model.windowing.cues and step is None)):
         raise InputError("events are found in sliding windows, not at cues; pass step, and no cues")

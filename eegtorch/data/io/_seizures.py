@@ -10,9 +10,9 @@ from pathlib import Path
 from eegtorch._runtime.text import number, read_lines, since
 from eegtorch.core.events import Span, merged
 from eegtorch.data._lazy import LazyRecording
-from eegtorch.data._paths import events_tables
-from eegtorch.data._reading import open_recording
-from eegtorch.data._tables import table_events
+from eegtorch.data.io._events import table_events
+from eegtorch.data.io._paths import events_tables
+from eegtorch.data.io._reading import open_recording
 from eegtorch.errors import InputError
 
 _SEIZURE = re.compile(r"sz([_-].*)?|\w\wsz|seiz|seizures?([ _-]?\d+|_.*)?|ictal", re.IGNORECASE)

@@ -12,24 +12,24 @@ import torch
 
 from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
 from eegtorch.core.events import Span
-from eegtorch.data._collecting import refuse_copy
-from eegtorch.data._folder import find_subjects
 from eegtorch.data._gaps import GAP
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._montage import Derivation
-from eegtorch.data._paths import suffix
-from eegtorch.data._reading import open_recording
-from eegtorch.data._seizure_files import find_seizures
-from eegtorch.data._seizure_labels import (
+from eegtorch.data._stored_windows import StoredWindows
+from eegtorch.data._trials import Timeline, Trials
+from eegtorch.data._windows import sliding_windows
+from eegtorch.data.datasets._collecting import refuse_copy
+from eegtorch.data.datasets._folder import find_subjects
+from eegtorch.data.datasets._seizure_labels import (
     UNUSED,
     Preictal,
     clock_offsets,
     ictal_labels,
     preictal_labels,
 )
-from eegtorch.data._stored import StoredWindows
-from eegtorch.data._trials import Timeline, Trials
-from eegtorch.data._windows import sliding_windows
+from eegtorch.data.io._paths import suffix
+from eegtorch.data.io._reading import open_recording
+from eegtorch.data.io._seizures import find_seizures
 from eegtorch.errors import InputError
 from eegtorch.models import Windowing
 from eegtorch.spatial._references import Pairs, named_pairs

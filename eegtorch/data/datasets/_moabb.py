@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from eegtorch.core.checks import check_choice
-from eegtorch.data._binary import from_mne
-from eegtorch.data._collecting import Source, collect
-from eegtorch.data._folder import as_list
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import cued
+from eegtorch.data.datasets._collecting import Source, collect
+from eegtorch.data.datasets._folder import as_list
+from eegtorch.data.io._mne import from_mne
 from eegtorch.errors import InputError, choices
 
 

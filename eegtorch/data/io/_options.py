@@ -39,7 +39,7 @@ def volts(unit: str) -> float | None:
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """See :func:`read_recording`."""
 
     sfreq: float | None = None

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from eegtorch.core.checks import check_choice
-from eegtorch.data._collecting import Source, collect
-from eegtorch.data._folder import as_list, choose_subjects
-from eegtorch.data._paths import find_recordings
-from eegtorch.data._reading import read_recording
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import cued_or_sliding
+from eegtorch.data.datasets._collecting import Source, collect
+from eegtorch.data.datasets._folder import as_list, choose_subjects
+from eegtorch.data.io._paths import find_recordings
+from eegtorch.data.io._reading import read_recording
 from eegtorch.errors import InputError, MissingFileError
 
 _N_SUBJECTS = 109

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from eegtorch._runtime.text import decode, number
-from eegtorch.data._options import Options
 from eegtorch.data._recording import Event
+from eegtorch.data.io._options import ReadOptions
 from eegtorch.errors import InputError
 
 _LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")  # onset, duration, labels
@@ -91,7 +91,7 @@ class Header:
         sizes: Samples in a record.
     """
 
-    def __init__(self, path: Path, options: Options) -> None:
+    def __init__(self, path: Path, options: ReadOptions) -> None:
         self._layout = layout = _Layout(path)
         signals = [k for k in range(len(layout.labels)) if k not in layout.notes]
         if not signals:

@@ -12,13 +12,13 @@ import torch
 
 from eegtorch._runtime.capacity import check_memory
 from eegtorch._runtime.text import clock, is_missing, number, split_unit
-from eegtorch.data import _clocks
-from eegtorch.data._arrays import held, marker_events
-from eegtorch.data._columns import Columns
+from eegtorch.data._channels import choose, is_eeg
 from eegtorch.data._gaps import moved, with_gaps
 from eegtorch.data._lazy import LazyRecording
-from eegtorch.data._names import choose, is_eeg
-from eegtorch.data._options import Options, volts
+from eegtorch.data.io import _clocks
+from eegtorch.data.io._columns import Columns
+from eegtorch.data.io._in_memory import marker_events, recording_of_array
+from eegtorch.data.io._options import ReadOptions, volts
 from eegtorch.errors import InputError
 
 _TIME = re.compile(
@@ -52,7 +52,7 @@ class _Roles(NamedTuple):
     markers: list[int]
 
 
-def open_text(path: Path, options: Options) -> LazyRecording:
+def open_text(path: Path, options: ReadOptions) -> LazyRecording:
     """It is parsed now, and held in float32."""
     check_memory(
         path.stat().st_size, torch.device("cpu"), "reading it", "split it, or convert it to EDF"
@@ -94,13 +94,18 @@ def open_text(path: Path, options: Options) -> LazyRecording:
     sfreq, dropped = _timing(seconds, counted, stated, options)
     breaks = [(row + 1, int(dropped[row])) for row in np.flatnonzero(dropped).tolist()]
     events = sorted(e for k in roles.markers for e in marker_events(columns[k], sfreq))
-    recording = held(path, signal, sfreq, channels, [roles.units[k] for k in rows], options)
+    recording = recording_of_array(
+        path, signal, sfreq, channels, [roles.units[k] for k in rows], options
+    )
     start = _start(table, roles)
     return with_gaps(replace(recording, events=moved(events, breaks, sfreq), start=start), breaks)
 
 
 def _timing(
-    seconds: np.ndarray | None, counted: np.ndarray | None, stated: float | None, options: Options
+    seconds: np.ndarray | None,
+    counted: np.ndarray | None,
+    stated: float | None,
+    options: ReadOptions,
 ) -> tuple[float, np.ndarray]:
     """The rate, and the samples missing after each row."""
     if seconds is None:

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from eegtorch._runtime.text import read_lines
-from eegtorch.data._arrays import open_array
-from eegtorch.data._binary import open_binary
 from eegtorch.data._lazy import LazyRecording
-from eegtorch.data._options import NoRateError, Options
-from eegtorch.data._paths import ARRAYS, FORMATS, TEXT, blaming, events_tables, suffix
 from eegtorch.data._recording import Recording
-from eegtorch.data._tables import table_events
-from eegtorch.data._text_signals import open_text
+from eegtorch.data.io._arrays import open_array
+from eegtorch.data.io._events import table_events
+from eegtorch.data.io._mne import open_binary
+from eegtorch.data.io._options import NoRateError, ReadOptions
+from eegtorch.data.io._paths import ARRAYS, FORMATS, TEXT, blaming, events_tables, suffix
+from eegtorch.data.io._text import open_text
 from eegtorch.errors import InputError, MissingFileError
 
 
@@ -45,7 +45,7 @@ def read_recording(
     Returns:
         The recording, in volts and float32.
     """
-    return _open(Path(path), Options(sfreq, unit, channels, variable, allow_truncated)).load()
+    return _open(Path(path), ReadOptions(sfreq, unit, channels, variable, allow_truncated)).load()
 
 
 def open_recording(
@@ -58,7 +58,7 @@ def open_recording(
     allow_truncated: bool = False,
 ) -> LazyRecording:
     """:func:`read_recording`, but samples are read when asked for, where the format allows it."""
-    return _open(Path(path), Options(sfreq, unit, channels, variable, allow_truncated))
+    return _open(Path(path), ReadOptions(sfreq, unit, channels, variable, allow_truncated))
 
 
 def open_at(path: Path, sfreq: float | None, options: Mapping[str, Any]) -> LazyRecording:
@@ -71,7 +71,7 @@ def open_at(path: Path, sfreq: float | None, options: Mapping[str, Any]) -> Lazy
         return open_recording(path, sfreq=sfreq, **options)
 
 
-def _open(path: Path, options: Options) -> LazyRecording:
+def _open(path: Path, options: ReadOptions) -> LazyRecording:
     if not path.is_file():
         cause = "is a folder" if path.is_dir() else "does not exist"
         raise MissingFileError(f"{path} {cause}; give the path of a recording")

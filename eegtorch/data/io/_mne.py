@@ -18,13 +18,13 @@ import torch
 
 from eegtorch._runtime.capacity import check_memory
 from eegtorch._runtime.text import decode, read_lines
-from eegtorch.data._edf import Header, read_annotations
+from eegtorch.data._channels import choose, is_eeg
 from eegtorch.data._gaps import moved, parted, with_gaps
 from eegtorch.data._lazy import LazyRecording
-from eegtorch.data._names import choose, is_eeg
-from eegtorch.data._options import Options, volts
-from eegtorch.data._paths import blaming, stem, suffix
 from eegtorch.data._recording import Event, Recording
+from eegtorch.data.io._edf import Header, read_annotations
+from eegtorch.data.io._options import ReadOptions, volts
+from eegtorch.data.io._paths import blaming, stem, suffix
 from eegtorch.errors import InputError
 
 _READERS = {
@@ -40,7 +40,7 @@ _BLOCK = 2**15  # samples read at once, so that MNE's float64 copy stays small
 _JOINS = re.compile(r"New Segment/.*|boundary|EDGE boundary")
 
 
-def open_binary(path: Path, options: Options) -> LazyRecording:
+def open_binary(path: Path, options: ReadOptions) -> LazyRecording:
     """Only the header and the events are read now."""
     header = Header(path, options) if suffix(path) in (".edf", ".bdf") else None
     with _quiet_mne() as notices:
@@ -123,12 +123,12 @@ def _picks(raw: Any, wanted: Sequence[str] | None) -> tuple[list[int], list[str]
     )
 
 
-def _rows(header: Header, options: Options) -> list[int]:
+def _rows(header: Header, options: ReadOptions) -> list[int]:
     eeg = list(map(is_eeg, header.labels))
     return choose(_original_names(header.labels), eeg, options.channels)[0]
 
 
-def _raw(path: Path, header: Header | None, options: Options) -> tuple[Any, list[int]]:
+def _raw(path: Path, header: Header | None, options: ReadOptions) -> tuple[Any, list[int]]:
     """MNE's recording, and the samples at which epochs were joined to make it."""
     import mne
 
@@ -151,7 +151,7 @@ def _raw(path: Path, header: Header | None, options: Options) -> tuple[Any, list
         return _joined(mne.read_epochs_eeglab(path))
 
 
-def _through_links(path: Path, options: Options) -> tuple[Any, list[int]]:
+def _through_links(path: Path, options: ReadOptions) -> tuple[Any, list[int]]:
     """MNE knows these formats by lower-case extensions only."""
     folder = tempfile.mkdtemp()
     for file in path.absolute().parent.iterdir():
@@ -190,7 +190,7 @@ def _joined(epochs: Any) -> tuple[Any, list[int]]:
 
 
 def _check_length(
-    path: Path, raw: Any, notices: list[warnings.WarningMessage], options: Options
+    path: Path, raw: Any, notices: list[warnings.WarningMessage], options: ReadOptions
 ) -> None:
     if raw.n_times == 0:
         raise InputError("it holds no samples; copy it again")
@@ -205,7 +205,7 @@ def _check_length(
 
 
 def _rescale(
-    path: Path, raw: Any, picks: list[int], header: Header, options: Options
+    path: Path, raw: Any, picks: list[int], header: Header, options: ReadOptions
 ) -> np.ndarray:
     """The factors that mend the units which MNE does not know, and takes for volts."""
     present = set(_original_names(raw.ch_names))

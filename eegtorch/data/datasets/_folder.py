@@ -5,12 +5,12 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from eegtorch.data._collecting import Source, collect
-from eegtorch.data._paths import find_recordings
-from eegtorch.data._reading import open_at
 from eegtorch.data._recording import Recording
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import cued_or_sliding
+from eegtorch.data.datasets._collecting import Source, collect
+from eegtorch.data.io._paths import find_recordings
+from eegtorch.data.io._reading import open_at
 from eegtorch.errors import InputError, choices
 
 Events = Sequence[str | int] | Mapping[str | int, str | int]

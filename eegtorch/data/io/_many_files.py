@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from eegtorch.data._paths import stem
+from eegtorch.data.io._paths import stem
 from eegtorch.errors import InputError
 
 

@@ -6,9 +6,9 @@ import torch
 
 from eegtorch.core.checks import check_count, check_non_negative
 from eegtorch.data._recording import Event, Recording
-from eegtorch.data._simulated import CLASSES, SFREQ, Simulation, simulated_trials
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import cued_or_sliding
+from eegtorch.data.datasets._simulated import CLASSES, SFREQ, Simulation, simulated_trials
 
 _CHANNELS = " ".join(f"{row}{place}" for row in ("FC", "C", "CP") for place in "531z246")
 _PERIOD, _TAPPING, _PACE = 9.0, 6.0, 2.0  # seconds from cue to cue, seconds of tapping, hertz

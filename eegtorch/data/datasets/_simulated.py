@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 
 from eegtorch.core.checks import check_count, check_fraction
-from eegtorch.data._collecting import Source, collect
 from eegtorch.data._recording import Event, Recording
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import cued
+from eegtorch.data.datasets._collecting import Source, collect
 from eegtorch.filters import butterworth, gaussian
 from eegtorch.forward import (
     BEM,

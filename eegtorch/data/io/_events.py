@@ -1,0 +1,85 @@
+"""Events from tables."""
+
+import math
+import os
+from datetime import datetime
+from pathlib import Path
+
+from eegtorch._runtime.text import clock, is_missing, number, since
+from eegtorch.data._recording import Event
+from eegtorch.data.io._edf import read_annotations
+from eegtorch.data.io._paths import blaming, suffix
+from eegtorch.data.io._tables import rows_with_units
+from eegtorch.errors import InputError
+
+_ONSET = ("onset", "start", "time")
+_LABEL = (
+    "eventtype",
+    "event_type",
+    "trial_type",
+    "label",
+    "description",
+    "event",
+    "marker",
+    "type",
+    "value",
+)
+_SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3}
+
+
+def read_events(path: str | os.PathLike[str], *, start: datetime | None = None) -> list[Event]:
+    """Read a BIDS, SzCORE or plain table of events, or the annotations of an EDF+ file.
+
+    Args:
+        path: A table needs ``onset``, and a label under ``trial_type``, ``eventType``, ``label``,
+            ``description`` or ``value``; ``duration`` or ``end`` is optional.
+        start: When the recording began, for onsets that are clock times. They may pass midnight.
+    """
+    path = Path(path)
+    if suffix(path) in (".edf", ".bdf") and path.is_file():
+        with blaming(path):
+            return sorted(read_annotations(path))
+    return sorted(event for event, _ in table_events(path, start))
+
+
+def table_events(path: Path, start: datetime | None) -> list[tuple[Event, bool]]:
+    """Each event, and whether its duration was given."""
+    origin, found = clock(f"{start:%H:%M:%S.%f}") if start else None, []
+    for row in rows_with_units(path, *_ONSET):
+        shown = {name: cell for name, (cell, _) in row.items()}
+        label = next((shown[k] for k in _LABEL if not is_missing(shown.get(k, ""))), None)
+        if label is None and shown.keys().isdisjoint(_LABEL):
+            raise InputError(f"{path} has no eventType, trial_type or label column; add one")
+        onset = _seconds(path, next(row[k] for k in _ONSET if k in row), origin)
+        duration = _seconds(path, row.get("duration", ("", "")), 0.0)
+        if end := next(
+            (row[k] for k in ("end", "stop", "offset") if k in row and "duration" not in row), None
+        ):
+            duration = _seconds(path, end, origin) - onset
+        if duration < 0 or (math.isnan(onset) and label is not None):
+            raise InputError(
+                f"{path} has a row without an onset and a duration in seconds: {shown}"
+            )
+        if not math.isnan(onset):
+            given = not math.isnan(duration)
+            found.append((Event(onset, duration if given else 0.0, label or ""), given))
+    return found
+
+
+def _seconds(path: Path, cell: tuple[str, str], origin: float | None) -> float:
+    text, unit = cell
+    if is_missing(text):
+        return math.nan
+    if not math.isnan(time := clock(text)):
+        if origin is None:
+            raise InputError(
+                f"{path} has the clock time {text}, but the recording's start is not known; give "
+                f"seconds from it"
+            )
+        return since(origin, time)
+    if unit not in _SECONDS or not math.isfinite(value := number(text)):
+        raise InputError(
+            f"{path} has a row without an onset and a duration in seconds: "
+            f"{f'{text} {unit}'.strip()!r}"
+        )
+    return value * _SECONDS[unit]

@@ -1,0 +1,33 @@
+"""MATLAB files."""
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegtorch.data.io._in_memory import check_fits
+from eegtorch.errors import InputError
+
+
+def load_matlab(path: Path) -> dict[str, np.ndarray]:
+    """Its arrays by name; those within a struct as ``struct.field``."""
+    from scipy import io
+
+    if io.matlab.matfile_version(path)[0] == 2:
+        raise InputError("it is in MATLAB's HDF5 format; save it again with save(..., '-v7')")
+    check_fits(sum(8.0 * math.prod(shape) for _, shape, _ in io.whosmat(path)))
+    return dict(_fields(io.loadmat(path, simplify_cells=True), ""))
+
+
+def _fields(struct: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, np.ndarray]]:
+    for name, value in struct.items():
+        if isinstance(value, Mapping):
+            yield from _fields(value, f"{prefix}{name}.")
+        elif name == "chanlocs" and isinstance(value, list):
+            yield f"{prefix}channels", np.array([str(place.get("labels", "")) for place in value])
+        elif not name.startswith("__") and not isinstance(value, list):
+            array = np.asarray(value)
+            is_text = array.dtype == object and all(isinstance(item, str) for item in array.flat)
+            yield prefix + name, array.astype(str) if is_text else array
