@@ -12,7 +12,7 @@ import torch
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from eegtorch import data, filters, plots, training
-from eegtorch.training._interpretation import power_patterns
+from eegtorch.training.report._interpretation import power_patterns
 
 
 def main() -> None:

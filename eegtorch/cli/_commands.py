@@ -27,8 +27,7 @@ def _train(config: "DictConfig") -> None:
 
     from eegtorch.inference._table import event_table
     from eegtorch.training import train
-    from eegtorch.training._paradigms import paradigm_tables
-    from eegtorch.training._scores import score_table
+    from eegtorch.training.report._tables import paradigm_tables, score_table
 
     if not (metrics := train(config)):  # a rank above 0
         return

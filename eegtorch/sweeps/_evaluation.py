@@ -8,10 +8,10 @@ import numpy as np
 
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
-from eegtorch.training._fitting import fit_once, probabilities
-from eegtorch.training._plan import Group, plan
-from eegtorch.training._scores import score
-from eegtorch.training._settings import Settings
+from eegtorch.training.engine._fit import fit_once, probabilities
+from eegtorch.training.run._plan import Group, plan
+from eegtorch.training.run._scores import score
+from eegtorch.training.run._settings import Settings
 
 Scores = dict[str, float | None]
 

@@ -23,13 +23,13 @@ from eegtorch.sweeps._report import render_report, trials_table
 from eegtorch.sweeps._space import read_space, starting_point, with_parameters
 from eegtorch.sweeps._study import JOURNAL, Study, alive, mend
 from eegtorch.sweeps._worker import Search, settings_of, work
-from eegtorch.training._digest import Digest
-from eegtorch.training._output import changed_option
-from eegtorch.training._plan import load_trials
-from eegtorch.training._scores import SCORES, versions
-from eegtorch.training._settings import Settings
-from eegtorch.training._sharing import Sharing
-from eegtorch.training._team import follow, is_follower, lead
+from eegtorch.training.engine._cache import Sharing
+from eegtorch.training.engine._distributed import follow, is_follower, lead
+from eegtorch.training.run._digest import Digest
+from eegtorch.training.run._output import changed_option
+from eegtorch.training.run._plan import load_trials
+from eegtorch.training.run._scores import SCORES, versions
+from eegtorch.training.run._settings import Settings
 
 _WRITTEN = ("metrics.json", "report.html", "best.yaml", "trials.csv", JOURNAL)
 

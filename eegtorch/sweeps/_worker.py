@@ -15,9 +15,9 @@ from eegtorch.errors import InputError
 from eegtorch.sweeps._evaluation import Task, evaluate, mean
 from eegtorch.sweeps._space import Space, with_parameters
 from eegtorch.sweeps._study import Study, alive
-from eegtorch.training._settings import Settings
-from eegtorch.training._sharing import Sharing
-from eegtorch.training._team import follow, is_follower, lead
+from eegtorch.training.engine._cache import Sharing
+from eegtorch.training.engine._distributed import follow, is_follower, lead
+from eegtorch.training.run._settings import Settings
 
 
 class Search(NamedTuple):

@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
-from eegtorch.training._augmentation import Augment
 from eegtorch.training._estimator import EEGClassifier
-from eegtorch.training._jobs import train, train_grid
-from eegtorch.training._run import compose_config
-from eegtorch.training._transfer import fine_tune
+from eegtorch.training.engine._augmentation import Augment
+from eegtorch.training.engine._transfer import fine_tune
+from eegtorch.training.run._cross_validation import compose_config
+from eegtorch.training.run._grids import train, train_grid
 
 if TYPE_CHECKING:
-    from eegtorch.training._lightning import Tuner
+    from eegtorch.training.engine._tuner import Tuner
 
 __all__ = [
     "Augment",
@@ -25,7 +25,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Lightning takes seconds to import, and a run that tunes nothing has no use for it.
     if name == "Tuner":
-        from eegtorch.training._lightning import Tuner
+        from eegtorch.training.engine._tuner import Tuner
 
         return Tuner
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

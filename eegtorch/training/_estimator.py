@@ -16,8 +16,8 @@ from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.models import Model, Windowing
 from eegtorch.models._evaluation import logits_of
-from eegtorch.training._fitting import fit_once
-from eegtorch.training._settings import Settings
+from eegtorch.training.engine._fit import fit_once
+from eegtorch.training.run._settings import Settings
 
 
 class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]

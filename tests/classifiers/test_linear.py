@@ -6,7 +6,7 @@ from sklearn.linear_model import LogisticRegression as PeerLogistic
 from eegtorch.classifiers import LDA, LogisticRegression
 from eegtorch.core.numerics.classes import class_weights
 from eegtorch.errors import InputError
-from eegtorch.training._curves import weighted_loss
+from eegtorch.training.engine._curves import weighted_loss
 from tests.compare import assert_near, noise
 
 

@@ -16,7 +16,7 @@ from eegtorch.data._trials import Index
 from eegtorch.models import Model, Pipeline
 from eegtorch.models._building import Context, resolve
 from eegtorch.models._containers import Container
-from eegtorch.training._settings import Settings
+from eegtorch.training.run._settings import Settings
 
 _MOST_BYTES = 2**31
 _BATCH = 64

@@ -17,17 +17,17 @@ from eegtorch.core.events import rule_from
 from eegtorch.data import Trials
 from eegtorch.kernels import backend
 from eegtorch.models import save
-from eegtorch.training._detection import score_detections
-from eegtorch.training._fitting import Fit, fit, probabilities
-from eegtorch.training._output import Output
-from eegtorch.training._paradigms import check_report, paradigm_metrics
-from eegtorch.training._plan import Group, load_trials, plan
-from eegtorch.training._report import describe_model, render_report
-from eegtorch.training._sampling import sample
-from eegtorch.training._scores import FoldResult, summarize, versions
-from eegtorch.training._settings import Settings
-from eegtorch.training._sharing import Sharing, completed
-from eegtorch.training._team import follow, is_follower, lead
+from eegtorch.training.engine._cache import Sharing, completed
+from eegtorch.training.engine._distributed import follow, is_follower, lead
+from eegtorch.training.engine._fit import Fit, fit, probabilities
+from eegtorch.training.engine._sampling import sample
+from eegtorch.training.report._page import describe_model, render_report
+from eegtorch.training.run._detection import score_detections
+from eegtorch.training.run._output import Output
+from eegtorch.training.run._paradigms import check_report, paradigm_metrics
+from eegtorch.training.run._plan import Group, load_trials, plan
+from eegtorch.training.run._scores import FoldResult, summarize, versions
+from eegtorch.training.run._settings import Settings
 
 
 def compose_config(

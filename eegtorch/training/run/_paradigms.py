@@ -11,10 +11,10 @@ from eegtorch.core.channels import match_channels
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.evoked import information_transfer_rate, spell
-from eegtorch.training._fitting import fit_closed_form, probabilities
-from eegtorch.training._plan import load_trials, plan
-from eegtorch.training._scores import FoldResult, score
-from eegtorch.training._settings import Settings
+from eegtorch.training.engine._fit import fit_closed_form, probabilities
+from eegtorch.training.run._plan import load_trials, plan
+from eegtorch.training.run._scores import FoldResult, score
+from eegtorch.training.run._settings import Settings
 
 _SIDE = 6
 _REPETITIONS = (1, 2, 3, 5, 8, 10, 15)
@@ -120,40 +120,3 @@ def _variants(settings: Settings) -> dict[str, dict[str, float]]:
                     accuracies.append(score(test.y.numpy(), np.array(found))["accuracy"])
             row[name] = float(np.mean(accuracies))
     return table
-
-
-def paradigm_tables(metrics: dict[str, Any]) -> list[tuple[str, str, list[list[str]]]]:
-    """Titles, notes and rows of text, the first of which is the header."""
-    tables = []
-    if itr := metrics.get("itr"):
-        rows = [[name, f"{rate:.1f}"] for name, rate in itr["subjects"].items()]
-        note = f"Wolpaw's, from balanced accuracy, at one decision in {itr['seconds']:g} s."
-        tables.append(("Information transfer rate", note, [["subject", "bits a minute"], *rows]))
-    if speller := metrics.get("speller"):
-        rows = [
-            [str(r["repetitions"]), f"{r['accuracy']:.3f}", f"{r['bits_per_minute']:.1f}"]
-            for r in speller
-        ]
-        note = (
-            "Simulated from the held-out responses, as if each flash were independent of the rest."
-        )
-        tables.append(
-            (
-                "A six by six speller",
-                note,
-                [["repetitions", "symbols right", "bits a minute"], *rows],
-            )
-        )
-    if variants := metrics.get("variants"):
-        rows = [
-            [name, *(f"{value:.3f}" for value in row.values())] for name, row in variants.items()
-        ]
-        note = "Held-out accuracy without tuning. The best of many cells is optimistic."
-        tables.append(
-            (
-                "Time windows by electrodes",
-                note,
-                [["window", *next(iter(variants.values()))], *rows],
-            )
-        )
-    return tables

@@ -18,10 +18,10 @@ from eegtorch.data._splits import validation_split
 from eegtorch.errors import InputError
 from eegtorch.models import Model, load
 from eegtorch.models._evaluation import logits_of
-from eegtorch.training._curves import Curve, best_epoch
-from eegtorch.training._sampling import sample
-from eegtorch.training._settings import Settings
-from eegtorch.training._sharing import fit_pipeline, for_tuning
+from eegtorch.training.engine._cache import fit_pipeline, for_tuning
+from eegtorch.training.engine._curves import Curve, best_epoch
+from eegtorch.training.engine._sampling import sample
+from eegtorch.training.run._settings import Settings
 
 # Recipes that gave a model without parameters, which needs no fit for early stopping.
 _UNTUNABLE: set[str] = set()
@@ -102,7 +102,7 @@ def fit(
     """Train on ``trials`` alone. ``state`` holds what an interrupted call needs to go on."""
 
     def run(phase: str, start: _Start, train: Trials, held: Trials | None, epochs: int) -> Curve:
-        from eegtorch.training._tuning import tune  # Lightning takes seconds to import
+        from eegtorch.training.engine._tune import tune  # Lightning takes seconds to import
 
         return tune(
             start.model.pipeline,

@@ -14,11 +14,11 @@ from eegtorch.data._splits import validation_split
 from eegtorch.errors import InputError
 from eegtorch.inference._table import check_classes
 from eegtorch.models import load, save
-from eegtorch.training._augmentation import Augment
-from eegtorch.training._digest import Digest, digest_of
-from eegtorch.training._fitting import fit_closed_form, stops_early
-from eegtorch.training._settings import Settings, call_target
-from eegtorch.training._transfer import aligned, check_tunable, matched
+from eegtorch.training.engine._augmentation import Augment
+from eegtorch.training.engine._fit import fit_closed_form, stops_early
+from eegtorch.training.engine._transfer import aligned, check_tunable, matched
+from eegtorch.training.run._digest import Digest, digest_of
+from eegtorch.training.run._settings import Settings, call_target
 
 _PROBE_TRIALS = 8  # of each class
 

@@ -13,11 +13,11 @@ from eegtorch.filters import gaussian
 from eegtorch.inference._table import event_table
 from eegtorch.models._evaluation import logits_of
 from eegtorch.plots._page import picture, render_page
-from eegtorch.training._detection import SHORTEST
-from eegtorch.training._fitting import Fit
-from eegtorch.training._interpretation import csp_patterns, filter_stages, power_patterns
-from eegtorch.training._paradigms import paradigm_tables
-from eegtorch.training._scores import FoldResult, score_table
+from eegtorch.training.engine._fit import Fit
+from eegtorch.training.report._interpretation import csp_patterns, filter_stages, power_patterns
+from eegtorch.training.report._tables import paradigm_tables, score_table
+from eegtorch.training.run._detection import SHORTEST
+from eegtorch.training.run._scores import FoldResult
 
 
 def describe_model(

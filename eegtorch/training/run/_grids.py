@@ -15,10 +15,10 @@ from eegtorch._runtime.tables import table
 from eegtorch.errors import InputError
 from eegtorch.launch._launcher import launch, results, runs_here
 from eegtorch.launch._local import Outcome
-from eegtorch.training._output import Output
-from eegtorch.training._run import run
-from eegtorch.training._scores import SCORES
-from eegtorch.training._settings import Settings
+from eegtorch.training.run._cross_validation import run
+from eegtorch.training.run._output import Output
+from eegtorch.training.run._scores import SCORES
+from eegtorch.training.run._settings import Settings
 
 COMPARISON = "comparison.tsv"
 

@@ -6,7 +6,7 @@ import lightning
 import torch
 from torch import Tensor, nn
 
-from eegtorch.training._curves import weighted_loss
+from eegtorch.training.engine._curves import weighted_loss
 
 
 class Tuner(lightning.LightningModule):

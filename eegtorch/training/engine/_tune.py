@@ -28,12 +28,12 @@ from eegtorch.core.numerics.classes import class_weights
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.models._evaluation import logits_of
-from eegtorch.training._augmentation import Augment
-from eegtorch.training._curves import Curve, best_epoch, weighted_loss
-from eegtorch.training._lightning import Tuner
-from eegtorch.training._sampling import Batches, ByBatch, epoch_seed, sample
-from eegtorch.training._settings import TrainerSettings
-from eegtorch.training._team import with_everyone
+from eegtorch.training.engine._augmentation import Augment
+from eegtorch.training.engine._curves import Curve, best_epoch, weighted_loss
+from eegtorch.training.engine._distributed import with_everyone
+from eegtorch.training.engine._sampling import Batches, ByBatch, epoch_seed, sample
+from eegtorch.training.engine._tuner import Tuner
+from eegtorch.training.run._settings import TrainerSettings
 
 
 def tune(

@@ -22,7 +22,7 @@ from torch.distributed.rendezvous import rendezvous
 from eegtorch._runtime.threads import setting, threads
 from eegtorch.errors import InputError
 from eegtorch.launch._local import start
-from eegtorch.training._settings import TrainerSettings
+from eegtorch.training.run._settings import TrainerSettings
 
 _TO_MEET = timedelta(minutes=10)
 _TO_WAIT = timedelta(days=7)  # the others are idle while rank 0 scores a corpus

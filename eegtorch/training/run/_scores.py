@@ -74,24 +74,6 @@ def _means(folds: list[dict[str, Any]]) -> dict[str, Any]:
     }
 
 
-def score_table(metrics: dict[str, Any]) -> list[list[str]]:
-    """A header, a row for each subject and the mean, as text."""
-
-    def number(value: float | None) -> str:
-        return "n/a" if value is None else f"{value:.3f}"
-
-    def row(name: str, scores: dict[str, Any]) -> list[str]:
-        area = number(scores["roc_auc"])
-        if scores["roc_auc"] is not None:
-            area += f" ({number(scores['std']['roc_auc'])})"
-        before = number(scores["before_tuning"]["roc_auc"])
-        return [name, str(scores["n_folds"]), area, before, number(scores["accuracy"])]
-
-    rows = [row(name, scores) for name, scores in metrics["subjects"].items()]
-    mean = [row("mean", metrics)] if len(rows) > 1 else []
-    return [["subject", "folds", "ROC AUC (sd)", "before tuning", "accuracy"], *rows, *mean]
-
-
 def versions() -> dict[str, str]:
     """Of the packages that a result depends on."""
     packages = ("torch", "lightning", "numpy", "scipy", "scikit-learn", "mne")

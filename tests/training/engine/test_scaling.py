@@ -6,7 +6,7 @@ from safetensors.torch import load_file
 
 from eegtorch import filters, models, spatial, training
 from eegtorch.cli import main
-from eegtorch.training import _fitting
+from eegtorch.training.engine import _fit
 from tests.compare import assert_near
 from tests.files import read_table
 
@@ -93,7 +93,7 @@ def test_an_untuned_bank_runs_once_for_all_closed_form_fits(tmp_path, monkeypatc
         return forward(self, x)
 
     monkeypatch.setattr(filters.Butterworth, "forward", counting)
-    monkeypatch.setattr(_fitting, "_start", partial(_counted, _fitting._start, seen, in_fits := []))
+    monkeypatch.setattr(_fit, "_start", partial(_counted, _fit._start, seen, in_fits := []))
     options = [*SMALL, "data.tmax=1.5", "trainer.max_epochs=1"]
     for share in ("true", "false"):
         train(tmp_path / share, *options, f"share={share}")

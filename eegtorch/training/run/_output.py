@@ -8,8 +8,8 @@ from omegaconf import OmegaConf
 from eegtorch._runtime.config import escaped, resolved
 from eegtorch._runtime.files import check_writable, remove, write_text
 from eegtorch.errors import InputError
-from eegtorch.training._digest import Digest
-from eegtorch.training._settings import Settings
+from eegtorch.training.run._digest import Digest
+from eegtorch.training.run._settings import Settings
 
 _HEADER = "# The resolved config of eegtorch train. Digest of the trials: "
 # metrics.json marks a finished run, so it goes first; config.yaml marks the folder, so it is last.

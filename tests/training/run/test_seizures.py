@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from eegtorch import data, inference, models, training
-from eegtorch.training._sampling import Batches
+from eegtorch.training.engine._sampling import Batches
 from tests.seizures import simulated
 
 

@@ -83,8 +83,8 @@ def fine_tune(
     the model's channels, rate and classes, and aligned if it is.
     """
     from eegtorch._runtime.config import compose, resolved, typed
-    from eegtorch.training._settings import Settings
-    from eegtorch.training._tuning import tune
+    from eegtorch.training.engine._tune import tune
+    from eegtorch.training.run._settings import Settings
 
     check_tunable(model)
     options = {"max_epochs": epochs, "lr": lr, "batch_size": batch_size}

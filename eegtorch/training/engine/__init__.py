@@ -1,0 +1,1 @@
+"""From one training set to one model: fit, tune, and their cached and distributed forms."""

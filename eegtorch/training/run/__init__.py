@@ -1,0 +1,1 @@
+"""A run of ``eegtorch train``: its settings, plan, scores and output folder, and grids of runs."""
