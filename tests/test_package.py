@@ -119,3 +119,12 @@ def test_a_run_that_tunes_nothing_does_not_import_lightning(tmp_path):
     arguments = ["train", *options, f"output={tmp_path}"]
     _, modules = imported_after(f"from eegtorch.cli import main; assert main({arguments}) == 0")
     assert "lightning" not in modules
+
+
+def test_a_run_in_one_process_tunes_without_the_distributed_code(tmp_path):
+    options = ["model=tangent", "trainer.max_epochs=1", "data.n_subjects=1", "data.n_runs=2"]
+    arguments = ["train", *options, f"output={tmp_path}"]
+    _, modules = imported_after(f"from eegtorch.cli import main; assert main({arguments}) == 0")
+    engine = {name.rpartition(".")[2] for name in modules if ".training.engine." in name}
+    assert "_tune" in engine
+    assert not engine & {"_distributed", "_data_parallel"}

@@ -8,7 +8,7 @@ import numpy as np
 
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
-from eegtorch.training.engine._fit import fit_once, probabilities
+from eegtorch.training.engine._fit import Fitter
 from eegtorch.training.run._plan import Group, plan
 from eegtorch.training.run._scores import score
 from eegtorch.training.run._settings import Settings
@@ -53,11 +53,11 @@ def divide(trials: Trials, settings: Settings, test_fraction: float) -> Division
     return Division(seen, folds, final)
 
 
-def evaluate(trials: Trials, tasks: list[Task], settings: Settings) -> Iterator[Scores]:
+def evaluate(fitter: Fitter, tasks: list[Task]) -> Iterator[Scores]:
     """Train and score on each in turn."""
     for train, test in tasks:
-        model = fit_once(trials[train], settings)
-        yield score(trials.y.numpy()[test], np.array(probabilities(model, trials[test], settings)))
+        found = fitter.probabilities(fitter.fit_without_logs(train), test)
+        yield score(fitter.trials.y.numpy()[test], np.array(found))
 
 
 def mean(values: list[float | None]) -> float | None:

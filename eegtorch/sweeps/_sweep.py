@@ -23,8 +23,8 @@ from eegtorch.sweeps._report import render_report, trials_table
 from eegtorch.sweeps._space import read_space, starting_point, with_parameters
 from eegtorch.sweeps._study import JOURNAL, Study, alive, mend
 from eegtorch.sweeps._worker import Search, settings_of, work
-from eegtorch.training.engine._cache import Sharing
-from eegtorch.training.engine._distributed import follow, is_follower, lead
+from eegtorch.training.engine._cache import PrefixCache
+from eegtorch.training.engine._ranks import on_rank_zero
 from eegtorch.training.run._digest import Digest
 from eegtorch.training.run._output import changed_option
 from eegtorch.training.run._plan import load_trials
@@ -176,11 +176,9 @@ def _conclude(study: Study, search: Search, trials: Trials, division: Division) 
 
 def _test(trials: Trials, division: Division, settings: Settings) -> dict[str, Scores]:
     """Train on all that the search saw, and score on what it did not."""
-    if is_follower(settings.trainer):
-        follow(settings.trainer)
-        return {}
-    with lead(settings.trainer):
-        scores = evaluate(
-            Sharing(trials).prepared(settings), list(division.final.values()), settings
-        )
-        return dict(zip(division.final, scores, strict=True))
+
+    def scores() -> dict[str, Scores]:
+        found = evaluate(PrefixCache(trials).fitter(settings), list(division.final.values()))
+        return dict(zip(division.final, found, strict=True))
+
+    return on_rank_zero(settings.trainer, scores) or {}

@@ -15,8 +15,8 @@ from eegtorch.errors import InputError
 from eegtorch.sweeps._evaluation import Task, evaluate, mean
 from eegtorch.sweeps._space import Space, with_parameters
 from eegtorch.sweeps._study import Study, alive
-from eegtorch.training.engine._cache import Sharing
-from eegtorch.training.engine._distributed import follow, is_follower, lead
+from eegtorch.training.engine._cache import PrefixCache
+from eegtorch.training.engine._ranks import on_rank_zero
 from eegtorch.training.run._settings import Settings
 
 
@@ -40,15 +40,16 @@ def settings_of(config: DictConfig, parameters: dict[str, Any]) -> Settings:
 def work(search: Search, worker: int) -> None:
     """Run trials until the study has enough."""
     base = settings_of(search.config, {})
-    if is_follower(base.trainer):
-        follow(base.trainer)
-        return
-    with alive(search.folder, f"worker-{worker}"), lead(base.trainer):
-        study, sharing = Study(search.folder), Sharing(search.trials)
+    on_rank_zero(base.trainer, lambda: _work(search, worker, base))
+
+
+def _work(search: Search, worker: int, base: Settings) -> None:
+    with alive(search.folder, f"worker-{worker}"):
+        study, cache = Study(search.folder), PrefixCache(search.trials)
         study.reclaim(worker)
         while trial := study.claim(worker, search.total, search.space, base.seed):
             try:
-                state, value = _run(trial, search, sharing)
+                state, value = _run(trial, search, cache)
             except (
                 OSError,
                 UncompletedJobError,
@@ -68,10 +69,12 @@ def work(search: Search, worker: int) -> None:
                 print(f"trial {trial.number}: {state.name.lower()} {result}", file=sys.stderr)
 
 
-def _run(trial: optuna.Trial, search: Search, sharing: Sharing) -> tuple[TrialState, float | None]:
+def _run(
+    trial: optuna.Trial, search: Search, cache: PrefixCache
+) -> tuple[TrialState, float | None]:
     settings = settings_of(search.config, trial.params)
     scores = list(trial.user_attrs.get("folds", []))  # an interrupted trial goes on
-    for found in evaluate(sharing.prepared(settings), search.folds[len(scores) :], settings):
+    for found in evaluate(cache.fitter(settings), search.folds[len(scores) :]):
         scores.append(found[search.metric])
         trial.set_user_attr("folds", scores)
         if (so_far := mean(scores)) is not None:

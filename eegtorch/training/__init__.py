@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 from eegtorch.training._estimator import EEGClassifier
 from eegtorch.training.engine._augmentation import Augment
 from eegtorch.training.engine._transfer import fine_tune
-from eegtorch.training.run._cross_validation import compose_config
-from eegtorch.training.run._grids import train, train_grid
+from eegtorch.training.run._grids import train_grid
+from eegtorch.training.run._train import compose_config, train
 
 if TYPE_CHECKING:
     from eegtorch.training.engine._tuner import Tuner

@@ -16,7 +16,7 @@ from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.models import Model, Windowing
 from eegtorch.models._evaluation import logits_of
-from eegtorch.training.engine._fit import fit_once
+from eegtorch.training.engine._fit import Fitter
 from eegtorch.training.run._settings import Settings
 
 
@@ -78,7 +78,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             classes=[str(label) for label in self.classes_],
             windowing=Windowing(duration),
         )
-        self.model_: Model = fit_once(trials, settings)
+        self.model_: Model = Fitter(trials, settings).fit_without_logs(order)
         self._device, self._named = settings.trainer.device, bool(channels or self.channels)
         return self
 

@@ -90,8 +90,10 @@ def test_a_saved_stage_gives_its_answer_and_survives_saving_again(name, tmp_path
 )
 def test_an_interrupted_job_does_only_what_was_left_and_ends_alike(name, command):
     assert not Path(name, "metrics.json").exists()
+    logs = {file: file.read_text() for file in Path(name).glob("logs/*/*/*.csv")}
     with jobs.counting_steps() as steps:
         assert main([*command, f"output={name}"]) == 0
+    assert [file for file, text in logs.items() if not file.read_text().startswith(text)] == []
     assert len(steps) == int(Path("expected", name, "steps.txt").read_text())
     assert_ends_as_expected(name)
 

@@ -2,12 +2,10 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from eegtorch.core import Stage
@@ -16,13 +14,14 @@ from eegtorch.data._trials import Index
 from eegtorch.models import Model, Pipeline
 from eegtorch.models._building import Context, resolve
 from eegtorch.models._containers import Container
+from eegtorch.training.engine._fit import Fitter
 from eegtorch.training.run._settings import Settings
 
 _MOST_BYTES = 2**31
 _BATCH = 64
 
 
-class Front(NamedTuple):
+class _Prefix(NamedTuple):
     """Leading stages, built, and what is known of their output."""
 
     stages: dict[str, nn.Module]
@@ -30,97 +29,85 @@ class Front(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Prepared(Trials):
-    """Trials whose ``x`` has passed ``front``. A model fitted on them lacks those stages.
-
-    Attributes:
-        untuned: All the trials after the next stages too, which learn but have nothing to fit, and
-            so give every closed-form fit the same. None if there are no such stages.
-        places: Where each of these trials is in ``untuned``.
-    """
-
-    front: Front
-    untuned: "Prepared | None" = None
-    places: Index | None = None
+class _Features(Trials):
+    """Trials whose ``x`` has passed some stages."""
 
     def __post_init__(self) -> None:
         """``x`` may have any shape by now."""
 
-    def __getitem__(self, index: Index | NDArray[np.bool_]) -> Trials:
-        """Some of the trials."""
-        part = super().__getitem__(index)
-        assert isinstance(part, Prepared)
-        return part if self.places is None else replace(part, places=self.places[index])
+
+class _Cached(NamedTuple):
+    """A prefix, and all trials after it."""
+
+    prefix: _Prefix
+    trials: Trials
 
 
-class Sharing:
-    """Prepares one set of trials, and keeps the last result for a model that starts alike."""
+class PrefixCache:
+    """Keeps one set of trials after a model's leading stages, for the next that starts alike."""
 
     def __init__(self, trials: Trials) -> None:
-        self._trials = self._last = trials
+        self._trials = trials
         self._key: object = None
+        self._held: list[_Cached] = []
 
-    def prepared(self, settings: Settings) -> Trials:
-        """The trials after the stages that have nothing to fit or learn, if they fit in memory."""
-        fixed, learning = _fronts(self._trials, settings)
-        if not fixed.stages and not learning.stages:
-            return self._trials
-        key = [
-            [(name, vars(stage)["_built_from"]) for name, stage in front.stages.items()]
-            for front in (fixed, learning)
-        ]
+    def fitter(self, settings: Settings) -> Fitter:
+        """One that skips the stages that have nothing to fit, if their output fits in memory."""
+        prefixes = list(_prefixes(self._trials, settings)) if settings.share else []
+        if not any(prefix.stages for prefix in prefixes):
+            return Fitter(self._trials, settings)
+        key = [[(k, vars(stage)["_built_from"]) for k, stage in p.stages.items()] for p in prefixes]
         if key != self._key:
-            self._key, self._last = None, self._trials  # frees the last one first
-            found = _through(fixed, self._trials, settings.trainer.device)
-            if learning.stages:
-                untuned = _through(learning, found, settings.trainer.device)
-                found = replace(found, untuned=untuned, places=np.arange(len(found)))
-            self._key, self._last = key, found
-        return self._last
+            self._key, self._held = None, []  # frees the last ones first
+            fixed = _through(prefixes[0], self._trials, settings.trainer.device)
+            self._held = [fixed, _through(prefixes[1], fixed.trials, settings.trainer.device)]
+            self._key = key
+        return _CachedFitter(settings, *self._held)
+
+
+class _CachedFitter(Fitter):
+    """Its trials have passed the ``fixed`` stages, and so its models lack those.
+
+    The ``untuned`` stages come next. Tuning changes them, so they serve closed-form fits only.
+    """
+
+    def __init__(self, settings: Settings, fixed: _Cached, untuned: _Cached) -> None:
+        super().__init__(fixed.trials, settings)
+        self._fixed, self._untuned = fixed, untuned
+
+    def for_raw_trials(self, model: Model) -> Model:
+        if not self._fixed.prefix.stages:
+            return model
+        whole, trials = copy.deepcopy(model), self.trials
+        assert isinstance(whole.pipeline, Pipeline)
+        stages = copy.deepcopy(self._fixed.prefix.stages) | dict(whole.pipeline.stages)
+        whole.pipeline = Pipeline(stages, sfreq=trials.sfreq, channels=trials.channels)
+        return whole.to(self.settings.trainer.device).eval()
+
+    def _fit_pipeline(self, train: Index, earlier: nn.Module | None) -> tuple[Pipeline, Tensor]:
+        fixed, (untuned, trials) = self._fixed.prefix, self._untuned
+        device, done = self.settings.trainer.device, fixed.stages | untuned.stages
+        stages = _named(copy.deepcopy(self.settings.model.stages))
+        last = untuned if untuned.stages else fixed
+        rest = _pipeline({k: stage for k, stage in stages.items() if k not in done}, last.context)
+        output = rest._fit_after(earlier, trials.read(train).to(device), trials.y[train])
+        whole = _pipeline(copy.deepcopy(untuned.stages) | dict(rest.stages), fixed.context)
+        return whole.to(device).eval(), output
+
+
+def _pipeline(stages: dict[str, Any], context: Context) -> Pipeline:
+    return Pipeline(stages, sfreq=context.sfreq, channels=context.channels)
 
 
 @torch.no_grad()
-def _through(front: Front, trials: Trials, device: torch.device) -> Prepared:
-    x = trials.x
-    if front.stages:
-        pipeline = Pipeline(front.stages).to(device)
-        x = torch.cat([pipeline(part.to(device)).cpu() for part in x.split(_BATCH)])
-        pipeline.cpu()
-    fields: dict[str, Any] = {**vars(trials), "x": x, "front": front}
-    return Prepared(**fields)
-
-
-def fit_pipeline(
-    trials: Trials, stages: Any, device: torch.device, earlier: nn.Module | None
-) -> tuple[Pipeline, Tensor]:
-    """The stages that these trials have not passed, fitted on them, and their output for them."""
-    context, done = Context(trials.sfreq, trials.channels, None), {}
-    if isinstance(trials, Prepared):
-        context, done = trials.front.context, trials.front.stages
-    stages = {name: stage for name, stage in _named(stages).items() if name not in done}
-    if not isinstance(trials, Prepared) or trials.untuned is None or trials.places is None:
-        pipeline = Pipeline(stages, sfreq=context.sfreq, channels=context.channels)
-        return pipeline, pipeline._fit_after(earlier, trials.read().to(device), trials.y)
-    rest, output = fit_pipeline(trials.untuned[trials.places], stages, device, earlier)
-    whole = copy.deepcopy(trials.untuned.front.stages) | dict(rest.stages)
-    pipeline = Pipeline(whole, sfreq=context.sfreq, channels=context.channels)
-    return pipeline.to(device).eval(), output
-
-
-def for_tuning(trials: Trials) -> Trials:
-    """Without what only a closed-form fit uses, which other processes need not be sent."""
-    return replace(trials, untuned=None, places=None) if isinstance(trials, Prepared) else trials
-
-
-def completed(model: Model, trials: Trials, device: torch.device) -> Model:
-    """A model that was fitted on ``trials``, with any stages that they had already passed."""
-    if not isinstance(trials, Prepared) or not trials.front.stages:
-        return model
-    whole = copy.deepcopy(model)
-    assert isinstance(whole.pipeline, Pipeline)
-    stages = copy.deepcopy(trials.front.stages) | dict(whole.pipeline.stages)
-    whole.pipeline = Pipeline(stages, sfreq=trials.sfreq, channels=trials.channels)
-    return whole.to(device).eval()
+def _through(prefix: _Prefix, trials: Trials, device: torch.device) -> _Cached:
+    if not prefix.stages:
+        return _Cached(prefix, trials)
+    pipeline = Pipeline(prefix.stages).to(device)
+    x = torch.cat([pipeline(part.to(device)).cpu() for part in trials.x.split(_BATCH)])
+    pipeline.cpu()
+    fields: dict[str, Any] = {**vars(trials), "x": x}
+    return _Cached(prefix, _Features(**fields))
 
 
 def _named(stages: Any) -> dict[str, Any]:
@@ -128,25 +115,29 @@ def _named(stages: Any) -> dict[str, Any]:
     return {str(name): stage for name, stage in pairs if stage is not None}
 
 
-def _fronts(trials: Trials, settings: Settings) -> tuple[Front, Front]:
+def _prefixes(trials: Trials, settings: Settings) -> tuple[_Prefix, _Prefix]:
     """The leading stages with nothing to fit: those that stay fixed, then those that are tuned."""
     context = Context(trials.sfreq, trials.channels, None)
-    fixed, learning, tunes = Front({}, context), Front({}, context), settings.trainer.max_epochs > 0
+    fixed, learning, tunes = (
+        _Prefix({}, context),
+        _Prefix({}, context),
+        settings.trainer.max_epochs > 0,
+    )
     augments = tunes and any(vars(settings.trainer.augment).values())  # acts on the raw signal
-    if not settings.share or settings.init or not isinstance(trials.x, Tensor):
+    if settings.init or not isinstance(trials.x, Tensor):
         return fixed, learning
     x, stages, changes, held = trials.x[:1], {}, augments, 0
     for name, recipe in list(_named(settings.model.stages).items())[:-1]:
         if not _has_no_fit(recipe):
             break
-        stage = Pipeline({name: recipe}, sfreq=context.sfreq, channels=context.channels).fit(x)[0]
+        stage = _pipeline({name: recipe}, context).fit(x)[0]
         changes = changes or (tunes and any(True for _ in stage.parameters()))
         x, stages[name], context = stage(x).detach(), stage, context.after(stage)
         size = x.nbytes * len(trials)
         if not changes and size <= _MOST_BYTES:
-            fixed, held = Front(dict(stages), context), size
+            fixed, held = _Prefix(dict(stages), context), size
         elif changes and held + size <= _MOST_BYTES and _fits_on_all(trials, settings):
-            learning = Front({k: v for k, v in stages.items() if k not in fixed.stages}, context)
+            learning = _Prefix({k: v for k, v in stages.items() if k not in fixed.stages}, context)
     return fixed, learning
 
 

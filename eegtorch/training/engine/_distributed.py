@@ -1,7 +1,7 @@
 """The processes of a data-parallel run.
 
-Rank 0 does the run as if it were alone: it fits in closed form, scores and writes. For each spell
-of gradient tuning it sends the model and the trials to the others, and all take part.
+Rank 0 does the run as if it were alone: it fits in closed form, scores and writes. For each
+gradient tuning it sends the model and the trials to the others, and all take part.
 """
 
 import contextlib
@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
 import torch
@@ -24,40 +24,38 @@ from eegtorch.errors import InputError
 from eegtorch.launch._local import start
 from eegtorch.training.run._settings import TrainerSettings
 
+T = TypeVar("T")
 _TO_MEET = timedelta(minutes=10)
 _TO_WAIT = timedelta(days=7)  # the others are idle while rank 0 scores a corpus
 
 
-def is_follower(settings: TrainerSettings) -> bool:
-    """Whether torchrun or Slurm started this process as a rank above 0."""
-    return settings.n_ranks > 1 and int(os.environ.get("RANK", 0)) > 0
+def lead_or_follow(settings: TrainerSettings, task: Callable[[], T]) -> T | None:
+    """As rank 0, do ``task``, and first start the other ranks unless torchrun or Slurm has.
+
+    As a rank above 0, help with its tunings and return None.
+    """
+    if int(os.environ.get("RANK", 0)) > 0:
+        _follow(settings)
+        return None
+    with contextlib.ExitStack() as stack:
+        store = None if "RANK" in os.environ else _start_followers(settings, stack)
+        stack.enter_context(_joined(settings, 0, store))
+        result = task()
+        _broadcast(None)
+    return result
 
 
-def follow(settings: TrainerSettings, rank: int | None = None, store: str | None = None) -> None:
+def start_on_other_ranks(task: Callable[[], Any]) -> None:
+    """Have each start a copy of ``task``."""
+    _broadcast(task)
+
+
+def _follow(settings: TrainerSettings, rank: int | None = None, store: str | None = None) -> None:
     """Take part in whatever rank 0 sends, until it is done."""
     with _joined(settings, int(os.environ["RANK"]) if rank is None else rank, store):
         while (task := _broadcast(None)) is not None:
             with contextlib.suppress(InputError):  # rank 0 has it too, and may go on to a new trial
                 task()
-
-
-@contextlib.contextmanager
-def lead(settings: TrainerSettings) -> Iterator[None]:
-    """Be rank 0, and start the other ranks unless torchrun or Slurm has."""
-    if settings.n_ranks == 1:
-        yield
-        return
-    with contextlib.ExitStack() as stack:
-        store = None if "RANK" in os.environ else _start_followers(settings, stack)
-        stack.enter_context(_joined(settings, 0, store))
-        yield
-        _broadcast(None)
-
-
-def with_everyone(settings: TrainerSettings, task: Callable[[], Any]) -> None:
-    """Have the other ranks start a copy of ``task``."""
-    if settings.n_ranks > 1:
-        _broadcast(task)
 
 
 def _start_followers(settings: TrainerSettings, stack: contextlib.ExitStack) -> str:
@@ -72,7 +70,7 @@ def _start_followers(settings: TrainerSettings, stack: contextlib.ExitStack) -> 
         setting(dict.fromkeys(("GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME"), loopback))
     )
     for rank in range(1, settings.devices):
-        process, pipe = start(partial(follow, settings, rank, store), {}, settings.devices)
+        process, pipe = start(partial(_follow, settings, rank, store), {}, settings.devices)
         stack.callback(_end, process, pipe)
     stack.enter_context(threads(torch.get_num_threads() // settings.devices))
     return store

@@ -1,11 +1,8 @@
 """One run of gradient tuning: seeded, stopped early, logged and resumable."""
 
 import contextlib
-import copy
-import csv
 import io
 import logging
-import math
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -14,24 +11,21 @@ from typing import Any, NamedTuple, cast
 
 import lightning
 import torch
-import torch.distributed as dist
 from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment  # type: ignore[attr-defined]
 from lightning.pytorch.plugins.io import TorchCheckpointIO
-from lightning.pytorch.strategies import DDPStrategy
 from torch import Tensor, nn
 from torch.utils.data import DataLoader
 
 from eegtorch._runtime.files import BackgroundWriter
 from eegtorch.core.numerics.classes import class_weights
 from eegtorch.data import Trials
-from eegtorch.errors import InputError
 from eegtorch.models._evaluation import logits_of
 from eegtorch.training.engine._augmentation import Augment
-from eegtorch.training.engine._curves import Curve, best_epoch, weighted_loss
-from eegtorch.training.engine._distributed import with_everyone
-from eegtorch.training.engine._sampling import Batches, ByBatch, epoch_seed, sample
+from eegtorch.training.engine._curves import Curve, weighted_loss
+from eegtorch.training.engine._monitor import Monitor
+from eegtorch.training.engine._sampling import Batches, ByBatch, sample
 from eegtorch.training.engine._tuner import Tuner
 from eegtorch.training.run._settings import TrainerSettings
 
@@ -67,7 +61,7 @@ def tune(
             first[name] = float(weighted_loss(known, trials.y, weights))
     del seen
     resumes = checkpoint.exists()
-    spell = _Spell(
+    job = TuneJob(
         pipeline,
         train,
         validation,
@@ -80,18 +74,20 @@ def tune(
         checkpoint,
         resumes,
     )
-    if settings.n_ranks > 1:
-        pipeline.cpu()
-    with_everyone(settings, partial(_take_part, spell, lambda _: None))
-    monitor = _take_part(spell, on_epoch)
+    if settings.n_ranks == 1:
+        monitor = job.run(on_epoch, FixedEnvironment())
+    else:
+        from eegtorch.training.engine._data_parallel import tune_on_all_ranks
+
+        monitor = tune_on_all_ranks(job, on_epoch)
     if validation is not None:
         pipeline.load_state_dict(monitor.best_weights)
     pipeline.to(device).eval()
     return monitor.curve
 
 
-class _Spell(NamedTuple):
-    """What every rank needs for one call of :func:`tune`."""
+class TuneJob(NamedTuple):
+    """One call of :func:`tune`, with all that another process would need to take part."""
 
     pipeline: nn.Module
     train: Trials
@@ -105,144 +101,79 @@ class _Spell(NamedTuple):
     checkpoint: Path
     resumes: bool
 
-
-def _take_part(spell: _Spell, on_epoch: Callable[[int], None]) -> "_Monitor":
-    settings, log, checkpoint = spell.settings, spell.log, spell.checkpoint
-    writer = BackgroundWriter()
-    write_log = partial(writer.write, log)
-    monitor = _Monitor(
-        spell.pipeline, spell.first, settings.patience, spell.seed, write_log, on_epoch
-    )
-    module = Tuner(
-        spell.pipeline,
-        lr=settings.lr,
-        weight_decay=settings.weight_decay,
-        class_weights=spell.class_weights,
-        augment=Augment(spell.train.sfreq, **vars(settings.augment)),
-        compile=settings.compile,
-    )
-    saver = ModelCheckpoint(
-        checkpoint.parent,
-        checkpoint.stem,
-        enable_version_counter=False,
-        save_on_train_epoch_end=True,
-    )
-    device, precision = settings.device, cast(Any, settings.precision)
-    with _quiet_lightning(), writer:
-        trainer = lightning.Trainer(
-            accelerator=device.type,
-            devices=settings.devices if device.index is None else [device.index],
-            num_nodes=settings.num_nodes,
-            strategy=DDPStrategy(find_unused_parameters=True) if settings.n_ranks > 1 else "auto",
-            use_distributed_sampler=False,
-            precision=precision,
-            max_epochs=spell.epochs,
-            gradient_clip_val=settings.gradient_clip_val,
-            callbacks=[monitor, saver],
-            plugins=[_AtomicCheckpoints(writer), _Environment(settings)],
-            logger=settings.tensorboard and TensorBoardLogger(log.parent, "", log.stem),
-            enable_progress_bar=False,
-            enable_model_summary=False,
-            num_sanity_val_steps=0,
-            limit_val_batches=0 if spell.validation is None else 1.0,
-            log_every_n_steps=1,
-        )
-
-        def loader(trials: Trials) -> DataLoader[Any]:
-            batches = Batches(trials.y, settings.sample_size, settings.batch_size, spell.seed)
-            parts = ByBatch(trials, trainer.global_rank, settings.n_ranks)
-            return DataLoader(parts, batch_size=None, sampler=batches)
-
-        trainer.fit(
-            module,
-            loader(spell.train),
-            spell.validation and loader(spell.validation),
-            ckpt_path=checkpoint if spell.resumes else None,
-            weights_only=True,
-        )
-    return monitor
-
-
-class _Monitor(lightning.Callback):
-    """Keeps the curve and the best weights, and stops early. The untuned model competes too."""
-
-    def __init__(
+    def run(
         self,
-        pipeline: nn.Module,
-        first: dict[str, float],
-        patience: int,
-        seed: int,
-        write_log: Callable[[bytes], None],
         on_epoch: Callable[[int], None],
-    ) -> None:
-        self.curve: Curve = [first]
-        self.best_weights = copy.deepcopy(pipeline.state_dict())
-        self._pipeline, self._patience, self._seed = pipeline, patience, seed
-        self._write_log, self._on_epoch = write_log, on_epoch
-
-    def state_dict(self) -> dict[str, Any]:
-        return {"curve": self.curve, "best_weights": self.best_weights}
-
-    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        self.curve, self.best_weights = state_dict["curve"], state_dict["best_weights"]
-
-    def on_train_start(self, trainer: lightning.Trainer, _: lightning.LightningModule) -> None:
-        trainer.should_stop = self._out_of_patience()
-
-    def on_train_epoch_start(
-        self, trainer: lightning.Trainer, _: lightning.LightningModule
-    ) -> None:
-        torch.manual_seed(epoch_seed(self._seed + trainer.global_rank, trainer.current_epoch))
-
-    def on_train_epoch_end(self, trainer: lightning.Trainer, _: lightning.LightningModule) -> None:
-        epoch = trainer.current_epoch + 1
-        losses = {
-            name: float(trainer.callback_metrics[name]) for name in self.curve[0] if name != "epoch"
-        }
-        if not all(map(math.isfinite, losses.values())):
-            raise InputError(
-                f"the loss is not finite in epoch {epoch}; lower trainer.lr or set "
-                "trainer.gradient_clip_val, and standardise what goes into a network"
+        environment: "FixedEnvironment",
+        strategy: Any = "auto",
+    ) -> Monitor:
+        """Tune in this process, as its one rank or as one of several."""
+        settings, log, checkpoint = self.settings, self.log, self.checkpoint
+        writer = BackgroundWriter()
+        write_log = partial(writer.write, log)
+        monitor = Monitor(
+            self.pipeline, self.first, settings.patience, self.seed, write_log, on_epoch
+        )
+        module = Tuner(
+            self.pipeline,
+            lr=settings.lr,
+            weight_decay=settings.weight_decay,
+            class_weights=self.class_weights,
+            augment=Augment(self.train.sfreq, **vars(settings.augment)),
+            compile=settings.compile,
+        )
+        saver = ModelCheckpoint(
+            checkpoint.parent,
+            checkpoint.stem,
+            enable_version_counter=False,
+            save_on_train_epoch_end=True,
+        )
+        device, precision = settings.device, cast(Any, settings.precision)
+        with _quiet_lightning(), writer:
+            trainer = lightning.Trainer(
+                accelerator=device.type,
+                devices=settings.devices if device.index is None else [device.index],
+                num_nodes=settings.num_nodes,
+                strategy=strategy,
+                use_distributed_sampler=False,
+                precision=precision,
+                max_epochs=self.epochs,
+                gradient_clip_val=settings.gradient_clip_val,
+                callbacks=[monitor, saver],
+                plugins=[_AtomicCheckpoints(writer), environment],
+                logger=settings.tensorboard and TensorBoardLogger(log.parent, "", log.stem),
+                enable_progress_bar=False,
+                enable_model_summary=False,
+                num_sanity_val_steps=0,
+                limit_val_batches=0 if self.validation is None else 1.0,
+                log_every_n_steps=1,
             )
-        self.curve.append({"epoch": epoch, **losses})
-        if "val_loss" in losses and best_epoch(self.curve) == epoch:
-            self.best_weights = copy.deepcopy(self._pipeline.state_dict())
-        trainer.should_stop = self._out_of_patience()
-        table = io.StringIO()
-        writer = csv.DictWriter(table, list(self.curve[0]), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(self.curve)
-        if trainer.is_global_zero:
-            self._write_log(table.getvalue().encode())
-        self._on_epoch(epoch)
 
-    def _out_of_patience(self) -> bool:
-        last = self.curve[-1]
-        return "val_loss" in last and last["epoch"] - best_epoch(self.curve) >= self._patience
+            def loader(trials: Trials) -> DataLoader[Any]:
+                batches = Batches(trials.y, settings.sample_size, settings.batch_size, self.seed)
+                parts = ByBatch(trials, trainer.global_rank, settings.n_ranks)
+                return DataLoader(parts, batch_size=None, sampler=batches)
+
+            trainer.fit(
+                module,
+                loader(self.train),
+                self.validation and loader(self.validation),
+                ckpt_path=checkpoint if self.resumes else None,
+                weights_only=True,
+            )
+        return monitor
 
 
-class _Environment(LightningEnvironment):
-    """Tells Lightning of the team, so that it starts no processes and reads nothing from Slurm."""
-
-    def __init__(self, settings: TrainerSettings) -> None:
-        super().__init__()
-        self._rank, self._devices = dist.get_rank() if settings.n_ranks > 1 else 0, settings.devices
+class FixedEnvironment(LightningEnvironment):
+    """Has Lightning start no processes, read nothing from Slurm, and leave the variables alone."""
 
     @property
     def creates_processes_externally(self) -> bool:
         """They are running already."""
         return True
 
-    def local_rank(self) -> int:
-        """Within the node."""
-        return self._rank % self._devices
-
-    def node_rank(self) -> int:
-        """Of the node."""
-        return self._rank // self._devices
-
     def teardown(self) -> None:
-        """The team outlives each of Lightning's fits."""
+        """They outlive each of Lightning's fits."""
 
 
 class _AtomicCheckpoints(TorchCheckpointIO):

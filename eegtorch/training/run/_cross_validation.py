@@ -3,23 +3,22 @@
 import dataclasses
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from omegaconf import DictConfig
 from tqdm import tqdm
 
-from eegtorch._runtime.config import compose, typed
+from eegtorch._runtime.config import typed
 from eegtorch._runtime.files import remove, write_json, write_text
 from eegtorch._runtime.tables import table
 from eegtorch.core.events import rule_from
 from eegtorch.data import Trials
 from eegtorch.kernels import backend
 from eegtorch.models import save
-from eegtorch.training.engine._cache import Sharing, completed
-from eegtorch.training.engine._distributed import follow, is_follower, lead
-from eegtorch.training.engine._fit import Fit, fit, probabilities
+from eegtorch.training.engine._cache import PrefixCache
+from eegtorch.training.engine._fit import Fit
+from eegtorch.training.engine._ranks import on_rank_zero
 from eegtorch.training.engine._sampling import sample
 from eegtorch.training.report._page import describe_model, render_report
 from eegtorch.training.run._detection import score_detections
@@ -30,33 +29,13 @@ from eegtorch.training.run._scores import FoldResult, summarize, versions
 from eegtorch.training.run._settings import Settings
 
 
-def compose_config(
-    overrides: Sequence[str],
-    *,
-    config_dir: str | os.PathLike[str] | None = None,
-    config_file: str | os.PathLike[str] | None = None,
-) -> DictConfig:
-    """The config that ``eegtorch train`` would use for these command-line options.
-
-    Args:
-        overrides: Such as ``["experiment=demo", "output=runs/demo"]``.
-        config_dir: A folder of your own config groups.
-        config_file: A sweep's ``best.yaml`` or a run's ``config.yaml``, to start from.
-    """
-    return compose("train", overrides, config_dir, config_file)
-
-
 def run(content: dict[str, Any]) -> dict[str, Any]:
-    """Do the run of a resolved config in this process and its team; return its metrics."""
+    """Run a resolved config here, and return its metrics; none in a rank above 0."""
     settings = typed(Settings, content)
-    if is_follower(settings.trainer):
-        follow(settings.trainer)
-        return {}
-    with lead(settings.trainer):
-        return _lead(settings, content)
+    return on_rank_zero(settings.trainer, lambda: _run(settings, content)) or {}
 
 
-def _lead(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
+def _run(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
     device = settings.trainer.device
     output = Output(settings, content)
     if output.finished:
@@ -72,7 +51,7 @@ def _lead(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
     with tqdm(
         total=total, desc=label, unit="fit", disable=not settings.trainer.progress, mininterval=1
     ) as bar:
-        fits = _Run(trials, settings, output, bar)
+        fits = _Fits(trials, settings, output, bar)
         for group in groups:
             results += [FoldResult(**fits.fold(group, k)) for k in range(len(group.folds))]
             sections.append(fits.final(group))
@@ -98,22 +77,21 @@ def _lead(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
     return metrics
 
 
-class _Run:
+class _Fits:
     """Does each fit once: a finished one is read back from the output's state."""
 
     def __init__(self, trials: Trials, settings: Settings, output: Output, bar: Any) -> None:
         self._trials, self._settings, self._output, self._bar = trials, settings, output, bar
-        self._prepared = Sharing(trials).prepared(settings)
+        self._fitter = PrefixCache(trials).fitter(settings)
 
     def fold(self, group: Group, index: int) -> dict[str, Any]:
         fold = group.folds[index]
         train, test = group.members[fold.train], group.members[fold.test]
 
         def score(fitted: Fit) -> dict[str, Any]:
-            held = self._prepared[test]
-            tuned = untuned = probabilities(fitted.tuned, held, self._settings)
+            tuned = untuned = self._fitter.probabilities(fitted.tuned, test)
             if fitted.untuned is not fitted.tuned:
-                untuned = probabilities(fitted.untuned, held, self._settings)
+                untuned = self._fitter.probabilities(fitted.untuned, test)
             result = FoldResult(
                 group.name,
                 str(fold.name),
@@ -131,7 +109,7 @@ class _Run:
     def final(self, group: Group) -> dict[str, Any]:
         def keep(fitted: Fit) -> dict[str, Any]:
             device = self._settings.trainer.device
-            untuned, tuned = (completed(model, self._prepared, device) for model in fitted[:2])
+            untuned, tuned = map(self._fitter.for_raw_trials, fitted[:2])
             fitted = fitted._replace(untuned=untuned, tuned=tuned)
             save(fitted.tuned, self._output.path / "models" / group.folder, overwrite=True)
             size, trials = self._settings.trainer.sample_size, self._trials[group.members]
@@ -148,9 +126,8 @@ class _Run:
         state = self._output.state / group.folder / name
         done = state.with_suffix(".json")
         if not done.exists():
-            fitted = fit(
-                self._prepared[train],
-                self._settings,
+            fitted = self._fitter.fit(
+                train,
                 logs=self._output.path / "logs" / group.folder / name,
                 state=state,
                 status=lambda text: self._status(f"{group.name} {name}: {text}"),

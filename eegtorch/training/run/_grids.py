@@ -1,4 +1,4 @@
-"""Runs as jobs: one on Slurm, or a grid of them."""
+"""Runs as jobs: a grid of them, or one on Slurm."""
 
 import copy
 import os
@@ -7,13 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from omegaconf import DictConfig
-
 from eegtorch._runtime.config import compose, escape, expand_grid, resolved, typed
 from eegtorch._runtime.files import write_text
 from eegtorch._runtime.tables import table
 from eegtorch.errors import InputError
-from eegtorch.launch._launcher import launch, results, runs_here
+from eegtorch.launch._launcher import launch, runs_here
 from eegtorch.launch._local import Outcome
 from eegtorch.training.run._cross_validation import run
 from eegtorch.training.run._output import Output
@@ -21,17 +19,6 @@ from eegtorch.training.run._scores import SCORES
 from eegtorch.training.run._settings import Settings
 
 COMPARISON = "comparison.tsv"
-
-
-def train(config: DictConfig) -> dict[str, Any]:
-    """Run what :func:`compose_config` composed, and return the content of ``metrics.json``.
-
-    Under torchrun, the ranks above 0 return an empty dictionary.
-    """
-    content = resolved(config)
-    if (settings := typed(Settings, content)).launcher.name == "local":
-        return run(content)
-    return dict(results(_launch([content], Path(settings.output)))[0])
 
 
 def train_grid(
@@ -55,7 +42,7 @@ def train_grid(
         config.output = escape(str(output / str(number)))
     rows = []
     for number, (metrics, error) in enumerate(
-        _launch([resolved(config) for config in configs], output)
+        launch_runs([resolved(config) for config in configs], output)
     ):
         varied = (
             item.partition("=") for item in jobs[number] if any(item not in job for job in jobs)
@@ -74,7 +61,8 @@ def train_grid(
     return rows
 
 
-def _launch(contents: list[dict[str, Any]], output: Path) -> list[Outcome]:
+def launch_runs(contents: list[dict[str, Any]], output: Path) -> list[Outcome]:
+    """Run resolved configs where their launcher says."""
     every = [typed(Settings, content) for content in contents]
     outputs = [Output(settings, content) for settings, content in zip(every, contents, strict=True)]
     first = every[0]

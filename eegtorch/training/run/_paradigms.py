@@ -11,7 +11,7 @@ from eegtorch.core.channels import match_channels
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.evoked import information_transfer_rate, spell
-from eegtorch.training.engine._fit import fit_closed_form, probabilities
+from eegtorch.training.engine._fit import Fitter
 from eegtorch.training.run._plan import load_trials, plan
 from eegtorch.training.run._scores import FoldResult, score
 from eegtorch.training.run._settings import Settings
@@ -109,14 +109,11 @@ def _variants(settings: Settings) -> dict[str, dict[str, float]]:
             trials = dataclasses.replace(
                 whole, x=whole.read()[:, rows], channels=[whole.channels[k] for k in rows]
             )
-            accuracies: list[Any] = []
+            fitter, accuracies = Fitter(trials, settings), list[Any]()
             for group in groups:
                 for fold in group.folds:
-                    train, test = (
-                        trials[group.members[fold.train]],
-                        trials[group.members[fold.test]],
-                    )
-                    found = probabilities(fit_closed_form(train, settings), test, settings)
-                    accuracies.append(score(test.y.numpy(), np.array(found))["accuracy"])
+                    train, test = group.members[fold.train], group.members[fold.test]
+                    found = fitter.probabilities(fitter.closed_form(train), test)
+                    accuracies.append(score(trials.y.numpy()[test], np.array(found))["accuracy"])
             row[name] = float(np.mean(accuracies))
     return table

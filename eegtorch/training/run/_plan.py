@@ -15,7 +15,7 @@ from eegtorch.errors import InputError
 from eegtorch.inference._table import check_classes
 from eegtorch.models import load, save
 from eegtorch.training.engine._augmentation import Augment
-from eegtorch.training.engine._fit import fit_closed_form, stops_early
+from eegtorch.training.engine._fit import Fitter, stops_early
 from eegtorch.training.engine._transfer import aligned, check_tunable, matched
 from eegtorch.training.run._digest import Digest, digest_of
 from eegtorch.training.run._settings import Settings, call_target
@@ -114,4 +114,5 @@ def _try_model(trials: Trials, settings: Settings) -> None:
     on_cpu = dataclasses.replace(settings.trainer, accelerator="cpu")  # this may be a login node
     with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
         warnings.simplefilter("ignore")  # the real fits will warn for themselves
-        save(fit_closed_form(few, dataclasses.replace(settings, trainer=on_cpu)), folder)
+        fitter = Fitter(few, dataclasses.replace(settings, trainer=on_cpu))
+        save(fitter.closed_form(np.arange(len(few))), folder)

@@ -1,5 +1,5 @@
 import json
-from functools import partial
+from functools import partialmethod
 
 import pytest
 from safetensors.torch import load_file
@@ -93,7 +93,8 @@ def test_an_untuned_bank_runs_once_for_all_closed_form_fits(tmp_path, monkeypatc
         return forward(self, x)
 
     monkeypatch.setattr(filters.Butterworth, "forward", counting)
-    monkeypatch.setattr(_fit, "_start", partial(_counted, _fit._start, seen, in_fits := []))
+    counted = partialmethod(_counted, _fit.Fitter._closed_form, seen, in_fits := [])
+    monkeypatch.setattr(_fit.Fitter, "_closed_form", counted)
     options = [*SMALL, "data.tmax=1.5", "trainer.max_epochs=1"]
     for share in ("true", "false"):
         train(tmp_path / share, *options, f"share={share}")
@@ -103,9 +104,9 @@ def test_an_untuned_bank_runs_once_for_all_closed_form_fits(tmp_path, monkeypatc
     assert_same_run(tmp_path / "true", tmp_path / "false", 1e-6)
 
 
-def _counted(function, seen, counts, trials, *arguments):
+def _counted(fitter, function, seen, counts, trials, *arguments):
     """Keep how many trials each fit of the run filters, leaving out the check of the plan."""
-    before, result = sum(seen), function(trials, *arguments)
+    before, result = sum(seen), function(fitter, trials, *arguments)
     if len(trials) != 16:
         counts.append(sum(seen) - before)
     return result

@@ -10,7 +10,7 @@ from sklearn.metrics import roc_auc_score
 from eegtorch import data, models
 from eegtorch.errors import InputError
 from eegtorch.training import compose_config, train
-from eegtorch.training.engine import _tune
+from eegtorch.training.engine import _monitor
 from eegtorch.training.run import _cross_validation
 from tests.files import read_table
 
@@ -132,7 +132,7 @@ def test_an_interrupted_run_resumes_to_the_same_result(refit, tmp_path, monkeypa
         "trainer.augment.time_shift=0.1",
         f"trainer.refit={refit}",
     ]
-    begun, original = [], _tune._Monitor.on_train_epoch_start
+    begun, original = [], _monitor.Monitor.on_train_epoch_start
     stop_at = None
 
     def start_epoch(self, trainer, module):
@@ -141,7 +141,7 @@ def test_an_interrupted_run_resumes_to_the_same_result(refit, tmp_path, monkeypa
         begun.append(trainer.current_epoch)
         original(self, trainer, module)
 
-    monkeypatch.setattr(_tune._Monitor, "on_train_epoch_start", start_epoch)
+    monkeypatch.setattr(_monitor.Monitor, "on_train_epoch_start", start_epoch)
     whole = run(tmp_path / "whole", *options)
     epochs, stop_at = list(begun), len(begun) - 1 - begun[::-1].index(1)
     begun.clear()

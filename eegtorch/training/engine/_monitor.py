@@ -1,0 +1,84 @@
+"""The callback that keeps a tuning's learning curve and best weights, and stops it early."""
+
+import copy
+import csv
+import io
+import math
+from collections.abc import Callable
+from typing import Any
+
+import lightning
+import torch
+from torch import nn
+
+from eegtorch.errors import InputError
+from eegtorch.training.engine._curves import Curve, best_epoch
+from eegtorch.training.engine._sampling import epoch_seed
+
+
+class Monitor(lightning.Callback):
+    """Keeps the curve and the best weights, and stops early. The untuned model competes too."""
+
+    def __init__(
+        self,
+        pipeline: nn.Module,
+        first: dict[str, float],
+        patience: int,
+        seed: int,
+        write_log: Callable[[bytes], None],
+        on_epoch: Callable[[int], None],
+    ) -> None:
+        self.curve: Curve = [first]
+        self.best_weights = copy.deepcopy(pipeline.state_dict())
+        self._pipeline, self._patience, self._seed = pipeline, patience, seed
+        self._write_log, self._on_epoch = write_log, on_epoch
+
+    @property
+    def state_key(self) -> str:
+        """Its name in a checkpoint, which is a part of the format of an interrupted run."""
+        return "_Monitor"
+
+    def state_dict(self) -> dict[str, Any]:
+        """For the checkpoint."""
+        return {"curve": self.curve, "best_weights": self.best_weights}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        """From the checkpoint."""
+        self.curve, self.best_weights = state_dict["curve"], state_dict["best_weights"]
+
+    def on_train_start(self, trainer: lightning.Trainer, _: lightning.LightningModule) -> None:
+        """A resumed tuning may already have run out of patience."""
+        trainer.should_stop = self._out_of_patience()
+
+    def on_train_epoch_start(
+        self, trainer: lightning.Trainer, _: lightning.LightningModule
+    ) -> None:
+        """Seed each epoch, so that a resumed tuning draws what an unbroken one would."""
+        torch.manual_seed(epoch_seed(self._seed + trainer.global_rank, trainer.current_epoch))
+
+    def on_train_epoch_end(self, trainer: lightning.Trainer, _: lightning.LightningModule) -> None:
+        """Extend the curve and the log."""
+        epoch = trainer.current_epoch + 1
+        losses = {
+            name: float(trainer.callback_metrics[name]) for name in self.curve[0] if name != "epoch"
+        }
+        if not all(map(math.isfinite, losses.values())):
+            raise InputError(
+                f"the loss is not finite in epoch {epoch}; lower trainer.lr or set "
+                "trainer.gradient_clip_val, and standardise what goes into a network"
+            )
+        self.curve.append({"epoch": epoch, **losses})
+        if "val_loss" in losses and best_epoch(self.curve) == epoch:
+            self.best_weights = copy.deepcopy(self._pipeline.state_dict())
+        trainer.should_stop = self._out_of_patience()
+        table = io.StringIO()
+        writer = csv.DictWriter(table, list(self.curve[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(self.curve)
+        if trainer.is_global_zero:
+            self._write_log(table.getvalue().encode())
+        self._on_epoch(epoch)
+
+    def _out_of_patience(self) -> bool:
+        last = self.curve[-1]
+        return "val_loss" in last and last["epoch"] - best_epoch(self.curve) >= self._patience

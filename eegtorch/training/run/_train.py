@@ -1,0 +1,41 @@
+"""``eegtorch train``, from Python."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig
+
+from eegtorch._runtime.config import compose, resolved, typed
+from eegtorch.launch._launcher import results
+from eegtorch.training.run._cross_validation import run
+from eegtorch.training.run._grids import launch_runs
+from eegtorch.training.run._settings import Settings
+
+
+def compose_config(
+    overrides: Sequence[str],
+    *,
+    config_dir: str | os.PathLike[str] | None = None,
+    config_file: str | os.PathLike[str] | None = None,
+) -> DictConfig:
+    """The config that ``eegtorch train`` would use for these command-line options.
+
+    Args:
+        overrides: Such as ``["experiment=demo", "output=runs/demo"]``.
+        config_dir: A folder of your own config groups.
+        config_file: A sweep's ``best.yaml`` or a run's ``config.yaml``, to start from.
+    """
+    return compose("train", overrides, config_dir, config_file)
+
+
+def train(config: DictConfig) -> dict[str, Any]:
+    """Run what :func:`compose_config` composed, and return the content of ``metrics.json``.
+
+    Under torchrun, the ranks above 0 return an empty dictionary.
+    """
+    content = resolved(config)
+    if (settings := typed(Settings, content)).launcher.name == "local":
+        return run(content)
+    return dict(results(launch_runs([content], Path(settings.output)))[0])
