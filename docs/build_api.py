@@ -71,6 +71,9 @@ def page(name: str) -> str:
             shown = dict(item) if hasattr(item, "items") else item
             parts += [f"## {key}", f"`{shown!r}`"]
             continue
+        if item.__name__ != key and item.__name__ in package.__all__:
+            parts += [f"## {key}", f"Another name for `{item.__name__}`."]
+            continue
         parts += [f"## {key}", f"`{key}{signature(item)}`", prose(item)]
         if inspect.isclass(item):
             parts += methods(item)

@@ -8,7 +8,7 @@ import torch
 
 
 @contextlib.contextmanager
-def setting(environment: dict[str, str]) -> Iterator[None]:
+def environment_set(environment: dict[str, str]) -> Iterator[None]:
     """Environment variables, for a while."""
     before = {name: os.environ.get(name) for name in environment}
     os.environ.update(environment)

@@ -12,12 +12,12 @@ from eegtorch._runtime.devices import choose_device
 from eegtorch._runtime.files import atomic, check_writable, write_json, write_text
 from eegtorch._runtime.manifests import MANIFEST_FOLDER, file_key, read_manifest
 from eegtorch._runtime.tables import table
-from eegtorch.analysis._digest import Digest
 from eegtorch.analysis._features import QUALITIES, Features
 from eegtorch.analysis._page import render
+from eegtorch.analysis._summary import RunningSummary
 from eegtorch.core.checks import check_positive
 from eegtorch.data import Windows, find_recordings, open_recording, sliding_windows
-from eegtorch.data.io._many_files import failure, raise_failures, result_names
+from eegtorch.data.io._many_files import failure_message, raise_failures, result_names
 from eegtorch.data.io._options import ReadOptions
 from eegtorch.errors import InputError
 from eegtorch.spectral import Spectrum
@@ -92,23 +92,27 @@ def analyze(
                     f"it lasts {recording.duration:g} s, under window={window:g}; shorten that"
                 )
             features = Features(recording.sfreq, windows.n_samples, bands)
-            digest = Digest(len(windows), len(recording.channels), features.segment)
+            summary = RunningSummary(len(windows), len(recording.channels), features.segment)
             with atomic(csv) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
-                stream.writelines(_lines(windows, features, digest, where, progress))
-                text = render(windows, features, digest)
+                stream.writelines(_lines(windows, features, summary, where, progress))
+                text = render(windows, features, summary)
                 stream.flush()
                 csv.unlink(missing_ok=True)  # so that no old result stands under the new manifest
                 page.unlink(missing_ok=True)
                 write_json(note, manifest)
                 write_text(page, text)
         except InputError as error:
-            failures.append(failure(file, error))
+            failures.append(failure_message(file, error))
     raise_failures(failures, len(names), output)
     return tables
 
 
 def _lines(
-    windows: Windows, features: Features, digest: Digest, device: torch.device, progress: bool
+    windows: Windows,
+    features: Features,
+    summary: RunningSummary,
+    device: torch.device,
+    progress: bool,
 ) -> Iterator[str]:
     channels = windows.recording.channels
     yield table(["onset", "duration", "channel", "quality", *features.columns], [], delimiter=",")
@@ -121,7 +125,7 @@ def _lines(
             values.cpu(),
             Spectrum(*(p.cpu() for p in spectrum)),
         )
-        digest.add(first, x, quality, values[..., : len(features.bands)], spectrum)
+        summary.add(first, x, quality, values[..., : len(features.bands)], spectrum)
         rows: list[list[Any]] = [
             [f"{event.onset:.10g}", event.duration, name, QUALITIES[kind], *row]
             for event, *found in zip(

@@ -6,8 +6,8 @@ from typing import Any
 import torch
 
 from eegtorch import connectivity, plots
-from eegtorch.analysis._digest import Digest
 from eegtorch.analysis._features import QUALITIES, Features
+from eegtorch.analysis._summary import RunningSummary
 from eegtorch.data import Windows
 from eegtorch.data._lazy import as_lazy
 from eegtorch.plots._page import picture, render_page
@@ -17,7 +17,7 @@ _MOST_TRACES = 32
 _FEWEST_SEGMENTS = 8
 
 
-def render(windows: Windows, features: Features, digest: Digest) -> str:
+def render(windows: Windows, features: Features, summary: RunningSummary) -> str:
     """Traces, spectra, maps, trends, connectivity and channel quality."""
     recording = as_lazy(windows.recording)
     channels, sfreq = recording.channels, recording.sfreq
@@ -28,22 +28,22 @@ def render(windows: Windows, features: Features, digest: Digest) -> str:
     sections = {
         "Traces": [picture(plots.traces(x, sfreq, shown.channels, start=first / sfreq), caption)]
     }
-    psd, power = digest.means(over_time=False)
+    psd, power = summary.means(over_time=False)
     usable = power.sum(-1) > 0
     named = [name for name, used in zip(channels, usable, strict=True) if used]
     if named:
         caption = "The mean over each channel's good windows, and in black their median."
-        sections["Spectra"] = [picture(plots.spectra(digest.freqs, psd[usable]), caption)]
-        sections["Over time"] = _over_time(windows, features, digest)
+        sections["Spectra"] = [picture(plots.spectra(summary.freqs, psd[usable]), caption)]
+        sections["Over time"] = _over_time(windows, features, summary)
     if mapped := plots.can_map(named):
         levels = 10 * power[usable].T.clamp(min=1e-30).log10()
         levels -= levels.median(-1, keepdim=True).values
         figure = plots.scalp_maps(levels, named, list(features.bands), unit="dB", n_columns=5)
         caption = "Each band's power beside its median over channels, in the file's own reference."
         sections["Band power"] = [picture(figure, caption)]
-    if len(named) > 1 and len(digest.segments) >= _FEWEST_SEGMENTS:
-        sections["Connectivity"] = _connectivity(digest.segments, channels, features)
-    shares = 100 * digest.qualities / len(windows)
+    if len(named) > 1 and len(summary.segments) >= _FEWEST_SEGMENTS:
+        sections["Connectivity"] = _connectivity(summary.segments, channels, features)
+    shares = 100 * summary.qualities / len(windows)
     rows = [[name, *(f"{v:.1f}" for v in row)] for name, row in zip(channels, shares, strict=True)]
     return render_page(
         "analysis.html.jinja",
@@ -60,12 +60,14 @@ def render(windows: Windows, features: Features, digest: Digest) -> str:
     )
 
 
-def _over_time(windows: Windows, features: Features, digest: Digest) -> list[dict[str, Any]]:
-    psd, power = digest.means(over_time=True)
+def _over_time(
+    windows: Windows, features: Features, summary: RunningSummary
+) -> list[dict[str, Any]]:
+    psd, power = summary.means(over_time=True)
     middles = (windows.starts[[0, -1]] + windows.n_samples / 2) / features.sfreq
-    times = torch.linspace(middles[0], middles[1], digest.n_columns)
+    times = torch.linspace(middles[0], middles[1], summary.n_columns)
     trends = plots.trends(times, 1e12 * power.T, list(features.bands), unit="power (µV²)")
-    spectrogram = plots.time_frequency_map(digest.freqs, times, psd.T, decibels=True)
+    spectrogram = plots.time_frequency_map(summary.freqs, times, psd.T, decibels=True)
     return [
         picture(spectrogram, "The mean over good channels, in decibels below its peak."),
         picture(trends, "Band power, averaged over good channels."),

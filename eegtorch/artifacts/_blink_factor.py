@@ -14,7 +14,7 @@ from eegtorch.core.channels import check_names, standard_name
 from eegtorch.core.checks import check_choice, check_positive, check_size
 from eegtorch.core.numerics.safe import divide, peak
 from eegtorch.decomposition import CPResult
-from eegtorch.decomposition._als import Options
+from eegtorch.decomposition._als import AlsOptions
 from eegtorch.decomposition._parafac import decompose
 from eegtorch.errors import InputError
 from eegtorch.spatial._positions import template_positions
@@ -26,7 +26,7 @@ _CYCLES = 2.0  # short wavelets, which keep a blink transient
 _RATE = 16.0  # least samples a second of the power
 _SEGMENT = 0.8  # seconds
 _RANK = 2
-_OPTIONS = Options(max_iter=40, tol=1e-3, nonnegative=True)
+_OPTIONS = AlsOptions(max_iter=40, tol=1e-3, nonnegative=True)
 
 _FRONTAL_REACH = 0.035  # metres behind the foremost electrode that still count as frontal
 _FRONTAL = 4.0  # least mean power of the frontal channels, over that of the rest

@@ -118,7 +118,7 @@ def _predict(config: "DictConfig") -> None:
 
     from eegtorch.core.events import rule_from
     from eegtorch.inference import predict_files
-    from eegtorch.inference._detections import SCORES
+    from eegtorch.inference._detections import SCORES_FILE
     from eegtorch.inference._table import event_table
     from eegtorch.launch import Launcher
     from eegtorch.models import load
@@ -145,7 +145,7 @@ def _predict(config: "DictConfig") -> None:
     print(
         f"Wrote {tables[0] if len(tables) == 1 else f'{len(tables)} tables to {settings.output}'}"
     )
-    scores = Path(settings.output, SCORES)
+    scores = Path(settings.output, SCORES_FILE)
     if (saved or changes) and scores.exists():
         _print_table(event_table(json.loads(scores.read_bytes())))
         print(f"Scores against the reference events: {scores}")

@@ -23,7 +23,7 @@ def is_eeg(name: str) -> bool:
     return any(character.isalnum() for character in name) and not _NOT_EEG.search(name)
 
 
-def choose(
+def choose_channels(
     names: Sequence[str], eeg: Sequence[bool], wanted: Sequence[str] | None
 ) -> tuple[list[int], list[str]]:
     """The rows to read and their distinct names: the wanted ones of any kind, or else the EEG."""

@@ -42,7 +42,9 @@ def with_gaps(recording: LazyRecording, breaks: Sequence[tuple[int, int]]) -> La
     return replace(recording, _read=read, n_samples=recording.n_samples + total, events=events)
 
 
-def moved(events: Sequence[Event], breaks: Sequence[tuple[int, int]], sfreq: float) -> list[Event]:
+def shifted_past_gaps(
+    events: Sequence[Event], breaks: Sequence[tuple[int, int]], sfreq: float
+) -> list[Event]:
     """Events timed by the stored samples, on the timeline of :func:`with_gaps`."""
     firsts, sizes = np.array([(np.iinfo(np.int64).min, 0), *sorted(breaks)]).T
     samples = np.rint([event.onset * sfreq for event in events])
@@ -50,9 +52,9 @@ def moved(events: Sequence[Event], breaks: Sequence[tuple[int, int]], sfreq: flo
     return [e._replace(onset=e.onset + n / sfreq) for e, n in zip(events, shifts, strict=True)]
 
 
-def parted(recording: LazyRecording, firsts: Sequence[int]) -> LazyRecording:
+def with_joins(recording: LazyRecording, firsts: Sequence[int]) -> LazyRecording:
     """Put one missing sample where pieces were joined, so that no window spans two."""
     # Some writers count from 1, and so mark the second sample as the start.
     breaks = [(first, 1) for first in set(firsts) if 1 < first < recording.n_samples]
-    events = moved(recording.events, breaks, recording.sfreq)
+    events = shifted_past_gaps(recording.events, breaks, recording.sfreq)
     return with_gaps(replace(recording, events=events), breaks)

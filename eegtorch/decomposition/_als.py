@@ -17,7 +17,7 @@ _INNER_SWEEPS = 2  # over the components, for one non-negative factor
 
 
 @dataclass(frozen=True)
-class Options:
+class AlsOptions:
     """How to fit."""
 
     max_iter: int
@@ -34,7 +34,7 @@ class Solution(NamedTuple):
     converged: Tensor
 
 
-def solve(x: Tensor, scale: Tensor, start: list[Tensor], options: Options) -> Solution:
+def solve(x: Tensor, scale: Tensor, start: list[Tensor], options: AlsOptions) -> Solution:
     """Fit each item of ``x * scale`` from the short factors ``start``.
 
     The short factors are extrapolated by Nesterov's rule. An item's momentum is dropped when it

@@ -16,7 +16,7 @@ from torch.autograd.function import once_differentiable
 from eegtorch.core import full_precision
 from eegtorch.core.numerics.safe import divide
 from eegtorch.core.numerics.solving import conjugate_gradients
-from eegtorch.decomposition._als import Options
+from eegtorch.decomposition._als import AlsOptions
 from eegtorch.decomposition._products import gram, hadamard, khatri_rao, solve_gram
 
 _MOST_STEPS = 300
@@ -26,7 +26,7 @@ class AtFixedPoint(torch.autograd.Function):
     """Returns ``factors``, which fit ``x * scale``, as functions of ``x``. The long one is last."""
 
     @staticmethod
-    def forward(ctx: Any, x: Tensor, scale: Tensor, options: Options, *factors: Tensor) -> Any:
+    def forward(ctx: Any, x: Tensor, scale: Tensor, options: AlsOptions, *factors: Tensor) -> Any:
         """Keep the data and the solution, and nothing of the way there."""
         ctx.options = options
         ctx.save_for_backward(x, scale, *factors)

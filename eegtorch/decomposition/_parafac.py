@@ -11,7 +11,7 @@ from eegtorch.core import check_signal, full_precision
 from eegtorch.core.checks import check_count, check_non_negative
 from eegtorch.core.numerics.chunking import chunk_bytes
 from eegtorch.core.numerics.safe import divide, unit
-from eegtorch.decomposition._als import Options
+from eegtorch.decomposition._als import AlsOptions
 from eegtorch.decomposition._implicit import AtFixedPoint
 from eegtorch.decomposition._products import gram, hadamard
 from eegtorch.decomposition._result import CPResult, canonical
@@ -69,12 +69,12 @@ def parafac(
     return result
 
 
-def check_options(max_iter: int, tol: float | None, nonnegative: bool, like: Tensor) -> Options:
+def check_options(max_iter: int, tol: float | None, nonnegative: bool, like: Tensor) -> AlsOptions:
     """The options, with the tolerance that suits ``like``."""
     check_signal(like, axes=("mode",))
     default = 1e-10 if like.dtype == torch.float64 else 1e-5
     tol = default if tol is None else check_non_negative("tol", tol)
-    return Options(check_count("max_iter", max_iter), tol, nonnegative)
+    return AlsOptions(check_count("max_iter", max_iter), tol, nonnegative)
 
 
 def check_modes(x: Tensor, n_modes: int, least: int = 3) -> None:
@@ -90,7 +90,7 @@ def decompose(
     x: Tensor,
     rank: int,
     n_modes: int,
-    options: Options,
+    options: AlsOptions,
     *,
     seed: int = 0,
     n_starts: int = 1,
@@ -102,7 +102,7 @@ def decompose(
     check_count("n_starts", n_starts)
     batch, sizes = x.shape[:-n_modes], list(x.shape[-n_modes:])
     if 0 in batch:
-        nothing = decompose(x.new_zeros(1, *sizes), rank, n_modes, Options(1, 0, False))
+        nothing = decompose(x.new_zeros(1, *sizes), rank, n_modes, AlsOptions(1, 0, False))
         return nothing[torch.zeros(batch, dtype=torch.long, device=x.device)]
     longest = max(range(n_modes), key=lambda mode: (sizes[mode], mode))
     short_sizes = sizes[:longest] + sizes[longest + 1 :]
@@ -144,7 +144,7 @@ def _fit(
     x: Tensor,
     sizes: list[int],
     rank: int,
-    options: Options,
+    options: AlsOptions,
     seed: int,
     n_starts: int,
     warm: list[Tensor] | None,

@@ -9,7 +9,7 @@ from torch import Tensor
 from eegtorch.core import full_precision
 from eegtorch.core.numerics.chunking import chunk_bytes
 from eegtorch.core.numerics.safe import divide
-from eegtorch.decomposition._als import Options, Solution, solve
+from eegtorch.decomposition._als import AlsOptions, Solution, solve
 from eegtorch.decomposition._implicit import AtFixedPoint
 from eegtorch.decomposition._products import khatri_rao
 from eegtorch.decomposition._starts import principal_start
@@ -19,7 +19,7 @@ _STRETCH = 6  # chunks that are copied at once
 _LARGEST_NATIVE = 2**24  # bytes of an item: the kernel copies it, and gives it to one thread
 
 
-class Fit(NamedTuple):
+class SingleFit(NamedTuple):
     """The solution for ``x * scale``, and its relative error."""
 
     scale: Tensor
@@ -33,7 +33,7 @@ def fits_natively(x: Tensor) -> bool:
     return size <= _LARGEST_NATIVE and kernels.runs_native(x)
 
 
-def fit_from(x: Tensor, start: list[Tensor], principal: bool, options: Options) -> Fit:
+def fit_from(x: Tensor, start: list[Tensor], principal: bool, options: AlsOptions) -> SingleFit:
     """With ``principal``, each mode's leading eigenvectors replace what they can of ``start``."""
     if not fits_natively(x):
         return _fit_portably(x, start, principal, options)
@@ -48,16 +48,18 @@ def fit_from(x: Tensor, start: list[Tensor], principal: bool, options: Options) 
         options.nonnegative,
     )
     solution = Solution(list(short.split(sizes, -1)), long, progress[:, 0], progress[:, 1] == 1)
-    return Fit(report[:, :1, None], report[:, 1], solution)
+    return SingleFit(report[:, :1, None], report[:, 1], solution)
 
 
-def _fit_portably(x: Tensor, start: list[Tensor], principal: bool, options: Options) -> Fit:
+def _fit_portably(
+    x: Tensor, start: list[Tensor], principal: bool, options: AlsOptions
+) -> SingleFit:
     largest = torch.maximum(x.amax((1, 2), keepdim=True), -x.amin((1, 2), keepdim=True))
     scale = 1 / torch.where(largest > 0, largest, 1)  # so that no square leaves float32's range
     width = max(1, _STRETCH * chunk_bytes(x.device) // (len(x) * x.shape[1] * x.element_size()))
     start = principal_start(x, scale, start, width) if principal else start
     solution = solve(x, scale, [f.abs() for f in start] if options.nonnegative else start, options)
-    return Fit(scale, _error(x, scale, solution, width), solution)
+    return SingleFit(scale, _error(x, scale, solution, width), solution)
 
 
 @kernels.parafac.portable_form
@@ -71,7 +73,7 @@ def _parafac(
     tol: float,
     nonnegative: bool,
 ) -> tuple[Tensor, Tensor]:
-    options = Options(max_iter, tol, nonnegative)
+    options = AlsOptions(max_iter, tol, nonnegative)
     with torch.no_grad():
         scale, _, solution = _fit_portably(x, list(start.split(sizes, -1)), principal, options)
     *short, long = AtFixedPoint.apply(x, scale, options, *solution.short, solution.long)

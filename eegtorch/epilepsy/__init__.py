@@ -13,7 +13,11 @@ from eegtorch.epilepsy._line_length import (
 )
 from eegtorch.epilepsy._scoring import Scores, score_events, score_samples
 from eegtorch.epilepsy._shape import WaveShape
-from eegtorch.epilepsy._similarity import Significance, similarity_index, similarity_significance
+from eegtorch.epilepsy._similarity import (
+    BaselineDeviation,
+    similarity_index,
+    similarity_significance,
+)
 from eegtorch.epilepsy._spikes import Spikes, detect_spikes
 from eegtorch.epilepsy._symmetry import Symmetry, brain_symmetry_index, lateralization
 from eegtorch.epilepsy._template import TemplateDetector
@@ -27,7 +31,10 @@ from eegtorch.epilepsy._variance import (
 from eegtorch.epilepsy._wave_features import WaveFeatures
 from eegtorch.epilepsy._wavelet_features import RhythmFeatures, WaveletNorms
 
+Significance = BaselineDeviation  # its earlier name
+
 __all__ = [
+    "BaselineDeviation",
     "DerivativeProduct",
     "EventRule",
     "LineLength",

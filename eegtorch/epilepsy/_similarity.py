@@ -76,7 +76,7 @@ def _delay_vectors(x: Tensor, dimension: int) -> Tensor:
     return vectors.take_along_dim(chosen.unsqueeze(-1), -2)
 
 
-class Significance(NamedTuple):
+class BaselineDeviation(NamedTuple):
     """The ``deviation`` in standard deviations, and Chebyshev's bound on its ``p``."""
 
     deviation: Tensor
@@ -84,7 +84,7 @@ class Significance(NamedTuple):
 
 
 @full_precision
-def similarity_significance(index: Tensor, baseline: Tensor) -> Significance:
+def similarity_significance(index: Tensor, baseline: Tensor) -> BaselineDeviation:
     """How far each :func:`similarity_index` lies from those of a baseline.
 
     Args:
@@ -96,4 +96,4 @@ def similarity_significance(index: Tensor, baseline: Tensor) -> Significance:
     check_size(index, -1, baseline.shape[-1], "channels")
     check_count("the number of baseline windows", baseline.shape[-2], 2)
     deviation = divide(index - baseline.mean(-2), baseline.std(-2))
-    return Significance(deviation, 1 / deviation.square().clamp(min=1))
+    return BaselineDeviation(deviation, 1 / deviation.square().clamp(min=1))

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._significance import Significance
+from eegtorch.core._hypothesis_test import HypothesisTest
 from eegtorch.core.checks import check_choice
 from eegtorch.core.numerics.safe import centred, divide, unit
 from eegtorch.errors import InputError
@@ -22,9 +22,9 @@ class MANOVA(NamedTuple):
     """
 
     wilks: Tensor
-    test: Significance
+    test: HypothesisTest
     partial: Tensor
-    partial_test: Significance
+    partial_test: HypothesisTest
 
 
 def _grouped(x: Tensor, y: Labels, n_variables: int = 1) -> tuple[Tensor, Tensor]:
@@ -40,7 +40,7 @@ def _grouped(x: Tensor, y: Labels, n_variables: int = 1) -> tuple[Tensor, Tensor
 
 
 @full_precision
-def anova(x: Tensor, y: Labels) -> Significance:
+def anova(x: Tensor, y: Labels) -> HypothesisTest:
     """One-way analysis of variance of ``(trial, ...)`` by label. Constant values give an F of 0."""
     values, basis = _grouped(x, y)
     (n, n_groups), values = basis.shape, unit(centred(values))
@@ -48,19 +48,19 @@ def anova(x: Tensor, y: Labels) -> Significance:
     within = (values - means @ basis.T).square().sum(-1)
     within = within.clamp(min=torch.finfo(x.dtype).eps ** 2)
     ratio = means.square().sum(-1) / within * ((n - n_groups) / (n_groups - 1))
-    return Significance(ratio, "f", (n_groups - 1, n - n_groups))
+    return HypothesisTest(ratio, "f", (n_groups - 1, n - n_groups))
 
 
 @torch.no_grad()
 @full_precision
-def kruskal_wallis(x: Tensor, y: Labels) -> Significance:
+def kruskal_wallis(x: Tensor, y: Labels) -> HypothesisTest:
     """The same on ranks, corrected for ties. Ranks have no gradient."""
     values, basis = _grouped(x, y)
     values = values.contiguous()
     ordered = values.sort().values
     ranks = torch.searchsorted(ordered, values) + torch.searchsorted(ordered, values, right=True)
     share = (unit(centred(ranks + 0 * values)) @ basis).square().sum(-1)
-    return Significance((len(basis) - 1) * share, "chi2", (basis.shape[1] - 1,))
+    return HypothesisTest((len(basis) - 1) * share, "chi2", (basis.shape[1] - 1,))
 
 
 @full_precision
@@ -87,9 +87,9 @@ def manova(x: Tensor, y: Labels) -> MANOVA:
     overall = (wilks ** (-1 / s) - 1) * (freedom / (p * q))
     return MANOVA(
         wilks.to(x.dtype),
-        Significance(overall.to(x.dtype), "f", (p * q, freedom)),
+        HypothesisTest(overall.to(x.dtype), "f", (p * q, freedom)),
         partial.to(x.dtype),
-        Significance(((1 / partial - 1) * (left / q)).to(x.dtype), "f", (q, left)),
+        HypothesisTest(((1 / partial - 1) * (left / q)).to(x.dtype), "f", (q, left)),
     )
 
 

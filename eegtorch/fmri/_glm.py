@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core._significance import Significance
+from eegtorch.core._hypothesis_test import HypothesisTest
 from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
 from eegtorch.core.numerics.safe import divide, sqrt
 from eegtorch.errors import InputError
@@ -96,10 +96,10 @@ class GLM:
     names: list[str]
     _covariance: Tensor  # of the coefficients, for unit variance: (..., voxel or 1, column, column)
 
-    def t_test(self, contrast: Contrast) -> Significance:
+    def t_test(self, contrast: Contrast) -> HypothesisTest:
         """Whether that sum of coefficients differs from 0, in each voxel."""
         effect, covariance = self._effects([contrast])
-        return Significance(
+        return HypothesisTest(
             divide(effect[..., 0, 0], sqrt(covariance[..., 0, 0] * self.variance)).to(
                 self.variance.dtype
             ),
@@ -107,14 +107,14 @@ class GLM:
             (self.freedom,),
         )
 
-    def f_test(self, contrasts: Sequence[Contrast] | Tensor) -> Significance:
+    def f_test(self, contrasts: Sequence[Contrast] | Tensor) -> HypothesisTest:
         """Whether any of several independent contrasts does."""
         effect, covariance = self._effects(
             [contrasts] if isinstance(contrasts, str) else list(contrasts)
         )
         count = effect.shape[-2]
         explained = (effect * (torch.linalg.inv_ex(covariance).inverse @ effect)).sum((-2, -1))
-        return Significance(
+        return HypothesisTest(
             divide(explained / count, self.variance).to(self.variance.dtype),
             "f",
             (count, self.freedom),

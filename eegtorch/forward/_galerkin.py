@@ -25,7 +25,7 @@ _COARSE = ((1 / 6, 1 / 3),)
 _FINE = ((0.445948490915965, 0.223381589678011), (0.091576213509771, 0.109951743655322))
 
 
-class Coupling(NamedTuple):
+class SurfacePair(NamedTuple):
     """With ``G = 1 / (4 pi r)``, between a surface ``a`` and a surface ``b``."""
 
     single: Tensor  # G between the triangles of a and those of b
@@ -34,7 +34,7 @@ class Coupling(NamedTuple):
     hypersingular: Tensor  # G between the curls of a's hats and of b's
 
 
-def couple(a: Surface, b: Surface, device: torch.device) -> Coupling:
+def couple(a: Surface, b: Surface, device: torch.device) -> SurfacePair:
     """The integrals for one surface with itself, or for ``a`` with the ``b`` that encloses it."""
     single, double = _layers(a, b, device, -0.5 if a is b else -1.0)
     back, double_back = (single, double) if a is b else _layers(b, a, device, 0.0)
@@ -42,7 +42,7 @@ def couple(a: Surface, b: Surface, device: torch.device) -> Coupling:
     between_curls = kernels.bem_curls if kernels.runs_native(single) else _between_curls
     sides = [(s._faces(device).curls(), s.triangles.to(device), len(s.vertices)) for s in (a, b)]
     hypersingular = between_curls(single, *sides[0], *sides[1])
-    return Coupling(single, double, double_back, hypersingular)
+    return SurfacePair(single, double, double_back, hypersingular)
 
 
 @kernels.bem_curls.portable_form

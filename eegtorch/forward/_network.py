@@ -12,7 +12,7 @@ _CHECK_EVERY = 5
 _AT_ONCE = 2**21  # entries of one block of right-hand sides, or of edges by right-hand sides
 
 
-class Network:
+class ResistorNetwork:
     """Conjugate gradients, preconditioned by the diagonal and by an exact solve on patches.
 
     Args:
@@ -91,7 +91,7 @@ class Potentials(torch.autograd.Function):
     """``network.solve(currents)`` as a function of the weights, by the adjoint method."""
 
     @staticmethod
-    def forward(ctx: Any, weights: Tensor, network: Network, currents: Tensor) -> Tensor:
+    def forward(ctx: Any, weights: Tensor, network: ResistorNetwork, currents: Tensor) -> Tensor:
         """Solve, and keep the solution alone."""
         ctx.network, potentials = network, network.solve(currents)
         ctx.save_for_backward(potentials)

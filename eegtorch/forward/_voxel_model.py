@@ -20,7 +20,7 @@ from eegtorch.forward._inputs import (
     refuse_sources,
     result_dtype,
 )
-from eegtorch.forward._network import Network, Potentials
+from eegtorch.forward._network import Potentials, ResistorNetwork
 from eegtorch.forward._volume import Volume
 
 _N_PATCHES = 1500  # about so many, as their system is solved densely
@@ -88,9 +88,9 @@ class VoxelModel(nn.Module, ABC):
 
         return gain
 
-    def _network(self, conductivities: Any) -> tuple[Network, Tensor]:
+    def _network(self, conductivities: Any) -> tuple[ResistorNetwork, Tensor]:
         edges, weights = self._conductances(self._per_voxel(conductivities))
-        return Network(edges, weights, self.patches, self._tol), weights
+        return ResistorNetwork(edges, weights, self.patches, self._tol), weights
 
     def _per_voxel(self, conductivities: Any) -> Tensor:
         sigma, tissue = (

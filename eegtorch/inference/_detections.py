@@ -18,7 +18,7 @@ from eegtorch.epilepsy._scoring import summarize_patients
 from eegtorch.inference._outputs import Outputs
 from eegtorch.inference._prediction import Predictions
 
-SCORES = "scores.json"
+SCORES_FILE = "scores.json"
 _COLUMNS = (
     "onset",
     "duration",
@@ -94,7 +94,7 @@ def write_scores(folder: Path) -> None:
     if recordings:
         area = _area(np.concatenate(labels), np.concatenate(probabilities))
         write_json(
-            folder / SCORES,
+            folder / SCORES_FILE,
             {"n_recordings": len(recordings), "roc_auc": area, **summarize_patients(recordings)},
         )
 

@@ -18,7 +18,7 @@ from eegtorch._runtime.tables import table
 from eegtorch.core.checks import check_count
 from eegtorch.data import open_recording
 from eegtorch.data.datasets._folder import find_subjects
-from eegtorch.data.io._many_files import failure, raise_failures, result_names
+from eegtorch.data.io._many_files import failure_message, raise_failures, result_names
 from eegtorch.data.io._options import ReadOptions
 from eegtorch.data.io._paths import events_tables
 from eegtorch.data.io._seizures import find_seizures
@@ -31,13 +31,13 @@ from eegtorch.launch._launcher import Launcher, launch, results, runs_here
 from eegtorch.models import Model
 
 
-class _Job(NamedTuple):
+class _FileJob(NamedTuple):
     file: Path
     patient: str
     outputs: Outputs
 
 
-class _Task(NamedTuple):
+class _SharedOptions(NamedTuple):
     model: Model
     device: str | None
     compile: bool
@@ -113,7 +113,7 @@ def predict_files(
         )
         model = copy.deepcopy(model).cpu()
     by_size = sorted(jobs, key=lambda job: -job.file.stat().st_size) if workers > 1 else jobs
-    shared = _Task(model, device, compile, key, rule, overwrite, options, reading)
+    shared = _SharedOptions(model, device, compile, key, rule, overwrite, options, reading)
     shards = [
         partial(_run_shard, by_size[k::workers], shared, progress and k == 0)
         for k in range(workers)
@@ -125,14 +125,14 @@ def predict_files(
     return [job.outputs.table for job in jobs]
 
 
-def _plan(source: Path, output: Path) -> list[_Job]:
+def _plan(source: Path, output: Path) -> list[_FileJob]:
     patients = find_subjects(source)
     names = result_names(patients, source)
     check_writable(output)
-    return [_Job(file, patients[file], Outputs(output, name)) for file, name in names.items()]
+    return [_FileJob(file, patients[file], Outputs(output, name)) for file, name in names.items()]
 
 
-def _protect(job: _Job, key: str, with_events: bool, overwrite: bool) -> None:
+def _protect(job: _FileJob, key: str, with_events: bool, overwrite: bool) -> None:
     """Refuse, before any work, to replace what this command did not write."""
     manifest, events = job.outputs.manifest(), job.outputs.events
     beside = events.resolve() in map(Path.resolve, events_tables(job.file))
@@ -152,7 +152,7 @@ def _protect(job: _Job, key: str, with_events: bool, overwrite: bool) -> None:
         )
 
 
-def _run_shard(jobs: list[_Job], task: _Task, progress: bool) -> list[str]:
+def _run_shard(jobs: list[_FileJob], task: _SharedOptions, progress: bool) -> list[str]:
     """Returns the failures."""
     if task.device is not None or task.compile:
         task = task._replace(model=copy.deepcopy(task.model))
@@ -165,11 +165,11 @@ def _run_shard(jobs: list[_Job], task: _Task, progress: bool) -> list[str]:
         try:
             _run(job, task, progress)
         except InputError as error:
-            failures.append(failure(job.file, error))
+            failures.append(failure_message(job.file, error))
     return failures
 
 
-def _run(job: _Job, task: _Task, progress: bool) -> None:
+def _run(job: _FileJob, task: _SharedOptions, progress: bool) -> None:
     model, _, _, key, rule, overwrite, options, reading = task
     recording, outputs, reference = open_recording(job.file, **reading), job.outputs, None
     manifest: dict[str, Any] = {"model": key, "input": file_key(job.file)}

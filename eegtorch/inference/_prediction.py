@@ -54,7 +54,7 @@ class Predictions:
         return [self.classes[index] if is_known else None for index, is_known in pairs]
 
 
-class Classifier:
+class WindowClassifier:
     """A model, set up for the channels of one recording.
 
     Attributes:
@@ -141,7 +141,7 @@ def predict(
     """
     check_options(cues, step, batch_size)
     recording = as_lazy(recording)
-    classifier = Classifier(model, recording)
+    classifier = WindowClassifier(model, recording)
     windows = _cut(model, recording.pick(classifier.channels).resample(model.sfreq), cues, step)
     with tqdm(total=len(windows), unit="window", leave=False, delay=1, disable=not progress) as bar:
         probabilities = classifier(windows, batch_size, bar.update)

@@ -11,7 +11,7 @@ from eegtorch.data import LazyRecording, Windows
 from eegtorch.data._windows import window_grid
 from eegtorch.errors import InputError
 from eegtorch.filters import Resample
-from eegtorch.inference._prediction import Classifier, Predictions
+from eegtorch.inference._prediction import Predictions, WindowClassifier
 from eegtorch.models import Model
 
 _NAME = "the stream"
@@ -68,7 +68,7 @@ class Stream:
         self._buffer = torch.empty(len(self._channels), 0)
         self._n_dropped = self._n_answered = 0
         self._finished = False
-        self._classifier = Classifier(model, self._received())
+        self._classifier = WindowClassifier(model, self._received())
 
     def push(self, chunk: Tensor) -> Predictions:
         """Add ``(channel, time)`` in volts. Returns the windows that it completes, perhaps none.

@@ -14,7 +14,7 @@ from typing import Any
 import cloudpickle
 import torch
 
-from eegtorch._runtime.threads import setting
+from eegtorch._runtime.threads import environment_set
 from eegtorch.errors import InputError
 
 Outcome = tuple[Any, BaseException | None]
@@ -44,7 +44,7 @@ def run_local(tasks: Sequence[Callable[[], Any]], workers: int) -> list[Outcome]
                 : len(waiting)
             ]:
                 number, task = waiting.pop(0)
-                process, pipe = start(task, _share(slot, workers), workers)
+                process, pipe = start_worker(task, _share(slot, workers), workers)
                 running[pipe] = slot, number, process
             for pipe in wait(list(running)):
                 _, number, process = running.pop(pipe)
@@ -56,14 +56,16 @@ def run_local(tasks: Sequence[Callable[[], Any]], workers: int) -> list[Outcome]
     return [outcomes[number] for number in range(len(tasks))]
 
 
-def start(task: Callable[[], Any], environment: dict[str, str], n_sharing: int) -> tuple[Any, Any]:
+def start_worker(
+    task: Callable[[], Any], environment: dict[str, str], n_sharing: int
+) -> tuple[Any, Any]:
     """A process with a share of the cores that ends with this one, and its outcome's pipe."""
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
     threads = str(max(1, torch.get_num_threads() // n_sharing))
     limits = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), threads)
     process = context.Process(target=_serve, args=(cloudpickle.dumps(task), sender))
-    with setting(limits | environment):  # libraries read these as they load
+    with environment_set(limits | environment):  # libraries read these as they load
         process.start()
     sender.close()
     return process, receiver

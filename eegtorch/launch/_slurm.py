@@ -16,7 +16,7 @@ from eegtorch.launch._local import Outcome, attempt
 _LONGEST_PAUSE = 30.0  # seconds between looks at the queue
 
 
-class _Job(submitit.helpers.Checkpointable):
+class _RequeuedJob(submitit.helpers.Checkpointable):
     """After pre-emption or its time limit it is queued again, and its task goes on by itself."""
 
     def __init__(self, task: Callable[[], Any], n_ranks: int) -> None:
@@ -38,7 +38,7 @@ def run_slurm(
     executor.update_parameters(**parameters)
     n_ranks = parameters["nodes"] * parameters["tasks_per_node"]
     try:
-        jobs = executor.submit_array([_Job(task, n_ranks) for task in tasks])
+        jobs = executor.submit_array([_RequeuedJob(task, n_ranks) for task in tasks])
     except submitit.core.utils.FailedJobError as error:
         raise InputError(
             f"Slurm refused the jobs ({str(error).strip()}); check the launcher's options"

@@ -71,7 +71,7 @@ class Study:
 
 
 @contextlib.contextmanager
-def alive(folder: Path, name: str) -> Iterator[None]:
+def holding_lock(folder: Path, name: str) -> Iterator[None]:
     """Hold the lock ``name``, which the system frees when this process ends."""
     try:
         lock = FileLock(folder / ".locks" / name).acquire(timeout=_TO_DIE)
@@ -83,10 +83,10 @@ def alive(folder: Path, name: str) -> Iterator[None]:
         yield
 
 
-def mend(folder: Path) -> None:
+def recover_journal(folder: Path) -> None:
     """Require that no worker lives, and clear what a kill in the middle of a write left."""
     for lock in (folder / ".locks").glob("worker-*"):
-        with alive(folder, lock.name):
+        with holding_lock(folder, lock.name):
             pass
     (folder / f"{JOURNAL}.lock").unlink(missing_ok=True)
     if (journal := folder / JOURNAL).exists():

@@ -21,34 +21,34 @@ from eegtorch.launch._launcher import launch, results
 from eegtorch.sweeps._evaluation import Division, Scores, divide, evaluate, mean
 from eegtorch.sweeps._report import render_report, trials_table
 from eegtorch.sweeps._space import read_space, starting_point, with_parameters
-from eegtorch.sweeps._study import JOURNAL, Study, alive, mend
+from eegtorch.sweeps._study import JOURNAL, Study, holding_lock, recover_journal
 from eegtorch.sweeps._worker import Search, settings_of, work
 from eegtorch.training.engine._cache import PrefixCache
 from eegtorch.training.engine._ranks import on_rank_zero
 from eegtorch.training.run._digest import Digest
 from eegtorch.training.run._output import changed_option
 from eegtorch.training.run._plan import load_trials
-from eegtorch.training.run._scores import SCORES, versions
+from eegtorch.training.run._scores import SCORE_NAMES, versions
 from eegtorch.training.run._settings import Settings
 
 _WRITTEN = ("metrics.json", "report.html", "best.yaml", "trials.csv", JOURNAL)
 
 
 @dataclass
-class _Space:
+class _SearchSettings:
     metric: str
     space: dict[str, Any]
 
 
 @dataclass
-class _Options:
+class _SweepSettings:
     trials: int
     test_fraction: float
-    search: _Space
+    search: _SearchSettings
 
     def __post_init__(self) -> None:
         check_count("trials", self.trials)
-        check_choice("search.metric", self.search.metric, SCORES)
+        check_choice("search.metric", self.search.metric, SCORE_NAMES)
         if not 0 < check_fraction("test_fraction", self.test_fraction) <= 0.5:
             raise InputError(
                 f"test_fraction={self.test_fraction:g} must be above 0 and at most 0.5"
@@ -68,10 +68,10 @@ def sweep(config: DictConfig) -> dict[str, Any]:
     with open_dict(config):
         own = {
             key: content[key]
-            for key in _Options.__annotations__
+            for key in _SweepSettings.__annotations__
             if config.pop(key, None) is not None
         }
-    options, settings = typed(_Options, own), settings_of(config, {})
+    options, settings = typed(_SweepSettings, own), settings_of(config, {})
     space, folder = read_space(options.search.space, config), Path(settings.output)
     check_writable(folder)
     if not (folder / JOURNAL).exists() and (
@@ -92,8 +92,8 @@ def sweep(config: DictConfig) -> dict[str, Any]:
         division.folds,
     )
 
-    with alive(folder, "sweep"):
-        mend(folder)
+    with holding_lock(folder, "sweep"):
+        recover_journal(folder)
         for name in _WRITTEN * settings.overwrite:
             remove(folder / name)
         study = Study(folder)

@@ -14,7 +14,7 @@ from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.sweeps._evaluation import Task, evaluate, mean
 from eegtorch.sweeps._space import Space, with_parameters
-from eegtorch.sweeps._study import Study, alive
+from eegtorch.sweeps._study import Study, holding_lock
 from eegtorch.training.engine._cache import PrefixCache
 from eegtorch.training.engine._ranks import on_rank_zero
 from eegtorch.training.run._settings import Settings
@@ -44,7 +44,7 @@ def work(search: Search, worker: int) -> None:
 
 
 def _work(search: Search, worker: int, base: Settings) -> None:
-    with alive(search.folder, f"worker-{worker}"):
+    with holding_lock(search.folder, f"worker-{worker}"):
         study, cache = Study(search.folder), PrefixCache(search.trials)
         study.reclaim(worker)
         while trial := study.claim(worker, search.total, search.space, base.seed):

@@ -154,7 +154,7 @@ EXCEPTIONS = {
         (_DISCRETE, "a discrete method, without gradients"),
         (_EVENTS, "it works on events"),
         ("similarity_significance", "a statistic of similarity_index"),
-        ("Scores Significance Spikes VariancePeak", "a result"),
+        ("BaselineDeviation Scores Significance Spikes VariancePeak", "a result"),
     )
     for name in names.split()
 }

@@ -217,7 +217,9 @@ CASES = [
     ),
 ]
 
-RESULTS = "core.Significance evoked.Peak evoked.ERDMap evoked.MANOVA evoked.Spelt"
+RESULTS = (
+    "core.HypothesisTest core.Significance evoked.Peak evoked.ERDMap evoked.MANOVA evoked.Spelt"
+)
 DISCRETE = "select_trials find_peaks kruskal_wallis adjust_p_values spell information_transfer_rate"
 EXCEPTIONS = {
     **dict.fromkeys(RESULTS.split(), "a result"),

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from eegtorch import spatial
+from eegtorch import core, epilepsy, spatial
 from tests.released import interface
 
 FROZEN = sorted(Path(__file__).parent.glob("*/interface.txt"))
@@ -56,3 +56,8 @@ def test_a_renamed_argument_in_the_code_is_caught(present, monkeypatch):
 )
 def test_additions_pass_and_nothing_else(name, before, now, holds):
     assert (interface.breaks({name: before}, {name: now}) == []) == holds
+
+
+def test_the_two_classes_once_called_significance_keep_that_name_too():
+    assert core.Significance is core.HypothesisTest
+    assert epilepsy.Significance is epilepsy.BaselineDeviation

@@ -51,7 +51,7 @@ def test_a_killed_sweep_goes_on_to_its_total_and_train_takes_the_best(tmp_path, 
     finally:
         process.kill()
         process.wait()
-    _study.mend(tmp_path)
+    _study.recover_journal(tmp_path)
     before = [t for t in _study.Study(tmp_path).optuna.trials if t.state.is_finished()]
     with (tmp_path / "study.journal").open("a") as stream:
         stream.write('{"op_code":4,"wor')

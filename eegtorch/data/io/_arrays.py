@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from eegtorch.data._channels import choose, is_eeg
-from eegtorch.data._gaps import parted
+from eegtorch.data._channels import choose_channels, is_eeg
+from eegtorch.data._gaps import with_joins
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._recording import Event
 from eegtorch.data.io._in_memory import marker_events, marker_label, recording_of_array
@@ -67,10 +67,10 @@ def open_array(path: Path, options: ReadOptions) -> LazyRecording:
             f"it names {len(names)} channels for a signal of {len(signal)}; mend one of them"
         )
     names = names or (["EEG"] if len(signal) == 1 else [f"ch{k + 1}" for k in range(len(signal))])
-    rows, channels = choose(names, list(map(is_eeg, names)), options.channels)
+    rows, channels = choose_channels(names, list(map(is_eeg, names)), options.channels)
     unit = next((str(v.item()) for v in find(("unit", "units")) if v.size == 1), "")
     recording = recording_of_array(path, signal, sfreq, channels, [unit] * len(rows), options, rows)
-    return parted(replace(recording, events=sorted(events)), firsts)
+    return with_joins(replace(recording, events=sorted(events)), firsts)
 
 
 def _signal_name(content: Mapping[str, np.ndarray], variable: str | None) -> str:

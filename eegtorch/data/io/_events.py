@@ -8,7 +8,7 @@ from pathlib import Path
 from eegtorch._runtime.text import clock, is_missing, number, since
 from eegtorch.data._recording import Event
 from eegtorch.data.io._edf import read_annotations
-from eegtorch.data.io._paths import blaming, suffix
+from eegtorch.data.io._paths import naming_file_in_errors, suffix
 from eegtorch.data.io._tables import rows_with_units
 from eegtorch.errors import InputError
 
@@ -37,7 +37,7 @@ def read_events(path: str | os.PathLike[str], *, start: datetime | None = None) 
     """
     path = Path(path)
     if suffix(path) in (".edf", ".bdf") and path.is_file():
-        with blaming(path):
+        with naming_file_in_errors(path):
             return sorted(read_annotations(path))
     return sorted(event for event, _ in table_events(path, start))
 

@@ -19,7 +19,7 @@ def result_names(files: Iterable[Path], source: Path) -> dict[Path, Path]:
     return {file: name for name, file in owners.items()}
 
 
-def failure(file: Path, error: InputError) -> str:
+def failure_message(file: Path, error: InputError) -> str:
     """The message, with the file's name in it."""
     return str(error) if str(file) in str(error) else f"{file}: {error}"
 

@@ -18,13 +18,13 @@ import torch
 
 from eegtorch._runtime.capacity import check_memory
 from eegtorch._runtime.text import decode, read_lines
-from eegtorch.data._channels import choose, is_eeg
-from eegtorch.data._gaps import moved, parted, with_gaps
+from eegtorch.data._channels import choose_channels, is_eeg
+from eegtorch.data._gaps import shifted_past_gaps, with_gaps, with_joins
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._recording import Event, Recording
 from eegtorch.data.io._edf import Header, read_annotations
 from eegtorch.data.io._options import ReadOptions, volts
-from eegtorch.data.io._paths import blaming, stem, suffix
+from eegtorch.data.io._paths import naming_file_in_errors, stem, suffix
 from eegtorch.errors import InputError
 
 _READERS = {
@@ -66,7 +66,7 @@ def open_binary(path: Path, options: ReadOptions) -> LazyRecording:
         breaks = [] if header is None else header.breaks(sfreq)
         # MNE drops the annotations that lie beyond the stored length.
         notes = read_annotations(path) if breaks else _annotations(raw.annotations, raw.first_time)
-        events = sorted({*notes, *moved(_triggers(raw, path), breaks, sfreq)})
+        events = sorted({*notes, *shifted_past_gaps(_triggers(raw, path), breaks, sfreq)})
     if not breaks:
         for notice in notices:
             if str(notice.message).startswith("Omitted"):
@@ -79,7 +79,7 @@ def open_binary(path: Path, options: ReadOptions) -> LazyRecording:
 
     def read(rows: list[int], start: int, stop: int) -> torch.Tensor:
         signal = np.empty((len(rows), stop - start), np.float32)
-        with blaming(path):
+        with naming_file_in_errors(path):
             for first in range(0, stop - start, _BLOCK):
                 last = min(first + _BLOCK, stop - start)
                 signal[:, first:last] = raw.get_data(
@@ -103,7 +103,7 @@ def open_binary(path: Path, options: ReadOptions) -> LazyRecording:
     if breaks:
         return with_gaps(recording, breaks)
     joins += [math.ceil(e.onset * sfreq - 0.01) for e in events if _JOINS.fullmatch(e.label)]
-    return parted(recording, joins)
+    return with_joins(recording, joins)
 
 
 def from_mne(raw: Any, *, channels: Sequence[str] | None = None) -> Recording:
@@ -118,14 +118,14 @@ def from_mne(raw: Any, *, channels: Sequence[str] | None = None) -> Recording:
 def _picks(raw: Any, wanted: Sequence[str] | None) -> tuple[list[int], list[str]]:
     names = _original_names(raw.ch_names)
     kinds = zip(names, raw.get_channel_types(), strict=True)
-    return choose(
+    return choose_channels(
         names, [kind in ("eeg", "seeg", "ecog") and is_eeg(name) for name, kind in kinds], wanted
     )
 
 
 def _rows(header: Header, options: ReadOptions) -> list[int]:
     eeg = list(map(is_eeg, header.labels))
-    return choose(_original_names(header.labels), eeg, options.channels)[0]
+    return choose_channels(_original_names(header.labels), eeg, options.channels)[0]
 
 
 def _raw(path: Path, header: Header | None, options: ReadOptions) -> tuple[Any, list[int]]:

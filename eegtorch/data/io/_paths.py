@@ -41,7 +41,7 @@ def events_tables(path: Path, extension: str = ".tsv") -> list[Path]:
 
 
 @contextlib.contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def naming_file_in_errors(path: Path) -> Iterator[None]:
     """Make whatever goes wrong an error that names the file."""
     try:
         yield

@@ -13,7 +13,14 @@ from eegtorch.data.io._arrays import open_array
 from eegtorch.data.io._events import table_events
 from eegtorch.data.io._mne import open_binary
 from eegtorch.data.io._options import NoRateError, ReadOptions
-from eegtorch.data.io._paths import ARRAYS, FORMATS, TEXT, blaming, events_tables, suffix
+from eegtorch.data.io._paths import (
+    ARRAYS,
+    FORMATS,
+    TEXT,
+    events_tables,
+    naming_file_in_errors,
+    suffix,
+)
 from eegtorch.data.io._text import open_text
 from eegtorch.errors import InputError, MissingFileError
 
@@ -78,7 +85,7 @@ def _open(path: Path, options: ReadOptions) -> LazyRecording:
     if (kind := suffix(path)) is None:
         raise InputError(f"{path} is of no known format; give one of {', '.join(FORMATS)}")
     reader = open_text if kind in TEXT else open_array if kind in ARRAYS else open_binary
-    with blaming(path):
+    with naming_file_in_errors(path):
         recording = reader(path, options)
     table = next(filter(Path.is_file, [*events_tables(path), *events_tables(path, ".csv")]), None)
     # SzCORE's tables hold seizures, and may be a model's own detections.

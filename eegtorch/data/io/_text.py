@@ -12,8 +12,8 @@ import torch
 
 from eegtorch._runtime.capacity import check_memory
 from eegtorch._runtime.text import clock, is_missing, number, split_unit
-from eegtorch.data._channels import choose, is_eeg
-from eegtorch.data._gaps import moved, with_gaps
+from eegtorch.data._channels import choose_channels, is_eeg
+from eegtorch.data._gaps import shifted_past_gaps, with_gaps
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data.io import _clocks
 from eegtorch.data.io._columns import Columns
@@ -59,7 +59,7 @@ def open_text(path: Path, options: ReadOptions) -> LazyRecording:
     )
     table = Columns(path)
     roles = _roles(table)
-    rows, channels = choose(roles.names, roles.eeg, options.channels)
+    rows, channels = choose_channels(roles.names, roles.eeg, options.channels)
     stated = _stated_rate(table)
     if roles.time is None:
         options.rate(stated)  # before the slow part
@@ -98,7 +98,9 @@ def open_text(path: Path, options: ReadOptions) -> LazyRecording:
         path, signal, sfreq, channels, [roles.units[k] for k in rows], options
     )
     start = _start(table, roles)
-    return with_gaps(replace(recording, events=moved(events, breaks, sfreq), start=start), breaks)
+    return with_gaps(
+        replace(recording, events=shifted_past_gaps(events, breaks, sfreq), start=start), breaks
+    )
 
 
 def _timing(

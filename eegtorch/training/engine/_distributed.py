@@ -19,9 +19,9 @@ import torch
 import torch.distributed as dist
 from torch.distributed.rendezvous import rendezvous
 
-from eegtorch._runtime.threads import setting, threads
+from eegtorch._runtime.threads import environment_set, threads
 from eegtorch.errors import InputError
-from eegtorch.launch._local import start
+from eegtorch.launch._local import start_worker
 from eegtorch.training.run._settings import TrainerSettings
 
 T = TypeVar("T")
@@ -67,10 +67,10 @@ def _start_followers(settings: TrainerSettings, stack: contextlib.ExitStack) -> 
     store = str(Path(stack.enter_context(tempfile.TemporaryDirectory()), "store"))
     loopback = "lo0" if sys.platform == "darwin" else "lo"
     stack.enter_context(
-        setting(dict.fromkeys(("GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME"), loopback))
+        environment_set(dict.fromkeys(("GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME"), loopback))
     )
     for rank in range(1, settings.devices):
-        process, pipe = start(partial(_follow, settings, rank, store), {}, settings.devices)
+        process, pipe = start_worker(partial(_follow, settings, rank, store), {}, settings.devices)
         stack.callback(_end, process, pipe)
     stack.enter_context(threads(torch.get_num_threads() // settings.devices))
     return store

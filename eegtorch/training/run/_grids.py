@@ -15,7 +15,7 @@ from eegtorch.launch._launcher import launch, runs_here
 from eegtorch.launch._local import Outcome
 from eegtorch.training.run._cross_validation import run
 from eegtorch.training.run._output import Output
-from eegtorch.training.run._scores import SCORES
+from eegtorch.training.run._scores import SCORE_NAMES
 from eegtorch.training.run._settings import Settings
 
 COMPARISON = "comparison.tsv"
@@ -47,7 +47,7 @@ def train_grid(
         varied = (
             item.partition("=") for item in jobs[number] if any(item not in job for job in jobs)
         )
-        scores = {name: metrics and metrics[name] for name in SCORES}
+        scores = {name: metrics and metrics[name] for name in SCORE_NAMES}
         rows.append(
             {
                 "job": number,

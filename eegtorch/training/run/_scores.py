@@ -12,7 +12,7 @@ from sklearn.metrics import roc_auc_score
 from eegtorch import __version__
 from eegtorch.data import Trials
 
-SCORES = ("roc_auc", "accuracy", "balanced_accuracy")
+SCORE_NAMES = ("roc_auc", "accuracy", "balanced_accuracy")
 
 
 @dataclass
@@ -67,9 +67,9 @@ def _means(folds: list[dict[str, Any]]) -> dict[str, Any]:
 
     untuned = [fold["before_tuning"] for fold in folds]
     return {
-        **{name: over(folds, name, np.mean) for name in SCORES},
-        "std": {name: over(folds, name, np.std) for name in SCORES},
-        "before_tuning": {name: over(untuned, name, np.mean) for name in SCORES},
+        **{name: over(folds, name, np.mean) for name in SCORE_NAMES},
+        "std": {name: over(folds, name, np.std) for name in SCORE_NAMES},
+        "before_tuning": {name: over(untuned, name, np.mean) for name in SCORE_NAMES},
         "n_folds": len(folds),
     }
 

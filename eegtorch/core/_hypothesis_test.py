@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 
-class Significance(NamedTuple):
+class HypothesisTest(NamedTuple):
     """A ``statistic``, with its null ``distribution`` and degrees of ``freedom``."""
 
     statistic: Tensor

@@ -11,7 +11,7 @@ _COLUMNS = 600  # of the spectrogram and the trends
 _KEPT = 200  # segments, for connectivity
 
 
-class Digest:
+class RunningSummary:
     """Sums over windows. Spectra and band powers count only where a channel is good.
 
     Attributes:
