@@ -7,7 +7,7 @@ from torch import Tensor
 
 from eegtorch import artifacts, spectral
 from eegtorch.errors import InputError
-from eegtorch.spectral.descriptors._band_power import band_bins, band_edges
+from eegtorch.spectral.internal import band_bins, band_edges
 
 QUALITIES = ("good", "flat", "noisy", "railed", "missing")
 _SHAPE = {"mean": "mean_frequency", "peak": "peak_frequency", "median": "median_frequency"}

@@ -17,8 +17,7 @@ from eegtorch.analysis._page import render
 from eegtorch.analysis._summary import RunningSummary
 from eegtorch.core.checks import check_positive
 from eegtorch.data import Windows, find_recordings, open_recording, sliding_windows
-from eegtorch.data.io._many_files import failure_message, raise_failures, result_names
-from eegtorch.data.io._options import ReadOptions
+from eegtorch.data.internal import ReadOptions, failure_message, raise_failures, result_names
 from eegtorch.errors import InputError
 from eegtorch.spectral import Spectrum
 

@@ -9,8 +9,8 @@ from eegtorch import connectivity, plots
 from eegtorch.analysis._features import QUALITIES, Features
 from eegtorch.analysis._summary import RunningSummary
 from eegtorch.data import Windows
-from eegtorch.data._lazy import as_lazy
-from eegtorch.plots._page import picture, render_page
+from eegtorch.data.internal import as_lazy
+from eegtorch.plots.internal import picture, render_page
 
 _SHOWN = 10.0  # seconds of the traces
 _MOST_TRACES = 32

@@ -14,10 +14,9 @@ from eegtorch.core.channels import check_names, standard_name
 from eegtorch.core.checks import check_choice, check_positive, check_size
 from eegtorch.core.numerics.safe import divide, peak
 from eegtorch.decomposition import CPResult
-from eegtorch.decomposition._als import AlsOptions
-from eegtorch.decomposition._parafac import decompose
+from eegtorch.decomposition.internal import AlsOptions, decompose
 from eegtorch.errors import InputError
-from eegtorch.spatial._positions import template_positions
+from eegtorch.spatial.internal import template_positions
 from eegtorch.spectral import morlet
 
 MODELS = ("three_way", "segmented")

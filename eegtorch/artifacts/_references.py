@@ -14,7 +14,8 @@ from eegtorch.core.numerics.chunking import spans
 from eegtorch.core.numerics.safe import centred
 from eegtorch.core.numerics.solving import solve_normal
 from eegtorch.errors import InputError
-from eegtorch.filters._adaptive import check_references, check_step, lms
+from eegtorch.filters import lms
+from eegtorch.filters.internal import check_references, check_step
 
 
 def _shifted(references: Tensor, n_taps: int) -> Tensor:

@@ -25,9 +25,9 @@ def _print_table(rows: list[list[str]]) -> None:
 def _train(config: "DictConfig") -> None:
     output = Path(str(resolved(config)["output"]))
 
-    from eegtorch.inference._table import event_table
+    from eegtorch.inference.internal import event_table
     from eegtorch.training import train
-    from eegtorch.training.report._tables import paradigm_tables, score_table
+    from eegtorch.training.internal import paradigm_tables, score_table
 
     if not (metrics := train(config)):  # a rank above 0
         return
@@ -118,8 +118,7 @@ def _predict(config: "DictConfig") -> None:
 
     from eegtorch.core.events import rule_from
     from eegtorch.inference import predict_files
-    from eegtorch.inference._detections import SCORES_FILE
-    from eegtorch.inference._table import event_table
+    from eegtorch.inference.internal import SCORES_FILE, event_table
     from eegtorch.launch import Launcher
     from eegtorch.models import load
 

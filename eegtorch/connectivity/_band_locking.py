@@ -9,7 +9,7 @@ from eegtorch.connectivity._phase_locking import plv
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
 from eegtorch.core.numerics.safe import divide
 from eegtorch.errors import InputError
-from eegtorch.filters._bands import Bands
+from eegtorch.filters.internal import Bands
 
 
 class BandLocking(Stage):

@@ -13,8 +13,7 @@ from eegtorch.core.numerics.safe import centred, divide, magnitude, peak, power,
 from eegtorch.core.numerics.tapers import taper
 from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
-from eegtorch.spectral.descriptors._band_power import BandEdges, band_bins, band_edges
-from eegtorch.spectral.transforms._fourier import Segmenter, arange_like
+from eegtorch.spectral.internal import BandEdges, Segmenter, arange_like, band_bins, band_edges
 
 Band = Sequence[float] | None
 

@@ -12,8 +12,7 @@ from eegtorch.core.numerics.safe import centred, divide, peak, power
 from eegtorch.core.numerics.solving import solve_normal
 from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
-from eegtorch.spectral.parametric._autoregression import frequency_list, lag_phasors
-from eegtorch.spectral.transforms._continuous import Numbers
+from eegtorch.spectral.internal import Numbers, frequency_list, lag_phasors
 
 _METHODS = ("lwr", "least_squares")
 _RIDGE = 1e-11  # which settles the weights of channels that depend on each other

@@ -9,7 +9,7 @@ from eegtorch.core.intervals import check_window_fits, window_samples
 from eegtorch.core.numerics.safe import divide, peak, sqrt
 from eegtorch.errors import InputError
 from eegtorch.kernels import internal as kernels
-from eegtorch.spectral.transforms._hilbert import hilbert_transform
+from eegtorch.spectral.internal import hilbert_transform
 
 
 @full_precision

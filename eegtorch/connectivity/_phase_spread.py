@@ -12,7 +12,7 @@ from eegtorch.core.checks import check_choice
 from eegtorch.core.numerics.bins import assign, check_bins, entropy, histogram
 from eegtorch.core.numerics.safe import centred, peak
 from eegtorch.core.stage import Summary
-from eegtorch.spectral.transforms._hilbert import safe_angle
+from eegtorch.spectral.internal import safe_angle
 
 _STEPS = ("angle", "tangent")
 

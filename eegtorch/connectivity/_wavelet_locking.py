@@ -7,7 +7,7 @@ from eegtorch.connectivity._phase_locking import plv
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_choice
 from eegtorch.spectral import Morlet
-from eegtorch.spectral.transforms._continuous import Numbers
+from eegtorch.spectral.internal import Numbers
 
 
 class WaveletPLV(Stage):

@@ -1,6 +1,6 @@
 """Channel names: one spelling for each electrode, and matching between recordings.
 
-Internal: only the names in a package's ``__all__`` are public.
+Internal: this module is for eegtorch's other packages, and is not public.
 """
 
 import re

@@ -1,6 +1,6 @@
 """Argument checks. Those used in ``forward`` read shapes only, so they never wait for a GPU.
 
-Internal: only the names in a package's ``__all__`` are public.
+Internal: this module is for eegtorch's other packages, and is not public.
 """
 
 import math

@@ -1,6 +1,6 @@
 """Events as ``(start, end)`` in seconds, and the rule by which probabilities become events.
 
-Internal: only the names in a package's ``__all__`` are public.
+Internal: this module is for eegtorch's other packages, and is not public.
 """
 
 from collections.abc import Iterable

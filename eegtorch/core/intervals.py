@@ -1,6 +1,6 @@
 """Windows and intervals of a signal, given in seconds.
 
-Internal: only the names in a package's ``__all__`` are public.
+Internal: this module is for eegtorch's other packages, and is not public.
 """
 
 from collections.abc import Sequence

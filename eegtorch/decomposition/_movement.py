@@ -11,7 +11,7 @@ from eegtorch.core.checks import check_count, check_size
 from eegtorch.decomposition._parafac import check_modes, check_options, decompose
 from eegtorch.decomposition._rank import core_consistency
 from eegtorch.errors import InputError
-from eegtorch.spatial._positions import template_positions
+from eegtorch.spatial.internal import template_positions
 
 _HAND_AREA = 0.05  # metres around C3 and C4
 

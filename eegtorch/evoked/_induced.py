@@ -15,7 +15,7 @@ from eegtorch.errors import InputError
 from eegtorch.evoked._averages import TRIALS, part
 from eegtorch.filters import Butterworth
 from eegtorch.spectral import Morlet, TimeFrequency
-from eegtorch.spectral.transforms._continuous import Numbers, as_numbers
+from eegtorch.spectral.internal import Numbers, as_numbers
 
 
 class ERDMap(NamedTuple):

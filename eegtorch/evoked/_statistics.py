@@ -6,8 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from eegtorch.core import check_signal, full_precision
-from eegtorch.core._hypothesis_test import HypothesisTest
+from eegtorch.core import HypothesisTest, check_signal, full_precision
 from eegtorch.core.checks import check_choice
 from eegtorch.core.numerics.safe import centred, divide, unit
 from eegtorch.errors import InputError

@@ -12,7 +12,7 @@ from eegtorch.core.numerics.safe import centred, log, peak, sqrt, unit
 from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
 from eegtorch.filters import Butterworth
-from eegtorch.spectral.transforms._continuous import Numbers, as_numbers
+from eegtorch.spectral.internal import Numbers, as_numbers
 
 _RIDGE = 1e-10
 

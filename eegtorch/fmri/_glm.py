@@ -8,8 +8,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from eegtorch.core import check_signal, full_precision
-from eegtorch.core._hypothesis_test import HypothesisTest
+from eegtorch.core import HypothesisTest, check_signal, full_precision
 from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
 from eegtorch.core.numerics.safe import divide, sqrt
 from eegtorch.errors import InputError

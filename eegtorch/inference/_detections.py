@@ -11,10 +11,9 @@ from eegtorch._runtime.tables import table
 from eegtorch._runtime.text import number, read_table
 from eegtorch.core.events import Span
 from eegtorch.data import LazyRecording
-from eegtorch.data.datasets._seizure_labels import ictal_labels
-from eegtorch.data.io._seizures import read_events_table
+from eegtorch.data.internal import ictal_labels, read_events_table
 from eegtorch.epilepsy import EventRule, find_events
-from eegtorch.epilepsy._scoring import summarize_patients
+from eegtorch.epilepsy.internal import summarize_patients
 from eegtorch.inference._outputs import Outputs
 from eegtorch.inference._prediction import Predictions
 

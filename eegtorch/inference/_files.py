@@ -17,17 +17,22 @@ from eegtorch._runtime.manifests import file_key
 from eegtorch._runtime.tables import table
 from eegtorch.core.checks import check_count
 from eegtorch.data import open_recording
-from eegtorch.data.datasets._folder import find_subjects
-from eegtorch.data.io._many_files import failure_message, raise_failures, result_names
-from eegtorch.data.io._options import ReadOptions
-from eegtorch.data.io._paths import events_tables
-from eegtorch.data.io._seizures import find_seizures
+from eegtorch.data.internal import (
+    ReadOptions,
+    events_tables,
+    failure_message,
+    find_seizures,
+    find_subjects,
+    raise_failures,
+    result_names,
+)
 from eegtorch.epilepsy import EventRule
 from eegtorch.errors import InputError
 from eegtorch.inference._detections import write_detections, write_scores
 from eegtorch.inference._outputs import Outputs, model_key
 from eegtorch.inference._prediction import check_options, predict
-from eegtorch.launch._launcher import Launcher, launch, results, runs_here
+from eegtorch.launch import Launcher
+from eegtorch.launch.internal import launch, results, runs_here
 from eegtorch.models import Model
 
 

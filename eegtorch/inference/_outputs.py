@@ -11,8 +11,7 @@ from eegtorch._runtime.files import write_json
 from eegtorch._runtime.manifests import MANIFEST_FOLDER, read_manifest
 from eegtorch.errors import InputError
 from eegtorch.models import Model
-from eegtorch.models._description import describe
-from eegtorch.models._storage import stored_weights
+from eegtorch.models.internal import describe, stored_weights
 
 
 class Outputs:

@@ -14,11 +14,10 @@ from eegtorch._runtime.threads import threads
 from eegtorch.core.channels import check_names
 from eegtorch.core.checks import check_count, check_positive
 from eegtorch.data import LazyRecording, Recording, Windows, cued_epochs, sliding_windows
-from eegtorch.data._lazy import as_lazy
-from eegtorch.data._montage import Derivation
+from eegtorch.data.internal import Derivation, as_lazy
 from eegtorch.errors import InputError
 from eegtorch.models import Model
-from eegtorch.models._evaluation import logits_of
+from eegtorch.models.internal import logits_of
 
 _MOST_THREADS = 16  # each holds a batch
 _FEWEST_ALIGNED, _MOST_ALIGNED = 5, 256

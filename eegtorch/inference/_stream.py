@@ -8,7 +8,7 @@ from torch import Tensor
 from eegtorch.core import check_signal
 from eegtorch.core.checks import check_size
 from eegtorch.data import LazyRecording, Windows
-from eegtorch.data._windows import window_grid
+from eegtorch.data.internal import window_grid
 from eegtorch.errors import InputError
 from eegtorch.filters import Resample
 from eegtorch.inference._prediction import Predictions, WindowClassifier

@@ -1,4 +1,4 @@
-"""What eegtorch's operators use of the kernels. None of it is public."""
+"""Internal: what eegtorch's operators use of the kernels. None of it is public."""
 
 from eegtorch.kernels._choice import runs_native
 from eegtorch.kernels._filters import (

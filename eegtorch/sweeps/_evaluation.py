@@ -8,10 +8,7 @@ import numpy as np
 
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
-from eegtorch.training.engine._fit import Fitter
-from eegtorch.training.run._plan import Group, plan
-from eegtorch.training.run._scores import score
-from eegtorch.training.run._settings import Settings
+from eegtorch.training.internal import Fitter, Group, Settings, plan, score
 
 Scores = dict[str, float | None]
 

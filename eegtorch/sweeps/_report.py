@@ -8,8 +8,7 @@ import optuna
 from optuna.trial import TrialState
 
 from eegtorch._runtime.tables import table
-from eegtorch.plots._page import picture, render_page
-from eegtorch.plots._search import parameter_importance, search_history
+from eegtorch.plots.internal import parameter_importance, picture, render_page, search_history
 
 _FEWEST = 5  # complete trials, for importances
 

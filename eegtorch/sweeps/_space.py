@@ -14,7 +14,7 @@ from optuna.distributions import (
 )
 
 from eegtorch.errors import InputError
-from eegtorch.models._building import parameters_of, resolve
+from eegtorch.models.internal import parameters_of, resolve
 
 Space = dict[str, BaseDistribution]
 _SEARCHABLE = ("band.", "model.", "trainer.")

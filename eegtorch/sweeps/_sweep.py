@@ -17,19 +17,22 @@ from eegtorch.core.checks import check_choice, check_count, check_fraction
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.kernels import backend
-from eegtorch.launch._launcher import launch, results
+from eegtorch.launch.internal import launch, results
 from eegtorch.sweeps._evaluation import Division, Scores, divide, evaluate, mean
 from eegtorch.sweeps._report import render_report, trials_table
 from eegtorch.sweeps._space import read_space, starting_point, with_parameters
 from eegtorch.sweeps._study import JOURNAL, Study, holding_lock, recover_journal
 from eegtorch.sweeps._worker import Search, settings_of, work
-from eegtorch.training.engine._cache import PrefixCache
-from eegtorch.training.engine._ranks import on_rank_zero
-from eegtorch.training.run._digest import Digest
-from eegtorch.training.run._output import changed_option
-from eegtorch.training.run._plan import load_trials
-from eegtorch.training.run._scores import SCORE_NAMES, versions
-from eegtorch.training.run._settings import Settings
+from eegtorch.training.internal import (
+    SCORE_NAMES,
+    Digest,
+    PrefixCache,
+    Settings,
+    changed_option,
+    load_trials,
+    on_rank_zero,
+    versions,
+)
 
 _WRITTEN = ("metrics.json", "report.html", "best.yaml", "trials.csv", JOURNAL)
 

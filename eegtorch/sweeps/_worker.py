@@ -15,9 +15,7 @@ from eegtorch.errors import InputError
 from eegtorch.sweeps._evaluation import Task, evaluate, mean
 from eegtorch.sweeps._space import Space, with_parameters
 from eegtorch.sweeps._study import Study, holding_lock
-from eegtorch.training.engine._cache import PrefixCache
-from eegtorch.training.engine._ranks import on_rank_zero
-from eegtorch.training.run._settings import Settings
+from eegtorch.training.internal import PrefixCache, Settings, on_rank_zero
 
 
 class Search(NamedTuple):

@@ -15,7 +15,7 @@ from eegtorch.core.channels import match_channels, standard_name
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.models import Model, Windowing
-from eegtorch.models._evaluation import logits_of
+from eegtorch.models.internal import logits_of
 from eegtorch.training.engine._fit import Fitter
 from eegtorch.training.run._settings import Settings
 

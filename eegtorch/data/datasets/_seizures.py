@@ -32,7 +32,7 @@ from eegtorch.data.io._reading import open_recording
 from eegtorch.data.io._seizures import find_seizures
 from eegtorch.errors import InputError
 from eegtorch.models import Windowing
-from eegtorch.spatial._references import Pairs, named_pairs
+from eegtorch.spatial.internal import Pairs, named_pairs
 
 _SAME_PERSON = {"chb21": "chb01"}  # recorded a year and a half apart
 

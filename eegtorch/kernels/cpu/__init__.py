@@ -1,4 +1,4 @@
-"""The C++ kernels, and the libraries that are built from them. Nothing here imports torch."""
+"""Internal: the C++ kernels, and the libraries built from them. Nothing here imports torch."""
 
 import ctypes
 import os

@@ -9,8 +9,7 @@ from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_count
 from eegtorch.core.numerics.safe import divide, peak, power, sqrt
 from eegtorch.errors import InputError
-from eegtorch.filters._band_filter import BandFilter
-from eegtorch.filters._bands import Bands
+from eegtorch.filters.internal import BandFilter, Bands
 
 
 class FilterBankPower(BandFilter):

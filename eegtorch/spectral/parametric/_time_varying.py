@@ -11,7 +11,7 @@ from eegtorch.core.numerics.safe import peak
 from eegtorch.core.numerics.scan import accumulate
 from eegtorch.core.numerics.solving import solve_normal
 from eegtorch.errors import InputError
-from eegtorch.filters._adaptive import adapt, delayed, step_sizes
+from eegtorch.filters.internal import adapt, delayed, step_sizes
 
 _RIDGE = 1e-6  # the first few samples do not determine the coefficients
 

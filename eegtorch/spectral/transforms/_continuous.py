@@ -22,7 +22,7 @@ from eegtorch.core.numerics.fft import fast_length
 from eegtorch.core.numerics.plans import PlanCache
 from eegtorch.core.numerics.safe import power
 from eegtorch.errors import InputError
-from eegtorch.filters._convolution import Convolution
+from eegtorch.filters.internal import Convolution
 
 Numbers = float | Sequence[float] | Tensor
 

@@ -10,7 +10,7 @@ from eegtorch.core.checks import check_positive
 from eegtorch.core.numerics.fft import fast_length
 from eegtorch.core.numerics.plans import PlanCache
 from eegtorch.core.numerics.safe import peak
-from eegtorch.filters._convolution import LONGEST_NATIVE
+from eegtorch.filters.internal import LONGEST_NATIVE
 from eegtorch.kernels import internal as kernels
 
 _GAINS: PlanCache[tuple[int, Tensor]] = PlanCache()

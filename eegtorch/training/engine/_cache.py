@@ -10,10 +10,9 @@ from torch import Tensor, nn
 
 from eegtorch.core import Stage
 from eegtorch.data import Trials
-from eegtorch.data._trials import Index
+from eegtorch.data.internal import Index
 from eegtorch.models import Model, Pipeline
-from eegtorch.models._building import Context, resolve
-from eegtorch.models._containers import Container
+from eegtorch.models.internal import Container, Context, resolve
 from eegtorch.training.engine._fit import Fitter
 from eegtorch.training.run._settings import Settings
 

@@ -21,7 +21,7 @@ from torch.distributed.rendezvous import rendezvous
 
 from eegtorch._runtime.threads import environment_set, threads
 from eegtorch.errors import InputError
-from eegtorch.launch._local import start_worker
+from eegtorch.launch.internal import start_worker
 from eegtorch.training.run._settings import TrainerSettings
 
 T = TypeVar("T")

@@ -15,11 +15,10 @@ from torch import Tensor, nn
 from eegtorch._runtime.files import write_json
 from eegtorch.core.events import rule_from
 from eegtorch.data import Trials
-from eegtorch.data._splits import validation_split
-from eegtorch.data._trials import Index
+from eegtorch.data.internal import Index, validation_split
 from eegtorch.errors import InputError
 from eegtorch.models import Model, Pipeline, load
-from eegtorch.models._evaluation import logits_of
+from eegtorch.models.internal import logits_of
 from eegtorch.training.engine._curves import Curve, best_epoch
 from eegtorch.training.engine._sampling import draw
 from eegtorch.training.run._settings import Settings

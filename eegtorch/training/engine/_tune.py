@@ -21,7 +21,7 @@ from torch.utils.data import DataLoader
 from eegtorch._runtime.files import BackgroundWriter
 from eegtorch.core.numerics.classes import class_weights
 from eegtorch.data import Trials
-from eegtorch.models._evaluation import logits_of
+from eegtorch.models.internal import logits_of
 from eegtorch.training.engine._augmentation import Augment
 from eegtorch.training.engine._curves import Curve, weighted_loss
 from eegtorch.training.engine._monitor import Monitor

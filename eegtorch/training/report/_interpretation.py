@@ -10,12 +10,11 @@ from eegtorch.core.numerics.safe import peak, unit
 from eegtorch.data import Trials
 from eegtorch.evoked import FlickerBank
 from eegtorch.filters import Butterworth
-from eegtorch.filters._band_filter import BandFilter
+from eegtorch.filters.internal import BandFilter
 from eegtorch.models import Model, Pipeline
-from eegtorch.models._building import Context
-from eegtorch.models._containers import Container
+from eegtorch.models.internal import Container, Context
 from eegtorch.spatial import CSP, common_average, log_variance
-from eegtorch.spectral.transforms._continuous import WaveletBank
+from eegtorch.spectral.internal import WaveletBank
 
 _MOST_BANDS, _MOST_COMPONENTS = 6, 4
 

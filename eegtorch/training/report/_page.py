@@ -10,9 +10,9 @@ from eegtorch import plots
 from eegtorch.data import Trials
 from eegtorch.evoked import anova
 from eegtorch.filters import gaussian
-from eegtorch.inference._table import event_table
-from eegtorch.models._evaluation import logits_of
-from eegtorch.plots._page import picture, render_page
+from eegtorch.inference.internal import event_table
+from eegtorch.models.internal import logits_of
+from eegtorch.plots.internal import picture, render_page
 from eegtorch.training.engine._fit import Fit
 from eegtorch.training.report._interpretation import csp_patterns, filter_stages, power_patterns
 from eegtorch.training.report._tables import paradigm_tables, score_table

@@ -7,7 +7,7 @@ import numpy as np
 
 from eegtorch.data import Trials
 from eegtorch.epilepsy import EventRule, find_events
-from eegtorch.epilepsy._scoring import summarize_patients
+from eegtorch.epilepsy.internal import summarize_patients
 from eegtorch.training.run._scores import FoldResult
 
 # Seconds. In less, the scorer's tolerances and merging would cover much of a recording.

@@ -11,8 +11,7 @@ from eegtorch._runtime.config import compose, escape, expand_grid, resolved, typ
 from eegtorch._runtime.files import write_text
 from eegtorch._runtime.tables import table
 from eegtorch.errors import InputError
-from eegtorch.launch._launcher import launch, runs_here
-from eegtorch.launch._local import Outcome
+from eegtorch.launch.internal import Outcome, launch, runs_here
 from eegtorch.training.run._cross_validation import run
 from eegtorch.training.run._output import Output
 from eegtorch.training.run._scores import SCORE_NAMES

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eegtorch.data import Fold, Trials
-from eegtorch.data._splits import validation_split
+from eegtorch.data.internal import validation_split
 from eegtorch.errors import InputError
-from eegtorch.inference._table import check_classes
+from eegtorch.inference.internal import check_classes
 from eegtorch.models import load, save
 from eegtorch.training.engine._augmentation import Augment
 from eegtorch.training.engine._fit import Fitter, stops_early

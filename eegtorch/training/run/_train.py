@@ -8,7 +8,7 @@ from typing import Any
 from omegaconf import DictConfig
 
 from eegtorch._runtime.config import compose, resolved, typed
-from eegtorch.launch._launcher import results
+from eegtorch.launch.internal import results
 from eegtorch.training.run._cross_validation import run
 from eegtorch.training.run._grids import launch_runs
 from eegtorch.training.run._settings import Settings

@@ -1,0 +1,28 @@
+"""Internal: what eegtorch's other packages use of this one. None of it is public."""
+
+from eegtorch.training.engine._cache import PrefixCache
+from eegtorch.training.engine._fit import Fitter
+from eegtorch.training.engine._ranks import on_rank_zero
+from eegtorch.training.report._tables import paradigm_tables, score_table
+from eegtorch.training.run._digest import Digest
+from eegtorch.training.run._output import changed_option
+from eegtorch.training.run._plan import Group, load_trials, plan
+from eegtorch.training.run._scores import SCORE_NAMES, score, versions
+from eegtorch.training.run._settings import Settings
+
+__all__ = [
+    "SCORE_NAMES",
+    "Digest",
+    "Fitter",
+    "Group",
+    "PrefixCache",
+    "Settings",
+    "changed_option",
+    "load_trials",
+    "on_rank_zero",
+    "paradigm_tables",
+    "plan",
+    "score",
+    "score_table",
+    "versions",
+]

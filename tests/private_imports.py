@@ -1,0 +1,21 @@
+"""A contract for import-linter, whose own patterns cannot match a leading underscore."""
+
+from importlinter import Contract, ContractCheck, output
+
+
+class NoPrivateImports(Contract):
+    """No package imports a module of another whose name, below the package, has an underscore."""
+
+    def check(self, graph, verbose):
+        crossing = sorted(
+            (importer, imported)
+            for importer in graph.modules
+            for imported in graph.find_modules_directly_imported_by(importer)
+            if importer.split(".")[:2] != imported.split(".")[:2]
+            and any(part.startswith("_") for part in imported.split(".")[2:])
+        )
+        return ContractCheck(kept=not crossing, metadata={"crossing": crossing})
+
+    def render_broken_contract(self, check):
+        for importer, imported in check.metadata["crossing"]:
+            output.print_error(f"{importer} imports {imported}; use its package's internal.py")
