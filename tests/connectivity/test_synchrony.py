@@ -11,7 +11,7 @@ from eegtorch import connectivity as c
 from eegtorch.errors import InputError
 from eegtorch.filters import Butterworth
 from tests.compare import assert_near, noise, sine
-from tests.contract.cases_synchrony import likelihood, pairs
+from tests.contract.cases_synchrony import pairs
 
 
 @pytest.mark.parametrize(
@@ -55,12 +55,24 @@ def test_hard_counts_equal_plain_histograms():
     )
     assert_near(c.mutual_information(x, n_bins=5), expected(x.numpy()), 1e-12)
     assert_near(c.mutual_information(x, normalize=True).diagonal(), np.ones(3), 1e-12)
-    options = {"dimension": 3, "lag": 1, "far": 25, "fraction": 0.2}
-    each = likelihood(x.numpy(), 0)
-    assert_near(c.synchronization_likelihood(x, **options), each.mean(0), 1e-12)
-    assert_near(
-        c.synchronization_likelihood(x, over_time=True, **options), (each.sum(1).T - 1) / 2, 1e-12
-    )
+
+
+@pytest.mark.parametrize("softness", [0, 0.5])
+def test_the_likelihood_of_two_periods_is_the_share_of_lags_that_they_have_in_common(softness):
+    # Of the lags 19 to 30, a period of 4 recurs at 20, 24 and 28, and one of 5 at 20, 25 and 30.
+    # Single samples recur at other lags too, so it takes the delay vectors to see this.
+    x = torch.tensor([[0.0, 0, 1, 2] * 30, [0, 0, 1, 1, 2] * 24], dtype=torch.float64)
+    options = {"dimension": 2, "lag": 1, "near": 18, "far": 31, "fraction": 0.25}
+    found = c.synchronization_likelihood(x, over_time=True, softness=softness, **options)
+    assert_near(found[:, 30:-30], np.full((2, 59), 1 / 3), 1e-12)
+
+
+def test_a_soft_threshold_shares_a_recurrence_between_neighbours_that_tie():
+    # The middle sample of the first channel has two nearest neighbours, and of the second one.
+    x = torch.tensor([[-1.0, 0, 1, 50], [0, 0, 9, 50]], dtype=torch.float64)
+    options = {"dimension": 1, "lag": 1, "near": 0, "far": 4, "fraction": 0.3, "softness": 1}
+    found = c.synchronization_likelihood(x, over_time=True, **options)
+    assert found[:, 1].tolist() == pytest.approx([0.5**0.5] * 2)
 
 
 def test_the_likelihood_finds_a_coupling_that_correlation_misses():

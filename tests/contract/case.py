@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 
@@ -50,22 +51,37 @@ class Input:
 
 
 @dataclass(frozen=True)
+class Worked:
+    """An input and its output, worked out on paper or planted, for a method that has no peer.
+
+    ``training`` is the set and the labels to fit on. ``build`` replaces the case's own.
+    """
+
+    x: Any
+    expected: Any
+    training: tuple | None = None
+    build: Callable | None = None
+
+
+@dataclass(frozen=True)
 class Case:
     """One way to use a public operator.
 
     ``build`` returns the callable. ``reference`` computes the result for one item by other means,
-    from NumPy arrays; if ``fitted`` it is also given the training set and its labels. The output
-    scales as the input to the power ``degree``; None if it follows no such law.
+    from NumPy arrays; if ``fitted`` it is also given the training set and its labels. Or it is
+    None, and ``worked`` returns an example. The output scales as the input to the power ``degree``;
+    None if it follows no such law.
     """
 
     name: str
     build: Callable
-    reference: Callable
+    reference: Callable | None
     input: Input = Input()
     degree: float | None = 1
     fitted: bool = False
     tolerance: float = 1e-9
     variant: str = ""
+    worked: Callable[[], Worked] | None = None
 
     def __str__(self):
         return self.name + (self.variant and f"-{self.variant}")

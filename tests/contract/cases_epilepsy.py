@@ -1,11 +1,12 @@
 from functools import partial
+from math import asinh, log, sqrt
 
 import numpy as np
 import pywt
 from scipy import signal, stats
 
 from eegtorch import epilepsy
-from tests.contract.case import CHANNELS, SFREQ, Case, Input
+from tests.contract.case import CHANNELS, SFREQ, Case, Input, Worked
 
 
 def gradient(x):
@@ -27,44 +28,61 @@ def norms(x):
     )
 
 
-def rhythm(x):
-    details = pywt.wavedec(x - x[:, :1], "db4", level=3)[1:]
-    energies = [np.mean(d**2, -1) for d in details]
-    heights = [
-        np.stack([np.ptp(d[:, k : k + 4], 1) for k in range(0, d.shape[1] - 3, 2)]) for d in details
+def planted_rhythm():
+    """A signal made of four wavelets, far enough from its ends to come back as four coefficients.
+
+    The details have 22, 37 and 67 coefficients. The last two make 17 and 32 segments, of which
+    two each see the planted swing, of 6 and of 4.
+    """
+    parts = [np.zeros(n) for n in (22, 22, 37, 67)]
+    parts[1][11], parts[2][18], parts[3][32:34] = 3, 6, (2, -2)
+    total = 9 / 22 + 36 / 37 + 8 / 67
+    expected = [[36 / 37 / total, 17 / 2 - 1, 12 / 17], [8 / 67 / total, 32 / 2 - 1, 8 / 32]]
+    return Worked([pywt.waverec(parts, "db4") + 50], np.array([expected]))
+
+
+def rhythm_after_a_third_of_itself():
+    """The gap between the two holds a large artifact, which must not count."""
+    example = planted_rhythm()
+    example.expected[..., 2] = 3
+    (x,) = example.x
+    return Worked([np.r_[x / 3, 1000 * (-1) ** np.arange(10), x]], example.expected)
+
+
+def spike_and_step():
+    """Skewness, mean v |v|, kurtosis and mean |v| of ten samples and of their differences.
+
+    Two levels with the shares p and q have (q - p) / sqrt(pq), q - p, 1 / pq - 3 and 2 sqrt(pq).
+    """
+    spike = [
+        (8 / 3, 0.8, 73 / 9, 0.6),  # 1 among ten
+        (0, 0, 9 / 2, sqrt(2 / 9)),  # 1, -1 among nine
+        (-2 / sqrt(3), -1 / 3, 4, 1 / sqrt(3)),  # 1, -2, 1 among eight
+        (0, 0, 4, 1 / 2),  # at lag 2: 1, -1 among eight
+        (-1, -1 / 3, 3, 2 / 3),  # 1, -2, 1 among six
     ]
-    rows = [
-        (energies[k] / sum(energies), stats.variation(heights[k]) ** 2, heights[k].mean(0))
-        for k in (1, 2)
+    step = [
+        (0, 0, 1, 1),  # five of 1 among ten
+        (7 / sqrt(8), 7 / 9, 57 / 8, 2 * sqrt(8) / 9),  # 1 among nine
+        (0, 0, 4, 1 / 2),  # 1, -1 among eight
+        (2 / sqrt(3), 1 / 2, 7 / 3, sqrt(3) / 2),  # at lag 2: 1, 1 among eight
+        (0, 0, 3 / 2, sqrt(2 / 3)),  # 1, 1, -1, -1 among six
     ]
-    return np.transpose(rows, (2, 0, 1))
-
-
-def relative_rhythm(x):
-    found = rhythm(x[:, -60:])
-    found[..., 2] /= rhythm(x[:, :70])[..., 2]
-    return found
-
-
-def shape(x):
-    first = x[:, 2:] - x[:, :-2]
-    parts = (
-        stats.zscore(x, 1),
-        *(
-            stats.zscore(v, 1)
-            for v in (np.diff(x), np.diff(x, 2), first, first[:, 2:] - first[:, :-2])
-        ),
-    )
-    moments = [
-        (
-            np.arcsinh(stats.skew(v, 1)),
-            np.mean(v * abs(v), 1),
-            np.log(4 + stats.kurtosis(v, 1)),
-            abs(v).mean(1),
-        )
-        for v in parts
+    expected = [
+        [v for a, b, c, d in rows for v in (asinh(a), b, log(1 + c), d)] for rows in (spike, step)
     ]
-    return np.concatenate(moments).T
+    return Worked([np.arange(10) == 4, np.arange(10) >= 5], expected)
+
+
+def seizures_in_a_corner():
+    """Both features are 1 or 5, with a deviation of 2, and seizures have 5 in both.
+
+    So both thresholds are 3. The channel (7, 4) passes the weaker test by half a deviation, and
+    (2, 9) fails it by as much. The logits share that margin.
+    """
+    trials = [[(1, 1)], [(1, 5)], [(5, 1)], [(1, 1)], [(5, 5)], [(5, 5)]]
+    x = [[(7, 4), (2, 9)], [(2, 9), (1, 1)]]
+    return Worked(x, [[-0.25, 0.25], [0.25, -0.25]], (trials, [0, 0, 0, 0, 1, 1]))
 
 
 def windowed_variance(x):
@@ -76,17 +94,7 @@ def contrast(x):
     return (right - left) / (right + left)
 
 
-def weakest_test(x, train, y):
-    detector = THRESHOLDS.ready()
-    values = x / detector.scale().numpy()
-    margin = (np.c_[values, -values] - detector.floors().numpy()).min(1).max()
-    return np.array([-margin, margin]) / 2
-
-
 LONG = Input((4, 400))
-THRESHOLDS = Case(
-    "epilepsy.ThresholdDetector", epilepsy.ThresholdDetector, weakest_test, Input((4, 2)), 0, True
-)
 RHYTHM = partial(epilepsy.RhythmFeatures, SFREQ, low=10, high=40)
 
 CASES = [
@@ -104,16 +112,19 @@ CASES = [
         degree=2,
     ),
     Case("epilepsy.WaveletNorms", partial(epilepsy.WaveletNorms, "db2", 3), norms),
-    Case("epilepsy.RhythmFeatures", RHYTHM, rhythm, degree=None),
+    Case("epilepsy.RhythmFeatures", RHYTHM, None, degree=None, worked=planted_rhythm),
     Case(
         "epilepsy.RhythmFeatures",
-        partial(RHYTHM, epoch=0.6, gap=0.1),
-        relative_rhythm,
-        Input((4, 140)),
+        partial(RHYTHM, epoch=1.28, gap=0.1),
+        None,
+        Input((4, 280)),
         0,
+        worked=rhythm_after_a_third_of_itself,
         variant="relative",
     ),
-    Case("epilepsy.WaveShape", partial(epilepsy.WaveShape, 2), shape, degree=0),
+    Case(
+        "epilepsy.WaveShape", partial(epilepsy.WaveShape, 2), None, degree=0, worked=spike_and_step
+    ),
     Case(
         "epilepsy.differential_variance",
         lambda: partial(epilepsy.differential_variance, sfreq=SFREQ, window=0.3, scale=5000),
@@ -141,7 +152,15 @@ CASES = [
         LONG,
         0,
     ),
-    THRESHOLDS,
+    Case(
+        "epilepsy.ThresholdDetector",
+        epilepsy.ThresholdDetector,
+        None,
+        Input((4, 2)),
+        0,
+        True,
+        worked=seizures_in_a_corner,
+    ),
 ]
 
 _DISCRETE = (

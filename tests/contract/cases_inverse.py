@@ -4,7 +4,8 @@ from scipy import linalg, signal
 
 from eegtorch import inverse
 from tests.compare import noise
-from tests.contract.case import Case, Input
+from tests.contract.case import Case, Input, Worked
+from tests.inverse.planted import visible_sources
 
 GAIN = noise(7, 5, 3, seed=7).numpy()
 CENTRE = np.eye(7) - 1 / 7
@@ -66,10 +67,15 @@ def prior(x):
     return 0.05 + 0.95 * values / values.max()
 
 
-def regional_power(x, train, y):
-    stage = inverse.SourcePower(NAMES, n_regions=5, level=2).fit(torch.tensor(train))
-    sources = ridge(CENTRE @ stage.gain().flatten(1).numpy(), share=0.01) @ x
-    return stage.members().numpy() @ sources.var(1).reshape(-1, 3).sum(1)
+def planted_power():
+    _, sources, x = visible_sources(NAMES)
+    options = {"n_regions": 1, "level": 2, "regularization": 1e-10}
+    return Worked(
+        x.numpy(),
+        [sources.var(-1, correction=0).sum(1).mean()],
+        (x[None].numpy(), [0]),
+        lambda: inverse.SourcePower(NAMES, **options),
+    )
 
 
 CASES = [
@@ -81,10 +87,12 @@ CASES = [
     Case(
         "inverse.SourcePower",
         lambda: inverse.SourcePower(NAMES, n_regions=5, level=2, learnable=True),
-        regional_power,
+        None,
         SEVEN,
         degree=2,
         fitted=True,
+        tolerance=1e-3,  # the stage interpolates its gain
+        worked=planted_power,
     ),
 ]
 

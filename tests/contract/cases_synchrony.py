@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import partial
 from itertools import product
 
@@ -6,9 +7,10 @@ from scipy import linalg, signal, stats
 from statsmodels.tsa.api import VAR
 
 from eegtorch import connectivity as c
-from tests.contract.case import SFREQ, Case, Input, both
+from tests.contract.case import SFREQ, Case, Input, Worked, both
 
 FREQS = [5.0, 20.0]
+LIKELIHOOD = c.synchronization_likelihood, c.SynchronizationLikelihood
 
 
 def pairs(measure):
@@ -73,18 +75,18 @@ def lag_index(a, b):
     )
 
 
-def likelihood(x, softness=1.0):
-    vectors = np.stack([x[:, :-2], x[:, 1:-1], x[:, 2:]], -1)
-    n, found = vectors.shape[1], []
-    for i in range(n):
-        others = [j for j in range(n) if 4 < abs(i - j) < 25]
-        distances = ((vectors[:, others] - vectors[:, i, None]) ** 2).sum(-1)
-        count = round(0.2 * len(others))
-        limit = np.sort(distances)[:, count - 1 : count + 1].mean(1, keepdims=True)
-        hits = step(1 - distances / limit) if softness else distances < limit
-        hits = hits / np.linalg.norm(hits, axis=1, keepdims=True)
-        found.append(hits @ hits.T)
-    return np.array(found)
+def twins(operator):
+    """Each of six samples has one twin, which is its one recurrence among five neighbours.
+
+    The first two channels pair the samples alike only at the start, so at two times of six. The
+    third pairs them as the first does, though it is no linear function of it. The last is flat.
+    """
+    x = [[1, 1, 4, 4, 9, 9], [2, 2, 5, 7, 5, 7], [3, 3, -8, -8, 1, 1], [0] * 6]
+    expected = np.array([[3, 1, 3, 0], [1, 3, 1, 0], [3, 1, 3, 0], [0] * 4]) / 3
+    options = {"dimension": 1, "lag": 1, "near": 0, "far": 6, "fraction": 0.2}
+    if operator is c.synchronization_likelihood:
+        return Worked(x, expected, build=lambda: partial(operator, **options))
+    return Worked(x, expected, build=partial(operator, **options))
 
 
 def yule_walker(x, order=2):
@@ -179,14 +181,13 @@ CASES = [
         pairs(lambda a, b: [coherence(a, b)[2:5].mean(), coherence(a, b)[5:10].mean()]),
         degree=0,
     ),
-    *both(
-        c.synchronization_likelihood,
-        c.SynchronizationLikelihood,
-        (),
-        EMBEDDING,
-        lambda x: likelihood(x).mean(0),
-        input=Input((3, 50)),
-        degree=0,
+    *(
+        replace(case, worked=partial(twins, operator))
+        for case, operator in zip(
+            both(*LIKELIHOOD, (), EMBEDDING, None, input=Input((3, 50)), degree=0),
+            LIKELIHOOD,
+            strict=True,
+        )
     ),
     fitted(
         "connectivity.mvar",

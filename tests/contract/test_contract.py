@@ -3,6 +3,7 @@
 import importlib
 from pathlib import Path
 
+import numpy as np
 import pytest
 import torch
 from torch import nn
@@ -74,6 +75,15 @@ def test_every_public_name_is_covered():
 
 @every_case
 def test_agrees_with_its_reference(case):
+    if case.worked:
+        example = case.worked()
+        operator = (example.build or case.build)()
+        if case.fitted:
+            x, y = example.training
+            operator.fit(torch.tensor(np.array(x, float)), torch.tensor(y))
+        found = operator(torch.tensor(np.array(example.x, float)))
+        assert_near(found, example.expected, case.tolerance)
+        return
     x = case.input.make()
     training = [part.numpy() for part in case.training_set()] if case.fitted else []
     assert_near(case.ready()(x), case.reference(x.numpy().copy(), *training), case.tolerance)

@@ -2,6 +2,7 @@ import torch
 
 from eegtorch import data, forward, inverse, models, training
 from tests.compare import assert_near, noise
+from tests.inverse.planted import visible_sources
 
 CHANNELS = forward.template_channels("10-20")
 
@@ -21,6 +22,14 @@ def test_the_tuned_skull_gives_the_gain_of_a_new_solve_and_power_peaks_at_the_so
     top = at.positions[kept, 2].argmax()
     power = stage((gain[:, top] @ at.normals[kept][top]).outer(noise(50)))
     assert (stage.centres()[power.argmax()] - at.positions[kept][top]).norm() < 0.025
+
+
+def test_regions_of_one_source_each_give_back_its_planted_power():
+    places, sources, x = visible_sources(CHANNELS)
+    stage = inverse.SourcePower(CHANNELS, n_regions=len(places), level=2, regularization=1e-10)
+    power, order = stage.fit(x)(x), torch.cdist(stage.centres(), places).argmin(1)
+    assert order.unique().numel() == len(places)
+    assert_near(power, sources.var(-1, correction=0).sum(1)[order], 1e-3)
 
 
 def test_the_model_decodes_simulated_imagery_and_tunes_its_head(tmp_path):
