@@ -62,6 +62,16 @@ def split_stratified(trials: Trials, *, n_folds: int = 5, seed: int = 0) -> list
     single class, and otherwise the event, so that windows of one labelled span stay together.
     A training window that overlaps a test window in time is dropped from that fold.
     """
+    folds = _stratified(trials, n_folds, seed)
+    if empty := [fold.name for fold in folds if not len(fold.train)]:
+        raise InputError(
+            f"every window overlaps one that {empty[0]} tests, so none is left to train on; "
+            "shorten the windows, raise n_folds or add recordings"
+        )
+    return folds
+
+
+def _stratified(trials: Trials, n_folds: int, seed: int) -> list[Fold]:
     from sklearn.model_selection import StratifiedGroupKFold
 
     check_count("n_folds", n_folds, 2)
@@ -103,7 +113,7 @@ def validation_split(trials: Trials, fraction: float, seed: int) -> Fold:
     fold = best(candidates)
     if fold is None and min(len(set(groups[y == k])) for k in classes) >= 2:
         most = max(len(set(groups[y == k])) for k in classes)
-        fold = best(split_stratified(trials, n_folds=min(n_folds, most), seed=seed))
+        fold = best(_stratified(trials, min(n_folds, most), seed))
     if fold is None:
         raise InputError(
             f"too few {unit}s are left in a training fold to set some aside for early stopping; "

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -87,3 +89,9 @@ def test_a_split_that_would_leak_or_cannot_be_made_is_refused():
         split_stratified(windows(1, 2, 8, "run"))
     with pytest.raises(InputError, match="validation_fraction=0"):
         validation_split(windows(2, 1, 8, "subject"), 0.2, 0)
+
+
+def test_windows_that_all_overlap_are_refused_and_not_left_without_a_training_set():
+    trials = windows(1, 1, 6, "event")
+    with pytest.raises(InputError, match="none is left to train on"):
+        split_stratified(replace(trials, onset=trials.onset / 100), n_folds=2)
