@@ -11,11 +11,22 @@ os.environ.setdefault("MNE_USE_NUMBA", "false")  # compiling takes longer than t
 
 import pytest
 import torch
+from hypothesis import HealthCheck, settings
 
 from eegtorch.kernels import cpu
 
 if not cpu.LIBRARIES:  # without a compiler, the tests run on the portable form
     os.environ.setdefault("EEGTORCH_KERNELS", "torch")
+
+settings.register_profile(
+    "seeded",
+    max_examples=int(os.environ.get("EEGTORCH_EXAMPLES", 25)),
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)

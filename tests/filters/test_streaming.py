@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
 
 from eegtorch.errors import InputError
 from eegtorch.filters import FIR, Butterworth, Notch
@@ -32,6 +35,29 @@ def test_uneven_chunks_equal_one_pass(build, seed):
     assert_near(chunked, whole, 1e-11)
     gradients = [torch.autograd.grad(y.square().sum(), x)[0] for y in (chunked, whole)]
     assert_near(*gradients, 1e-10)
+
+
+@st.composite
+def cut_signals(draw):
+    """With chunks that may be empty, of one sample, or shorter than a filter."""
+    x = noise(draw(st.integers(1, 3)), draw(st.integers(1, 700)), seed=draw(st.integers(0, 99)))
+    return x, sorted(draw(st.lists(st.integers(0, x.shape[1]), max_size=12)))
+
+
+@given(cut_signals(), st.floats(0.1, 30), st.floats(1.2, 4), st.integers(1, 6), st.booleans())
+def test_any_chunks_of_any_butterworth_equal_scipys_one_pass(cut, low, ratio, order, stop):
+    (x, cuts), band = cut, [low, low * ratio]
+    stage = Butterworth(*band, 256, order=order, stop=stop, zero_phase=False)
+    sos = signal.butter(order, band, "bandstop" if stop else "bandpass", fs=256, output="sos")
+    assert_near(in_chunks(stage, x, cuts), signal.sosfilt(sos, x), 1e-7)
+
+
+@given(cut_signals(), st.floats(2, 100), st.integers(1, 150))
+def test_any_chunks_of_any_fir_equal_scipys_one_pass(cut, high, half):
+    (x, cuts), n_taps = cut, 2 * half + 1
+    stage = FIR(None, high, 256, n_taps=n_taps, zero_phase=False)
+    expected = signal.lfilter(signal.firwin(n_taps, high, fs=256), 1, x)
+    assert in_chunks(stage, x, cuts).numpy() == pytest.approx(expected, abs=1e-10)
 
 
 def test_float32_sample_by_sample_does_not_drift():

@@ -1,19 +1,8 @@
 import os
 
 import pytest
-from hypothesis import HealthCheck, settings
 
 from eegtorch.kernels import cpu
-
-settings.register_profile(
-    "kernels",
-    max_examples=int(os.environ.get("EEGTORCH_EXAMPLES", 25)),
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
-settings.load_profile("kernels")
 
 
 @pytest.fixture(autouse=True)
