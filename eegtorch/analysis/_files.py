@@ -47,7 +47,7 @@ def analyze(
         window: Seconds in a window.
         step: Seconds from one window's start to the next; ``window`` if None.
         bands: ``(low, high)`` by name; by default the standard ones, up to 45 Hz.
-        reading: ReadOptions of :func:`~eegtorch.data.read_recording`, such as ``{"sfreq": 250}``.
+        reading: Options of :func:`~eegtorch.data.read_recording`, such as ``{"sfreq": 250}``.
         device: Where the features are computed.
         overwrite: Replace results that exist.
         progress: Show progress bars.

@@ -87,7 +87,7 @@ def predict_files(
         step: Seconds between sliding windows, in place of cues.
         batch_size: Windows classified at once.
         detection: How probabilities become events, in place of the model's rule.
-        reading: ReadOptions of :func:`~eegtorch.data.read_recording`, such as ``{"sfreq": 250}``.
+        reading: Options of :func:`~eegtorch.data.read_recording`, such as ``{"sfreq": 250}``.
         workers: Processes or Slurm jobs that divide the files, and the cores and GPUs.
         launcher: Where they run; on this machine if None.
         device: Such as ``"auto"``, looked for by each worker; the model's kind if None.

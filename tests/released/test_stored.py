@@ -111,3 +111,11 @@ def test_a_half_done_prediction_goes_on(name, saved_again):
     assert_ends_as_expected(name)
     # The detector's timeline was left out for its size, so its table is written again.
     assert (done.stat().st_mtime_ns == written) == (name == "cues")
+
+
+@pytest.mark.usefixtures("copied")
+def test_analyze_notes_its_options_in_the_released_words():
+    assert main(["analyze", "input=recordings/simulated/day0.edf", "output=out", "unit=uV"]) == 0
+    note = json.loads(Path("out/.receipts/day0_analysis.txt").read_bytes())
+    reading = "sfreq=None, unit='uV', channels=None, variable=None, allow_truncated=False"
+    assert note["options"] == f"(4.0, None, None, Options({reading}))"

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +56,12 @@ class ReadOptions:
             raise InputError(f"unit={self.unit!r} is not known; choose from: V, mV, uV, nV")
         if self.channels is not None:
             check_names("channels", self.channels)
+
+    def __repr__(self) -> str:
+        """Output folders keep this text, so it has a fixed name and omits later defaults."""
+        first = ("sfreq", "unit", "channels", "variable", "allow_truncated")
+        shown = (f for f in fields(self) if f.name in first or getattr(self, f.name) != f.default)
+        return f"Options({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in shown)})"
 
     def rate(self, stated: float | None, tolerance: float = 1e-4) -> float:
         """The file's rate or the user's, which must agree if there are both."""
