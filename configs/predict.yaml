@@ -8,10 +8,12 @@ output: ???       # folder for the tables
 overwrite: false  # replace results that exist; otherwise finished files are kept
 cues: null        # event labels to classify, if they differ from those of the training data
 step: null        # seconds: slide the model's window along the recording and ignore cues
+channels: null    # names to read, of any kind; null for the model's, or a seizure model's EEG
 sfreq: null       # hertz, for files that do not state their rate
 unit: null        # V, mV, uV or nV, for files that do not state theirs
-variable: null    # the signal's name in .npz and .mat files
+variable: null    # the signal's name in .npz and .mat files, or the stream's in XDF
 allow_truncated: false  # read files that hold less than they claim
+bad_channels: null  # those that a file marks: drop (null), interpolate or keep
 device: auto      # auto, cpu, cuda or cuda:N
 batch_size: 256   # windows read and classified at once
 trust: []         # your own packages that the model's stages may be imported from

@@ -5,6 +5,9 @@ import csv
 import edfio
 import mne
 
+from eegtorch.data import Event, Recording
+from tests.compare import noise
+
 
 def write_edf(path, recording, **header):
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -34,3 +37,16 @@ def write_fif(path, recording, first_samp=0):
 def read_table(path):
     with path.open(encoding="utf-8", newline="") as stream:
         return list(csv.DictReader(stream, delimiter="\t"))
+
+
+def simulated(channels, seconds=20, sfreq=100.0, seed=0, events=None):
+    """Noise of 20 microvolts, by default with the cues a and b in turn every 4 s."""
+    signal = 2e-5 * noise(len(channels), round(seconds * sfreq), seed=seed).float()
+    cues = [Event(1.0 + 4 * k, 0.0, "ab"[k % 2]) for k in range(int(seconds - 1) // 4)]
+    return Recording(signal, sfreq, list(channels), cues if events is None else events)
+
+
+def write_csv(path, header, columns, delimiter=",", heading=()):
+    rows = [delimiter.join(map(str, row)) for row in zip(*columns, strict=True)]
+    path.write_text("\n".join([*heading, *[delimiter.join(header)] * bool(header), *rows]) + "\n")
+    return path

@@ -14,3 +14,5 @@ subject_pattern: null
 unit: null  # V, mV, uV or nV, for files that do not state theirs
 variable: null
 allow_truncated: false
+bad_channels: drop  # those that a file marks: drop, interpolate or keep
+allow_copies: false  # take recordings that look like filtered or cropped copies of each other

@@ -8,3 +8,4 @@ tmax: null
 channels: null
 sfreq: null
 options: null
+bad_channels: drop

@@ -1,4 +1,4 @@
-# A seizure corpus as downloaded: SzCORE, BIDS, CHB-MIT or Siena
+# A seizure corpus as downloaded: SzCORE, BIDS, CHB-MIT, Siena or TUSZ
 _target_: eegtorch.data.load_seizures
 root: ???
 window: 4.0
@@ -16,3 +16,6 @@ clearance: 3600.0
 memory: 1.0       # gigabytes; more stays in the files
 unit: null
 allow_truncated: false
+channels: null    # names to derive the montage from; null for the EEG
+bad_channels: drop
+allow_copies: false

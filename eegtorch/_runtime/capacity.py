@@ -20,11 +20,16 @@ def check_memory(n_bytes: float, device: torch.device, what: str, remedy: str) -
 
 
 def total_memory(device: torch.device) -> float:
-    """Bytes, within a container's limit; infinite where the system does not say."""
+    """Bytes, within the limits of a container and of the process; infinite if nothing says."""
     if device.type == "cuda":
         return torch.cuda.get_device_properties(device).total_memory
     limits = [math.inf]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
         limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with contextlib.suppress(ImportError):
+        import resource
+
+        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            limits.append(cap)
     return min(limits)

@@ -2,7 +2,6 @@
 
 import contextlib
 import importlib.util
-import itertools
 import os
 import re
 import tempfile
@@ -11,6 +10,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from eegtorch._runtime.overrides import PATH_KEYS, brief, split_off_paths, split_off_unparsable
 from eegtorch.errors import InputError, MissingFileError, choices
 
 if TYPE_CHECKING:
@@ -18,13 +18,6 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-# Their values are taken as typed: Hydra's grammar would trip over spaces, brackets and accents.
-_PATH_KEYS = {
-    "train": ("output", "data.root", "init"),
-    "sweep": ("output", "data.root", "init"),
-    "analyze": ("input", "output"),
-    "predict": ("model", "input", "output"),
-}
 _WHOLE = ("data", "split", "model")  # sections that a config file replaces, and does not merge
 
 
@@ -60,7 +53,8 @@ def compose(
     from omegaconf.errors import OmegaConfBaseException
     from yaml import YAMLError
 
-    paths, rest = _split_off_paths(overrides, _PATH_KEYS[name])
+    paths, rest = split_off_paths(overrides, PATH_KEYS[name])
+    typed_in, rest = split_off_unparsable(rest)
     folders = [] if config_dir is None else [Path(config_dir)]
     given = dict(item.partition("=")[::2] for item in rest)
     if (
@@ -85,7 +79,12 @@ def compose(
             if unknown := re.match(r"Could not override '([^']+)'", str(error)):
                 groups = [item for item in rest if _chooses_files(item.partition("=")[0])]
                 raise _unknown_key(unknown[1], hydra.compose(name, groups)) from error
-            raise InputError(f"{_brief(error)}; check the options, which are key=value") from error
+            raise InputError(
+                f"{brief(error)}; check the options, which are key=value, and put a value that has "
+                "brackets, commas or spaces in two kinds of quotes, as in key=\"'a (b)'\""
+            ) from error
+    for key, content in typed_in.items():
+        OmegaConf.update(config, key, escaped(content), merge=False, force_add=True)
     for key, value in paths.items():
         parent, _, leaf = key.rpartition(".")
         if leaf not in list(OmegaConf.select(config, parent)):
@@ -115,7 +114,7 @@ def resolved(config: "DictConfig") -> dict[str, Any]:
             raise InputError(f"no value for {', '.join(missing)}; add {example}")
         content: Any = OmegaConf.to_container(config, resolve=True)
     except OmegaConfBaseException as error:
-        raise InputError(f"{error.full_key}: {_brief(error)}; mend that option") from error
+        raise InputError(f"{error.full_key}: {brief(error)}; mend that option") from error
     return dict(content)
 
 
@@ -141,26 +140,8 @@ def typed(schema: type[T], content: dict[str, Any]) -> T:
             f"{error.full_key} is not an option; {choices(error.key, known)}"
         ) from error
     except OmegaConfBaseException as error:
-        raise InputError(f"{error.full_key}: {_brief(error)}; give a value of that type") from error
+        raise InputError(f"{error.full_key}: {brief(error)}; give a value of that type") from error
     return result
-
-
-def _split_off_paths(
-    overrides: Sequence[str], keys: Sequence[str]
-) -> tuple[dict[str, str], list[str]]:
-    paths, rest = {}, []
-    for item in overrides:
-        key, equals, value = item.partition("=")
-        if not equals and not item.startswith("~"):
-            raise InputError(f"{item} is not an option; write options as key=value")
-        if key.lstrip("+") not in keys:
-            rest.append(item)
-        elif not value:
-            raise InputError(f"{key} is empty; give a path")
-        else:
-            quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
-            paths[key.lstrip("+")] = value[1:-1] if quoted else value
-    return paths, rest
 
 
 def _search_path(folders: Sequence[Path]) -> str:
@@ -191,7 +172,7 @@ def _primary(
         given = OmegaConf.load(Path(file))
     except (OSError, ValueError, YAMLError) as error:
         raise InputError(
-            f"{file} cannot be read ({_brief(error)}); give a best.yaml or a config.yaml"
+            f"{file} cannot be read ({brief(error)}); give a best.yaml or a config.yaml"
         ) from error
     if name != "train" or not isinstance(given, DictConfig) or not {*_WHOLE} <= {*given.keys()}:
         raise InputError(
@@ -206,28 +187,6 @@ def _primary(
             {"defaults": ["_self_", {"launcher": "local"}], **content}, Path(folder, f"{name}.yaml")
         )
         yield Path(folder)
-
-
-def expand_grid(overrides: Sequence[str]) -> list[list[str]]:
-    """The overrides of each job, by Hydra's grammar: ``a=1,2`` or ``a=range(5)``."""
-    from hydra.core.override_parser.overrides_parser import OverridesParser
-    from hydra.errors import HydraException
-
-    paths, rest = _split_off_paths(overrides, _PATH_KEYS["train"])
-    axes = []
-    for item in rest:
-        try:
-            parsed = OverridesParser.create().parse_override(item)
-            values = list(parsed.sweep_string_iterator()) if parsed.is_sweep_override() else None
-        except HydraException as error:
-            raise InputError(f"{item}: {_brief(error)}; write a grid as key=a,b,c") from error
-        axes.append(
-            [item] if values is None else [f"{parsed.get_key_element()}={v}" for v in values]
-        )
-    return [
-        [*job, *(f"{key}='{path}'" for key, path in paths.items())]
-        for job in itertools.product(*axes)
-    ]
 
 
 def _chooses_files(key: str) -> bool:
@@ -247,11 +206,3 @@ def _unknown_key(key: str, config: "DictConfig") -> InputError:
     hint = choices(path[depth], known)
     adding = f". To add an argument, write +{key}=..." if path[0] == "model" and depth else ""
     return InputError(f"{key} is not an option; {hint}{adding}")
-
-
-def _brief(error: BaseException) -> str:
-    """The message and its cause on one line, without OmegaConf's trailer and Hydra's links."""
-    text = " ".join(filter(None, [str(error), str(error.__cause__ or "")]))
-    lines = [line.strip() for line in text.splitlines()]
-    kept = [line for line in lines if not re.match(r"full_key|\w+_type=|See http", line)]
-    return " ".join(dict.fromkeys(filter(None, kept))).rstrip(".")

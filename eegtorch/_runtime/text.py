@@ -8,7 +8,14 @@ from pathlib import Path
 
 from eegtorch.errors import InputError
 
-COMMENT = re.compile(r"\s*\"?(#|%|//)")
+# A line that begins with a spreadsheet's error, such as #DIV/0!, is a damaged row and no comment.
+COMMENT = re.compile(r"\s*\"?(#(?![A-Z/0]{3,9}[!?]|N/[ADV]\b|#{2,}\"?[\t,;].*\d)|%|//)")
+# A row that a spreadsheet adds under a table, by its first cell.
+SUMMARY_ROW = re.compile(
+    r'\s*"?((grand|sub)\W?)?(totals?|sum|summe|gesamt|mean|average|avg|median|min|max|std|sd|count)'
+    r':?"?\s*($|[\t,;|])',
+    re.IGNORECASE,
+)
 _MISSING = {"", "n/a", "#n/a", "na", "nan", "none", "null", "-", "--", "?"}
 _STRAY = re.compile("[\udc80-\udcff]")
 _DAY = 86_400

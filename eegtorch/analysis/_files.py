@@ -10,14 +10,20 @@ from tqdm import tqdm
 
 from eegtorch._runtime.devices import choose_device
 from eegtorch._runtime.files import atomic, check_writable, write_json, write_text
-from eegtorch._runtime.manifests import MANIFEST_FOLDER, file_key, read_manifest
+from eegtorch._runtime.manifests import MANIFEST_FOLDER, file_key, is_due
 from eegtorch._runtime.tables import table
 from eegtorch.analysis._features import QUALITIES, Features
 from eegtorch.analysis._page import render
 from eegtorch.analysis._summary import RunningSummary
 from eegtorch.core.checks import check_positive
 from eegtorch.data import Windows, find_recordings, open_recording, sliding_windows
-from eegtorch.data.internal import ReadOptions, failure_message, raise_failures, result_names
+from eegtorch.data.internal import (
+    ChannelNotices,
+    ReadOptions,
+    failure_message,
+    raise_failures,
+    result_names,
+)
 from eegtorch.errors import InputError
 from eegtorch.spectral import Spectrum
 
@@ -69,17 +75,11 @@ def analyze(
             output / MANIFEST_FOLDER / f"{name}_analysis.txt",
             {"options": options, "input": file_key(file)},
         )
-        present = [path for path in results if path.exists()]
-        if present and not overwrite and read_manifest(note) != manifest:
-            raise InputError(
-                f"{present[0]} exists, and is not from this input and these options; choose "
-                "another output, or pass overwrite=true"
-            )
-        if overwrite or len(present) < len(results):
+        if is_due(results, note, manifest, overwrite):
             jobs.append((file, results, note, manifest))
         tables.append(results[0])
 
-    failures = []
+    failures, notices = [], ChannelNotices()
     for file, (csv, page), note, manifest in tqdm(
         jobs, unit="file", disable=not progress or len(jobs) < 2
     ):
@@ -100,6 +100,7 @@ def analyze(
                 page.unlink(missing_ok=True)
                 write_json(note, manifest)
                 write_text(page, text)
+            notices.say(recording, recording.channels)
         except InputError as error:
             failures.append(failure_message(file, error))
     raise_failures(failures, len(names), output)

@@ -92,18 +92,21 @@ class _FileSettings:
     unit: str | None
     variable: str | None
     allow_truncated: bool
-    step: float | None
-    device: str
+    bad_channels: str | None
+    channels: list[str] | None
     progress: bool
 
     @property
     def reading(self) -> dict[str, Any]:
-        return {k: getattr(self, k) for k in ("sfreq", "unit", "variable", "allow_truncated")}
+        names = ("sfreq", "unit", "variable", "allow_truncated", "bad_channels", "channels")
+        return {name: getattr(self, name) for name in names}
 
 
 @dataclass
 class _PredictSettings(_FileSettings):
     model: str
+    step: float | None
+    device: str
     cues: list[str] | None
     batch_size: int
     trust: list[str]
@@ -153,8 +156,9 @@ def _predict(config: "DictConfig") -> None:
 @dataclass
 class _AnalyzeSettings(_FileSettings):
     window: float
+    step: float | None
+    device: str
     bands: dict[str, Any] | None
-    channels: list[str] | None
 
 
 def _analyze(config: "DictConfig") -> None:
@@ -168,7 +172,7 @@ def _analyze(config: "DictConfig") -> None:
         window=settings.window,
         step=settings.step,
         bands=settings.bands,
-        reading=settings.reading | {"channels": settings.channels},
+        reading=settings.reading,
         device=settings.device,
         overwrite=settings.overwrite,
         progress=settings.progress,

@@ -3,13 +3,13 @@
 import argparse
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from eegtorch import __version__
 from eegtorch._runtime.config import compose
+from eegtorch._runtime.notices import shown_on_stderr
 from eegtorch.cli._commands import COMMANDS, grid
 from eegtorch.cli._help import help_text
 from eegtorch.cli._process import prepare
@@ -26,8 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, or 2 for bad input, 1 for a system fault, 130 if interrupted."""
     if argv is None:  # the process is ours, and not that of a program that calls this
         prepare()
-    with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+    with shown_on_stderr():
         try:
             _run(sys.argv[1:] if argv is None else argv)
         except (InputError, OSError, ImportError, MemoryError) as error:
@@ -76,7 +75,3 @@ def _run(argv: Sequence[str]) -> None:
         grid(*given)
     else:
         COMMANDS[args.command](compose(args.command, *given))
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)

@@ -7,11 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eegtorch.data._lazy import LazyRecording
+from eegtorch.data._lazy import GAP, LazyRecording
 from eegtorch.data._recording import Event
 from eegtorch.errors import InputError
 
-GAP = "BAD_gap"
 _LONGEST = 31 * 86_400  # seconds, of all gaps together
 
 

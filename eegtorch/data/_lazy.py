@@ -1,6 +1,6 @@
 """A recording that stays in its file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
@@ -8,9 +8,23 @@ import torch
 from torch import Tensor
 
 from eegtorch._runtime.capacity import check_memory
-from eegtorch.data._recording import Event, Recording, find_rows, refuse_gaps, resample_around_gaps
+from eegtorch.core.channels import channel_key
+from eegtorch.data._recording import (
+    Event,
+    Recording,
+    find_rows,
+    refuse_gaps,
+    reopening,
+    resample_around_gaps,
+)
 from eegtorch.errors import InputError
 from eegtorch.filters import Resample
+
+GAP = "BAD_gap"
+SKIP = "BAD_ACQ_SKIP"  # MNE's name for time that was not recorded, and that a file fills with zeros
+_LONG_GAPS = 3600.0  # seconds in all
+_MOST_FILLED = 2**28  # bytes of NaN for such gaps
+_MOST_UPSAMPLING = 100
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -20,6 +34,7 @@ class LazyRecording:
     Attributes:
         n_samples: Its length.
         start: The clock time of its first sample, if the file says.
+        left_out: The file's other channels, each with the reason.
     """
 
     _read: Callable[[list[int], int, int], Tensor]  # rows, first sample, end
@@ -29,6 +44,10 @@ class LazyRecording:
     events: list[Event] = field(default_factory=list)
     name: str = "the recording"
     start: datetime | None = None
+    left_out: dict[str, str] = field(default_factory=dict)
+    _bad: Sequence[str] = ()  # the channels that the file marks so
+    _positions: Mapping[str, Sequence[float]] = field(default_factory=dict)  # the file's own
+    _reopen: Callable[..., "LazyRecording"] | None = field(default=None, init=False, repr=False)
 
     @property
     def duration(self) -> float:
@@ -56,8 +75,16 @@ class LazyRecording:
 
     def load(self) -> Recording:
         """All of it, in memory."""
+        missing = sum(event.duration for event in long_gaps(self))
+        if 4 * missing * self.sfreq * len(self.channels) > _MOST_FILLED:
+            raise InputError(
+                f"{self.name} has {missing / 3600:,.1f} hours of gaps around "
+                f"{self.duration - missing:,.0f} s of samples, which is too much to fill with NaN; "
+                "read its parts with open_recording, or split the file"
+            )
         signal = self.read(0, self.n_samples, allow_gaps=True)
-        return Recording(signal, self.sfreq, self.channels, self.events, self.name)
+        whole = Recording(signal, self.sfreq, self.channels, self.events, self.name, self.left_out)
+        return reopening(whole, self._reopen)
 
     def pick(self, channels: Sequence[str]) -> "LazyRecording":
         """These channels, in this order and under these names; see :func:`match_channels`."""
@@ -70,7 +97,12 @@ class LazyRecording:
 
     def resample(self, sfreq: float) -> "LazyRecording":
         """The recording at another rate. Any part equals that of the whole, resampled."""
-        return self._resampled(Resample(self.sfreq, sfreq))
+        if sfreq > _MOST_UPSAMPLING * self.sfreq:
+            raise InputError(
+                f"{self.name} has {self.sfreq:g} Hz, which is under 1/{_MOST_UPSAMPLING} of the "
+                f"{sfreq:g} Hz that are needed; check its rate"
+            )
+        return reopening(self._resampled(Resample(self.sfreq, sfreq)), self._reopen)
 
     def _resampled(self, resampler: Resample) -> "LazyRecording":
         up, down, margin = resampler._up, resampler._down, resampler._reach
@@ -93,11 +125,28 @@ def as_lazy(recording: Recording | LazyRecording) -> LazyRecording:
     """Either kind, to be read in parts."""
     if isinstance(recording, LazyRecording):
         return recording
-    return LazyRecording(
+    lazy = LazyRecording(
         _read=lambda rows, start, stop: recording.signal[rows, start:stop],
         sfreq=recording.sfreq,
         channels=recording.channels,
         n_samples=recording.n_samples,
         events=recording.events,
         name=recording.name,
+        left_out=recording.left_out,
     )
+    return reopening(lazy, recording._reopen)
+
+
+def long_gaps(recording: Recording | LazyRecording) -> list[Event]:
+    """Its gaps, if they come to over an hour and outlast its samples. Work then skips them."""
+    gaps = [event for event in recording.events if event.label == GAP]
+    missing = sum(gap.duration for gap in gaps)
+    return gaps if missing > max(_LONG_GAPS, recording.duration - missing) else []
+
+
+def with_channels(recording: LazyRecording, channels: Sequence[str]) -> LazyRecording:
+    """The recording, opened anew for ``channels`` if it left some of them out."""
+    present = set(map(channel_key, recording.channels))
+    if recording._reopen is None or present.issuperset(map(channel_key, channels)):
+        return recording
+    return replace(recording._reopen(channels).resample(recording.sfreq), events=recording.events)

@@ -43,6 +43,15 @@ class Derivation:
         flat = (x.amax(-1, keepdim=True) - x.amin(-1, keepdim=True) < _FLAT).to(x.dtype)
         return (weights * (weights.abs() @ flat == 0)) @ x
 
+    def simple_pairs(self) -> dict[int, tuple[int, ...]]:
+        """The rows of each pair, by its place, that is one of ``channels`` or a difference."""
+        rows = (tuple(row.nonzero()[:, 0].tolist()) for row in self._weights)
+        return {
+            k: own
+            for k, own in enumerate(rows)
+            if len(own) == 1 or (len(own) == 2 and self._weights[k].sum() == 0)
+        }
+
     def warn_if_unknown(self, name: str) -> None:
         """Say so if the channels are kept as they are."""
         if not self.derives:

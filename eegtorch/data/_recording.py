@@ -1,9 +1,9 @@
 """A continuous recording in memory."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import torch
 import torch.nn.functional as F
@@ -14,6 +14,8 @@ from eegtorch.core.checks import check_positive, check_signal
 from eegtorch.errors import InputError
 from eegtorch.filters import Resample
 
+R = TypeVar("R")
+
 
 class Event(NamedTuple):
     """A marker or a labelled span. Times are seconds from the first sample."""
@@ -21,6 +23,12 @@ class Event(NamedTuple):
     onset: float
     duration: float
     label: str
+
+
+class Label(str):
+    """An event's label that also answers to ``others``, such as a BIDS row's ``value``."""
+
+    others: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +41,7 @@ class Recording:
         channels: Distinct names, one for each row.
         events: In order of onset.
         name: What messages call it, such as its file's path.
+        left_out: The file's other channels, each with the reason.
     """
 
     signal: Tensor
@@ -40,6 +49,9 @@ class Recording:
     channels: list[str]
     events: list[Event] = field(default_factory=list)
     name: str = "the recording"
+    left_out: dict[str, str] = field(default_factory=dict)
+    # Opens the file for named channels. ``replace`` drops it, as the samples may then be others.
+    _reopen: Callable[..., Any] | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         """Check that the parts fit together."""
@@ -73,13 +85,18 @@ class Recording:
         if sfreq == self.sfreq:
             return self
         resampler = Resample(self.sfreq, sfreq)
-        return replace(
-            self, signal=resample_around_gaps(resampler, self.signal), sfreq=resampler.new_sfreq
-        )
+        signal = resample_around_gaps(resampler, self.signal)
+        return reopening(replace(self, signal=signal, sfreq=resampler.new_sfreq), self._reopen)
 
     def check_finite(self) -> None:
         """Raise an error that says where the first NaN or infinite sample is, if there is one."""
         refuse_gaps(self.name, self.channels, self.signal, self.sfreq)
+
+
+def reopening(recording: R, reopen: Callable[..., Any] | None) -> R:
+    """The recording, told how to open its file for other channels."""
+    object.__setattr__(recording, "_reopen", reopen)
+    return recording
 
 
 def resample_around_gaps(resampler: Resample, signal: Tensor) -> Tensor:
@@ -133,7 +150,8 @@ def match_label(label: str, wanted: Sequence[str]) -> str | None:
         return label
     key = _label_key(label)
     bare = re.sub(r"^(Stimulus|Response|Comment)/", "", key)
-    return next((name for name in wanted if _label_key(name) in (key, bare)), None)
+    keys = (key, bare, *map(_label_key, getattr(label, "others", ())))
+    return next((name for one in keys for name in wanted if _label_key(name) == one), None)
 
 
 def _label_key(label: str) -> str:

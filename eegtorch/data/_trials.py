@@ -1,7 +1,7 @@
 """A labelled set of trials, with where each came from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +43,7 @@ class Trials:
         simulated: Whether the data is simulated, which every output then says.
         derives_montage: As for :class:`~eegtorch.models.Model`.
         timelines: Of each run, if the task is to detect seizures, which are the last class.
+        left_out: The recordings' other channels, each with the reason.
     """
 
     x: Tensor | StoredWindows
@@ -58,6 +59,7 @@ class Trials:
     simulated: bool = False
     derives_montage: bool = False
     timelines: Mapping[str, Timeline] | None = None
+    left_out: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         """Check that the parts fit together."""

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from eegtorch._runtime.capacity import check_memory
 from eegtorch.core.checks import check_positive
-from eegtorch.data._lazy import LazyRecording, as_lazy
+from eegtorch.data._lazy import LazyRecording, as_lazy, long_gaps
 from eegtorch.data._recording import Event, Recording, match_label, refuse_gaps
 from eegtorch.errors import InputError
 from eegtorch.models import Windowing
@@ -104,16 +104,26 @@ def sliding_windows(
     """Whole windows of ``duration`` seconds, one every ``step`` seconds from the start.
 
     Each start is rounded to a sample on its own, so they do not drift. ``step`` defaults to
-    ``duration``.
+    ``duration``. If gaps come to over an hour and outlast the samples, no window lies in one.
     """
     sfreq = recording.sfreq
     n_samples, hop = window_grid(duration, step, sfreq)
     last = recording.n_samples - n_samples
-    check_memory(
-        400 * last / hop, torch.device("cpu"), f"{last / hop:,.0f} windows", "lengthen the step"
+    gaps = [
+        (round(g.onset * sfreq), round((g.onset + g.duration) * sfreq))
+        for g in long_gaps(recording)
+    ]
+    stretches = list(
+        zip([0, *(end for _, end in gaps)], [*(a - n_samples for a, _ in gaps), last], strict=True)
     )
-    starts = (torch.arange(max(0, int(last / hop) + 2), dtype=torch.float64) * hop).round().long()
-    starts = starts[starts <= last]
+    count = sum(max(0, b - a) for a, b in stretches) / hop
+    check_memory(400 * count, torch.device("cpu"), f"{count:,.0f} windows", "lengthen the step")
+    parts = []
+    for a, b in stretches:
+        grid = torch.arange(int(a / hop), int(max(a, b) / hop) + 2, dtype=torch.float64)
+        starts = (grid * hop).round().long()
+        parts.append(starts[(starts >= a) & (starts <= b)])
+    starts = torch.cat(parts)
     events = [Event(start / sfreq, n_samples / sfreq, "") for start in starts.tolist()]
     return Windows(recording, starts, n_samples, events, [])
 

@@ -1,30 +1,46 @@
 """Internal: what eegtorch's other packages use of this one. None of it is public."""
 
-from eegtorch.data._lazy import as_lazy
+from eegtorch.data._bad_channels import interpolated, without
+from eegtorch.data._channels import describe_channels
+from eegtorch.data._lazy import GAP, SKIP, as_lazy, long_gaps, with_channels
 from eegtorch.data._montage import Derivation
 from eegtorch.data._splits import validation_split
 from eegtorch.data._trials import Index
 from eegtorch.data._windows import window_grid
-from eegtorch.data.datasets._folder import find_subjects
 from eegtorch.data.datasets._seizure_labels import ictal_labels
-from eegtorch.data.io._many_files import failure_message, raise_failures, result_names
+from eegtorch.data.datasets._subjects import describe_subjects, find_subjects
+from eegtorch.data.io._many_files import (
+    ChannelNotices,
+    failure_message,
+    raise_failures,
+    result_names,
+)
 from eegtorch.data.io._options import ReadOptions
 from eegtorch.data.io._paths import events_tables
 from eegtorch.data.io._seizures import find_seizures, read_events_table
 
 __all__ = [
+    "GAP",
+    "SKIP",
+    "ChannelNotices",
     "Derivation",
     "Index",
     "ReadOptions",
     "as_lazy",
+    "describe_channels",
+    "describe_subjects",
     "events_tables",
     "failure_message",
     "find_seizures",
     "find_subjects",
     "ictal_labels",
+    "interpolated",
+    "long_gaps",
     "raise_failures",
     "read_events_table",
     "result_names",
     "validation_split",
     "window_grid",
+    "with_channels",
+    "without",
 ]

@@ -18,6 +18,8 @@ from eegtorch._runtime.tables import table
 from eegtorch.core.checks import check_count
 from eegtorch.data import open_recording
 from eegtorch.data.internal import (
+    ChannelNotices,
+    Derivation,
     ReadOptions,
     events_tables,
     failure_message,
@@ -165,17 +167,19 @@ def _run_shard(jobs: list[_FileJob], task: _SharedOptions, progress: bool) -> li
         task.model.to(choose_device("device", task.device))
     if task.compile:
         task.model.pipeline.compile()
-    failures = []
+    failures, notices = [], ChannelNotices()
     for job in tqdm(jobs, unit="file", disable=not progress or len(jobs) < 2):
         try:
-            _run(job, task, progress)
+            _run(job, task, progress, notices)
         except InputError as error:
             failures.append(failure_message(job.file, error))
     return failures
 
 
-def _run(job: _FileJob, task: _SharedOptions, progress: bool) -> None:
+def _run(job: _FileJob, task: _SharedOptions, progress: bool, notices: ChannelNotices) -> None:
     model, _, _, key, rule, overwrite, options, reading = task
+    if not model.derives_montage:
+        reading = {"channels": model.channels, **reading}
     recording, outputs, reference = open_recording(job.file, **reading), job.outputs, None
     manifest: dict[str, Any] = {"model": key, "input": file_key(job.file)}
     if rule is not None:
@@ -192,3 +196,5 @@ def _run(job: _FileJob, task: _SharedOptions, progress: bool) -> None:
     columns = found.onset, found.duration, found.labels, *found.probabilities.T.tolist()
     header = ["onset", "duration", "label", *found.classes]
     write_text(outputs.table, table(header, zip(*columns, strict=True)))
+    derived = model.derives_montage and Derivation(model.channels, recording.channels).channels
+    notices.say(recording, derived or model.channels)

@@ -14,7 +14,7 @@ from eegtorch._runtime.threads import threads
 from eegtorch.core.channels import check_names
 from eegtorch.core.checks import check_count, check_positive
 from eegtorch.data import LazyRecording, Recording, Windows, cued_epochs, sliding_windows
-from eegtorch.data.internal import Derivation, as_lazy
+from eegtorch.data.internal import Derivation, as_lazy, with_channels
 from eegtorch.errors import InputError
 from eegtorch.models import Model
 from eegtorch.models.internal import logits_of
@@ -140,6 +140,8 @@ def predict(
     """
     check_options(cues, step, batch_size)
     recording = as_lazy(recording)
+    if not model.derives_montage:  # it may have been trained on a channel that is no EEG
+        recording = with_channels(recording, model.channels)
     classifier = WindowClassifier(model, recording)
     windows = _cut(model, recording.pick(classifier.channels).resample(model.sfreq), cues, step)
     with tqdm(total=len(windows), unit="window", leave=False, delay=1, disable=not progress) as bar:

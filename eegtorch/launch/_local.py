@@ -3,10 +3,8 @@
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 import traceback
-import warnings
 from collections.abc import Callable, Sequence
 from multiprocessing.connection import wait
 from typing import Any
@@ -14,6 +12,7 @@ from typing import Any
 import cloudpickle
 import torch
 
+from eegtorch._runtime.notices import shown_on_stderr
 from eegtorch._runtime.threads import environment_set
 from eegtorch.errors import InputError
 
@@ -22,8 +21,7 @@ Outcome = tuple[Any, BaseException | None]
 
 def attempt(task: Callable[[], Any]) -> Outcome:
     """The task's result, or its error in a form that another process can take."""
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+    with shown_on_stderr():
         try:
             return task(), None
         except InputError as error:

@@ -1,6 +1,14 @@
 """Internal: what eegtorch's other packages use of this one. None of it is public."""
 
-from eegtorch.spatial._positions import template_positions
+from eegtorch.spatial._interpolation import interpolation_matrix
+from eegtorch.spatial._positions import fit_sphere, template_positions, template_sphere
 from eegtorch.spatial._references import Pairs, named_pairs
 
-__all__ = ["Pairs", "named_pairs", "template_positions"]
+__all__ = [
+    "Pairs",
+    "fit_sphere",
+    "interpolation_matrix",
+    "named_pairs",
+    "template_positions",
+    "template_sphere",
+]

@@ -28,6 +28,7 @@ from eegtorch.training.internal import (
     Digest,
     PrefixCache,
     Settings,
+    announce,
     changed_option,
     load_trials,
     on_rank_zero,
@@ -101,6 +102,7 @@ def sweep(config: DictConfig) -> dict[str, Any]:
             remove(folder / name)
         study = Study(folder)
         _check_or_begin(study, search, content, digest)
+        announce(trials)
         study.reclaim()
         left = options.trials - sum(trial.state.is_finished() for trial in study.optuna.trials)
         try:

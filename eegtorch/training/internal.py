@@ -6,7 +6,7 @@ from eegtorch.training.engine._ranks import on_rank_zero
 from eegtorch.training.report._tables import paradigm_tables, score_table
 from eegtorch.training.run._digest import Digest
 from eegtorch.training.run._output import changed_option
-from eegtorch.training.run._plan import Group, load_trials, plan
+from eegtorch.training.run._plan import Group, announce, load_trials, plan
 from eegtorch.training.run._scores import SCORE_NAMES, score, versions
 from eegtorch.training.run._settings import Settings
 
@@ -17,6 +17,7 @@ __all__ = [
     "Group",
     "PrefixCache",
     "Settings",
+    "announce",
     "changed_option",
     "load_trials",
     "on_rank_zero",

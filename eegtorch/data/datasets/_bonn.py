@@ -12,7 +12,7 @@ import torch
 from eegtorch._runtime.text import number, read_lines
 from eegtorch.core.checks import check_choice
 from eegtorch.data._trials import Trials
-from eegtorch.data.datasets._collecting import refuse_copy
+from eegtorch.data.datasets._copies import refuse_copy
 from eegtorch.errors import InputError, MissingFileError
 from eegtorch.models import Windowing
 

@@ -1,6 +1,5 @@
 """Gather labelled trials from many recordings."""
 
-import hashlib
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,13 +8,19 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from eegtorch.core.channels import check_names
-from eegtorch.data._gaps import GAP
+from eegtorch.core.channels import channel_key, check_names
+from eegtorch.data._bad_channels import MARKED_BAD
+from eegtorch.data._channels import BY_VALUES
+from eegtorch.data._lazy import GAP, LazyRecording, as_lazy
 from eegtorch.data._recording import Recording, match_label
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import Windows, cued_epochs, sliding_windows
+from eegtorch.data.datasets._copies import CopyFinder, refuse_copy
 from eegtorch.errors import InputError, choices
 from eegtorch.models import Windowing
+
+# Reasons for leaving a channel out that may hold in one recording and not in the next.
+_OF_ONE_FILE = (MARKED_BAD, *BY_VALUES)
 
 
 class Source(NamedTuple):
@@ -23,12 +28,14 @@ class Source(NamedTuple):
 
     subject: str
     run: str
-    recording: Recording
+    recording: Recording | LazyRecording
     events: Mapping[str, str]
 
 
 class _Part(NamedTuple):
+    name: str
     x: torch.Tensor
+    channels: list[str]
     rows: list[tuple[str, str, str, float, int]]  # class, subject, run, onset, event
 
 
@@ -37,32 +44,55 @@ def collect(
     windowing: Windowing,
     channels: Sequence[str] | None,
     sfreq: float | None,
+    *,
+    find_copies: bool = False,
 ) -> Trials:
     """Cut every source into trials, with the channels and the rate of the first unless given.
 
-    ``sources`` may read lazily: only one recording is held at a time.
+    ``sources`` may read lazily: only one recording is held at a time. Unless ``channels`` are
+    given, one that any source has dropped as bad is dropped from all. ``find_copies`` leaves out
+    copies that are not exact; exact ones are an error.
     """
     parts: list[_Part] = []
     wanted: dict[str, str] = {}
     classes: dict[str, None] = {}
-    labels: set[str] = set()
+    labels: list[str] = []
     digests: dict[bytes, str] = {}
     left_out: Counter[str] = Counter()
+    unused: dict[str, str] = {}
+    finder, is_chosen, probes = CopyFinder(), bool(channels), list[str]()
     for source in sources:
         channels = check_names("channels", channels or source.recording.channels)
+        if not is_chosen:
+            channels = _without_bad(channels, source.recording)
+        used = set(map(channel_key, channels))
+        others = dict.fromkeys(
+            source.recording.channels, "not in the first recording, or marked bad in another"
+        )
+        others |= source.recording.left_out
+        unused |= {
+            k: v
+            for k, v in others.items()
+            if channel_key(k) not in used and (k not in unused or v in _OF_ONE_FILE)
+        }
         sfreq = source.recording.sfreq if sfreq is None else sfreq
         recording = source.recording.pick(channels)
-        refuse_copy(recording.name, recording.signal, digests)
+        if isinstance(recording, Recording):
+            refuse_copy(recording.name, recording.signal, digests)
+        recording = recording.resample(sfreq)
+        if find_copies:
+            probes = [name for name in probes if name in channels] or _far_apart(channels)
+            finder.add(as_lazy(recording), source.subject, tuple(map(channels.index, probes)))
         wanted.update(source.events)
         classes.update(dict.fromkeys(source.events.values()))
-        labels.update(event.label for event in recording.events)
-        parts.append(
-            _cut(source._replace(recording=recording.resample(sfreq)), windowing, left_out)
-        )
+        labels += [event.label for event in recording.events]
+        parts.append(_cut(source._replace(recording=recording), windowing, left_out))
+    copies = finder.left_out()
+    parts = [part for part in parts if part.name not in copies]
 
     for name in wanted:
         if not any(match_label(label, [name]) for label in labels):
-            remedy = choices(name, sorted(labels)) if labels else "they hold no events at all"
+            remedy = choices(name, sorted(set(labels))) if labels else "they hold no events at all"
             raise InputError(f"no recording has the event {name}; {remedy}")
     rows = [row for part in parts for row in part.rows]
     if empty := [name for name in classes if name not in {row[0] for row in rows}]:
@@ -76,7 +106,14 @@ def collect(
     assert channels is not None and sfreq is not None
     names, subject, run, onset, event = zip(*rows, strict=True)
     return Trials(
-        x=torch.cat([part.x for part in parts]),
+        x=torch.cat(
+            [
+                part.x
+                if part.channels == channels
+                else part.x[:, list(map(part.channels.index, channels))]
+                for part in parts
+            ]
+        ),
         y=torch.tensor([list(classes).index(name) for name in names]),
         subject=np.array(subject),
         run=np.array(run),
@@ -86,18 +123,22 @@ def collect(
         sfreq=float(sfreq),
         classes=list(classes),
         windowing=windowing,
+        left_out=unused,
     )
 
 
-def refuse_copy(name: str, signal: torch.Tensor, digests: dict[bytes, str]) -> None:
-    """Note the signal in ``digests``, and raise if it is there already."""
-    digest = hashlib.sha256(signal.contiguous().numpy().data).digest()
-    if digest in digests:
+def _without_bad(channels: list[str], recording: Recording | LazyRecording) -> list[str]:
+    bad = {channel_key(name) for name, why in recording.left_out.items() if why in _OF_ONE_FILE}
+    if not (good := [name for name in channels if channel_key(name) not in bad]):
         raise InputError(
-            f"{name} holds the same signal as {digests[digest]}, so one could be tested after "
-            "training on the other; remove one of them"
+            f"with {recording.name}, every channel is marked bad in some recording; pass "
+            "bad_channels=interpolate"
         )
-    digests[digest] = name
+    return good
+
+
+def _far_apart(channels: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys([channels[0], channels[len(channels) // 2]]))
 
 
 def _cut(source: Source, windowing: Windowing, left_out: Counter[str]) -> _Part:
@@ -128,7 +169,7 @@ def _cut(source: Source, windowing: Windowing, left_out: Counter[str]) -> _Part:
     left_out.update("trials that touch a gap or NaN" for i in labelled if gaps[i])
     kept = [i for i in sorted(labelled) if not bad[i] and not gaps[i]]
     rows = [(labelled[i][1], source.subject, source.run, starts[i], labelled[i][0]) for i in kept]
-    return _Part(windows.read(kept), rows)
+    return _Part(recording.name, windows.read(kept), recording.channels, rows)
 
 
 def _label_by_span(windows: Windows, events: Mapping[str, str]) -> dict[int, tuple[int, str]]:

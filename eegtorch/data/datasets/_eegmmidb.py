@@ -9,7 +9,7 @@ from eegtorch.core.checks import check_choice
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import cued_or_sliding
 from eegtorch.data.datasets._collecting import Source, collect
-from eegtorch.data.datasets._folder import as_list, choose_subjects
+from eegtorch.data.datasets._subjects import announce_long_reading, as_list, choose_subjects
 from eegtorch.data.io._paths import find_recordings
 from eegtorch.data.io._reading import read_recording
 from eegtorch.errors import InputError, MissingFileError
@@ -78,6 +78,7 @@ def load_eegmmidb(
             f"{root} lacks {', '.join(missing[:8])}{', ...' * (len(missing) > 8)}; pass "
             "data.download=true, or narrow data.subjects or data.runs"
         )
+    announce_long_reading({files[key]: key[0] for key in keys})
     sources = (
         Source(key[0], files[key].stem, read_recording(files[key]), _EVENTS[key[1]]) for key in keys
     )

@@ -9,8 +9,9 @@ from eegtorch.core.checks import check_choice
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import cued
 from eegtorch.data.datasets._collecting import Source, collect
-from eegtorch.data.datasets._folder import as_list
-from eegtorch.data.io._mne import from_mne
+from eegtorch.data.datasets._subjects import as_list
+from eegtorch.data.io._mne import lazy_from_mne
+from eegtorch.data.io._options import ReadOptions
 from eegtorch.errors import InputError, choices
 
 
@@ -24,6 +25,7 @@ def load_moabb(
     channels: Sequence[str] | None = None,
     sfreq: float | None = None,
     options: Mapping[str, Any] | None = None,
+    bad_channels: str = "drop",
 ) -> Trials:
     """Cued trials of a MOABB data set, which downloads what it lacks. It needs the ``moabb`` extra.
 
@@ -36,6 +38,7 @@ def load_moabb(
         channels: By default the EEG of the first run.
         sfreq: The rate to resample to.
         options: Arguments of the class.
+        bad_channels: As for :func:`load_folder`.
     """
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -66,20 +69,23 @@ def load_moabb(
             check_choice(name, value, allowed)
     start, end = source.interval
     windowing = cued(names, start if tmin is None else tmin, end if tmax is None else tmax)
+    reading = ReadOptions(channels=channels, bad_channels=bad_channels)
 
     def sources() -> Iterator[Source]:
         for subject in people:
             for session, runs in source.get_data(subjects=[subject])[subject].items():
                 for run, raw in runs.items():
-                    recording = from_mne(raw, channels=channels)
-                    # MOABB's own annotations begin at the interval's start, and not at the cue.
-                    cues = [
-                        e._replace(onset=e.onset - start)
-                        for e in recording.events
-                        if e.label in names
-                    ]
                     name = f"{dataset}, subject {subject}, {session}/{run}"
-                    recording = dataclasses.replace(recording, events=cues, name=name)
+                    # MOABB has made annotations of the triggers, whose codes may be other classes'
+                    # names. They begin at the interval's start, in whole samples, not at the cue.
+                    recording = lazy_from_mne(raw, reading, name, triggers=False).load()
+                    lead = int(start * recording.sfreq) / recording.sfreq
+                    kept = [
+                        event._replace(onset=event.onset - lead * (event.label in names))
+                        for event in recording.events
+                        if event.label in names or event.label.lower().startswith("bad")
+                    ]
+                    recording = dataclasses.replace(recording, events=sorted(kept))
                     yield Source(str(subject), f"{session}/{run}", recording, {n: n for n in names})
 
     trials = collect(sources(), windowing, channels, sfreq)

@@ -11,6 +11,7 @@ from eegtorch.core.events import Span
 from eegtorch.data._lazy import LazyRecording
 
 UNUSED = -1
+_AT_ONCE = 10.0  # seconds
 
 
 class Preictal(NamedTuple):
@@ -48,6 +49,11 @@ def preictal_labels(
     return labels, owners
 
 
+def has_clock(recording: LazyRecording) -> bool:
+    """Whether its start is a true one. Anonymisers set the date to 1 January, as Siena's did."""
+    return recording.start is not None and (recording.start.month, recording.start.day) != (1, 1)
+
+
 def clock_offsets(patient: str, recordings: Sequence[LazyRecording]) -> list[float]:
     """Where each recording starts on the patient's clock, in seconds.
 
@@ -56,12 +62,16 @@ def clock_offsets(patient: str, recordings: Sequence[LazyRecording]) -> list[flo
     starts = [recording.start.timestamp() for recording in recordings if recording.start]
     if len(starts) == len(recordings):
         spans = sorted((t, t + r.duration) for t, r in zip(starts, recordings, strict=True))
-        if all(first[1] <= second[0] + 1 for first, second in pairwise(spans)):
+        pauses = [second[0] - first[1] for first, second in pairwise(spans)]
+        # Without true dates, only files that follow at once on each other show their order.
+        longest = np.inf if any(map(has_clock, recordings)) else _AT_ONCE
+        if all(-1 <= pause <= longest for pause in pauses):
             return [start - min(starts) for start in starts]
     if len(recordings) > 1:
         warnings.warn(
-            f"the start times of {patient}'s recordings are missing or overlap, so a seizure "
-            "labels its own recording alone; windows near one in another count as interictal",
+            f"the start times of {patient}'s recordings are missing, overlap or are dated "
+            "1 January, so a seizure labels its own recording alone; "
+            "windows near one in another count as interictal",
             stacklevel=4,
         )
     return [365 * 86_400.0 * k for k in range(len(recordings))]

@@ -1,9 +1,11 @@
-"""Seizure corpora as they are downloaded: SzCORE, BIDS, CHB-MIT and Siena."""
+"""Seizure corpora as they are downloaded: SzCORE, BIDS, CHB-MIT, Siena and TUSZ."""
 
 import os
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,20 +14,24 @@ import torch
 
 from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
 from eegtorch.core.events import Span
-from eegtorch.data._gaps import GAP
-from eegtorch.data._lazy import LazyRecording
+from eegtorch.data._lazy import GAP, SKIP, LazyRecording
 from eegtorch.data._montage import Derivation
 from eegtorch.data._stored_windows import StoredWindows
 from eegtorch.data._trials import Timeline, Trials
 from eegtorch.data._windows import sliding_windows
-from eegtorch.data.datasets._collecting import refuse_copy
-from eegtorch.data.datasets._folder import find_subjects
+from eegtorch.data.datasets._copies import CopyFinder, pairs_alike, refuse_copy, related_pairs
 from eegtorch.data.datasets._seizure_labels import (
     UNUSED,
     Preictal,
     clock_offsets,
+    has_clock,
     ictal_labels,
     preictal_labels,
+)
+from eegtorch.data.datasets._subjects import (
+    announce_long_reading,
+    find_subjects,
+    warn_of_doubtful_subjects,
 )
 from eegtorch.data.io._paths import suffix
 from eegtorch.data.io._reading import open_recording
@@ -34,6 +40,7 @@ from eegtorch.errors import InputError
 from eegtorch.models import Windowing
 from eegtorch.spatial.internal import Pairs, named_pairs
 
+_SEARCHED_WHOLE = 20 * 3600.0  # seconds
 _SAME_PERSON = {"chb21": "chb01"}  # recorded a year and a half apart
 
 
@@ -63,6 +70,9 @@ def load_seizures(
     memory: float = 1.0,
     unit: str | None = None,
     allow_truncated: bool = False,
+    channels: Sequence[str] | None = None,
+    bad_channels: str = "drop",
+    allow_copies: bool = False,
 ) -> Trials:
     """Windows of every recording below ``root``, labelled by :func:`read_seizures`.
 
@@ -89,20 +99,35 @@ def load_seizures(
         memory: Gigabytes. Windows that take more stay in their files, and are read when needed.
         unit: As for :func:`read_recording`.
         allow_truncated: Likewise.
+        channels: Likewise: those to derive the montage from.
+        bad_channels: Likewise. The pairs of one that is dropped are all zeros in that recording.
+        allow_copies: As for :func:`load_folder`. Of a corpus of over 20 hours, only files with
+            related names or the same start are compared.
     """
     check_choice("unlabelled", unlabelled, ("skip", "background"))
     windowing, pairs = Windowing(window, step=step), [f"{a}-{b}" for a, b in named_pairs(montage)]
     owners = find_subjects(Path(root), subjects, pattern, subject_pattern)
+    if subject_pattern is None:
+        warn_of_doubtful_subjects(owners, Path(root))
+    announce_long_reading({path: _SAME_PERSON.get(owner, owner) for path, owner in owners.items()})
     files = _with_enough_seizures(
         _open(
             Path(root),
             owners,
             pairs,
             unlabelled,
-            {"unit": unit, "allow_truncated": allow_truncated},
+            {
+                "unit": unit,
+                "allow_truncated": allow_truncated,
+                "channels": channels,
+                "bad_channels": bad_channels,
+            },
         ),
         check_count("min_seizures", min_seizures, 0),
     )
+    if not allow_copies:
+        copies = _copies(files, sfreq)
+        files = [file for file in files if file.recording.name not in copies]
     parts = [
         (
             replace(sliding_windows(f.recording.resample(sfreq), window, step), events=[]),
@@ -128,7 +153,7 @@ def load_seizures(
     for file, (windows, _), own in zip(files, parts, labels, strict=True):
         # EDF stores integers, so days of it need not be searched for NaNs.
         whole = suffix(Path(file.recording.name)) in (".edf", ".bdf")
-        if not whole or any(event.label == GAP for event in file.recording.events):
+        if not whole or any(event.label in (GAP, SKIP) for event in file.recording.events):
             spoilt = windows.touch_gaps().numpy()
             own[spoilt], n_spoilt = UNUSED, n_spoilt + int(spoilt.sum())
     if n_spoilt:
@@ -156,6 +181,7 @@ def load_seizures(
         windowing=windowing,
         derives_montage=True,
         timelines=timelines,
+        left_out={name: why for file in files for name, why in file.recording.left_out.items()},
     )[y != UNUSED]
     fits = 4 * trials.x.shape.numel() <= 1e9 * check_non_negative("memory", memory)
     return trials.load() if fits else trials
@@ -180,7 +206,7 @@ def _open(
             )
             if probe.diff().nan_to_num().any():
                 refuse_copy(recording.name, probe, digests)
-            run = path.name if root.is_file() else path.relative_to(root).as_posix()
+            run = path.name if path == root else path.relative_to(root).as_posix()
             files.append(
                 _File(_SAME_PERSON.get(owner, owner), run, recording, derivation, seizures or [])
             )
@@ -202,6 +228,20 @@ def _open(
     for notice in notices:
         warnings.warn(f"left out: {notice}", stacklevel=3)
     return files
+
+
+def _copies(files: list[_File], sfreq: float) -> set[str]:
+    """By the first pair of the montage that most files have."""
+    if sum(file.recording.duration for file in files) > _SEARCHED_WHOLE:
+        starts = [f.recording.start if has_clock(f.recording) else None for f in files]
+        suspects = {*chain(*related_pairs([f.recording.name for f in files]), *pairs_alike(starts))}
+        files = [files[k] for k in sorted(suspects)]
+    finder, pairs = CopyFinder(), [file.derivation.simple_pairs() for file in files]
+    commonest = Counter(pair for own in pairs for pair in own).most_common(1)
+    for file, own in zip(files, pairs, strict=True):
+        if commonest and (rows := own.get(commonest[0][0])):
+            finder.add(file.recording.resample(sfreq), file.patient, rows)
+    return finder.left_out()
 
 
 def _with_enough_seizures(files: list[_File], least: int) -> list[_File]:

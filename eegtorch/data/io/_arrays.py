@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegtorch.data._channels import choose_channels, is_eeg
+from eegtorch.data._channels import by_values
 from eegtorch.data._gaps import with_joins
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._recording import Event
@@ -19,7 +19,8 @@ from eegtorch.errors import InputError, choices
 _SIGNAL = ("signal", "signals", "data", "eeg", "x")
 _RATE = ("sfreq", "fs", "srate", "fsample", "sampling_rate", "sample_rate", "samplingrate")
 _CHANNELS = ("channels", "ch_names", "channel_names", "chans", "label", "labels")
-_MARKERS = ("markers", "marker", "triggers", "trigger", "stim", "y", "labels")
+_MARKERS = ("markers", "marker", "triggers", "trigger", "trig", "stim", "event", "events")
+_CLASSES = ("y", "labels", "label", "class", "classes", "target", "targets")
 
 
 def open_array(path: Path, options: ReadOptions) -> LazyRecording:
@@ -41,7 +42,8 @@ def open_array(path: Path, options: ReadOptions) -> LazyRecording:
     if signal.ndim == 3 and path.suffix.lower() != ".mat":
         n_epochs, _, size = signal.shape
         labels = next(
-            (v.ravel().tolist() for v in find(_MARKERS) if v.size == n_epochs), ["epoch"] * n_epochs
+            (v.ravel().tolist() for v in find(_MARKERS + _CLASSES) if v.size == n_epochs),
+            ["epoch"] * n_epochs,
         )
         firsts = list(range(0, n_epochs * size, size))
         events = [
@@ -55,22 +57,30 @@ def open_array(path: Path, options: ReadOptions) -> LazyRecording:
             f"channel by time in a .npz file"
         )
     else:
-        markers, signal = find(_MARKERS), np.atleast_2d(signal)
+        markers = [(v, key) for key in _MARKERS + _CLASSES for v in find([key])]
+        signal = np.atleast_2d(signal)
         by_name = len(names) in signal.shape and signal.shape[0] != signal.shape[1]
         if len(names) == signal.shape[1] if by_name else signal.shape[0] > signal.shape[1]:
             signal = signal.T
         events = [
-            e for v in markers if v.size == signal.shape[1] for e in marker_events(v.ravel(), sfreq)
+            e
+            for v, key in markers
+            if v.size == signal.shape[1]
+            for e in marker_events(v.ravel(), sfreq, key)
         ]
     if names and len(names) != len(signal):
         raise InputError(
             f"it names {len(names)} channels for a signal of {len(signal)}; mend one of them"
         )
+    named = bool(names)
     names = names or (["EEG"] if len(signal) == 1 else [f"ch{k + 1}" for k in range(len(signal))])
-    rows, channels = choose_channels(names, list(map(is_eeg, names)), options.channels)
+    start = signal[:, :4096]
+    rows, channels, left_out = options.select(
+        names, verdicts=None if named else by_values(start), sample=lambda rows: start[rows]
+    )
     unit = next((str(v.item()) for v in find(("unit", "units")) if v.size == 1), "")
     recording = recording_of_array(path, signal, sfreq, channels, [unit] * len(rows), options, rows)
-    return with_joins(replace(recording, events=sorted(events)), firsts)
+    return with_joins(replace(recording, events=sorted(events), left_out=left_out), firsts)
 
 
 def _signal_name(content: Mapping[str, np.ndarray], variable: str | None) -> str:

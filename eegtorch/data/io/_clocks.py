@@ -22,12 +22,11 @@ def in_seconds(times: np.ndarray, unit: str, sfreq: float | None) -> np.ndarray 
     known = np.flatnonzero(np.isfinite(times))
     if len(known) < max(3, len(times) / 2):
         return None
-    epoch, times = (
-        times[known[0]],
-        np.interp(np.arange(len(times)), known, times[known] - times[known[0]]),
-    )
-    if (step := _rough_period(times)) <= 0:
+    rows, epoch = np.arange(len(times)), times[known[0]]
+    times = np.interp(rows, known, times[known] - epoch)
+    if not 0 < (step := _rough_period(times[known[0] : known[-1] + 1])) < np.inf:
         return None
+    times += step * (rows - rows.clip(known[0], known[-1]) + known[0])  # blank cells at the ends
     if unit.lower() in _SECONDS:
         return times * _SECONDS[unit.lower()]
     if epoch > 1e8:  # since 1970, in seconds or a thousandth, millionth or billionth of one
@@ -99,3 +98,14 @@ def measured_rate(seconds: np.ndarray, dropped: np.ndarray) -> float:
         if abs(round(rate) - rate) < (1e-5 if exact else 1e-3) * rate
         else float(f"{rate:.7g}")
     )
+
+
+def without_jitter(seconds: np.ndarray, dropped: np.ndarray) -> np.ndarray:
+    """The times on a straight line for each stretch between gaps."""
+    rows, piece = np.arange(len(seconds), dtype=float), np.r_[0, (dropped > 0).cumsum()]
+    middle, level = ((np.bincount(piece, v) / np.bincount(piece))[piece] for v in (rows, seconds))
+    rows -= middle
+    slopes = np.bincount(piece, rows * (seconds - level)) / np.bincount(piece, rows**2).clip(
+        min=1e-9
+    )
+    return level + slopes[piece] * rows

@@ -11,6 +11,7 @@ import numpy as np
 
 from eegtorch._runtime.text import (
     COMMENT,
+    SUMMARY_ROW,
     cells,
     clock,
     is_missing,
@@ -23,6 +24,7 @@ from eegtorch.errors import InputError
 _HEAD = 400  # lines from which the layout is told
 _BLOCK = 2**18  # cells parsed at once
 _WIDEST = 2048  # columns; a wider table has a channel in each row
+_OVERFLOW = re.compile("#{3,}")  # a spreadsheet's number that was too wide for its column
 _BARE = re.compile(r"\s*[+-]?\d+(,\d+)?\s*")
 _THOUSANDS = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+") for mark in ".,"}
 
@@ -34,17 +36,19 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_data(row: Sequence[str]) -> bool:
-    present = [cell for cell in row[:64] if not is_missing(cell)]
+    present = [cell for cell in row[:64] if not is_missing(cell) and not _OVERFLOW.fullmatch(cell)]
     return (
-        2 * sum(map(_is_value, present)) >= len(present) and any(row) and not COMMENT.match(row[0])
+        2 * sum(map(_is_value, present)) >= len(present)
+        and any(row)
+        and (_OVERFLOW.fullmatch(row[0]) is not None or not COMMENT.match(row[0]))
     )
 
 
 def _delimiter(lines: Sequence[str]) -> str:
     """Of lines that hold data."""
-    for mark in "\t;|":
+    for mark in ("\t", ";", "|", '","'):
         if 2 * sum(mark in line.strip() for line in lines) > len(lines):
-            return mark
+            return mark.strip('"')
     commas = any("," in line for line in lines)
     spaced = all(
         _is_value(cell) or is_missing(cell) for line in lines for cell in cells(line, " ")[:64]
@@ -68,7 +72,7 @@ class Columns:
     """
 
     def __init__(self, file: Path) -> None:
-        self._mark = " "
+        self._mark, self._ragged = " ", False
         self._file, self._lines = file, numbered_lines(file)
         head = self._head()
         if len(cells(head[-1][1], self._mark)) > _WIDEST:
@@ -166,9 +170,13 @@ class Columns:
         return 10 * sum(not math.isnan(number(cell)) for cell in present) >= len(present)
 
     def blocks(
-        self, numeric: Sequence[int], textual: Sequence[int]
+        self, numeric: Sequence[int], textual: Sequence[int], *, ragged: bool = False
     ) -> Iterator[tuple[np.ndarray, list[list[str]]]]:
-        """Read on, once: the numbers, ``(row, column)``, and the cells of each other column."""
+        """Read on, once: the numbers, ``(row, column)``, and the cells of each other column.
+
+        With ``ragged`` a row may lack any of its last cells.
+        """
+        self._ragged = ragged
         lines = itertools.chain(self._start, self._lines)
         header = self.heading[-1:]
         rest = (
@@ -180,6 +188,8 @@ class Columns:
         block = list(itertools.islice(rest, size))
         while block:
             following = list(itertools.islice(rest, size))
+            while not following and len(block) > 1 and SUMMARY_ROW.match(block[-1][1]):
+                block.pop()
             if (
                 not following
                 and len(block) > 1
@@ -198,6 +208,9 @@ class Columns:
         texts = [line for _, line in block]
         mark = None if self._mark == " " else self._mark
         widths = {len(line.split()) if mark is None else line.count(mark) + 1 for line in texts}
+        if mark and max(numeric) < min(widths) <= max(widths) <= len(self.names):
+            texts = [line + mark * (len(self.names) - 1 - line.count(mark)) for line in texts]
+            widths = {len(self.names)}  # some programs leave a row's last, empty cells out
         if widths == {len(self.names)} and not any('"' in line for line in texts):
             plain = (
                 texts
@@ -218,7 +231,7 @@ class Columns:
 
     def _row(self, count: int, line: str, last_needed: int) -> list[str]:
         row = cells(line, self._mark)
-        if len(row) <= last_needed or any(row[len(self.names) :]):
+        if (len(row) <= last_needed and not self._ragged) or any(row[len(self.names) :]):
             raise InputError(
                 f"line {count} has {len(row)} cells, where others have {len(self.names)}; mend "
                 f"that line"

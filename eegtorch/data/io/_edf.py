@@ -10,6 +10,7 @@ from eegtorch.data.io._options import ReadOptions
 from eegtorch.errors import InputError
 
 _LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")  # onset, duration, labels
+_LARGEST_RECORD = 2**28  # bytes; a record is read whole
 _MNE_VOLTS = {b"uV": 1e-6, b"\xb5V": 1e-6, b"\x83\xcaV": 1e-6, b"mV": 1e-3}  # any other unit is 1
 
 
@@ -50,6 +51,11 @@ class _Layout:
         self.discontinuous = fixed[192:197].endswith(b"+D")
         self._path, self._width, self._first = path, 2 + (fixed[0] == 255), 256 * (n + 1)
         self._record = self._width * sum(self.sizes)
+        if self._record > _LARGEST_RECORD:
+            raise InputError(
+                f"its header claims records of {self._record:,} bytes, over the limit of 256 MiB; "
+                "export it again with records of a few seconds"
+            )
         self.n_records = (path.stat().st_size - self._first) // self._record
         if not self.n_records:
             raise InputError(
@@ -116,6 +122,12 @@ class Header:
             decode(layout.units[k].replace(b"\x83\xca", b"u")).strip("\0") for k in signals
         ]
         self.applied = [_MNE_VOLTS.get(layout.units[k], 1.0) for k in signals]
+
+    def faster_than(self, signals: list[int]) -> list[str]:
+        """The labels to leave out, or MNE would bring these signals to a higher rate."""
+        most = max(self.sizes[k] for k in signals)
+        faster = (label for label, n in zip(self.labels, self.sizes, strict=True) if n > most)
+        return [label for label in faster if label.lower() not in ("status", "trigger")]
 
     def slower_than(self, sfreq: float, signals: list[int]) -> bool:
         """Whether any of these has a lower rate."""

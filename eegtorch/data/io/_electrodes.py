@@ -8,7 +8,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from eegtorch._runtime.text import is_missing, number
+from eegtorch._runtime.text import SUMMARY_ROW, is_missing, number
 from eegtorch.core.channels import standard_name
 from eegtorch.core.checks import check_choice
 from eegtorch.data.io._tables import rows_with_units
@@ -43,6 +43,7 @@ def read_electrodes(path: str | os.PathLike[str], *, unit: str | None = None) ->
     key = next((name for name in _NAME if rows and name in rows[0]), None)
     if key is None or not {*"xyz"} <= rows[0].keys():
         raise InputError(f"{path} must have rows under the columns name, x, y and z; add them")
+    rows = [row for row in rows if row[key][0] and not SUMMARY_ROW.match(row[key][0])] or rows
     cells = [[row[axis][0] for axis in "xyz"] for row in rows]
     if odd := [
         c for row in cells for c in row if not math.isfinite(number(c)) and not is_missing(c)

@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from eegtorch._runtime.text import clock, is_missing, number, since
-from eegtorch.data._recording import Event
+from eegtorch.data._recording import Event, Label
 from eegtorch.data.io._edf import read_annotations
 from eegtorch.data.io._paths import naming_file_in_errors, suffix
 from eegtorch.data.io._tables import rows_with_units
@@ -32,24 +32,38 @@ def read_events(path: str | os.PathLike[str], *, start: datetime | None = None) 
 
     Args:
         path: A table needs ``onset``, and a label under ``trial_type``, ``eventType``, ``label``,
-            ``description`` or ``value``; ``duration`` or ``end`` is optional.
+            ``description`` or ``value``; ``duration`` or ``end`` is optional. If every row has
+            one ``trial_type``, the ``value`` is the label.
         start: When the recording began, for onsets that are clock times. They may pass midnight.
     """
     path = Path(path)
     if suffix(path) in (".edf", ".bdf") and path.is_file():
         with naming_file_in_errors(path):
             return sorted(read_annotations(path))
-    return sorted(event for event, _ in table_events(path, start))
+    return sorted(event for event, _ in table_events(path, start, by_value=True))
 
 
-def table_events(path: Path, start: datetime | None) -> list[tuple[Event, bool]]:
-    """Each event, and whether its duration was given."""
+def table_events(
+    path: Path, start: datetime | None, *, by_value: bool = False
+) -> list[tuple[Event, bool]]:
+    """Each event, and whether its duration was given.
+
+    With ``by_value`` an event also answers to BIDS's ``value`` and to ``trial_type/value``. It is
+    called by its value if all have one type, which then tells nothing.
+    """
     origin, found = clock(f"{start:%H:%M:%S.%f}") if start else None, []
-    for row in rows_with_units(path, *_ONSET):
+    rows = rows_with_units(path, *_ONSET)
+    types, values = ({row.get(k, ("",))[0] for row in rows} for k in ("trial_type", "value"))
+    for row in rows:
         shown = {name: cell for name, (cell, _) in row.items()}
         label = next((shown[k] for k in _LABEL if not is_missing(shown.get(k, ""))), None)
         if label is None and shown.keys().isdisjoint(_LABEL):
             raise InputError(f"{path} has no eventType, trial_type or label column; add one")
+        value = shown.get("value", "")
+        if by_value and label is not None and label != value and not is_missing(value):
+            names = label, value, f"{label}/{value}"
+            label = Label(value if types == {label} and len(values) > 1 else label)
+            label.others = names
         onset = _seconds(path, next(row[k] for k in _ONSET if k in row), origin)
         duration = _seconds(path, row.get("duration", ("", "")), 0.0)
         if end := next(

@@ -1,6 +1,7 @@
 """A recording of numbers that are held in an array, as text and array files give them."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -13,6 +14,10 @@ from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._recording import Event
 from eegtorch.data.io._options import ReadOptions
 
+CLASS_NAME = re.compile(
+    r"y|(\w*[ _.-])?(label|class|target|state|stage|condition|category)(s|es)?([ _]?(id|code))?",
+    re.IGNORECASE,
+)
 _SAMPLED = 2**15
 
 
@@ -47,12 +52,18 @@ def recording_of_array(
     )
 
 
-def marker_events(column: np.ndarray, sfreq: float) -> Iterator[Event]:
-    """An event wherever a marker begins. One that is held over several samples has a duration."""
+def marker_events(column: np.ndarray, sfreq: float, name: str = "") -> Iterator[Event]:
+    """An event wherever a marker begins. One that is held over several samples has a duration.
+
+    In a column whose ``name`` says that it holds classes, 0 is one, unless it only parts pulses.
+    """
     column = column.astype(str)
     firsts = np.flatnonzero(np.r_[True, column[1:] != column[:-1]]).tolist()
-    for first, end in zip(firsts, [*firsts[1:], len(column)], strict=True):
-        if label := marker_label(str(column[first])):
+    runs = [(a, b, str(column[a])) for a, b in zip(firsts, [*firsts[1:], len(column)], strict=True)]
+    lengths = [end - first for first, end, cell in runs if marker_label(cell)]
+    zero_counts = CLASS_NAME.fullmatch(name) and (not lengths or np.median(lengths) > 1)
+    for first, end, cell in runs:
+        if label := marker_label(cell) or ("0" if zero_counts and number(cell) == 0 else ""):
             yield Event(first / sfreq, (end - first) / sfreq * (end - first > 1), label)
 
 

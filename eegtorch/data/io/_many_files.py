@@ -3,6 +3,10 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from eegtorch._runtime.notices import notify
+from eegtorch.core.channels import channel_key
+from eegtorch.data._channels import NOT_ASKED_FOR, describe_channels
+from eegtorch.data._lazy import LazyRecording
 from eegtorch.data.io._paths import stem
 from eegtorch.errors import InputError
 
@@ -11,7 +15,7 @@ def result_names(files: Iterable[Path], source: Path) -> dict[Path, Path]:
     """For each file, how its results' paths begin, below the output folder."""
     owners: dict[Path, Path] = {}
     for file in files:
-        name = (file.parent.relative_to(source) if source.is_dir() else Path()) / stem(file)
+        name = (file.parent.relative_to(source) if file != source else Path()) / stem(file)
         if (other := owners.setdefault(name, file)) != file:
             raise InputError(
                 f"{other} and {file} would both write the results of {name}; rename one"
@@ -30,6 +34,22 @@ def raise_failures(failures: Sequence[str], n_files: int, output: Path) -> None:
         raise InputError(failures[0])
     if failures:
         raise InputError(
-            f"{len(failures)} of {n_files} recordings could not be used, and the tables of "
+            f"{len(failures)} of {n_files} recordings could not be used, and the results of "
             f"the rest are in {output}:" + "".join(f"\n  {failure}" for failure in failures)
         )
+
+
+class ChannelNotices:
+    """Says which channels a command reads, once for each set of them that it meets."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
+    def say(self, recording: LazyRecording, used: Sequence[str]) -> None:
+        """Of a recording, of which it takes ``used``."""
+        keys = set(map(channel_key, used))
+        unused = (name for name in recording.channels if channel_key(name) not in keys)
+        text = describe_channels(used, recording.left_out | dict.fromkeys(unused, NOT_ASKED_FOR))
+        if text not in self._said:
+            self._said.add(text)
+            notify(f"{Path(recording.name).name}: {text}")

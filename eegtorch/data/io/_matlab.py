@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from eegtorch.data.io._extras import needing_extra
 from eegtorch.data.io._in_memory import check_fits
-from eegtorch.errors import InputError
 
 
 def load_matlab(path: Path) -> dict[str, np.ndarray]:
@@ -16,7 +16,10 @@ def load_matlab(path: Path) -> dict[str, np.ndarray]:
     from scipy import io
 
     if io.matlab.matfile_version(path)[0] == 2:
-        raise InputError("it is in MATLAB's HDF5 format; save it again with save(..., '-v7')")
+        with needing_extra("MATLAB's format 7.3"):
+            from pymatreader import read_mat
+        check_fits(4.0 * path.stat().st_size)  # it may be compressed
+        return dict(_fields(read_mat(path), ""))
     check_fits(sum(8.0 * math.prod(shape) for _, shape, _ in io.whosmat(path)))
     return dict(_fields(io.loadmat(path, simplify_cells=True), ""))
 
@@ -27,6 +30,8 @@ def _fields(struct: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, np.nd
             yield from _fields(value, f"{prefix}{name}.")
         elif name == "chanlocs" and isinstance(value, list):
             yield f"{prefix}channels", np.array([str(place.get("labels", "")) for place in value])
+        elif isinstance(value, list) and value and all(isinstance(item, str) for item in value):
+            yield prefix + name, np.array(value)
         elif not name.startswith("__") and not isinstance(value, list):
             array = np.asarray(value)
             is_text = array.dtype == object and all(isinstance(item, str) for item in array.flat)

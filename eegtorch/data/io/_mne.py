@@ -4,13 +4,10 @@ import contextlib
 import logging
 import math
 import re
-import tempfile
 import warnings
-import weakref
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from shutil import rmtree
 from typing import Any
 
 import numpy as np
@@ -18,39 +15,43 @@ import torch
 
 from eegtorch._runtime.capacity import check_memory
 from eegtorch._runtime.text import decode, read_lines
-from eegtorch.data._channels import choose_channels, is_eeg
+from eegtorch.data._channels import Selection, Verdict, names_another_sensor
 from eegtorch.data._gaps import shifted_past_gaps, with_gaps, with_joins
-from eegtorch.data._lazy import LazyRecording
+from eegtorch.data._lazy import SKIP, LazyRecording
 from eegtorch.data._recording import Event, Recording
+from eegtorch.data.io._bci2000 import calibration
 from eegtorch.data.io._edf import Header, read_annotations
-from eegtorch.data.io._options import ReadOptions, volts
-from eegtorch.data.io._paths import naming_file_in_errors, stem, suffix
+from eegtorch.data.io._formats import Format, format_of
+from eegtorch.data.io._marked_bad import with_bad_channels_handled
+from eegtorch.data.io._mne_opening import open_raw
+from eegtorch.data.io._options import EEG_KINDS, ReadOptions, volts
+from eegtorch.data.io._paths import naming_file_in_errors, suffix
+from eegtorch.data.io._triggers import MARKER_LINE, trigger_events
 from eegtorch.errors import InputError
 
-_READERS = {
-    ".edf": "read_raw_edf",
-    ".bdf": "read_raw_bdf",
-    ".gdf": "read_raw_gdf",
-    ".vhdr": "read_raw_brainvision",
-    ".set": "read_raw_eeglab",
-    ".fif": "read_raw_fif",
-    ".fif.gz": "read_raw_fif",
-}
 _BLOCK = 2**15  # samples read at once, so that MNE's float64 copy stays small
 _JOINS = re.compile(r"New Segment/.*|boundary|EDGE boundary")
 
 
 def open_binary(path: Path, options: ReadOptions) -> LazyRecording:
     """Only the header and the events are read now."""
-    header = Header(path, options) if suffix(path) in (".edf", ".bdf") else None
+    if (kind := format_of(path)) is None:
+        raise InputError(
+            "it does not begin as a recording of its extension does; if it is the data of "
+            "BrainVision or Persyst, give the .vhdr or .lay file"
+        )
+    header = Header(path, options) if kind.reader in ("edf", "bdf") else None
     with _quiet_mne() as notices:
-        raw, joins = _raw(path, header, options)
-        picks, channels = _picks(raw, options.channels)
+        rows = [] if header is None else _rows(header, options)
+        raw, joins = open_raw(path, kind, [] if header is None else header.faster_than(rows))
         sfreq = options.rate(float(raw.info["sfreq"]))
         _check_length(path, raw, notices, options)
+        units, applied, offsets = _units(path, kind, raw, header)
+        # Neuroscan gives every channel a place on its screen.
+        picks, channels, left_out = _select(raw, options, units, kind.reader != "cnt")
         raw.get_data(picks, max(0, raw.n_times - math.ceil(sfreq)))
         # MNE would resample each part that is read on its own, and spoil its ends.
-        if (header is not None and header.slower_than(sfreq, _rows(header, options))) or any(
+        if (header is not None and header.slower_than(sfreq, rows)) or any(
             "mixed sampling frequencies" in str(notice.message) for notice in notices
         ):
             check_memory(
@@ -60,13 +61,19 @@ def open_binary(path: Path, options: ReadOptions) -> LazyRecording:
                 "pick channels of one rate",
             )
             raw.load_data()
-        scales = (
-            np.ones(len(picks)) if header is None else _rescale(path, raw, picks, header, options)
-        )
+        stored = raw.get_data(picks, 0, min(raw.n_times, _BLOCK)) / applied[picks, None]
+        stated = [units[k] for k in picks]
+        insist = header is not None and not all(map(volts, stated))
+        scales = options.scales(path, stated, stored, insist=insist) / applied[picks]
+        floors = _lowest_values(raw)[picks] if kind.reader == "gdf" else None
+        lines = dict(zip(raw.ch_names, applied, strict=True))
+        lines = {name: size for name, size in lines.items() if MARKER_LINE.fullmatch(name)}
         breaks = [] if header is None else header.breaks(sfreq)
         # MNE drops the annotations that lie beyond the stored length.
         notes = read_annotations(path) if breaks else _annotations(raw.annotations, raw.first_time)
-        events = sorted({*notes, *shifted_past_gaps(_triggers(raw, path), breaks, sfreq)})
+        # EGI's lines are annotations already, under their names.
+        codes = [] if kind.reader == "egi" else trigger_events(raw, path, lines)
+        events = sorted({*notes, *shifted_past_gaps(codes, breaks, sfreq)})
     if not breaks:
         for notice in notices:
             if str(notice.message).startswith("Omitted"):
@@ -74,7 +81,7 @@ def open_binary(path: Path, options: ReadOptions) -> LazyRecording:
     skips = [
         (round(e.onset * sfreq), round((e.onset + e.duration) * sfreq))
         for e in events
-        if e.label == "BAD_ACQ_SKIP"
+        if e.label == SKIP
     ]
 
     def read(rows: list[int], start: int, stop: int) -> torch.Tensor:
@@ -85,6 +92,10 @@ def open_binary(path: Path, options: ReadOptions) -> LazyRecording:
                 signal[:, first:last] = raw.get_data(
                     [picks[k] for k in rows], start + first, start + last
                 )
+        if floors is not None:
+            signal[signal <= floors[rows, None]] = np.nan
+        if offsets.any():
+            signal -= offsets[picks][rows, None]
         if (scales != 1).any():
             signal *= scales[rows, None]
         for a, b in skips:  # which MNE fills with zeros
@@ -99,6 +110,8 @@ def open_binary(path: Path, options: ReadOptions) -> LazyRecording:
         events=events,
         name=str(path),
         start=raw.info["meas_date"],
+        left_out=left_out,
+        **_marks(raw, picks, channels),
     )
     if breaks:
         return with_gaps(recording, breaks)
@@ -106,87 +119,99 @@ def open_binary(path: Path, options: ReadOptions) -> LazyRecording:
     return with_joins(recording, joins)
 
 
-def from_mne(raw: Any, *, channels: Sequence[str] | None = None) -> Recording:
-    """The EEG of an MNE ``Raw``, or the named channels, with its annotations and triggers."""
-    with _quiet_mne():
-        picks, names = _picks(raw, channels)
-        events = sorted({*_annotations(raw.annotations, raw.first_time), *_triggers(raw, None)})
-        signal = torch.from_numpy(raw.get_data(picks)).float()
-    return Recording(signal, float(raw.info["sfreq"]), names, events)
+def from_mne(
+    raw: Any, *, channels: Sequence[str] | None = None, bad_channels: str = "drop"
+) -> Recording:
+    """The EEG of an MNE ``Raw``, or the named channels, with its annotations and triggers.
+
+    ``bad_channels`` is as for :func:`read_recording`.
+    """
+    return lazy_from_mne(raw, ReadOptions(channels=channels, bad_channels=bad_channels)).load()
 
 
-def _picks(raw: Any, wanted: Sequence[str] | None) -> tuple[list[int], list[str]]:
-    names = _original_names(raw.ch_names)
-    kinds = zip(names, raw.get_channel_types(), strict=True)
-    return choose_channels(
-        names, [kind in ("eeg", "seeg", "ecog") and is_eeg(name) for name, kind in kinds], wanted
+def lazy_from_mne(
+    raw: Any, options: ReadOptions, name: str = "the recording", *, triggers: bool = True
+) -> LazyRecording:
+    """:func:`from_mne`, not yet read."""
+
+    def opened(options: ReadOptions) -> LazyRecording:
+        with _quiet_mne():
+            picks, names, left_out = _select(raw, options, None, True)
+            codes = trigger_events(raw, None, {}) if triggers else []
+
+        def read(rows: list[int], start: int, stop: int) -> torch.Tensor:
+            with _quiet_mne():
+                return torch.from_numpy(raw.get_data([picks[k] for k in rows], start, stop)).float()
+
+        return LazyRecording(
+            _read=read,
+            sfreq=float(raw.info["sfreq"]),
+            channels=names,
+            n_samples=int(raw.n_times),
+            events=sorted({*_annotations(raw.annotations, raw.first_time), *codes}),
+            name=name,
+            left_out=left_out,
+            **_marks(raw, picks, names),
+        )
+
+    return with_bad_channels_handled(opened, options)
+
+
+def _select(raw: Any, options: ReadOptions, units: list[str] | None, placed: bool) -> Selection:
+    """With ``placed``, a channel that has a position is an electrode, whatever it is called."""
+    names, verdicts = _original_names(raw.ch_names), list[Verdict]()
+    for name, kind, record in zip(names, raw.get_channel_types(), raw.info["chs"], strict=True):
+        # A file that has no types gives every channel as EEG, so only the other types are evidence.
+        is_electrode = placed and _has_position(record) and not names_another_sensor(name)
+        verdicts.append((is_electrode or None) if kind in EEG_KINDS else f"of the type {kind}")
+    stop = min(raw.n_times, _BLOCK // 8)
+    return options.select(
+        names, verdicts=verdicts, units=units, sample=lambda rows: raw.get_data(rows, 0, stop)
     )
 
 
+def _has_position(record: dict[str, Any]) -> bool:
+    return bool(np.isfinite(record["loc"][:3]).all() and record["loc"][:3].any())
+
+
 def _rows(header: Header, options: ReadOptions) -> list[int]:
-    eeg = list(map(is_eeg, header.labels))
-    return choose_channels(_original_names(header.labels), eeg, options.channels)[0]
+    """The signals whose rate counts."""
+    return options.select(_original_names(header.labels), units=header.units).rows
 
 
-def _raw(path: Path, header: Header | None, options: ReadOptions) -> tuple[Any, list[int]]:
-    """MNE's recording, and the samples at which epochs were joined to make it."""
-    import mne
-
-    reader = getattr(mne.io, _READERS[suffix(path) or ""])
-    if header is not None:
-        # MNE brings every channel to the highest rate, which need not be the EEG's.
-        most = max(header.sizes[k] for k in _rows(header, options))
-        faster = [label for label, n in zip(header.labels, header.sizes, strict=True) if n > most]
-        exclude = [label for label in faster if label.lower() not in ("status", "trigger")]
-        return reader(path, exclude=exclude, encoding="latin-1"), []
-    if path.name != path.name[: len(stem(path))] + (suffix(path) or ""):
-        return _through_links(path, options)
-    if re.search(r"[-_]epo\.fif", path.name):
-        return _joined(mne.read_epochs(path))
-    try:
-        return reader(path), []
-    except TypeError as error:
-        if suffix(path) != ".set" or "trials" not in str(error):
-            raise
-        return _joined(mne.read_epochs_eeglab(path))
+def _marks(raw: Any, picks: list[int], channels: list[str]) -> dict[str, Any]:
+    """The channels that are marked bad, and the positions that are given."""
+    records = {name: raw.info["chs"][k] for name, k in zip(channels, picks, strict=True)}
+    return {
+        "_bad": [name for name, record in records.items() if record["ch_name"] in raw.info["bads"]],
+        "_positions": {n: r["loc"][:3].tolist() for n, r in records.items() if _has_position(r)},
+    }
 
 
-def _through_links(path: Path, options: ReadOptions) -> tuple[Any, list[int]]:
-    """MNE knows these formats by lower-case extensions only."""
-    folder = tempfile.mkdtemp()
-    for file in path.absolute().parent.iterdir():
-        if file.name.lower().startswith(stem(path).lower()) or file.suffix.lower() in (
-            ".eeg",
-            ".vmrk",
-            ".fdt",
-            ".dat",
-        ):
-            start, end = file.name[: len(stem(file))], file.name[len(stem(file)) :]
-            for name in {file.name, start + end.lower()}:
-                with contextlib.suppress(FileExistsError):
-                    Path(folder, name).symlink_to(file)
-    try:
-        raw, joins = _raw(Path(folder, stem(path) + (suffix(path) or "")), None, options)
-    except BaseException:
-        rmtree(folder)
-        raise
-    weakref.finalize(raw, rmtree, folder, ignore_errors=True)
-    return raw, joins
+def _units(
+    path: Path, kind: Format, raw: Any, header: Header | None
+) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """Of each channel: its stated unit, what MNE has multiplied by, and an offset that it left."""
+    offsets = np.zeros(len(raw.ch_names))
+    if header is not None:  # MNE takes any unit that it does not know for volts
+        present = set(_original_names(raw.ch_names))
+        kept = [k for k, label in enumerate(_original_names(header.labels)) if label in present]
+        return [header.units[k] for k in kept], np.array(header.applied)[kept], offsets
+    if kind.reader == "bci2k":  # MNE gives the amplifier's counts
+        gains, offsets = calibration(path, len(raw.ch_names))
+        return ["uV"] * len(gains), 1 / gains, offsets
+    given = getattr(raw, "_orig_units", None) if kind.reader == "brainvision" else None
+    units = [(given or {}).get(name, "") for name in raw.ch_names]
+    units = [unit if volts(unit) else kind.unit for unit in units]
+    return units, np.array([volts(unit) for unit in units], float), offsets
 
 
-def _joined(epochs: Any) -> tuple[Any, list[int]]:
-    import mne
-
-    size, sfreq = len(epochs.times), epochs.info["sfreq"]
-    # An event must lie in its own stretch of the timeline, even if the epoch does not hold it.
-    before, after = max(0, round(epochs.tmin * sfreq)), max(0, round(-epochs.tmax * sfreq))
-    data = np.pad(epochs.get_data(), ((0, 0), (0, 0), (before, after)), constant_values=np.nan)
-    firsts = np.arange(len(data)) * (before + size + after)
-    raw = mne.io.RawArray(np.concatenate(data, 1), epochs.info)
-    labels = {code: label for label, code in epochs.event_id.items()}
-    onsets = (firsts + before - round(epochs.tmin * sfreq)) / sfreq
-    raw.set_annotations(mne.Annotations(onsets, 0, [labels[code] for code in epochs.events[:, 2]]))
-    return raw, firsts.tolist()
+def _lowest_values(raw: Any) -> np.ndarray:
+    """Of a GDF file, which stores a missing sample as the lowest value: half a step above that."""
+    about = raw._raw_extras[0]
+    return (about["physical_min"] + about["cal"] / 2) * about["units"] + np.where(
+        about["cal"] > 0, 0, -np.inf
+    )
 
 
 def _check_length(
@@ -204,19 +229,6 @@ def _check_length(
             )
 
 
-def _rescale(
-    path: Path, raw: Any, picks: list[int], header: Header, options: ReadOptions
-) -> np.ndarray:
-    """The factors that mend the units which MNE does not know, and takes for volts."""
-    present = set(_original_names(raw.ch_names))
-    kept = [k for k, label in enumerate(_original_names(header.labels)) if label in present]
-    units, applied = [header.units[kept[k]] for k in picks], np.array(header.applied)[kept][picks]
-    if all(map(volts, units)):
-        return np.array([volts(unit) for unit in units]) / applied
-    stored = raw.get_data(picks, 0, min(raw.n_times, _BLOCK)) / applied[:, None]
-    return options.scales(path, units, stored) / applied
-
-
 @contextlib.contextmanager
 def _quiet_mne() -> Iterator[list[warnings.WarningMessage]]:
     """Silence MNE, and collect its warnings. Ours are passed on."""
@@ -231,7 +243,7 @@ def _quiet_mne() -> Iterator[list[warnings.WarningMessage]]:
         finally:
             logger.handlers = handlers
     for notice in caught:
-        if notice.category is UserWarning and notice.filename == __file__:
+        if notice.category is UserWarning and Path(notice.filename).parent == Path(__file__).parent:
             warnings.warn(notice.message, stacklevel=2)
 
 
@@ -257,28 +269,3 @@ def _annotations(notes: Any, origin: float) -> list[Event]:
         Event(float(a - origin), float(length), _respelt(str(text)).strip())
         for a, length, text in found
     ]
-
-
-def _triggers(raw: Any, path: Path | None) -> list[Event]:
-    import mne
-
-    kinds = raw.get_channel_types()
-    lines = [name for name, kind in zip(raw.ch_names, kinds, strict=True) if kind == "stim"]
-    # These two sum up the single trigger lines of a FIF file.
-    lines = [name for name in lines if name in ("STI101", "STI 014")][:1] or lines
-    starts: list[tuple[int, int]] = []
-    before = np.zeros((len(lines), 1), np.int64)
-    for first in range(0, raw.n_times if lines else 0, 8 * _BLOCK):
-        block = raw.get_data(
-            list(map(raw.ch_names.index, lines)), first, min(first + 8 * _BLOCK, raw.n_times)
-        )
-        codes = np.rint(np.nan_to_num(block)).astype(np.int64)
-        if path and suffix(path) == ".bdf":
-            codes &= 0xFFFF  # BioSemi's upper bits report the amplifier's state
-        changes = np.nonzero((np.diff(codes, prepend=before) != 0) & (codes != 0))
-        starts += zip((first + changes[1]).tolist(), codes[changes].tolist(), strict=True)
-        before = codes[:, -1:]
-    beside = path and path.with_name(re.sub(r"[-_]raw$", "", stem(path)) + "-eve.fif")
-    if beside and beside.is_file():
-        starts += [(sample - raw.first_samp, code) for sample, _, code in mne.read_events(beside)]
-    return [Event(float(sample / raw.info["sfreq"]), 0.0, str(code)) for sample, code in starts]

@@ -1,15 +1,18 @@
 """What a user can say about a file that the file does not."""
 
 import math
+import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from eegtorch.core.channels import check_names
-from eegtorch.core.checks import check_positive
+from eegtorch.core.channels import channel_key, check_names
+from eegtorch.core.checks import check_choice, check_positive
+from eegtorch.data._channels import Selection, Verdict, select_channels
 from eegtorch.errors import InputError
 
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9}
@@ -23,11 +26,25 @@ _SPELLINGS = {
     "s": "",
 }
 _PLAUSIBLE = 3e-7, 5e-3  # volts of typical deviation, from a quiet scalp to an intracranial seizure
+_RATES = 1.0, 200_000.0  # hertz of EEG; a channel that is asked for by name may be slower
+_SLOWEST_NAMED = 0.1
+_OTHER_UNIT = re.compile(
+    r"m?g|m/s.*|%|\W{0,2}[cf]|\w?ohms?|deg.*|hz|bpm|m?s|\w?t|mmhg|cmh2o|\w?pa|l/.*|\w?bar|bool\w*",
+    re.IGNORECASE,
+)
+EEG_KINDS = ("eeg", "seeg", "ecog")
 _STRETCH = 256  # samples, short enough that an amplifier's drift does not count
 
 
 class NoRateError(InputError):
     """The file does not state its sampling rate."""
+
+
+class ChannelRow(NamedTuple):
+    """What a sidecar says of a channel. ``kind`` is in lower case, and empty if it is not given."""
+
+    kind: str
+    is_bad: bool
 
 
 def volts(unit: str) -> float | None:
@@ -47,6 +64,8 @@ class ReadOptions:
     channels: Sequence[str] | None = None
     variable: str | None = None
     allow_truncated: bool = False
+    bad_channels: str = "drop"
+    sidecar: Mapping[str, ChannelRow] | None = None  # BIDS's channels.tsv, by channel_key
 
     def __post_init__(self) -> None:
         """Check the values."""
@@ -56,6 +75,7 @@ class ReadOptions:
             raise InputError(f"unit={self.unit!r} is not known; choose from: V, mV, uV, nV")
         if self.channels is not None:
             check_names("channels", self.channels)
+        check_choice("bad_channels", self.bad_channels, ("drop", "interpolate", "keep"))
 
     def __repr__(self) -> str:
         """Output folders keep this text, so it has a fixed name and omits later defaults."""
@@ -63,13 +83,36 @@ class ReadOptions:
         shown = (f for f in fields(self) if f.name in first or getattr(self, f.name) != f.default)
         return f"Options({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in shown)})"
 
+    def select(
+        self,
+        names: Sequence[str],
+        *,
+        verdicts: Sequence[Verdict] | None = None,
+        units: Sequence[str] | None = None,
+        sample: Callable[[list[int]], np.ndarray] | None = None,
+        earlier_names: Sequence[str] | None = None,
+    ) -> Selection:
+        """The channels to read, by the sidecar, the file's ``verdicts`` and units, and the rest."""
+        found = list(verdicts or [None] * len(names))
+        for k, name in enumerate(names):
+            if (row := (self.sidecar or {}).get(channel_key(name))) and row.kind:
+                found[k] = row.kind in EEG_KINDS or f"{row.kind.upper()} in channels.tsv"
+            elif found[k] is None and units and _OTHER_UNIT.fullmatch(units[k].strip()):
+                found[k] = "not in volts"
+        return select_channels(names, self.channels, found, sample, earlier_names)
+
     def rate(self, stated: float | None, tolerance: float = 1e-4) -> float:
         """The file's rate or the user's, which must agree if there are both."""
         if stated is None:
             if self.sfreq is None:
                 raise NoRateError("it does not state its sampling rate; give it with sfreq")
-            return float(self.sfreq)
-        check_positive("its sampling rate", stated)
+            stated = float(self.sfreq)
+        least = _RATES[0] if self.channels is None else _SLOWEST_NAMED
+        if not least <= stated <= _RATES[1]:
+            raise InputError(
+                f"its sampling rate is {stated:.4g} Hz, outside the limits of {least:g} to "
+                f"{_RATES[1]:,.0f} Hz; check its header or its times, and export it again"
+            )
         if self.sfreq is not None and not math.isclose(self.sfreq, stated, rel_tol=tolerance):
             raise InputError(
                 f"sfreq={self.sfreq:g} contradicts the {stated:g} Hz that it states; leave sfreq "
@@ -77,27 +120,30 @@ class ReadOptions:
             )
         return stated
 
-    def scales(self, path: Path, units: Sequence[str], sample: np.ndarray) -> np.ndarray:
-        """Volts per stored number for each row of ``sample``, by the file, the user or its size."""
+    def scales(
+        self, path: Path, units: Sequence[str], sample: np.ndarray, *, insist: bool = True
+    ) -> np.ndarray:
+        """Volts per stored number for each row of ``sample``, by the file, the user or its size.
+
+        The user's unit replaces a stated one that gives an implausible amplitude. Otherwise one
+        that contradicts the file's is an error with ``insist``, and is passed over without.
+        """
         stated = np.array([volts(unit) or math.nan for unit in units])
         sizes, unknown = _typical(sample), np.isnan(stated)
-        if self.unit is not None:
-            given = volts(self.unit)
-            if not unknown.any() and given not in stated:
-                raise InputError(
-                    f"unit={self.unit} contradicts the {units[0]} that it states; leave unit out"
-                )
-        else:  # volts and microvolts lie too far apart for both to be plausible
+        given = volts(self.unit or "")
+        if given is None:  # volts and microvolts lie too far apart for both to be plausible
             given = 1.0 if _middle(sizes[unknown]) <= _PLAUSIBLE[1] else 1e-6
-        scales = np.where(unknown, given or 1.0, stated)
-        size = _middle(sizes * scales)
-        if size and not _PLAUSIBLE[0] <= size <= _PLAUSIBLE[1]:
-            remedy = (
-                "give its unit with unit=V, mV, uV or nV" if unknown.any() else "check its unit"
+        elif not _is_plausible(_middle(sizes * stated)):
+            unknown[:] = True
+        elif insist and not unknown.any() and given not in stated:
+            raise InputError(
+                f"unit={self.unit} contradicts the {units[0]} that it states; leave unit out"
             )
+        scales = np.where(unknown, given, stated)
+        if not _is_plausible(size := _middle(sizes * scales)):
             warnings.warn(
                 f"{path}: as read, its typical amplitude is {1e6 * size:.3g} uV, which is "
-                f"implausible for EEG; {remedy}",
+                "implausible for EEG; give the unit of its numbers with unit=V, mV, uV or nV",
                 stacklevel=2,
             )
         return scales
@@ -109,6 +155,15 @@ class ReadOptions:
                 f"{claim}; copy it again, or read what is there with allow_truncated=true"
             )
         warnings.warn(f"{path}: {claim}; what is there is read", stacklevel=2)
+
+
+def looks_like_eeg(sample: np.ndarray) -> bool:
+    """Whether ``(channel, time)`` in volts has a plausible amplitude."""
+    return _is_plausible(_middle(_typical(sample)))
+
+
+def _is_plausible(size: float) -> bool:
+    return not size or _PLAUSIBLE[0] <= size <= _PLAUSIBLE[1]
 
 
 def _typical(sample: np.ndarray) -> np.ndarray:

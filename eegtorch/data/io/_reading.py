@@ -3,14 +3,17 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from eegtorch._runtime.text import read_lines
 from eegtorch.data._lazy import LazyRecording
-from eegtorch.data._recording import Recording
+from eegtorch.data._recording import Recording, reopening
 from eegtorch.data.io._arrays import open_array
+from eegtorch.data.io._bids import read_channels, sidecar
 from eegtorch.data.io._events import table_events
+from eegtorch.data.io._marked_bad import with_bad_channels_handled
 from eegtorch.data.io._mne import open_binary
 from eegtorch.data.io._options import NoRateError, ReadOptions
 from eegtorch.data.io._paths import (
@@ -18,11 +21,20 @@ from eegtorch.data.io._paths import (
     FORMATS,
     TEXT,
     events_tables,
+    is_one_recording,
     naming_file_in_errors,
+    stem,
     suffix,
 )
 from eegtorch.data.io._text import open_text
+from eegtorch.data.io._xdf import open_xdf
 from eegtorch.errors import InputError, MissingFileError
+
+_READERS = {
+    **dict.fromkeys(TEXT, open_text),
+    **dict.fromkeys(ARRAYS, open_array),
+    **dict.fromkeys((".xdf", ".xdfz"), open_xdf),
+}
 
 
 def read_recording(
@@ -33,6 +45,7 @@ def read_recording(
     channels: Sequence[str] | None = None,
     variable: str | None = None,
     allow_truncated: bool = False,
+    bad_channels: str = "drop",
 ) -> Recording:
     """Read a file's EEG channels and events; docs/formats.md lists the formats.
 
@@ -44,15 +57,23 @@ def read_recording(
         sfreq: The rate in hertz, for a file that does not state it; otherwise it is checked against
             the file's. :meth:`Recording.resample` changes the rate.
         unit: ``"V"``, ``"mV"``, ``"uV"`` or ``"nV"``, for a file that does not state it. By default
-            volts or microvolts, whichever is plausible, with a warning if neither is.
-        channels: Read these, of whatever kind, such as the EOG, in place of the EEG.
-        variable: The signal's name in a ``.npz`` or ``.mat`` file that has several arrays.
+            volts or microvolts, whichever is plausible, with a warning if neither is. It also
+            replaces a stated unit that gives an implausible amplitude.
+        channels: Read these, of whatever kind, such as the EOG, in place of the EEG. The
+            recording's ``left_out`` says which others there are, and why they were not taken.
+        variable: The signal's name in a ``.npz`` or ``.mat`` file that has several arrays,
+            or the stream's in an XDF file.
         allow_truncated: Read what is there of a file that holds less than its header claims.
+        bad_channels: What becomes of those that the file or BIDS's ``channels.tsv`` marks bad:
+            ``"drop"``, ``"interpolate"`` by spherical splines, or ``"keep"``. The first two warn.
+            One that ``channels`` names is interpolated where it would be dropped.
 
     Returns:
         The recording, in volts and float32.
     """
-    return _open(Path(path), ReadOptions(sfreq, unit, channels, variable, allow_truncated)).load()
+    return _open(
+        Path(path), ReadOptions(sfreq, unit, channels, variable, allow_truncated, bad_channels)
+    ).load()
 
 
 def open_recording(
@@ -63,9 +84,12 @@ def open_recording(
     channels: Sequence[str] | None = None,
     variable: str | None = None,
     allow_truncated: bool = False,
+    bad_channels: str = "drop",
 ) -> LazyRecording:
     """:func:`read_recording`, but samples are read when asked for, where the format allows it."""
-    return _open(Path(path), ReadOptions(sfreq, unit, channels, variable, allow_truncated))
+    return _open(
+        Path(path), ReadOptions(sfreq, unit, channels, variable, allow_truncated, bad_channels)
+    )
 
 
 def open_at(path: Path, sfreq: float | None, options: Mapping[str, Any]) -> LazyRecording:
@@ -79,19 +103,44 @@ def open_at(path: Path, sfreq: float | None, options: Mapping[str, Any]) -> Lazy
 
 
 def _open(path: Path, options: ReadOptions) -> LazyRecording:
-    if not path.is_file():
+    if not is_one_recording(path):
         cause = "is a folder" if path.is_dir() else "does not exist"
         raise MissingFileError(f"{path} {cause}; give the path of a recording")
     if (kind := suffix(path)) is None:
         raise InputError(f"{path} is of no known format; give one of {', '.join(FORMATS)}")
-    reader = open_text if kind in TEXT else open_array if kind in ARRAYS else open_binary
-    with naming_file_in_errors(path):
-        recording = reader(path, options)
-    table = next(filter(Path.is_file, [*events_tables(path), *events_tables(path, ".csv")]), None)
+
+    def opened(options: ReadOptions) -> LazyRecording:
+        with naming_file_in_errors(path):
+            return _READERS.get(kind, open_binary)(path, options)
+
+    beside = path.with_name(f"{stem(path)}_channels.tsv")
+    if listing := (beside if beside.is_file() else sidecar(path, "channels")):
+        options = replace(options, sidecar=read_channels(listing))
+    recording = _with_listed_events(path, with_bad_channels_handled(opened, options))
+    return reopening(recording, partial(_open_channels, path.absolute(), options))
+
+
+def _open_channels(path: Path, options: ReadOptions, channels: Sequence[str]) -> LazyRecording:
+    return _open(path, replace(options, channels=channels))
+
+
+def _with_listed_events(path: Path, recording: LazyRecording) -> LazyRecording:
+    tables = filter(Path.is_file, [*events_tables(path), *events_tables(path, ".csv")])
+    table = next(tables, None) or sidecar(path, "events")
     # SzCORE's tables hold seizures, and may be a model's own detections.
     if table is None or "eventtype" in " ".join(read_lines(table)[:20]).lower():
         return recording
-    listed = [event for event, _ in table_events(table, recording.start) if event.label]
-    labels = {event.label for event in listed}
-    own = [event for event in recording.events if event.label not in labels]
+    listed = [
+        event for event, _ in table_events(table, recording.start, by_value=True) if event.label
+    ]
+    labels = {name for e in listed for name in (e.label, *getattr(e.label, "others", ())[:1])}
+    # A trigger that the table repeats as a value would otherwise give the same trial twice.
+    repeated = {
+        (round(e.onset, 2), name) for e in listed for name in getattr(e.label, "others", ())
+    }
+    own = [
+        e
+        for e in recording.events
+        if e.label not in labels and (round(e.onset, 2), e.label) not in repeated
+    ]
     return replace(recording, events=sorted(own + listed))

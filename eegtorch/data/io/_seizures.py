@@ -1,13 +1,15 @@
 """Find a recording's seizures in the files that corpora put beside it."""
 
+import math
 import re
 import unicodedata
 import warnings
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 
-from eegtorch._runtime.text import number, read_lines, since
+from eegtorch._runtime.text import number, numbered_lines, read_lines, read_table, since
 from eegtorch.core.events import Span, merged
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data.io._events import table_events
@@ -17,6 +19,8 @@ from eegtorch.errors import InputError
 
 _SEIZURE = re.compile(r"sz([_-].*)?|\w\wsz|seiz|seizures?([ _-]?\d+|_.*)?|ictal", re.IGNORECASE)
 _DOUBTFUL = re.compile(r"(?!no|pre|post|inter).*(sz|seiz|ictal)", re.IGNORECASE)
+# Wrong times in Siena's lists, as SzCORE's converter corrects them. This end is an hour late.
+_ERRATA = {("pn00-3", "19.29.29"): "18.29.29"}
 _ENTRY = re.compile(
     r"\s*(file\s*name|number of seizures|.*?(?:start|end)\s*time)[^:]*:\s*(.*)", re.IGNORECASE
 )
@@ -25,8 +29,9 @@ _ENTRY = re.compile(
 def read_seizures(path: str | Path, recording: LazyRecording | None = None) -> list[Span] | None:
     """The ``(start, end)`` of a recording's seizures in seconds, or None if it has no labels.
 
-    The first of these is used: a SzCORE or BIDS ``_events.tsv`` beside it; a CHB-MIT
-    ``-summary.txt`` or a Siena ``Seizures-list`` in its folder; seizures among its own annotations.
+    The first of these is used: a SzCORE or BIDS ``_events.tsv`` beside it; TUSZ's
+    ``.csv_bi`` or ``.tse_bi``; a CHB-MIT ``-summary.txt`` or a Siena ``Seizures-list`` in its
+    folder; seizures among its own annotations.
     A seizure that runs past the end is cut there, with a warning.
 
     Args:
@@ -74,6 +79,9 @@ def _sources(
     for table in events_tables(path):
         if table.is_file() and table.resolve() != ignored:
             yield table, read_events_table(table, recording.start)
+    for extension in (".csv_bi", ".tse_bi", ".csv", ".tse"):
+        if (file := path.with_suffix(extension)) != path and file.is_file():
+            yield file, _from_tusz(file)
     for file in sorted(path.parent.glob("[!.]*.[tT][xX][tT]")):
         if file.stem.lower().endswith("-summary"):
             yield file, _from_summary(file, path)
@@ -81,6 +89,30 @@ def _sources(
             yield file, _from_list(file, path, recording)
     marked = [e for e in recording.events if _SEIZURE.fullmatch(e.label) and e.duration > 0]
     yield path, [(e.onset, e.onset + e.duration) for e in marked] or None
+
+
+def _from_tusz(file: Path) -> list[Span] | None:
+    """A seizure on any channel counts. None for a ``.csv`` file that is something else."""
+    lines = (line for _, line in islice(numbered_lines(file), 32))
+    if file.suffix == ".csv" and not any("stop_time" in line.lower() for line in lines):
+        return None
+    if file.suffix.startswith(".tse"):
+        rows = [line.split()[:3] for line in read_lines(file) if not re.match(r"version|#", line)]
+    else:
+        table = read_table(file, "start_time")
+        rows = [[row.get(key, "") for key in ("start_time", "stop_time", "label")] for row in table]
+    spans = []
+    for row in rows:
+        start, end = map(number, [*row, ""][:2])
+        if len(row) < 3 or not row[2] or not math.isfinite(start + end):
+            raise InputError(
+                f"{file} has a row without a start, a stop and a label: {row}; mend it"
+            )
+        if _SEIZURE.fullmatch(row[2]):
+            spans.append((start, end))
+        elif _DOUBTFUL.match(row[2]):
+            raise InputError(f"{file} has the label {row[2]!r}; write seiz or bckg")
+    return spans
 
 
 def _entries(file: Path) -> dict[str, list[tuple[str, str]]]:
@@ -127,7 +159,8 @@ def _from_summary(file: Path, path: Path) -> list[Span] | None:
 
 
 def _from_list(file: Path, path: Path, recording: LazyRecording) -> list[Span] | None:
-    entries = _entries(file).get(_file_key(path.name), [])
+    name = _file_key(path.name)
+    entries = [(key, _ERRATA.get((name, text), text)) for key, text in _entries(file).get(name, [])]
     if not (times := [(_clock(a, file), _clock(b, file)) for a, b in _times(entries, file, path)]):
         return None
     # The header comes first: the list's own start is three hours out for PN14-3.

@@ -1,55 +1,32 @@
-"""Signals in text files: muse-lsl and OpenBCI exports, and plain tables."""
+"""Signals in text files: plain tables, and the exports of acquisition programs."""
 
-import math
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from eegtorch._runtime.capacity import check_memory
-from eegtorch._runtime.text import clock, is_missing, number, split_unit
-from eegtorch.data._channels import choose_channels, is_eeg
+from eegtorch._runtime.text import clock, number
 from eegtorch.data._gaps import shifted_past_gaps, with_gaps
 from eegtorch.data._lazy import LazyRecording
+from eegtorch.data._recording import Event
 from eegtorch.data.io import _clocks
 from eegtorch.data.io._columns import Columns
 from eegtorch.data.io._in_memory import marker_events, recording_of_array
-from eegtorch.data.io._options import ReadOptions, volts
+from eegtorch.data.io._options import ReadOptions
+from eegtorch.data.io._roles import Roles, find_roles, first_values, may_hold_classes
 from eegtorch.errors import InputError
 
-_TIME = re.compile(
-    r"t|(\w*[ _])?time(s|[ _]?stamps?)?(:.*)?|seconds?|secs?|ms|date[ _]?time|clock|elapsed", re.I
-)
-_COUNTER = re.compile(
-    r"|unnamed.*|#|n|no\.?|id|row|index|(eeg\W)?count(er)?"
-    r"|(sample|pack\w*|frame)s?[ _]?(index|num\w*|no|id|count\w*)?",
-    re.I,
-)
-_MARKER = re.compile(
-    r"(mark|trig|stim|event|annot|label|class)\w*( channel| id| code)?|sti ?\d*|status", re.I
-)
-_OTHER = re.compile(
-    r"epoch|trial|subject|session|run|condition|date|duration|onset|sfreq|fs|[xyz]", re.I
-)
+_MOST_CLASSES = 32
 _RATE = re.compile(
-    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|sfreq|\bfs\b|srate)"
-    r"\W{0,3}(?:hz)?\W*?(\d+(?:[.,]\d+)?)\s*(khz)?",
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|sfreq|\bfs\b|srate|^\W?time(?=:[\d.]+hz))"
+    r"\W{0,3}(?:hz|eeg_)?\W*?(\d+(?:[.,]\d+)?)\s*(khz)?",
     re.I,
 )
-_UNIT = re.compile(r"(?:\bunits?\W+|\bin )(\w?v\b|\w*volts?)", re.I)
-
-
-class _Roles(NamedTuple):
-    names: list[str]
-    units: list[str]
-    eeg: list[bool]
-    time: int | None
-    counter: int | None
-    markers: list[int]
 
 
 def open_text(path: Path, options: ReadOptions) -> LazyRecording:
@@ -58,16 +35,30 @@ def open_text(path: Path, options: ReadOptions) -> LazyRecording:
         path.stat().st_size, torch.device("cpu"), "reading it", "split it, or convert it to EDF"
     )
     table = Columns(path)
-    roles = _roles(table)
-    rows, channels = choose_channels(roles.names, roles.eeg, options.channels)
-    stated = _stated_rate(table)
+    roles = find_roles(table)
+    rows, channels, left_out = options.select(
+        roles.names,
+        verdicts=roles.verdicts,
+        units=roles.units,
+        sample=lambda rows: first_values(table)[rows],
+        earlier_names=roles.written,
+    )
+    device, stated = roles.device, _stated_rate(table)
     if roles.time is None:
+        stated = stated or (None if options.sfreq or len(device.rates) != 1 else device.rates[0])
         options.rate(stated)  # before the slow part
+    perhaps = may_hold_classes(table, roles, rows)
+    lower = [name.lower() for name in roles.written]
+    own_times = [lower.index(name.lower()) for name in device.event_times]
     clocks = [k for k in (roles.time, roles.counter) if k is not None and table.is_numeric(k)]
-    texts = [k for k in (roles.time, *roles.markers) if k is not None and k not in clocks]
+    texts = [
+        k
+        for k in (roles.time, *roles.markers, *perhaps, *own_times)
+        if k is not None and k not in clocks
+    ]
     signals, timing = [], []
     strings: list[list[np.ndarray]] = [[] for _ in texts]
-    for values, found in table.blocks([*rows, *clocks], texts):
+    for values, found in table.blocks([*rows, *clocks], texts, ragged=device.has_event_rows):
         with np.errstate(over="ignore"):
             signals.append(values[:, : len(rows)].T.astype(np.float32))
         timing.append(values[:, len(rows) :].T.copy())
@@ -82,6 +73,17 @@ def open_text(path: Path, options: ReadOptions) -> LazyRecording:
             clocks + texts, [*np.concatenate(timing, 1), *map(np.concatenate, strings)], strict=True
         )
     )
+    if device.has_event_rows:
+        is_sample = ~np.isnan(signal).all(0)
+        places = is_sample.cumsum() - is_sample
+        notes = [
+            (places[row], str(columns[k][row]))
+            for k in roles.markers
+            for row in np.flatnonzero(columns[k] != "")
+        ]
+        signal, columns = signal[:, is_sample], {k: v[is_sample] for k, v in columns.items()}
+        if not is_sample.any():
+            raise InputError("it holds events and no samples; record it again with raw EEG")
 
     seconds = None
     if roles.time in texts:
@@ -91,16 +93,49 @@ def open_text(path: Path, options: ReadOptions) -> LazyRecording:
             columns[roles.time], roles.units[roles.time], stated or options.sfreq
         )
     counted = None if roles.counter is None else _clocks.dropped_by_counter(columns[roles.counter])
-    sfreq, dropped = _timing(seconds, counted, stated, options)
+    sfreq, dropped = _timing(seconds, counted, stated, options, device.rates)
     breaks = [(row + 1, int(dropped[row])) for row in np.flatnonzero(dropped).tolist()]
-    events = sorted(e for k in roles.markers for e in marker_events(columns[k], sfreq))
+    if device.has_event_rows:
+        events = [Event(float(place / sfreq), 0.0, label) for place, label in notes]
+    elif own_times:
+        codes, dates, durations = (columns[k] for k in (roles.markers[0], *own_times))
+        events = list(_timed_events(codes, dates, durations, float(columns[0][0])))
+    else:
+        events = [
+            e for k in roles.markers for e in marker_events(columns[k], sfreq, roles.written[k])
+        ]
+    events += [e for k in perhaps for e in _classes(columns[k], sfreq)]
+    events = sorted(events if own_times else shifted_past_gaps(events, breaks, sfreq))
     recording = recording_of_array(
         path, signal, sfreq, channels, [roles.units[k] for k in rows], options
     )
     start = _start(table, roles)
-    return with_gaps(
-        replace(recording, events=shifted_past_gaps(events, breaks, sfreq), start=start), breaks
-    )
+    return with_gaps(replace(recording, events=events, start=start, left_out=left_out), breaks)
+
+
+def _classes(column: np.ndarray, sfreq: float) -> list[Event]:
+    """The spans of a column that holds a few values, each for a while; else none."""
+    n_runs = 1 + int((column[1:] != column[:-1]).sum())
+    is_held = 1 < len(set(column.tolist())) <= _MOST_CLASSES and len(column) > 10 * n_runs
+    return list(marker_events(column, sfreq, "class")) if is_held else []
+
+
+def _timed_events(
+    labels: np.ndarray, times: np.ndarray, durations: np.ndarray, origin: float
+) -> Iterator[Event]:
+    """From cells that may each list several, parted by colons."""
+    for row in np.flatnonzero(labels != ""):
+        codes, starts, lengths = (
+            str(cells[row]).split(":") for cells in (labels, times, durations)
+        )
+        spans = [
+            (number(a) - origin, number(b or "0")) for a, b in zip(starts, lengths, strict=False)
+        ]
+        if len(spans) != len(codes) or not np.isfinite(spans).all():
+            raise InputError(
+                f"its events {labels[row]} have not a date and a duration each; mend them"
+            )
+        yield from (Event(*span, code) for span, code in zip(spans, codes, strict=True))
 
 
 def _timing(
@@ -108,6 +143,7 @@ def _timing(
     counted: np.ndarray | None,
     stated: float | None,
     options: ReadOptions,
+    nominal: Sequence[float],
 ) -> tuple[float, np.ndarray]:
     """The rate, and the samples missing after each row."""
     if seconds is None:
@@ -117,7 +153,9 @@ def _timing(
         dropped = np.where(dropped > counted + 128, dropped, counted)
     if stated is not None:
         return options.rate(stated), dropped
-    measured = options.rate(_clocks.measured_rate(seconds, dropped), tolerance=0.02)
+    measured = _clocks.measured_rate(seconds, dropped)
+    measured = next((rate for rate in nominal if abs(measured / rate - 1) < 0.02), measured)
+    measured = options.rate(measured, tolerance=0.02)
     return float(options.sfreq or measured), dropped
 
 
@@ -132,76 +170,10 @@ def _stated_rate(table: Columns) -> float | None:
     return None if match is None else number(match[1]) * (1000 if match[2] else 1)
 
 
-def _start(table: Columns, roles: _Roles) -> datetime | None:
+def _start(table: Columns, roles: Roles) -> datetime | None:
     if roles.time is None or table.is_numeric(roles.time):
         return None
     try:
         return datetime.fromisoformat(table.sample[0][roles.time])
     except ValueError:
         return None
-
-
-def _roles(table: Columns) -> _Roles:
-    heading, width = "\n".join(table.heading), len(table.names)
-    names, units = (list(part) for part in zip(*map(split_unit, table.names), strict=True))
-    shared = match[1] if (match := _UNIT.search(heading)) else ""
-    units = [own or below for own, below in zip(units, table.units, strict=True)]
-    empty = [all(is_missing(row[k]) for row in table.sample) for k in range(width)]
-    n_board = _openbci_channels(heading, width) if "openbci" in heading.lower() else None
-    if not any(names):
-        names = _guess_names(table, n_board, empty)
-    eeg = [
-        (table.is_numeric(k) or volts(units[k]) is not None)
-        and is_eeg(name)
-        and not any(kind.fullmatch(name) for kind in (_TIME, _COUNTER, _MARKER, _OTHER))
-        and (
-            not units[k]
-            or volts(units[k]) is not None
-            or not re.fullmatch(r"m?g|m/s.*|%|\W?c|\w?ohms?|deg.*|hz|bpm|m?s", units[k], re.I)
-        )
-        for k, name in enumerate(names)
-    ]
-    if n_board is not None:
-        eeg, shared = [1 <= k <= n_board for k in range(width)], "uV"
-    elif names[0].lower() == "timestamps" and {"TP9", "AF7"} <= {name.upper() for name in names}:
-        shared = "uV"  # muse-lsl
-
-    def find(kind: re.Pattern[str]) -> list[int]:
-        return [k for k, name in enumerate(names) if kind.fullmatch(name)]
-
-    times = sorted((k for k in find(_TIME) if not empty[k]), key=lambda k: not table.is_numeric(k))
-    counters = [k for k in find(_COUNTER) if table.is_numeric(k) and not empty[k]]
-    units = [unit or (shared if k not in times else names[k]) for k, unit in enumerate(units)]
-    return _Roles(
-        names, units, eeg, next(iter(times), None), next(iter(counters), None), find(_MARKER)
-    )
-
-
-def _openbci_channels(heading: str, width: int) -> int:
-    if match := re.search(r"number of channels\W+(\d+)", heading, re.I):
-        return int(match[1])
-    if width < 5:
-        raise InputError(f"it has {width} columns, too few for an OpenBCI export; export it again")
-    return max(n for n in (4, 8, 16) if n <= max(4, width - 4))  # index and three accelerations
-
-
-def _guess_names(table: Columns, n_board: int | None, empty: list[bool]) -> list[str]:
-    """Without a header, a first column that only ever rises is a time or a counter."""
-    width = len(table.names)
-    names = ["-" if empty[k] and k == width - 1 else "" for k in range(width)]
-    for k in range(width):
-        if not math.isnan(clock(table.sample[0][k])):
-            names[k] = "time"
-        elif n_board is not None and k > n_board:
-            names[k] = "time" if number(table.sample[0][k]) > 1e11 else "other"
-    first = np.array([number(row[0]) for row in table.sample])
-    if n_board is not None or (
-        width > 1
-        and _clocks.dropped_by_counter(first) is not None
-        and np.median(np.diff(first)) == 1
-    ):
-        names[0] = "index"
-    elif width > 1 and len(first) > 15 and (np.diff(first) >= 0).all() and first[-1] > first[0]:
-        names[0] = "time"
-    count = iter(range(1, width + 1))
-    return [name or ("EEG" if names.count("") == 1 else f"ch{next(count)}") for name in names]

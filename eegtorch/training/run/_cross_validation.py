@@ -24,7 +24,7 @@ from eegtorch.training.report._page import describe_model, render_report
 from eegtorch.training.run._detection import score_detections
 from eegtorch.training.run._output import Output
 from eegtorch.training.run._paradigms import check_report, paradigm_metrics
-from eegtorch.training.run._plan import Group, load_trials, plan
+from eegtorch.training.run._plan import Group, announce, load_trials, plan
 from eegtorch.training.run._scores import FoldResult, summarize, versions
 from eegtorch.training.run._settings import Settings
 
@@ -44,6 +44,7 @@ def _run(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
     groups = plan(trials, settings)
     check_report(trials, settings)
     output.begin(digest)
+    announce(trials)
 
     results, sections = [], []
     total = sum(len(group.folds) + 1 for group in groups)
@@ -58,6 +59,8 @@ def _run(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
 
     metrics = summarize(results, trials) | {
         "classes": list(trials.classes),
+        "channels": list(trials.channels),
+        "channels_left_out": dict(trials.left_out),
         "simulated": trials.simulated,
         "shuffled_labels": settings.shuffle_labels,
         "seed": settings.seed,

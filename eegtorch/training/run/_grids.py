@@ -7,8 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from eegtorch._runtime.config import compose, escape, expand_grid, resolved, typed
+from eegtorch._runtime.config import compose, escape, resolved, typed
 from eegtorch._runtime.files import write_text
+from eegtorch._runtime.overrides import expand_grid
 from eegtorch._runtime.tables import table
 from eegtorch.errors import InputError
 from eegtorch.launch.internal import Outcome, launch, runs_here

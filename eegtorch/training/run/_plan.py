@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eegtorch._runtime.notices import notify
 from eegtorch.data import Fold, Trials
-from eegtorch.data.internal import validation_split
+from eegtorch.data.internal import describe_channels, describe_subjects, validation_split
 from eegtorch.errors import InputError
 from eegtorch.inference.internal import check_classes
 from eegtorch.models import load, save
@@ -95,6 +96,13 @@ def plan(trials: Trials, settings: Settings) -> list[Group]:
         raise InputError(f"{count} subjects would share the folder {folder}; rename all but one")
     _try_model(trials[groups[0].members], settings)
     return groups
+
+
+def announce(trials: Trials) -> None:
+    """Say whom and what was read, once the checks have passed and before the long work."""
+    recordings = dict.fromkeys(zip(trials.subject.tolist(), trials.run.tolist(), strict=True))
+    notify(describe_subjects(subject for subject, _ in recordings))
+    notify(describe_channels(trials.channels, dict(trials.left_out)))
 
 
 def _check_classes(trials: Trials, what: str) -> None:

@@ -128,8 +128,8 @@ def test_the_published_annotation_files(recordings, tmp_path):
     ) == [(2996, 3036)]
     assert len(seizures("szcore_events.tsv", "szcore.edf", 3600)) == 3
     assert seizures("Seizures-list-PN00.txt", "PN00-1.edf", 2625) == [(1143, 1213)]
-    with pytest.warns(UserWarning, match="cut at the end"):  # the list's end is an hour late
-        assert seizures("Seizures-list-PN00.txt", "PN00-3.edf", 2509) == [(765, 2509)]
+    with pytest.warns(UserWarning, match="cut at the end"):
+        assert seizures("Seizures-list-PN00.txt", "PN00-1.edf", 1200) == [(1143, 1200)]
 
 
 def test_the_slips_of_sienas_lists(tmp_path):

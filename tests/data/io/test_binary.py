@@ -1,5 +1,6 @@
 """Arrays and binary recordings that are not as clean as a fixture."""
 
+import contextlib
 import random
 import zipfile
 from dataclasses import replace
@@ -126,7 +127,10 @@ def test_edf_units_and_latin_1(unit, factor, tmp_path):
         (b"C4  ", b"R\xe9f "),
         (b"X X X X      ", b"X X X M\xfcller "),
     )
-    found = data.read_recording(patched(write_edf(tmp_path / "a.edf", CLEAN), *changes))
+    with (
+        contextlib.nullcontext() if factor == 1 else pytest.warns(UserWarning, match="implausible")
+    ):
+        found = data.read_recording(patched(write_edf(tmp_path / "a.edf", CLEAN), *changes))
     assert_near(found.signal, factor * X, 1e-4)
     assert (found.channels, found.events[1].label) == (["C3", "Réf"], "étés")
 
@@ -152,7 +156,8 @@ def test_a_faster_sensor_does_not_change_the_eeg_and_can_be_asked_for(tmp_path):
 
 
 def test_parts_of_a_file_with_mixed_rates_equal_the_whole(recordings):
-    recording = data.open_recording(recordings / "formats/edf/test_uneven_samp.edf")
+    with pytest.warns(UserWarning, match="implausible"):  # it is a signal generator's, in volts
+        recording = data.open_recording(recordings / "formats/edf/test_uneven_samp.edf")
     assert recording.read(10, 300).equal(recording.load().signal[:, 10:300])
 
 

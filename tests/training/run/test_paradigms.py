@@ -46,6 +46,7 @@ def test_p300_on_real_files(recordings, tmp_path):
 @pytest.mark.parametrize(
     ("model", "least"), [("flicker", 0.85), ("flicker_cca", 0.85), ("flicker_peaks", 0.7)]
 )
+@pytest.mark.filterwarnings("ignore:.*implausible for EEG")  # its volts are not true ones
 def test_ssvep_on_real_files(model, least, recordings, tmp_path):
     root = recordings / "ssvep_exo/subject03"
     metrics = train(

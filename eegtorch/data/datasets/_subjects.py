@@ -1,0 +1,127 @@
+"""Whose each recording in a folder is."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from eegtorch._runtime.notices import notify
+from eegtorch.data.io._paths import find_recordings, is_one_recording
+from eegtorch.errors import InputError, choices
+
+_LONG_READING = 2**28  # bytes
+_PERSON = re.compile(
+    r"(?<![a-z])(p|pp|pt|s|sb|sbj|sub|subj|subject|participant|patient|person|user|vp|id"
+    r"|[ab](?=\d{2,4}[te]\.))"
+    r"[-_ ]?0*(\d+)",
+    re.IGNORECASE,
+)
+_NO_PERSON = re.compile(
+    r"(train(ing)?|dev|test(ing)?|eval(uation)?|val(id(ation)?)?|raw|data|eeg|edf|fif|csv|clean(ed)?"
+    r"|filtered|(pre)?processed|ses(sion)?|day|run|block|visit|task|pre|post|rest|left|right"
+    r"|controls?|patients|healthy)([-_ ]?(\d+|set|data))?",
+    re.IGNORECASE,
+)
+
+
+def find_subjects(
+    root: Path,
+    subjects: Sequence[str | int] | None = None,
+    pattern: str | None = None,
+    subject_pattern: str | None = None,
+) -> dict[Path, str]:
+    """The recordings that :func:`load_folder` would take, each with its subject."""
+    files = [f for f in find_recordings(root) if pattern is None or f.match(str(pattern))]
+    if not files:
+        raise InputError(f"no recording in {root} matches pattern={pattern}; widen it")
+    base = root.parent if is_one_recording(root) else root
+    owners = {file: _subject(file.relative_to(base), base, subject_pattern) for file in files}
+    if subjects is None:
+        return owners
+    chosen = choose_subjects(as_list(subjects), sorted(set(owners.values())), root)
+    return {file: owner for file, owner in owners.items() if owner in chosen}
+
+
+def as_list(value: object) -> list[object]:
+    """A list as it is, or a single value as a list of one."""
+    return list(value) if isinstance(value, Sequence) and not isinstance(value, str) else [value]
+
+
+def choose_subjects(wanted: Sequence[object], found: Sequence[str], root: Path) -> list[str]:
+    """The wanted subjects, which must all have been found. ``1`` stands for ``01`` or ``S001``."""
+    chosen = []
+    for subject in wanted:
+        numbered = [
+            name for name in found if re.fullmatch(rf"\D*0*{re.escape(str(subject))}", name)
+        ]
+        if str(subject) in found:
+            chosen.append(str(subject))
+        elif isinstance(subject, int) and len(numbered) == 1:
+            chosen += numbered
+        else:
+            raise InputError(f"{root} holds no subject {subject}; {choices(subject, found)}")
+    if not chosen:
+        raise InputError("subjects is empty; name at least one, or pass null for all")
+    return chosen
+
+
+def _subject(relative: Path, root: Path, pattern: str | None) -> str:
+    if pattern is None:
+        bids = re.search(r"(?:^|/)(sub-[A-Za-z0-9]+)", relative.as_posix())
+        case = re.match(r"chb\d\d|PN\d\d(?=-)|([a-z]{8}|\d{8})(?=_s\d{3}_t\d{3})", relative.name)
+        top = relative.parts[0] if len(relative.parts) > 1 else root.resolve().name
+        return bids[1] if bids else case[0] if case else top or "subject"
+    try:
+        match = re.search(str(pattern), relative.as_posix())
+    except re.error as error:
+        raise InputError(f"subject_pattern={pattern!r} is malformed ({error}); mend it") from error
+    name = match and match[min(1, len(match.groups()))]
+    if not name:
+        raise InputError(
+            f"subject_pattern={pattern!r} finds no subject in {relative}; change it, or leave the "
+            "file out with pattern"
+        )
+    return name
+
+
+def warn_of_doubtful_subjects(owners: Mapping[Path, str], root: Path) -> None:
+    """Where the guess at who is who looks wrong, one person could be on both sides of a split."""
+    people: dict[str, dict[int, str]] = {}
+    for file, owner in owners.items():
+        below = file.relative_to(root).as_posix() if file != root else ""
+        is_settled = (
+            re.fullmatch(r"sub-\w+|chb\d\d|PN\d\d|[a-z]{8}|\d{8}", owner) and owner in file.name
+        )
+        if not is_settled and not _PERSON.fullmatch(owner) and (match := _PERSON.search(below)):
+            people.setdefault(owner, {})[int(match[2])] = match[0]
+    subjects = list(dict.fromkeys(owners.values()))
+    crowded = {owner: list(found.values()) for owner, found in people.items() if len(found) > 1}
+    odd = [name for name in subjects if _NO_PERSON.fullmatch(name)] if len(subjects) > 1 else []
+    if crowded:
+        owner, names = next(iter(crowded.items()))
+        doubt = f"{owner} is taken for one subject, but its files name {', '.join(names[:4])}"
+        example = re.sub(r"\d+$", r"\\d+", names[0])
+    elif odd:
+        doubt, example = f"the folders {', '.join(odd[:4])} are taken for subjects", r"P\d+"
+    else:
+        return
+    warnings.warn(
+        f"{doubt}, so a split may have one person on both sides; say what names a person in a "
+        f"path with subject_pattern, as in data.subject_pattern='({example})'",
+        stacklevel=3,
+    )
+
+
+def describe_subjects(owners: Iterable[str]) -> str:
+    """From the subject of each recording."""
+    counts = Counter(owners)
+    listed = ", ".join(f"{name} ({count})" for name, count in list(counts.items())[:32])
+    more = f" and {len(counts) - 32} more" * (len(counts) > 32)
+    return f"{len(counts)} subject{'s' * (len(counts) > 1)} (recordings): {listed}{more}"
+
+
+def announce_long_reading(owners: Mapping[Path, str]) -> None:
+    """Say whose the files are, if reading them is itself long work."""
+    if sum(file.stat().st_size for file in owners) > _LONG_READING:
+        notify(f"reading {describe_subjects(owners.values())}")
