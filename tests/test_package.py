@@ -38,7 +38,16 @@ def test_help_lists_experiments_and_models_without_loading_torch():
 
 def test_operators_and_models_import_nothing_heavy():
     packages = {path.parent.name for path in ROOT.glob("eegtorch/[a-z]*/__init__.py")}
-    light = packages - {"analysis", "cli", "data", "inference", "plots", "sweeps", "training"}
+    light = packages - {
+        "analysis",
+        "cleaning",
+        "cli",
+        "data",
+        "inference",
+        "plots",
+        "sweeps",
+        "training",
+    }
     _, modules = imported_after(
         "import eegtorch\n" + "\n".join(f"eegtorch.{name}" for name in light)
     )

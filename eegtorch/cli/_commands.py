@@ -183,9 +183,39 @@ def _analyze(config: "DictConfig") -> None:
         print(f"Wrote {len(tables)} tables and pages to {settings.output}")
 
 
+@dataclass
+class _CleanSettings(_FileSettings):
+    format: str
+    low: float | None
+    high: float | None
+    notch: float | None
+    find_bad: bool
+    blinks: bool
+
+
+def _clean(config: "DictConfig") -> None:
+    settings = typed(_CleanSettings, resolved(config))
+
+    from eegtorch.cleaning import clean_files
+
+    names = ("format", "low", "high", "notch", "find_bad", "blinks", "overwrite", "progress")
+    written = clean_files(
+        settings.input,
+        settings.output,
+        bad_channels=settings.bad_channels or "interpolate",
+        reading=settings.reading,
+        **{name: getattr(settings, name) for name in names},
+    )
+    if len(written) == 1:
+        print(f"Wrote {written[0]}, and its page beside it")
+    else:
+        print(f"Wrote {len(written)} recordings and pages to {settings.output}")
+
+
 COMMANDS: dict[str, Callable[["DictConfig"], None]] = {
     "train": _train,
     "sweep": _sweep,
     "predict": _predict,
     "analyze": _analyze,
+    "clean": _clean,
 }

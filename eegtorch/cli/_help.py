@@ -10,6 +10,7 @@ _USAGE = {
     "sweep": "eegtorch sweep   experiment=NAME data.root=DIR output=DIR trials=N workers=N",
     "predict": "eegtorch predict model=DIR input=FILE_OR_DIR output=DIR [key=value ...]",
     "analyze": "eegtorch analyze input=FILE_OR_DIR output=DIR [key=value ...]",
+    "clean": "eegtorch clean   input=FILE_OR_DIR output=DIR [key=value ...]",
 }
 _GROUPS = {
     "experiment": "Experiments",
@@ -31,7 +32,7 @@ def help_text(command: str | None, config_dir: Path | None) -> str:
     """The help of one command, or of all."""
     usage = [line for name, line in _USAGE.items() if command in (None, name)]
     parts = ["Train differentiable EEG decoders and apply them.", _section("Usage", usage)]
-    if command not in ("predict", "analyze"):
+    if command not in ("predict", "analyze", "clean"):
         for group, title in _GROUPS.items():
             found = options(group, config_dir).items()
             parts.append(
@@ -43,7 +44,7 @@ def help_text(command: str | None, config_dir: Path | None) -> str:
         parts.append(_section("Options under trainer (a model may set its own defaults)", trainer))
     if command == "sweep":
         parts.append(_section("Options, beside those of train", _options("sweep.yaml")))
-    if command in ("predict", "analyze"):
+    if command in ("predict", "analyze", "clean"):
         parts.append(_section("Options", _options(f"{command}.yaml")))
     return "\n\n".join([*parts, _FLAGS])
 

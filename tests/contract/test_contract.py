@@ -24,6 +24,7 @@ EXCEPTIONS = {name: reason for file in FILES for name, reason in file.EXCEPTIONS
 # These hold files, plots and training loops, not operators.
 APPLICATIONS = {
     "analysis",
+    "cleaning",
     "data",
     "inference",
     "kernels",

@@ -1,0 +1,108 @@
+"""Clean a file or a folder, with a new recording and a page for each."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from eegtorch._runtime.files import atomic, check_writable, write_json, write_text
+from eegtorch._runtime.manifests import MANIFEST_FOLDER, file_key, is_due
+from eegtorch.cleaning._page import render
+from eegtorch.cleaning._steps import clean
+from eegtorch.cleaning._writing import write_edf, write_fif
+from eegtorch.core.checks import check_choice, check_positive
+from eegtorch.data import find_recordings, open_recording
+from eegtorch.data.internal import (
+    ChannelNotices,
+    ReadOptions,
+    failure_message,
+    raise_failures,
+    result_names,
+)
+from eegtorch.errors import InputError
+
+_FORMATS = {"fif": ("_clean_raw.fif", write_fif), "edf": ("_clean.edf", write_edf)}
+
+
+def clean_files(
+    source: str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    *,
+    format: str = "fif",
+    low: float | None = 0.5,
+    high: float | None = 45.0,
+    notch: float | None = None,
+    bad_channels: str = "interpolate",
+    find_bad: bool = True,
+    blinks: bool = True,
+    reading: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> list[Path]:
+    """Write ``<stem>_clean_raw.fif`` or ``<stem>_clean.edf``, and ``<stem>_clean.html``.
+
+    A recording that cannot be used does not stop the others: the error comes at the end. What the
+    same options have already written for the same recording is kept.
+
+    Args:
+        source: A recording, or a folder that is searched for them.
+        output: The folder to write to. Subfolders of ``source`` are repeated in it.
+        format: ``"fif"`` or ``"edf"``.
+        low: As for :func:`clean`, like the next five.
+        high: Hertz.
+        notch: Hertz.
+        bad_channels: ``"interpolate"``, ``"drop"`` or ``"keep"``.
+        find_bad: Also look for channels that the file does not mark.
+        blinks: Remove them.
+        reading: Options of :func:`~eegtorch.data.read_recording`, such as ``{"sfreq": 250}``.
+        overwrite: Replace results that exist.
+        progress: Show a progress bar.
+
+    Returns:
+        The new recordings' paths.
+    """
+    check_choice("format", format, _FORMATS)
+    reading = {key: value for key, value in (reading or {}).items() if value}
+    reading["bad_channels"] = "keep"  # they are mended with those that are found
+    options: dict[str, Any] = {"low": low, "high": high, "notch": notch}
+    check_choice("bad_channels", bad_channels, ("interpolate", "drop", "keep"))
+    for key, value in options.items():
+        check_positive(key, 1 if value is None else value)
+    options |= {"bad_channels": bad_channels, "find_bad": find_bad, "blinks": blinks}
+    words = repr((format, options, ReadOptions(**reading)))
+    (ending, write), source, output = _FORMATS[format], Path(source), Path(output)
+    # The output may lie within the source, and what it holds is not cleaned again.
+    files = [f for f in find_recordings(source) if f == source or not _is_result(f, output)]
+    names = result_names(files, source)
+    check_writable(output)
+    jobs = []
+    for file, name in names.items():
+        results = output / f"{name}{ending}", output / f"{name}_clean.html"
+        note = output / MANIFEST_FOLDER / f"{name}_clean.txt"
+        manifest = {"options": words, "input": file_key(file)}
+        if is_due(results, note, manifest, overwrite):
+            jobs.append((file, results, note, manifest))
+
+    failures, notices = [], ChannelNotices()
+    for file, (target, page), note, manifest in tqdm(jobs, disable=not progress or len(jobs) < 2):
+        try:
+            recording = open_recording(file, **reading)
+            cleaned = clean(recording, **options)
+            text = render(recording.load(), cleaned, options)
+            with atomic(target) as scratch:
+                write(scratch, cleaned.recording, recording.start)
+                target.unlink(missing_ok=True)  # so that no old result has the new manifest
+                write_json(note, manifest)
+                write_text(page, text)
+            notices.say(recording, recording.channels)
+        except InputError as error:
+            failures.append(failure_message(file, error))
+    raise_failures(failures, len(names), output)
+    return [output / f"{name}{ending}" for name in names.values()]
+
+
+def _is_result(file: Path, output: Path) -> bool:
+    endings = tuple(ending for ending, _ in _FORMATS.values())
+    return file.name.endswith(endings) and file.resolve().is_relative_to(output.resolve())

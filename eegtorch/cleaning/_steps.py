@@ -1,0 +1,127 @@
+"""Clean one recording in memory."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from eegtorch.artifacts import channel_quality, remove_blinks
+from eegtorch.core.checks import check_choice
+from eegtorch.data import LazyRecording, Recording
+from eegtorch.data.internal import as_lazy, interpolated, without
+from eegtorch.errors import InputError
+from eegtorch.filters import Butterworth, Notch
+
+_SHORTEST = 1.0  # seconds between gaps; the filters' edges would fill less
+_JUDGED_ABOVE = 1.0  # hertz, so that an electrode's drift does not count as noise
+
+
+class Cleaned(NamedTuple):
+    """The result of :func:`clean`.
+
+    Attributes:
+        recording: With the events of the original.
+        bad: For each bad channel, why it is, and what became of it.
+        blink_share: Of the samples that blink removal changed; None if it did not run.
+    """
+
+    recording: Recording
+    bad: dict[str, str]
+    blink_share: float | None
+
+
+@torch.no_grad()
+def clean(
+    recording: Recording | LazyRecording,
+    *,
+    low: float | None = 0.5,
+    high: float | None = 45.0,
+    notch: float | None = None,
+    bad_channels: str = "interpolate",
+    find_bad: bool = True,
+    blinks: bool = True,
+) -> Cleaned:
+    """Mend bad channels, filter at zero phase, and remove blinks, in that order.
+
+    Each stretch between gaps is filtered on its own, and gaps stay NaN. A stretch of under a second
+    becomes part of the gap. A step that the channels do not allow is left out, with a warning.
+
+    Args:
+        recording: Open it with ``bad_channels="keep"``, so that those it marks are mended here.
+        low: Hertz, of a Butterworth high-pass of order 4; None for none.
+        high: Of the low-pass, likewise. It is left out at or above the Nyquist frequency.
+        notch: The frequency of the mains, to remove; None for no notch.
+        bad_channels: ``"interpolate"`` by spherical splines, or drop where a position is lacking;
+            ``"drop"``; or ``"keep"``.
+        find_bad: Also take for bad what :func:`~eegtorch.artifacts.channel_quality` finds.
+        blinks: Run :func:`~eegtorch.artifacts.remove_blinks`.
+    """
+    check_choice("bad_channels", bad_channels, ("interpolate", "drop", "keep"))
+    source, sfreq = as_lazy(recording), recording.sfreq
+    high = None if high is not None and high >= sfreq / 2 else high
+    steps: list[Callable[[Tensor], Tensor]] = [] if notch is None else [Notch(notch, sfreq)]
+    steps += [Butterworth(low, high, sfreq)] if low or high else []
+    whole = source.load()
+    bad = dict.fromkeys(source._bad, "marked bad")
+    bad = (_found_bad(whole) if find_bad else {}) | bad
+    if bad and bad_channels != "keep":
+        held = replace(as_lazy(whole), _positions=source._positions)
+        held, lost = (
+            interpolated(held, list(bad), held) if bad_channels != "drop" else (held, [*bad])
+        )
+        whole = (without(held, lost, "bad") if lost else held).load()
+        bad = {k: f"{why}; {'dropped' if k in lost else 'interpolated'}" for k, why in bad.items()}
+    if bad:
+        listed = ", ".join(f"{name} ({fate})" for name, fate in bad.items())
+        warnings.warn(f"{whole.name}: bad channels: {listed}", stacklevel=2)
+
+    signal, stretches = torch.full_like(whole.signal, torch.nan), list(_stretches(whole))
+    if not stretches:
+        raise InputError(f"{whole.name} has no second without a gap or NaN; give a longer one")
+    for stretch in stretches:
+        part = whole.signal[:, stretch]
+        for step in steps:
+            part = step(part)
+        signal[:, stretch] = part
+    share = _remove_blinks(signal, whole) if blinks else None
+    return Cleaned(replace(whole, signal=signal), bad, share)
+
+
+def _stretches(recording: Recording) -> Iterator[slice]:
+    known = np.r_[False, recording.signal.isfinite().all(0).numpy(), False]
+    for start, stop in np.flatnonzero(known[1:] != known[:-1]).reshape(-1, 2).tolist():
+        if stop - start >= _SHORTEST * recording.sfreq:
+            yield slice(start, stop)
+
+
+def _found_bad(recording: Recording) -> dict[str, str]:
+    """A channel that is NaN for most of the time that the others are not is missing."""
+    signal, names = recording.signal, recording.channels
+    known = signal.isfinite()
+    missing = known.sum(1) < known.any(0).sum() / 2
+    x = signal[~missing][:, known[~missing].all(0)]
+    found = {name: "missing" for name, lacks in zip(names, missing, strict=True) if lacks}
+    if missing.all() or x.shape[1] < _SHORTEST * recording.sfreq:
+        return found
+    rest, raw = [name for name in names if name not in found], channel_quality(x)
+    noisy = channel_quality(Butterworth(_JUDGED_ABOVE, None, recording.sfreq)(x)).noisy
+    for why, mask in (("noisy", noisy), ("railed", raw.railed), ("flat", raw.flat)):
+        found |= {name: why for name, is_bad in zip(rest, mask, strict=True) if is_bad}
+    return found
+
+
+def _remove_blinks(signal: Tensor, recording: Recording) -> float | None:
+    """In place, from all stretches joined, so that they share one pattern."""
+    known = signal.isfinite().all(0)
+    before = signal[:, known]
+    try:
+        after = remove_blinks(before, recording.sfreq, recording.channels)
+    except InputError as error:
+        warnings.warn(f"{recording.name}: blinks were not removed: {error}", stacklevel=4)
+        return None
+    signal[:, known] = after
+    return float((after != before).any(0).float().mean())
