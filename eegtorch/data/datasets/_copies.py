@@ -14,8 +14,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
-import scipy.signal
 import torch
 
 from eegtorch.data._lazy import LazyRecording, long_gaps
@@ -45,6 +43,8 @@ class CopyFinder:
 
     def add(self, recording: LazyRecording, subject: str, rows: tuple[int, ...]) -> None:
         """The trace is the first of ``rows`` less any second, so that the reference cancels."""
+        import scipy.signal  # it takes a second, which a command that only predicts can spare
+
         start, stop = _longest_stretch(recording)
         parts = [
             recording._read(list(rows), first, min(first + _BLOCK, stop)).numpy()
@@ -63,6 +63,8 @@ class CopyFinder:
 
     def left_out(self) -> set[str]:
         """The copies' names, with a warning. Of each pair the longer is kept, or the first."""
+        import scipy.fft
+
         spectra: dict[tuple[int, int], np.ndarray] = {}
 
         def whitened(k: int, size: int) -> np.ndarray:
@@ -178,5 +180,5 @@ def _are_locked(a: _Trace, b: _Trace, lag: int) -> bool:
 def _phasors(signal: np.ndarray, size: int) -> np.ndarray:
     """``(segment, frequency)``, of the half-overlapping segments; 0 where one is flat."""
     segments = np.lib.stride_tricks.sliding_window_view(signal, size)[:: max(1, size // 2)]
-    terms = scipy.fft.rfft(segments * np.hanning(size))
+    terms = np.fft.rfft(segments * np.hanning(size))
     return terms / np.abs(terms).clip(min=1e-20)
