@@ -11,7 +11,7 @@ from eegtorch.data._gaps import with_joins
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._recording import Event
 from eegtorch.data.io._in_memory import marker_events, marker_label, recording_of_array
-from eegtorch.data.io._matlab import load_matlab
+from eegtorch.data.io._matlab import FIELDTRIP, load_matlab
 from eegtorch.data.io._numpy import load_numpy
 from eegtorch.data.io._options import ReadOptions
 from eegtorch.errors import InputError, choices
@@ -26,7 +26,7 @@ _CLASSES = ("y", "labels", "label", "class", "classes", "target", "targets")
 def open_array(path: Path, options: ReadOptions) -> LazyRecording:
     """Time is the longer axis, unless the channels' names say otherwise."""
     content = load_matlab(path) if path.suffix.lower() == ".mat" else load_numpy(path)
-    signal = content[_signal_name(content, options.variable)]
+    signal = content[chosen := _signal_name(content, options.variable)]
 
     def find(keys: Sequence[str]) -> list[np.ndarray]:
         found = (
@@ -39,7 +39,7 @@ def open_array(path: Path, options: ReadOptions) -> LazyRecording:
         [str(name).strip() for name in v.ravel()] for v in find(_CHANNELS) if v.dtype.kind == "U"
     ]
     names, events, firsts = next((n for n in lists if len(n) in (1, *signal.shape)), []), [], []
-    if signal.ndim == 3 and path.suffix.lower() != ".mat":
+    if signal.ndim == 3 and (path.suffix.lower() != ".mat" or chosen.endswith(FIELDTRIP)):
         n_epochs, _, size = signal.shape
         labels = next(
             (v.ravel().tolist() for v in find(_MARKERS + _CLASSES) if v.size == n_epochs),
@@ -87,6 +87,8 @@ def _signal_name(content: Mapping[str, np.ndarray], variable: str | None) -> str
     arrays = [name for name, v in content.items() if v.dtype.kind in "fiu" and v.size > 1]
     if not arrays:
         raise InputError("it holds no array of real numbers; save the signal as channel by time")
+    if f"{variable}.signal" in arrays:  # FieldTrip's, by the name of its cells
+        return f"{variable}.signal"
     if variable is not None and list(content) != ["signal"]:
         if variable not in arrays:
             raise InputError(f"it has no array variable={variable}; {choices(variable, arrays)}")

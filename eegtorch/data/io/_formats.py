@@ -17,6 +17,7 @@ class Format(NamedTuple):
         start: If the extension has other uses: how the file begins, ...
         beside: ... or the extension of a file that lies beside it.
         is_folder: Whether a recording is a folder.
+        holds: If such a folder has no extension, a glob for its files.
         options: Further arguments of the reader.
     """
 
@@ -26,6 +27,7 @@ class Format(NamedTuple):
     start: bytes = b""
     beside: str = ""
     is_folder: bool = False
+    holds: str = ""
     options: Mapping[str, Any] = MappingProxyType({})
 
 
@@ -55,14 +57,17 @@ FORMATS = (
     Format(".ds", "ctf", "V", is_folder=True),
     Format(".sqd", "kit", "V"),
     Format(".con", "kit", "V"),
+    Format("", "neuralynx", is_folder=True, holds="*.ncs"),
 )
-EXTENSIONS = tuple(dict.fromkeys(one.extension for one in FORMATS))
+EXTENSIONS = tuple(dict.fromkeys(one.extension for one in FORMATS if one.extension))
 
 
 def format_of(path: Path) -> Format | None:
     """None if it is in none of them."""
     for one in FORMATS:
         if path.name.lower().endswith(one.extension) and one.is_folder == path.is_dir():
+            if one.holds and not any(path.glob(one.holds)):
+                continue
             companions = (path.with_suffix(end) for end in (one.beside, one.beside.upper()))
             if (not one.beside or any(map(Path.exists, companions))) and _begins(path, one.start):
                 return one

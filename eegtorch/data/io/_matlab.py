@@ -9,6 +9,9 @@ import numpy as np
 
 from eegtorch.data.io._extras import needing_extra
 from eegtorch.data.io._in_memory import check_fits
+from eegtorch.errors import InputError
+
+FIELDTRIP = "trial.signal"  # the one array of a .mat file whose three axes have a known order
 
 
 def load_matlab(path: Path) -> dict[str, np.ndarray]:
@@ -28,6 +31,13 @@ def _fields(struct: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, np.nd
     for name, value in struct.items():
         if isinstance(value, Mapping):
             yield from _fields(value, f"{prefix}{name}.")
+        elif name == "trial" and "fsample" in struct:  # FieldTrip's cells, each (channel, time)
+            trials = [value] if np.ndim(value[0]) == 1 else list(value)
+            if len({np.shape(trial) for trial in trials}) > 1:
+                raise InputError("its trials differ in length; cut them alike, or save the whole")
+            yield f"{prefix}{FIELDTRIP}", np.stack(trials)[0 if len(trials) == 1 else slice(None)]
+        elif name == "trialinfo" and np.size(value):
+            yield f"{prefix}labels", np.reshape(value, (len(np.atleast_1d(value)), -1))[:, 0]
         elif name == "chanlocs" and isinstance(value, list):
             yield f"{prefix}channels", np.array([str(place.get("labels", "")) for place in value])
         elif isinstance(value, list) and value and all(isinstance(item, str) for item in value):

@@ -37,7 +37,10 @@ def open_raw(path: Path, kind: Format, exclude: Sequence[str] = ()) -> tuple[Any
         return _neuroscan(reader), []
     try:
         # EGI's package prints what it misses.
-        with needing_extra(f"a {kind.extension} file"), contextlib.redirect_stdout(io.StringIO()):
+        with (
+            needing_extra(f"reading {kind.extension or kind.reader}"),
+            contextlib.redirect_stdout(io.StringIO()),
+        ):
             return reader(), []
     except TypeError as error:
         if kind.reader != "eeglab" or "trials" not in str(error):

@@ -106,12 +106,12 @@ def _open(path: Path, options: ReadOptions) -> LazyRecording:
     if not is_one_recording(path):
         cause = "is a folder" if path.is_dir() else "does not exist"
         raise MissingFileError(f"{path} {cause}; give the path of a recording")
-    if (kind := suffix(path)) is None:
+    if (kind := suffix(path)) is None and not path.is_dir():
         raise InputError(f"{path} is of no known format; give one of {', '.join(FORMATS)}")
 
     def opened(options: ReadOptions) -> LazyRecording:
         with naming_file_in_errors(path):
-            return _READERS.get(kind, open_binary)(path, options)
+            return _READERS.get(kind or "", open_binary)(path, options)
 
     beside = path.with_name(f"{stem(path)}_channels.tsv")
     if listing := (beside if beside.is_file() else sidecar(path, "channels")):

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import io
 
 from eegtorch import data
 from eegtorch.errors import InputError
@@ -87,6 +88,11 @@ def nicolet(folder):
     )
 
 
+def fieldtrip(folder):
+    content = {"trial": COUNTS.T / 10, "time": np.arange(400) / 100, "fsample": 100.0}
+    io.savemat(folder / "a.mat", {"data": content | {"label": np.array(CLEAN.channels, object)}})
+
+
 def xdf(folder):
     def chunk(tag, content):
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content
@@ -132,6 +138,7 @@ def matlab_73(folder):
         (bci2000, "7"),
         (egi, "DIN1"),
         (nicolet, None),
+        (fieldtrip, None),
         (xdf, "go"),
         (matlab_73, "7"),
     ],
@@ -143,6 +150,46 @@ def test_a_rarer_format_gives_back_what_was_planted(write, label, tmp_path):
     assert found.sfreq == 100
     assert_near(found.signal, CLEAN.signal, 1e-3)
     assert [(round(e.onset, 2), e.label) for e in found.events] == [(1.0, label)] * bool(label)
+
+
+def test_fieldtrips_trials_with_their_classes(tmp_path):
+    cells = np.empty(4, object)
+    cells[:] = list(COUNTS.T.reshape(3, 4, 100).swapaxes(0, 1) / 10)
+    content = {"trial": cells, "fsample": 100.0, "trialinfo": [[1, 9], [2, 9], [2, 9], [1, 9]]}
+    io.savemat(tmp_path / "a.mat", {"data": content | {"label": np.array(CLEAN.channels, object)}})
+    trials = data.load_folder(tmp_path, [1, 2], tmin=0, tmax=1)
+    assert (trials.channels, trials.y.tolist()) == (CLEAN.channels, [0, 1, 1, 0])
+    assert_near(trials.x, CLEAN.signal.view(3, 4, 100).transpose(0, 1), 1e-3)
+
+
+def test_a_neuralynx_folder_is_one_recording(tmp_path):
+    (tmp_path / "night").mkdir()
+    counts = np.tile(COUNTS, (4, 1))[:1536]
+    for k, name in enumerate(CLEAN.channels):
+        lines = ["######## Neuralynx Data File Header", "-FileType NCS", "-FileVersion 3.4"]
+        lines += ['-ApplicationName Cheetah "6.3.2"', "-TimeCreated 2020/03/04 12:00:00"]
+        lines += ["-TimeClosed 2020/03/04 12:00:02", "-RecordSize 1044", "-SamplingFrequency 1000"]
+        lines += [
+            "-ADBitVolts 0.0000001",
+            "-ADMaxValue 32767",
+            f"-AcqEntName {name}",
+            "-NumADChannels 1",
+        ]
+        lines += [f"-ADChannel {k}", "-InputRange 3276", "-InputInverted False"]
+        lines += ["-AcquisitionSystem AcqSystem1 DigitalLynxSX", "-DspLowCutFrequency 0.1"]
+        lines += [
+            "-DspHighCutFrequency 400",
+            "-DSPLowCutFilterEnabled True",
+            "-DSPHighCutFilterEnabled True",
+        ]
+        records = (
+            struct.pack("<QIII", 10**6 + 512_000 * n, k, 1000, 512) + part.astype("<i2").tobytes()
+            for n, part in enumerate(counts[:, k].reshape(3, 512))
+        )
+        header = "\r\n".join([*lines, ""]).encode().ljust(2**14, b"\0")
+        (tmp_path / f"night/{name}.ncs").write_bytes(header + b"".join(records))
+    (path,) = data.find_recordings(tmp_path)
+    assert_near(data.read_recording(path, channels=CLEAN.channels).signal, 1e-7 * counts.T, 1e-5)
 
 
 def test_an_egi_folder_is_one_recording(tmp_path):
