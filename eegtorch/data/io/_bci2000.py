@@ -11,11 +11,23 @@ from eegtorch.errors import InputError
 _LONGEST_HEADER = 2**24
 
 
+def read_header(path: Path) -> str:
+    """Refuses one that would keep MNE's reader busy without end."""
+    with path.open("rb") as stream:
+        sizes = re.findall(rb"HeaderLen\s*=\s*(\S+)", stream.readline(_LONGEST_HEADER))
+        most = min(path.stat().st_size, _LONGEST_HEADER)
+        if len(sizes) != 1 or not sizes[0].isdigit() or len(sizes[0]) > 9 or int(sizes[0]) > most:
+            raise InputError("its HeaderLen is missing, or lies beyond its end; copy it again")
+        header = stream.read(max(0, int(sizes[0]) - stream.tell())).decode("latin-1")
+    widths = re.findall(r"(?m)^\s*\S+\s+(\d+)\s+\S+\s+\d+\s+\d+\s*$", header)
+    if any(len(bits) > 2 for bits in widths):
+        raise InputError("it has a state of over 99 bits; copy it again")
+    return header
+
+
 def calibration(path: Path, n_channels: int) -> tuple[np.ndarray, np.ndarray]:
     """Microvolts a count, and the count at 0 V. Channels beyond the sources get 1 and 0."""
-    with path.open("rb") as stream:
-        size = re.search(rb"HeaderLen=\s*(\d+)", stream.readline(512))
-        header = stream.read(min(int(size[1]) if size else 0, _LONGEST_HEADER)).decode("latin-1")
+    header = read_header(path)
     gains, offsets = np.ones(n_channels), np.zeros(n_channels)
     for name, values in (("SourceChGain", gains), ("SourceChOffset", offsets)):
         if match := re.search(rf" {name}=\s*(\d+)\s+(.*)", header):

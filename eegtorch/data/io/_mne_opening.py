@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from eegtorch.data.io._bci2000 import read_header
 from eegtorch.data.io._extras import needing_extra
 from eegtorch.data.io._formats import Format
 from eegtorch.data.io._options import looks_like_eeg
@@ -33,6 +34,8 @@ def open_raw(path: Path, kind: Format, exclude: Sequence[str] = ()) -> tuple[Any
         return _through_links(path, kind)
     if re.search(r"[-_]epo\.fif", path.name):
         return _joined(mne.read_epochs(path))
+    if kind.reader == "bci2k":
+        read_header(path)
     if kind.reader == "cnt":
         return _neuroscan(reader), []
     try:

@@ -192,6 +192,13 @@ def test_a_neuralynx_folder_is_one_recording(tmp_path):
     assert_near(data.read_recording(path, channels=CLEAN.channels).signal, 1e-7 * counts.T, 1e-5)
 
 
+def test_a_bci2000_file_that_ends_within_its_header_is_refused(tmp_path):
+    bci2000(tmp_path)
+    (tmp_path / "a.dat").write_bytes((tmp_path / "a.dat").read_bytes()[:100])
+    with pytest.raises(InputError, match="HeaderLen"):
+        data.read_recording(tmp_path / "a.dat")
+
+
 def test_an_egi_folder_is_one_recording(tmp_path):
     montage = mne.channels.make_standard_montage("GSN-HydroCel-32")
     written = simulated(montage.ch_names, 4, 250.0, events=[])
