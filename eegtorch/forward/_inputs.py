@@ -22,7 +22,7 @@ def as_float64(name: str, values: Any, device: torch.device | None = None) -> Te
         elif hasattr(values, "astype"):  # files give big-endian and read-only arrays
             values = values.astype("float64")
         tensor = torch.as_tensor(values, dtype=torch.float64, device=device)
-    except (TypeError, ValueError, RuntimeError) as error:
+    except (TypeError, ValueError, OverflowError, RuntimeError) as error:
         raise InputError(f"{name} must be an array of numbers ({error})") from error
     if not tensor.isfinite().all():
         place = tuple((~tensor.isfinite()).nonzero()[0].tolist())

@@ -75,7 +75,7 @@ def _reading(path: AnyPath) -> Iterator[Path]:
         yield file
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
-    except (ValueError, LookupError, OSError, RuntimeError) as error:
+    except (ValueError, LookupError, OverflowError, OSError, RuntimeError) as error:
         raise InputError(
             f"{file} cannot be read ({error}); check that it is whole, and its format"
         ) from error

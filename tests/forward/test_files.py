@@ -155,3 +155,10 @@ def test_openmeegs_spheres_give_their_exact_potentials(recordings):
         gain = forward.bem_gain(*head, electrodes, dipoles[:4, :3])
         found.append(max(errors(forward.fix_orientation(gain, dipoles[:4, 3:]), exact[:, :4])))
     assert found[2] < min(0.01, found[1] / 2, found[0] / 4)
+
+
+def test_an_index_of_400_digits_is_refused(tmp_path):
+    lines = ["- 3", "0 0 1 0 0 1", "0 1 0 0 1 0", "1 0 0 1 0 0", "- 1 1 1", f"0 1 {'9' * 400}"]
+    (tmp_path / "a.tri").write_text("\n".join(lines))
+    with pytest.raises(InputError, match=r"a\.tri"):
+        forward.read_surface(tmp_path / "a.tri", unit="m")
