@@ -127,7 +127,8 @@ def semi_blind_from_lags(
     check_non_negative("prior", prior)
     matrices = lagged.double() / peak(lagged, (-3, -2, -1))
     normal = (matrices @ matrices).sum(-3)
-    ridge = check_positive("loading", loading) ** 2 * peak(normal, (-2, -1))
+    largest = normal.abs().amax((-2, -1), keepdim=True)  # not peak(), as it needs its gradient
+    ridge = check_positive("loading", loading) ** 2 * torch.where(largest > 0, largest, 1)
     eye = torch.eye(normal.shape[-1], dtype=normal.dtype, device=normal.device)
     solver = torch.linalg.inv_ex(normal + ridge * eye).inverse
     estimate = q = unit(pattern.double())

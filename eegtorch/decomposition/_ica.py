@@ -6,10 +6,10 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from eegtorch.core import full_precision, map_chunks
 from eegtorch.core.checks import check_count, check_non_negative
+from eegtorch.core.numerics.derivatives import first_order
 from eegtorch.core.numerics.safe import centred, divide, sqrt
 from eegtorch.core.numerics.solving import conjugate_gradients
 from eegtorch.decomposition._components import Components, arrange, count_components, unpack, whiten
@@ -104,15 +104,16 @@ class _AtOptimum(torch.autograd.Function):
     """``w`` as a function of ``z``: the loss of ``(I + E) w`` stays stationary in ``E``."""
 
     @staticmethod
-    def forward(
-        ctx: Any, z: Tensor, w: Tensor, signs: Tensor, pairs: Tensor, *options: Any
-    ) -> Tensor:
-        ctx.save_for_backward(z, w, signs, pairs)
-        ctx.options = options
+    def forward(z: Tensor, w: Tensor, signs: Tensor, pairs: Tensor, *options: Any) -> Tensor:
         return w.clone()
 
     @staticmethod
-    @once_differentiable
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+        ctx.save_for_backward(*inputs[:4])
+        ctx.options = inputs[4:]
+
+    @staticmethod
+    @first_order
     @full_precision
     def backward(ctx: Any, grad: Tensor) -> Any:
         z, w, signs, pairs = ctx.saved_tensors
@@ -121,21 +122,21 @@ class _AtOptimum(torch.autograd.Function):
         def allowed(e: Tensor) -> Tensor:
             return pairs * ((e - e.mT) / 2 if method == "fastica" else e)
 
-        with torch.enable_grad():
-            z, e = z.detach().requires_grad_(), torch.zeros_like(w, requires_grad=True)
+        def loss(e: Tensor, z: Tensor) -> Tensor:
             y = (w + (e + e @ e / 2) @ w) @ z  # exp(E) to second order, whose log det is tr E
             if method == "fastica":
-                loss = (signs * log_cosh(y).mean(-1, keepdim=True)).sum()
-            else:
-                loss = (
-                    infomax_loss(y, signs, method == "extended").sum() - e.diagonal(0, 1, 2).sum()
-                )
-            (slope,) = torch.autograd.grad(loss, e, create_graph=True)
+                return (signs * log_cosh(y).mean(-1, keepdim=True)).sum()
+            return infomax_loss(y, signs, method == "extended").sum() - e.diagonal(0, 1, 2).sum()
+
+        # Through torch.func, since autograd.grad cannot be called within its transforms.
+        slope, zero, z = torch.func.grad(loss), torch.zeros_like(w), z.detach()
+        curvature = torch.func.vjp(lambda e: slope(e, z), zero)[1]
         move = conjugate_gradients(
-            lambda v: allowed(torch.autograd.grad(slope, e, v, retain_graph=True)[0]),
+            lambda v: allowed(curvature(v)[0]),
             allowed,
             allowed(grad @ w.mT),
             min(_MOST_STEPS, 2 * w.shape[-1] ** 2),
             stop_early,
         )
-        return -torch.autograd.grad(slope, z, move)[0], None, None, None, None, None
+        (pulled,) = torch.func.vjp(lambda z: slope(zero, z), z)[1](move)
+        return -pulled, None, None, None, None, None

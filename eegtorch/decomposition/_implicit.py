@@ -11,9 +11,9 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from eegtorch.core import full_precision
+from eegtorch.core.numerics.derivatives import first_order
 from eegtorch.core.numerics.safe import divide
 from eegtorch.core.numerics.solving import conjugate_gradients
 from eegtorch.decomposition._als import AlsOptions
@@ -26,14 +26,18 @@ class AtFixedPoint(torch.autograd.Function):
     """Returns ``factors``, which fit ``x * scale``, as functions of ``x``. The long one is last."""
 
     @staticmethod
-    def forward(ctx: Any, x: Tensor, scale: Tensor, options: AlsOptions, *factors: Tensor) -> Any:
-        """Keep the data and the solution, and nothing of the way there."""
-        ctx.options = options
-        ctx.save_for_backward(x, scale, *factors)
+    def forward(x: Tensor, scale: Tensor, options: AlsOptions, *factors: Tensor) -> Any:
+        """The factors as they are."""
         return tuple(factor.clone() for factor in factors)
 
     @staticmethod
-    @once_differentiable
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
+        """Keep the data and the solution, and nothing of the way there."""
+        x, scale, ctx.options, *factors = inputs
+        ctx.save_for_backward(x, scale, *factors)
+
+    @staticmethod
+    @first_order
     @full_precision
     def backward(ctx: Any, *grads: Tensor) -> Any:
         """The gradient for ``x``."""
@@ -55,13 +59,14 @@ class AtFixedPoint(torch.autograd.Function):
 
 
 def _hessian(x: Tensor, scale: Tensor, factors: Sequence[Tensor]) -> Callable[[Tensor], Tensor]:
-    with torch.enable_grad():
-        joined = torch.cat(list(factors), -1).detach().requires_grad_()
+    def loss(joined: Tensor) -> Tensor:
         parts = joined.split([factor.shape[-1] for factor in factors], -1)
         overlap = ((khatri_rao(parts[:-1]) * scale) @ x.detach() * parts[-1]).sum()
-        loss = hadamard([gram(part) for part in parts]).sum() / 2 - overlap
-        (slope,) = torch.autograd.grad(loss, joined, create_graph=True)
-    return lambda v: torch.autograd.grad(slope, joined, v, retain_graph=True)[0]
+        return hadamard([gram(part) for part in parts]).sum() / 2 - overlap
+
+    # Through torch.func, since autograd.grad cannot be called within its transforms.
+    pull = torch.func.vjp(torch.func.grad(loss), torch.cat(list(factors), -1).detach())[1]
+    return lambda v: pull(v)[0]
 
 
 def _geometry(

@@ -5,7 +5,8 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
+
+from eegtorch.core.numerics.derivatives import first_order
 
 _MOST_ITERATIONS = 2000
 _CHECK_EVERY = 5
@@ -98,7 +99,7 @@ class Potentials(torch.autograd.Function):
         return potentials
 
     @staticmethod
-    @once_differentiable
+    @first_order
     def backward(ctx: Any, grad: Tensor) -> Any:
         """One more solve."""
         (potentials,), adjoint = ctx.saved_tensors, ctx.network.solve(grad)

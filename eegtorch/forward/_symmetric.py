@@ -12,9 +12,9 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.autograd.function import once_differentiable
 
 from eegtorch.core import map_chunks
+from eegtorch.core.numerics.derivatives import first_order
 from eegtorch.forward._elimination import Elimination
 from eegtorch.forward._galerkin import couple
 from eegtorch.forward._surface import Surface
@@ -128,10 +128,11 @@ class _Response(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, solver: Elimination, *residual: Tensor) -> Tensor:
         ctx.solver = solver
+        ctx.save_for_backward(*residual)
         return torch.zeros_like(residual[0])
 
     @staticmethod
-    @once_differentiable
+    @first_order
     def backward(ctx: Any, grad: Tensor) -> Any:
         rest = [grad.new_zeros(size, grad.shape[1]) for size in ctx.solver.sizes[1:]]
         return None, *ctx.solver([grad, *rest])

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from eegtorch.core import full_precision, invsqrtm
 from eegtorch.core.checks import check_count
+from eegtorch.core.numerics.derivatives import first_order
 from eegtorch.core.numerics.safe import divide, sqrt, unit
 from eegtorch.errors import InputError
 from eegtorch.inverse._problem import Problem, loaded
@@ -16,17 +16,23 @@ from eegtorch.inverse._problem import Problem, loaded
 class _Leading(torch.autograd.Function):
     """The projector on the ``n`` leading eigenvectors. Its gradient needs only the next gap."""
 
-    @staticmethod
-    def forward(ctx: Any, matrix: Tensor, n: int) -> Tensor:
-        values, vectors = torch.linalg.eigh(matrix.nan_to_num())
-        ctx.n = n
-        ctx.save_for_backward(values, vectors)
-        return vectors[..., -n:] @ vectors[..., -n:].mT
+    generate_vmap_rule = True
 
     @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, grad: Tensor) -> Any:
-        (values, vectors), n = ctx.saved_tensors, ctx.n
+    def forward(matrix: Tensor, n: int) -> tuple[Tensor, ...]:
+        values, vectors = torch.linalg.eigh(matrix.nan_to_num())
+        return vectors[..., -n:] @ vectors[..., -n:].mT, values, vectors
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Tensor, int], output: tuple[Tensor, ...]) -> None:
+        ctx.n = inputs[1]
+        ctx.mark_non_differentiable(*output[1:])
+        ctx.save_for_backward(*output)
+
+    @staticmethod
+    @first_order
+    def backward(ctx: Any, grad: Tensor, *unused: Any) -> Any:
+        (_, values, vectors), n = ctx.saved_tensors, ctx.n
         rest, leading = vectors[..., :-n], vectors[..., -n:]
         gaps = values[..., None, -n:] - values[..., :-n, None]
         gaps = gaps * (gaps > 1e-12 * values[..., -1:, None])
@@ -41,7 +47,7 @@ def _subspace(problem: Problem, data: Tensor, n_sources: int) -> Tensor:
             f"n_sources={n_sources} is more than the {most} that {data.shape[-2]} electrodes and "
             f"{data.shape[-1]} samples can tell from noise; lower it"
         )
-    return _Leading.apply(problem.second_moment(data), n_sources)
+    return _Leading.apply(problem.second_moment(data), n_sources)[0]
 
 
 def _scan(columns: Tensor, projector: Tensor) -> tuple[Tensor, Tensor]:
@@ -110,6 +116,6 @@ def recursive_music(
             pattern = unit(orientation @ chosen.mT)
             away, taken = eye - pattern.mT @ pattern, taken.scatter(-1, index, True)
             columns = columns - pattern.mT.unsqueeze(-3) * (pattern.unsqueeze(-3) @ columns)
-            projector = _Leading.apply(away @ projector @ away, left)
+            projector = _Leading.apply(away @ projector @ away, left)[0]
     indices, directions, scores = zip(*found, strict=True)
     return FoundSources(torch.cat(indices, -1), torch.cat(directions, -2), torch.cat(scores, -1))

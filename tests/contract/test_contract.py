@@ -1,6 +1,7 @@
 """What every operator promises; docs/operators.md states it in words."""
 
 import importlib
+import re
 from pathlib import Path
 
 import numpy as np
@@ -215,3 +216,32 @@ def test_a_real_gpu_gives_what_the_cpu_gives():
 def test_an_array_is_refused_with_the_remedy(case):
     with pytest.raises(InputError, match=r"not a tensor; convert it with torch\.as_tensor"):
         case.ready()(case.input.make(2).numpy())
+
+
+@every_case
+def test_torch_func_gives_autograds_gradient(case, monkeypatch):
+    monkeypatch.setenv("EEGTORCH_KERNELS", "torch")  # the form that torch.func runs
+    operator, x = case.ready(), case.input.make(2).requires_grad_()
+    (expected,) = torch.autograd.grad(total(operator(x) ** 2), x)
+    found = torch.func.grad(lambda x: total(operator(x) ** 2))(x.detach())
+    assert_near(found, expected, 1e-6)
+
+
+@every_case
+def test_a_second_derivative_is_right_or_raises(case):
+    """The loss is linear, as it is then that a backward pass gets no graph to give it away."""
+    operator, x = case.ready(), case.input.make()
+    step = 1e-7 * case.input.make(seed=5)
+
+    def gradient(x, **options):
+        return torch.autograd.grad(total(operator(x.requires_grad_())), x, **options)[0]
+
+    first = gradient(x, create_graph=True)
+    try:
+        (found,) = torch.autograd.grad((first * step).sum() + 0 * x.sum(), x)
+    except RuntimeError as error:
+        if not re.search("first derivatives|not implemented", str(error)):
+            raise
+        return
+    expected = (gradient(x.detach() + step) - gradient(x.detach() - step)) / 2
+    assert (found - expected).abs().max() <= 1e-3 * expected.abs().max() + 1e-11 * first.abs().max()

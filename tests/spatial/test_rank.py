@@ -124,3 +124,16 @@ def test_misuse_is_explained():
     x[5, 0, 0] = torch.nan
     with pytest.raises(InputError, match="first in trial 5"):
         CSP().fit(x, y)
+
+
+def test_gradients_for_each_trial_by_vmap_equal_autograds():
+    x = noise(5, 4, 50)
+    stage = TangentSpace().fit(covariance(x))
+
+    def loss(trial):
+        return stage(covariance(trial)).square().sum()
+
+    (expected,) = torch.autograd.grad(loss(x.requires_grad_()), x)
+    assert_near(torch.vmap(torch.func.grad(loss))(x.detach()), expected, 1e-9)
+    with pytest.raises(RuntimeError, match="first derivatives only"):
+        torch.func.grad(lambda x: torch.func.grad(loss)(x).square().sum())(x.detach())

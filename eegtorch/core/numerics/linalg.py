@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from eegtorch.core.checks import check_square
+from eegtorch.core.numerics.derivatives import first_order
 from eegtorch.core.numerics.precision import full_precision
 from eegtorch.kernels import internal as kernels
 
@@ -74,8 +74,13 @@ def in_range(values: Tensor, dtype: torch.dtype) -> Tensor:
 
 
 class _MatrixFunction(torch.autograd.Function):
+    """Gives the function's value, and then what its backward pass needs."""
+
+    generate_vmap_rule = True
+
     @staticmethod
-    def forward(ctx: Any, x: Tensor, scalar: _Scalar) -> Tensor:
+    def forward(x: Tensor, name: str) -> tuple[Tensor, ...]:
+        scalar = _SCALARS[name]
         # eigh raises on NaN, which would let one bad item end the whole batch.
         broken = ~torch.isfinite(x.sum((-2, -1), keepdim=True))
         values, vectors = torch.linalg.eigh(((x + x.mT) / 2).masked_fill_(broken, 0))
@@ -84,15 +89,20 @@ class _MatrixFunction(torch.autograd.Function):
             info = torch.finfo(x.dtype)
             floor = (info.eps * values[..., -1:]).clamp(min=info.tiny)
             floored, values = values < floor, torch.maximum(values, floor)
-        ctx.scalar = scalar
-        ctx.save_for_backward(values, vectors, floored)
-        return from_eigen(scalar.value(values), vectors).masked_fill_(broken, torch.nan)
+        result = from_eigen(scalar.value(values), vectors).masked_fill_(broken, torch.nan)
+        return result, values, vectors, floored
 
     @staticmethod
-    @once_differentiable
+    def setup_context(ctx: Any, inputs: tuple[Tensor, str], output: tuple[Tensor, ...]) -> None:
+        ctx.scalar = _SCALARS[inputs[1]]
+        ctx.mark_non_differentiable(*output[1:])
+        ctx.save_for_backward(inputs[0], *output[1:])
+
+    @staticmethod
+    @first_order
     @full_precision
-    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, None]:
-        values, vectors, floored = ctx.saved_tensors
+    def backward(ctx: Any, grad: Tensor, *unused: Any) -> tuple[Tensor, None]:
+        _, values, vectors, floored = ctx.saved_tensors
         rows, columns = values.unsqueeze(-1), values.unsqueeze(-2)
         slopes = ctx.scalar.slope(torch.minimum(rows, columns), torch.maximum(rows, columns))
         slopes = slopes.masked_fill(floored.unsqueeze(-1) & floored.unsqueeze(-2), 0)
@@ -103,14 +113,14 @@ class _MatrixFunction(torch.autograd.Function):
 @kernels.matrix_function.portable_form
 @full_precision
 def _matrix_function(x: Tensor, function: int, keep: bool) -> Tensor:
-    return _MatrixFunction.apply(x, _SCALARS[kernels.FUNCTIONS[function]])
+    return _MatrixFunction.apply(x, kernels.FUNCTIONS[function])[0]
 
 
 @full_precision
 def _apply(x: Tensor, name: str) -> Tensor:
     check_square(x)
     if not _runs_native(x):
-        return _MatrixFunction.apply(x, _SCALARS[name])
+        return _MatrixFunction.apply(x, name)[0]
     items, keep = x.reshape(-1, *x.shape[-2:]), x.requires_grad and torch.is_grad_enabled()
     return kernels.matrix_function(items, kernels.FUNCTIONS.index(name), keep)[0].view(x.shape)
 
@@ -167,18 +177,23 @@ def whitener(x: Tensor, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
 
 
 class _Eigh(torch.autograd.Function):
+    generate_vmap_rule = True
+
     @staticmethod
-    def forward(ctx: Any, x: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(x: Tensor) -> tuple[Tensor, Tensor]:
         broken = ~torch.isfinite(x.sum((-2, -1), keepdim=True))
         values, vectors = torch.linalg.eigh(x.masked_fill(broken, 0))
-        ctx.save_for_backward(values, vectors)
         return values.masked_fill(broken[..., 0], torch.nan), vectors.masked_fill(broken, torch.nan)
 
     @staticmethod
-    @once_differentiable
+    def setup_context(ctx: Any, inputs: Any, output: tuple[Tensor, Tensor]) -> None:
+        ctx.save_for_backward(*output)
+
+    @staticmethod
+    @first_order
     @full_precision
     def backward(ctx: Any, of_values: Tensor, of_vectors: Tensor) -> Tensor:
-        values, vectors = ctx.saved_tensors
+        values, vectors = (part.nan_to_num() for part in ctx.saved_tensors)
         gaps = values.unsqueeze(-2) - values.unsqueeze(-1)
         least = 100 * torch.finfo(values.dtype).eps * values.abs().amax(-1)[..., None, None]
         turns = torch.where(gaps.abs() > least, (vectors.mT @ of_vectors) / gaps, 0)

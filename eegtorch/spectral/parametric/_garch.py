@@ -8,6 +8,7 @@ from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_choice, check_count, check_non_negative
+from eegtorch.core.numerics.derivatives import first_order_only
 from eegtorch.core.numerics.safe import centred, divide, log, sqrt
 from eegtorch.core.numerics.solving import solve_normal
 from eegtorch.core.stage import Summary
@@ -164,7 +165,8 @@ def _attach(model: Volatility, theta: Tensor, free: Tensor, x: Tensor) -> Tensor
     copies = theta.unsqueeze(1).repeat(1, size, 1).requires_grad_()
     (slopes,) = torch.autograd.grad(model.loss(copies, x).sum(), copies, create_graph=True)
     (hessian,) = torch.autograd.grad(slopes.diagonal(0, 1, 2).sum(), copies, retain_graph=True)
-    return theta - _solve_free(hessian, slopes[:, 0] - slopes[:, 0].detach(), free, 1e-9)
+    step = _solve_free(hessian, slopes[:, 0] - slopes[:, 0].detach(), free, 1e-9)
+    return first_order_only(theta - step)
 
 
 class GARCH(Summary):

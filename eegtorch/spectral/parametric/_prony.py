@@ -8,6 +8,7 @@ from torch import Tensor
 
 from eegtorch.core import full_precision, map_chunks
 from eegtorch.core.checks import check_count, check_positive
+from eegtorch.core.numerics.derivatives import first_order_only
 from eegtorch.core.numerics.safe import divide, magnitude, peak
 from eegtorch.core.numerics.solving import solve_normal
 from eegtorch.core.stage import Summary
@@ -86,7 +87,7 @@ def _roots(weights: Tensor) -> Tensor:
     value, slope = torch.ones_like(roots), torch.zeros_like(roots)
     for weight in weights.unsqueeze(-1).unbind(1):
         value, slope = value * roots - weight, slope * roots + value.detach()
-    moved = roots - divide(value - value.detach(), slope * (slope.abs() > _LEAST))
+    moved = first_order_only(roots - divide(value - value.detach(), slope * (slope.abs() > _LEAST)))
     # A real pole stays on the upper side of the logarithm's cut.
     return torch.complex(moved.real, moved.imag.masked_fill(roots.imag == 0, 0))
 
