@@ -62,6 +62,15 @@ class Summary(Stage):
         return None
 
 
+def refilled(parameter: nn.Parameter, value: Tensor) -> nn.Parameter:
+    """The same object with another value, so that an optimiser that holds it still moves it."""
+    try:
+        parameter.grad, parameter.data = None, value.detach()
+    except RuntimeError:  # between kinds of tensor, such as a meta and a real one
+        return nn.Parameter(value.detach(), parameter.requires_grad)
+    return parameter
+
+
 class Fitted(nn.Module):
     """A tensor whose shape and value come from ``fit``. Call it to read it.
 
@@ -87,7 +96,7 @@ class Fitted(nn.Module):
         """Take a closed-form solution, and drop what tuning has learnt."""
         self.fitted = value.detach().clone(memory_format=torch.contiguous_format)
         if self.offset is not None:
-            self.offset = nn.Parameter(torch.zeros_like(self.fitted), self.offset.requires_grad)
+            self.offset = refilled(self.offset, torch.zeros_like(self.fitted))
 
     def forward(self, like: Tensor | None = None) -> Tensor:
         """The current value, on the device and in the dtype of ``like`` if that is given."""

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from eegtorch.core import Stage, check_signal
 from eegtorch.core.checks import check_choice, check_training_set
+from eegtorch.core.stage import refilled
 from eegtorch.errors import InputError
 from eegtorch.models._building import Context, check_arguments, construct, infer_arguments, resolve
 from eegtorch.models._fusion import is_watched, run_fused
@@ -125,7 +126,9 @@ class Container(Stage, ABC):
             if name in self._recipes:
                 target, cls, given = self._recipes[name]
                 built = construct(target, cls, infer_arguments(cls, given, x, context))
-                self.stages[name] = built.to(x.device, x.real.dtype).eval()
+                self.stages[name] = _succeeding(
+                    self.stages[name], built.to(x.device, x.real.dtype).eval()
+                )
             stage = self.stages[name]
             earlier = earlier[name] if isinstance(earlier, Container) else None
             if isinstance(stage, Container):
@@ -133,8 +136,8 @@ class Container(Stage, ABC):
             # A subclass may have replaced ``fit``, so only a class's own method counts.
             if type(earlier) is type(stage) and "_fit_from" in vars(type(stage)):
                 type(stage)._fit_from(stage, earlier, x, y)  # type: ignore[attr-defined]
-            elif callable(fit := getattr(stage, "fit", None)):
-                fit(x, y)
+            else:
+                _fit_module(stage, x, y)
             with torch.no_grad():
                 parts = [stage(part) for part in x.split(_FIT_BATCH)]
             is_whole = len(parts) == 1 and isinstance(parts[0], Tensor)
@@ -214,6 +217,32 @@ class Branches(Container):
         results = [self._fit_stage(name, x, y, context, earlier) for name in list(self.stages)]
         after = results[0][1] if self.combine == "sum" else Context(None, None, context.n_classes)
         return self._combine([output for output, _ in results]), after
+
+
+def _succeeding(old: nn.Module, new: nn.Module) -> nn.Module:
+    """``new``, with the parameter objects of the stage that it replaces in a second fit."""
+    before = dict(old.named_parameters())
+    for path, parameter in list(new.named_parameters()):
+        if (kept := before.get(path)) is not None:
+            for module in new.modules():  # a parameter may be tied to several places
+                for key, held in module._parameters.items():
+                    if held is parameter:
+                        module._parameters[key] = refilled(kept, parameter)
+    return new
+
+
+def _fit_module(stage: nn.Module, x: Tensor, y: Tensor | None) -> None:
+    """Also the stages within a plain ``nn.Sequential``, each on what reaches it."""
+    if callable(fit := getattr(stage, "fit", None)):
+        fit(x, y)
+    elif isinstance(stage, nn.Sequential) and type(stage).forward is nn.Sequential.forward:
+        fits = [any(callable(getattr(m, "fit", None)) for m in part.modules()) for part in stage]
+        for place, part in enumerate(stage):
+            _fit_module(part, x, y)
+            if not any(fits[place + 1 :]):
+                return
+            with torch.no_grad():
+                x = torch.cat([part(batch) for batch in x.split(_FIT_BATCH)])
 
 
 def _in_series(stages: list[nn.Module], x: Tensor) -> Tensor:
