@@ -10,14 +10,18 @@ from torch import Tensor, nn
 
 from eegtorch.core import Stage, check_signal
 from eegtorch.core.checks import check_choice, check_training_set
-from eegtorch.core.stage import refilled
 from eegtorch.errors import InputError
 from eegtorch.models._building import Context, check_arguments, construct, infer_arguments, resolve
+from eegtorch.models._fitting import (
+    FIT_BATCH,
+    depends_on_mode,
+    fit_module,
+    succeeding,
+    warn_of_eval_mode,
+)
 from eegtorch.models._fusion import is_watched, run_fused
 
 Stages = Sequence[Any] | Mapping[str, Any]
-
-_FIT_BATCH = 256  # trials passed through a stage at once while fitting
 
 
 class _Recipe(NamedTuple):
@@ -50,6 +54,7 @@ class Container(Stage, ABC):
         del self.__dict__["_constructed_with"]  # it would keep replaced stages alive
         self.sfreq, self.channels = sfreq, None if channels is None else list(channels)
         self.stages = nn.ModuleDict()
+        self._mode_is_unchosen = False
         self._recipes: dict[str, _Recipe] = {}
         if isinstance(stages, str) or not isinstance(stages, Sequence | Mapping):
             raise InputError(f"stages={stages!r} must be a list of stages, or a mapping by name")
@@ -92,7 +97,40 @@ class Container(Stage, ABC):
             y: Class numbers from 0, ``(trial,)``.
         """
         self._fit_after(None, x, y)
+        self._mode_is_unchosen = depends_on_mode(self)
         return self
+
+    def train(self, mode: bool = True) -> Self:
+        """As for any module. ``fit`` leaves it in eval mode."""
+        self._mode_is_unchosen = False
+        return super().train(mode)
+
+    def _watched(self, output: Tensor) -> Tensor:
+        if self._mode_is_unchosen and output.requires_grad and not torch.compiler.is_compiling():
+            output.register_hook(warn_of_eval_mode)
+        return output
+
+    def _save_to_state_dict(self, destination: Any, prefix: str, keep_vars: bool) -> None:
+        """What the data decided of each stage goes in the metadata, so that the keys stay."""
+        super()._save_to_state_dict(destination, prefix, keep_vars)
+        if (metadata := getattr(destination, "_metadata", None)) is not None:
+            built = {name: vars(self.stages[name]).get("_built_from") for name in self._recipes}
+            metadata[prefix[:-1]]["arguments"] = {k: plain(v[1]) for k, v in built.items() if v}
+
+    def _load_from_state_dict(self, state: Any, prefix: str, metadata: Any, *rest: Any) -> None:
+        """First build the stages that wait for data."""
+        for name, stage in list(self.stages.items()):
+            if isinstance(stage, _Unbuilt):
+                (target, cls, given), stored = stage.recipe, metadata.get("arguments", {})
+                with _naming(name):
+                    if name not in stored:
+                        raise InputError(
+                            "it is not built yet, and this state_dict lacks the metadata that "
+                            "torch.save keeps; call fit on a few trials first, or use models.load"
+                        )
+                    built = construct(target, cls, stored[name] | given)
+                self.stages[name] = built.train(self.training)
+        super()._load_from_state_dict(state, prefix, metadata, *rest)
 
     def _fit_after(self, earlier: nn.Module | None, x: Tensor, y: Tensor | None) -> Tensor:
         """:meth:`fit`, returning the output for ``x``.
@@ -126,7 +164,7 @@ class Container(Stage, ABC):
             if name in self._recipes:
                 target, cls, given = self._recipes[name]
                 built = construct(target, cls, infer_arguments(cls, given, x, context))
-                self.stages[name] = _succeeding(
+                self.stages[name] = succeeding(
                     self.stages[name], built.to(x.device, x.real.dtype).eval()
                 )
             stage = self.stages[name]
@@ -137,9 +175,9 @@ class Container(Stage, ABC):
             if type(earlier) is type(stage) and "_fit_from" in vars(type(stage)):
                 type(stage)._fit_from(stage, earlier, x, y)  # type: ignore[attr-defined]
             else:
-                _fit_module(stage, x, y)
+                fit_module(stage, x, y)
             with torch.no_grad():
-                parts = [stage(part) for part in x.split(_FIT_BATCH)]
+                parts = [stage(part) for part in x.split(FIT_BATCH)]
             is_whole = len(parts) == 1 and isinstance(parts[0], Tensor)
             return parts[0] if is_whole else torch.cat(parts), context.after(stage)
 
@@ -163,7 +201,7 @@ class Pipeline(Container):
 
     def forward(self, x: Tensor) -> Tensor:
         """Pass ``x`` through each stage in turn."""
-        return _in_series(list(self.stages.values()), x)
+        return self._watched(_in_series(list(self.stages.values()), x))
 
     def _fit_stages(
         self, x: Tensor, y: Tensor | None, context: Context, earlier: nn.Module | None
@@ -198,7 +236,7 @@ class Branches(Container):
 
     def forward(self, x: Tensor) -> Tensor:
         """The branches' outputs, combined."""
-        return self._combine([branch(x) for branch in self.stages.values()])
+        return self._watched(self._combine([branch(x) for branch in self.stages.values()]))
 
     def _combine(self, outputs: list[Tensor]) -> Tensor:
         if self.combine == "concatenate":
@@ -217,32 +255,6 @@ class Branches(Container):
         results = [self._fit_stage(name, x, y, context, earlier) for name in list(self.stages)]
         after = results[0][1] if self.combine == "sum" else Context(None, None, context.n_classes)
         return self._combine([output for output, _ in results]), after
-
-
-def _succeeding(old: nn.Module, new: nn.Module) -> nn.Module:
-    """``new``, with the parameter objects of the stage that it replaces in a second fit."""
-    before = dict(old.named_parameters())
-    for path, parameter in list(new.named_parameters()):
-        if (kept := before.get(path)) is not None:
-            for module in new.modules():  # a parameter may be tied to several places
-                for key, held in module._parameters.items():
-                    if held is parameter:
-                        module._parameters[key] = refilled(kept, parameter)
-    return new
-
-
-def _fit_module(stage: nn.Module, x: Tensor, y: Tensor | None) -> None:
-    """Also the stages within a plain ``nn.Sequential``, each on what reaches it."""
-    if callable(fit := getattr(stage, "fit", None)):
-        fit(x, y)
-    elif isinstance(stage, nn.Sequential) and type(stage).forward is nn.Sequential.forward:
-        fits = [any(callable(getattr(m, "fit", None)) for m in part.modules()) for part in stage]
-        for place, part in enumerate(stage):
-            _fit_module(part, x, y)
-            if not any(fits[place + 1 :]):
-                return
-            with torch.no_grad():
-                x = torch.cat([part(batch) for batch in x.split(_FIT_BATCH)])
 
 
 def _in_series(stages: list[nn.Module], x: Tensor) -> Tensor:

@@ -1,10 +1,14 @@
 """A pipeline in a training loop of the user's own."""
 
+import contextlib
+
 import pytest
 import torch
 from torch import nn
 
 from eegtorch import classifiers, filters, models, spatial
+from eegtorch.errors import InputError
+from eegtorch.training import compose_config
 from tests.compare import assert_near, noise
 
 X, Y = 1e-5 * noise(20, 4, 128).float(), torch.arange(20) % 2
@@ -45,3 +49,26 @@ def test_stages_within_a_sequential_are_fitted():
     band, *middle, last = stages()
     nested = models.Pipeline([band, nn.Sequential(nn.Sequential(*middle), last)]).fit(X, Y)
     assert_near(nested(X), models.Pipeline(stages()).fit(X, Y)(X), 1e-4)
+
+
+def test_a_checkpoint_loads_into_a_pipeline_whose_stages_wait_for_data(tmp_path):
+    def unfitted():
+        recipe = compose_config(["model=filter_bank"]).model.stages
+        recipe = {**recipe, "head": {"_target_": "torch.nn.Linear"}}
+        return models.Pipeline(recipe, sfreq=128, channels=["C3", "Cz", "C4", "Pz"])
+
+    fitted, fresh = nn.Sequential(unfitted().fit(X, Y)), nn.Sequential(unfitted())
+    torch.save(fitted.state_dict(), tmp_path / "state.pt")
+    fresh.load_state_dict(torch.load(tmp_path / "state.pt", weights_only=True))
+    assert fresh(X).equal(fitted(X))
+    with pytest.raises(InputError, match=r"stage bank: .*call fit on a few trials"):
+        unfitted().load_state_dict(dict(fitted[0].state_dict()))
+
+
+@pytest.mark.parametrize("chosen", [None, "train", "eval"])
+def test_training_in_the_eval_mode_that_fit_leaves_draws_a_warning(chosen):
+    model = models.Pipeline([*stages(), nn.Dropout()]).fit(X, Y)
+    loss = (getattr(model, chosen)() if chosen else model)(X).sum()
+    with contextlib.nullcontext() if chosen else pytest.warns(UserWarning, match=r"call train\(\)"):
+        loss.backward()
+    assert model[0].bands.offset.grad is not None
