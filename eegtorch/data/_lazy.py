@@ -1,8 +1,10 @@
 """A recording that stays in its file."""
 
+import pickle
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -48,6 +50,12 @@ class LazyRecording:
     _bad: Sequence[str] = ()  # the channels that the file marks so
     _positions: Mapping[str, Sequence[float]] = field(default_factory=dict)  # the file's own
     _reopen: Callable[..., "LazyRecording"] | None = field(default=None, init=False, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Its reader is a closure, which the plain pickle of a loader's workers cannot take."""
+        import cloudpickle
+
+        return _unpickled, (cloudpickle.dumps(vars(self)),)
 
     @property
     def duration(self) -> float:
@@ -119,6 +127,12 @@ class LazyRecording:
 
         length = -(-self.n_samples * up // down)
         return replace(self, _read=read, sfreq=resampler.new_sfreq, n_samples=length)
+
+
+def _unpickled(content: bytes) -> LazyRecording:
+    recording = object.__new__(LazyRecording)
+    vars(recording).update(pickle.loads(content))
+    return recording
 
 
 def as_lazy(recording: Recording | LazyRecording) -> LazyRecording:

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from numbers import Integral
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
+from torch.utils.data import Dataset
 
 from eegtorch.data._stored_windows import StoredWindows
 from eegtorch.errors import InputError
@@ -24,7 +26,7 @@ class Timeline(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Trials:
+class Trials(Dataset[tuple[Tensor, Tensor]]):
     """What a data set's loader returns, and what the splits work on.
 
     Attributes:
@@ -79,8 +81,16 @@ class Trials:
         """The number of trials."""
         return len(self.x)
 
-    def __getitem__(self, index: Index | NDArray[np.bool_]) -> "Trials":
-        """Some of the trials, by their indices or a mask."""
+    @overload
+    def __getitem__(self, index: int) -> tuple[Tensor, Tensor]: ...
+
+    @overload
+    def __getitem__(self, index: Index | NDArray[np.bool_] | slice) -> "Trials": ...
+
+    def __getitem__(self, index: Any) -> "Trials | tuple[Tensor, Tensor]":
+        """Some of the trials, by their indices or a mask; or one's ``(x, y)``, as a ``Dataset``."""
+        if isinstance(index, Integral):
+            return self.read(np.array([index]))[0], self.y[int(index)]
         names = ("y", "subject", "run", "onset", "event")
         rest = {name: getattr(self, name)[index] for name in names}
         return replace(self, x=self._select(index), **rest)

@@ -33,13 +33,14 @@ def public_names():
     return found
 
 
-def python_interface():
+def python_interface(n_foreign=None):
+    """A release freezes only the nearest of the bases from other libraries, which may change."""
     names, found = public_names(), {}
     for name, item in names.items():
         found[name] = _described(item)
         if inspect.isclass(item):
             bases = [k for k, v in names.items() if v in item.__mro__[1:] if inspect.isclass(v)]
-            bases += [base.__name__ for base in item.__mro__ if not _is_ours(base)][:1]
+            bases += [base.__name__ for base in item.__mro__ if not _is_ours(base)][:n_foreign]
             found[f"{name} derives from"] = " ".join(bases)
             if hasattr(item, "_fields"):
                 found[f"{name} unpacks to"] = " ".join(item._fields)

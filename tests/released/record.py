@@ -134,7 +134,7 @@ def record(folder):
         sys.exit(f"{folder} exists, and a release is frozen for good; name a new folder")
     torch.manual_seed(0)
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        found = interface.python_interface() | interface.command_interface()
+        found = interface.python_interface(n_foreign=1) | interface.command_interface()
         lines = [f"# What {folder.name} released. Never edit this file."]
         lines += [name + interface.SEPARATOR + text for name, text in found.items()]
         Path("interface.txt").write_text("\n".join(lines) + "\n", "utf-8")

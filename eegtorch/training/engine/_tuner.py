@@ -1,6 +1,7 @@
 """The Lightning module that tunes a fitted pipeline."""
 
 from collections.abc import Sequence
+from numbers import Real
 
 import lightning
 import torch
@@ -12,9 +13,10 @@ from eegtorch.training.engine._curves import weighted_loss
 class Tuner(lightning.LightningModule):
     """Minimises a classifier's cross-entropy, plus its ``penalty()`` if it has one, with AdamW.
 
-    Batches are ``(x, y)``, or ``(x, y, weight)`` to weigh one process's part of a batch. It logs
-    ``train_loss`` and ``val_loss`` once an epoch, both without the penalty. Use it with any
-    ``lightning.Trainer``.
+    Batches are ``(x, y)``. A third item that is one number weighs the batch, as for one process's
+    part of it; any other, such as the trials' indices, is passed over. It logs ``train_loss`` and
+    ``val_loss`` once an epoch, both without the penalty, and ``test_loss`` and ``test_accuracy``.
+    Use it with any ``lightning.Trainer``, whose ``predict`` then gives probabilities.
 
     Args:
         model: Maps a batch to logits. Fit it first: that creates its parameters.
@@ -51,12 +53,12 @@ class Tuner(lightning.LightningModule):
 
     def training_step(self, batch: Sequence[Tensor]) -> Tensor:
         """The penalised loss of one augmented batch."""
-        x, y, *weight = batch
+        x, y, *rest = batch
         loss = weighted_loss(self(self.augment(x)), y, self.class_weights)
         self.log(
             "train_loss", loss, on_step=False, on_epoch=True, batch_size=len(y), sync_dist=True
         )
-        loss = loss * weight[0] if weight else loss
+        loss = loss * rest[0] if rest and _is_weight(rest[0]) else loss
         penalty = getattr(self.model, "penalty", None)
         return loss + penalty() if callable(penalty) else loss
 
@@ -65,6 +67,20 @@ class Tuner(lightning.LightningModule):
         x, y, *_ = batch
         loss = weighted_loss(self(x), y, self.class_weights)
         self.log("val_loss", loss, batch_size=len(y), sync_dist=True)
+
+    def test_step(self, batch: Sequence[Tensor]) -> None:
+        """Log the loss and the accuracy of one batch."""
+        x, y, *_ = batch
+        logits = self(x)
+        scores = {
+            "test_loss": weighted_loss(logits, y, self.class_weights),
+            "test_accuracy": (logits.argmax(-1) == y).float().mean(),
+        }
+        self.log_dict(scores, batch_size=len(y), sync_dist=True)
+
+    def predict_step(self, batch: Tensor | Sequence[Tensor]) -> Tensor:
+        """The probabilities, ``(trial, class)``, of a batch with or without its labels."""
+        return self(batch if isinstance(batch, Tensor) else batch[0]).softmax(-1)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         """AdamW over everything that has a gradient."""
@@ -76,3 +92,10 @@ class Tuner(lightning.LightningModule):
         return torch.optim.AdamW(
             parameters, lr=self._lr, weight_decay=self._weight_decay, fused=fused or None
         )
+
+
+def _is_weight(item: object) -> bool:
+    """The index of a lone trial is one number too, but a whole one with a batch axis."""
+    if isinstance(item, Tensor):
+        return item.ndim == 0 or (item.numel() == 1 and item.is_floating_point())
+    return isinstance(item, Real)
