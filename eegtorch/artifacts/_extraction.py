@@ -11,6 +11,7 @@ from eegtorch.core.checks import (
     check_size,
     check_square,
 )
+from eegtorch.core.numerics import solving
 from eegtorch.core.numerics.safe import divide, peak, unit
 from eegtorch.errors import InputError
 
@@ -46,7 +47,7 @@ def robust_beamformer(covariance: Tensor, pattern: Tensor, *, mismatch: float = 
     least = max(_LEAST_LOADING, 10 * torch.finfo(covariance.dtype).eps)
 
     def solve(loading: Tensor | float, right: Tensor) -> Tensor:
-        return torch.linalg.solve_ex(matrix + loading * eye, right).result
+        return solving.solve(matrix + loading * eye, right)
 
     if mismatch == 0:
         weights = solve(least, direction)

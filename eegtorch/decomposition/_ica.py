@@ -10,6 +10,7 @@ from torch import Tensor
 from eegtorch.core import full_precision, map_chunks
 from eegtorch.core.checks import check_count, check_non_negative
 from eegtorch.core.numerics.derivatives import first_order
+from eegtorch.core.numerics.itemwise import itemwise, seeded
 from eegtorch.core.numerics.safe import centred, divide, sqrt
 from eegtorch.core.numerics.solving import conjugate_gradients
 from eegtorch.decomposition._components import Components, arrange, count_components, unpack, whiten
@@ -67,11 +68,18 @@ def _separate(
     check_count("max_iter", max_iter)
     check_non_negative("tol", tol)
     generator = torch.Generator().manual_seed(check_count("seed", seed, 0))
-    start = torch.randn(count, count, generator=generator, dtype=torch.float64, device="cpu").to(x)
+    start = seeded(
+        partial(torch.randn, count, count, generator=generator, dtype=torch.float64, device="cpu")
+    ).to(x)
     solve = (
         fixed_point if method == "fastica" else partial(quasi_newton, extended=method == "extended")
     )
     settled = []
+
+    def iterate(z: Tensor, first: Tensor) -> tuple[Tensor, Tensor]:
+        w, signs, done = solve(z, first, max_iter, tol)
+        settled.append(done.all())
+        return w, signs
 
     def apply(part: Tensor) -> Tensor:
         whitening, patterns = whiten(part, count)
@@ -79,11 +87,7 @@ def _separate(
         alive = patterns.detach().abs().amax(1, keepdim=True) > 0
         pairs = alive & alive.mT
         eye = torch.eye(count, dtype=x.dtype, device=x.device)
-        with torch.no_grad():
-            w, signs, done = solve(
-                z.detach().nan_to_num(), torch.where(pairs, start, eye), max_iter, tol
-            )
-        settled.append(done.all())
+        w, signs = itemwise(iterate, z.detach().nan_to_num(), torch.where(pairs, start, eye))
         w = _AtOptimum.apply(
             z, torch.where(pairs, w, eye), signs, pairs, method, bool(tol)
         ).double()
@@ -103,6 +107,8 @@ def _separate(
 class _AtOptimum(torch.autograd.Function):
     """``w`` as a function of ``z``: the loss of ``(I + E) w`` stays stationary in ``E``."""
 
+    generate_vmap_rule = True
+
     @staticmethod
     def forward(z: Tensor, w: Tensor, signs: Tensor, pairs: Tensor, *options: Any) -> Tensor:
         return w.clone()
@@ -116,27 +122,33 @@ class _AtOptimum(torch.autograd.Function):
     @first_order
     @full_precision
     def backward(ctx: Any, grad: Tensor) -> Any:
-        z, w, signs, pairs = ctx.saved_tensors
-        method, stop_early = ctx.options
+        (found,) = itemwise(partial(_pull, *ctx.options), grad, *ctx.saved_tensors)
+        return found, None, None, None, None, None
 
-        def allowed(e: Tensor) -> Tensor:
-            return pairs * ((e - e.mT) / 2 if method == "fastica" else e)
 
-        def loss(e: Tensor, z: Tensor) -> Tensor:
-            y = (w + (e + e @ e / 2) @ w) @ z  # exp(E) to second order, whose log det is tr E
-            if method == "fastica":
-                return (signs * log_cosh(y).mean(-1, keepdim=True)).sum()
-            return infomax_loss(y, signs, method == "extended").sum() - e.diagonal(0, 1, 2).sum()
+def _pull(
+    method: str, stop_early: bool, grad: Tensor, z: Tensor, w: Tensor, signs: Tensor, pairs: Tensor
+) -> tuple[Tensor]:
+    """The gradient for ``z``."""
 
-        # Through torch.func, since autograd.grad cannot be called within its transforms.
-        slope, zero, z = torch.func.grad(loss), torch.zeros_like(w), z.detach()
-        curvature = torch.func.vjp(lambda e: slope(e, z), zero)[1]
-        move = conjugate_gradients(
-            lambda v: allowed(curvature(v)[0]),
-            allowed,
-            allowed(grad @ w.mT),
-            min(_MOST_STEPS, 2 * w.shape[-1] ** 2),
-            stop_early,
-        )
-        (pulled,) = torch.func.vjp(lambda z: slope(zero, z), z)[1](move)
-        return -pulled, None, None, None, None, None
+    def allowed(e: Tensor) -> Tensor:
+        return pairs * ((e - e.mT) / 2 if method == "fastica" else e)
+
+    def loss(e: Tensor, z: Tensor) -> Tensor:
+        y = (w + (e + e @ e / 2) @ w) @ z  # exp(E) to second order, whose log det is tr E
+        if method == "fastica":
+            return (signs * log_cosh(y).mean(-1, keepdim=True)).sum()
+        return infomax_loss(y, signs, method == "extended").sum() - e.diagonal(0, 1, 2).sum()
+
+    # Through torch.func, since autograd.grad cannot be called within its transforms.
+    slope, zero, z = torch.func.grad(loss), torch.zeros_like(w), z.detach()
+    curvature = torch.func.vjp(lambda e: slope(e, z), zero)[1]
+    move = conjugate_gradients(
+        lambda v: allowed(curvature(v)[0]),
+        allowed,
+        allowed(grad @ w.mT),
+        min(_MOST_STEPS, 2 * w.shape[-1] ** 2),
+        stop_early,
+    )
+    (pulled,) = torch.func.vjp(lambda z: slope(zero, z), z)[1](move)
+    return (-pulled,)

@@ -7,6 +7,7 @@ out of ``H``, and entries held at zero by non-negativity stay there.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import torch
@@ -14,6 +15,7 @@ from torch import Tensor
 
 from eegtorch.core import full_precision
 from eegtorch.core.numerics.derivatives import first_order
+from eegtorch.core.numerics.itemwise import itemwise
 from eegtorch.core.numerics.safe import divide
 from eegtorch.core.numerics.solving import conjugate_gradients
 from eegtorch.decomposition._als import AlsOptions
@@ -24,6 +26,8 @@ _MOST_STEPS = 300
 
 class AtFixedPoint(torch.autograd.Function):
     """Returns ``factors``, which fit ``x * scale``, as functions of ``x``. The long one is last."""
+
+    generate_vmap_rule = True
 
     @staticmethod
     def forward(x: Tensor, scale: Tensor, options: AlsOptions, *factors: Tensor) -> Any:
@@ -41,21 +45,27 @@ class AtFixedPoint(torch.autograd.Function):
     @full_precision
     def backward(ctx: Any, *grads: Tensor) -> Any:
         """The gradient for ``x``."""
-        x, scale, *factors = ctx.saved_tensors
-        sizes = [factor.shape[-1] for factor in factors]
-        project, precondition = _geometry(factors, ctx.options.nonnegative)
-        hessian = _hessian(x, scale, factors)
-        moves = conjugate_gradients(
-            lambda v: project(hessian(v)),
-            precondition,
-            project(torch.cat(grads, -1)),
-            min(ctx.options.max_iter, _MOST_STEPS),
-            bool(ctx.options.tol),
-        ).split(sizes, -1)
-        *short, long = factors
-        moved = [khatri_rao([*short[:k], moves[k], *short[k + 1 :]]) for k in range(len(short))]
-        left = torch.cat([torch.stack(moved).sum(0), khatri_rao(short)], 1) * scale
-        return left.mT @ torch.cat([long, moves[-1]], 1), None, None, *[None] * len(factors)
+        (found,) = itemwise(partial(_pull, ctx.options), torch.cat(grads, -1), *ctx.saved_tensors)
+        return found, None, None, *[None] * len(grads)
+
+
+def _pull(
+    options: AlsOptions, grad: Tensor, x: Tensor, scale: Tensor, *factors: Tensor
+) -> tuple[Tensor]:
+    sizes = [factor.shape[-1] for factor in factors]
+    project, precondition = _geometry(factors, options.nonnegative)
+    hessian = _hessian(x, scale, factors)
+    moves = conjugate_gradients(
+        lambda v: project(hessian(v)),
+        precondition,
+        project(grad),
+        min(options.max_iter, _MOST_STEPS),
+        bool(options.tol),
+    ).split(sizes, -1)
+    *short, long = factors
+    moved = [khatri_rao([*short[:k], moves[k], *short[k + 1 :]]) for k in range(len(short))]
+    left = torch.cat([torch.stack(moved).sum(0), khatri_rao(short)], 1) * scale
+    return (left.mT @ torch.cat([long, moves[-1]], 1),)
 
 
 def _hessian(x: Tensor, scale: Tensor, factors: Sequence[Tensor]) -> Callable[[Tensor], Tensor]:

@@ -10,6 +10,7 @@ from torch import Tensor
 from eegtorch.core import check_signal, full_precision
 from eegtorch.core.checks import check_count, check_non_negative
 from eegtorch.core.numerics.chunking import chunk_bytes
+from eegtorch.core.numerics.itemwise import itemwise, transformed
 from eegtorch.core.numerics.safe import divide, unit
 from eegtorch.decomposition._als import AlsOptions
 from eegtorch.decomposition._implicit import AtFixedPoint
@@ -109,7 +110,7 @@ def decompose(
     data = x.reshape(-1, *sizes).movedim(1 + longest, -1).flatten(1, -2)
     warm = None if init is None else _warm_start(init, x, sizes, rank, longest)
 
-    with torch.no_grad():
+    def fit(data: Tensor, *warm: Tensor) -> list[Tensor]:
         keep_freed_memory()
         count = max(1, _GROUP * chunk_bytes(x.device) // (math.prod(sizes) * x.element_size()))
         if fits_natively(data) and data.stride(-1) == 1:  # then nothing is copied
@@ -122,13 +123,14 @@ def decompose(
                 options,
                 seed,
                 n_starts,
-                warm and [factor[first : first + count] for factor in warm],
+                [factor[first : first + count] for factor in warm],
             )
             for first in range(0, len(data), count)
         ]
-        scale, error, n_iter, converged, *rows = map(torch.cat, zip(*groups, strict=True))
+        return list(map(torch.cat, zip(*groups, strict=True)))
 
-    if x.requires_grad and torch.is_grad_enabled():
+    scale, error, n_iter, converged, *rows = itemwise(fit, data, *warm or ())
+    if (x.requires_grad or transformed()) and torch.is_grad_enabled():
         rows = list(AtFixedPoint.apply(data, scale, options, *rows))
         error = _with_gradient(error, data, scale, rows)
     rows.insert(longest, rows.pop())

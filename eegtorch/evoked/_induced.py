@@ -10,6 +10,7 @@ from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_count, check_fraction, check_non_negative
+from eegtorch.core.numerics.itemwise import seeded
 from eegtorch.core.numerics.safe import centred, divide, log, magnitude, peak, power
 from eegtorch.errors import InputError
 from eegtorch.evoked._averages import TRIALS, part
@@ -164,7 +165,9 @@ def erd_map(
             f"n_resamples={n_resamples} is too few for alpha={alpha:g}; raise it above 2 / alpha"
         )
     generator = torch.Generator().manual_seed(check_count("seed", seed, 0))
-    drawn = torch.randint(n_trials, (n_resamples, n_trials), generator=generator, device="cpu")
+    drawn = seeded(
+        lambda: torch.randint(n_trials, (n_resamples, n_trials), generator=generator, device="cpu")
+    )
     weights = (
         torch.zeros(drawn.shape, device="cpu")
         .scatter_add_(1, drawn, torch.ones(drawn.shape, device="cpu"))

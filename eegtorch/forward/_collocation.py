@@ -13,6 +13,7 @@ import torch
 from torch import Tensor, nn
 
 from eegtorch.core import map_chunks
+from eegtorch.core.numerics.solving import solve
 from eegtorch.forward._surface import Surface
 from eegtorch.forward._triangles import View
 
@@ -69,7 +70,7 @@ class Collocation(nn.Module):
         beyond = torch.cat([sigma[1:], sigma.new_zeros(1)])
         matrix = self.double_layer[:n, :n] * (sigma - beyond)[layer] + sigma.detach().mean() / n
         matrix.diagonal().add_((sigma + beyond)[layer] / 2)
-        return torch.linalg.solve(matrix.T, right)
+        return solve(matrix.T, right)
 
 
 def _add_own_angles(block: Tensor, triangles: Tensor) -> None:

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core.numerics.derivatives import first_order
+from eegtorch.core.numerics.itemwise import itemwise
 
 _MOST_ITERATIONS = 2000
 _CHECK_EVERY = 5
@@ -92,17 +93,22 @@ class Potentials(torch.autograd.Function):
     """``network.solve(currents)`` as a function of the weights, by the adjoint method."""
 
     @staticmethod
-    def forward(ctx: Any, weights: Tensor, network: ResistorNetwork, currents: Tensor) -> Tensor:
-        """Solve, and keep the solution alone."""
-        ctx.network, potentials = network, network.solve(currents)
-        ctx.save_for_backward(potentials)
-        return potentials
+    def forward(weights: Tensor, network: ResistorNetwork, currents: Tensor) -> Tensor:
+        """Solve."""
+        return network.solve(currents)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: Any, output: Tensor) -> None:
+        """Keep the solution alone."""
+        ctx.network = inputs[1]
+        ctx.save_for_backward(output)
 
     @staticmethod
     @first_order
     def backward(ctx: Any, grad: Tensor) -> Any:
         """One more solve."""
-        (potentials,), adjoint = ctx.saved_tensors, ctx.network.solve(grad)
+        (potentials,) = ctx.saved_tensors
+        adjoint = itemwise(lambda rows: [ctx.network.solve(rows.T).T], grad.T)[0].T
         parts = ctx.network.edges.split(max(1, _AT_ONCE // grad.shape[1]), 1)
         return (
             torch.cat([-(drops(e, adjoint) * drops(e, potentials)).sum(1) for e in parts]),

@@ -15,6 +15,7 @@ from torch import Tensor, nn
 
 from eegtorch.core import map_chunks
 from eegtorch.core.numerics.derivatives import first_order
+from eegtorch.core.numerics.itemwise import itemwise
 from eegtorch.forward._elimination import Elimination
 from eegtorch.forward._galerkin import couple
 from eegtorch.forward._surface import Surface
@@ -79,28 +80,33 @@ class Symmetric(nn.Module):
     def solve(self, sigma: Tensor, pickup: Tensor) -> Callable[[Tensor], Tensor]:
         """Sources' gain as a function of their positions, for ``(scalp vertex, electrode)``."""
         beyond = torch.cat([sigma[1:], sigma.new_zeros(1)])
-        own = list(zip(sigma + beyond, 1 / sigma + 1 / sigma.roll(-1), strict=True))
-        between = list(zip(-sigma[1:], -1 / sigma[1:], strict=True))
-        with torch.no_grad():
+        own = torch.stack([sigma + beyond, 1 / sigma + 1 / sigma.roll(-1)], 1)
+        between = torch.stack([-sigma[1:], -1 / sigma[1:]], 1)
+        solvers = []
+
+        def eliminate(own: Tensor, between: Tensor, pickup: Tensor) -> Sequence[Tensor]:
             solver = Elimination(
-                lambda k: self._own[k].matrix(*own[k]),
-                lambda k: self._next[k].matrix(*between[k]),
+                lambda k: self._own[k].matrix(own[k, 0], own[k, 1]),
+                lambda k: self._next[k].matrix(between[k, 0], between[k, 1]),
                 [len(block.single) + len(block.hypersingular) for block in self._own],
             )
+            solvers.append(solver)
             right = [pickup.new_zeros(size, pickup.shape[1]) for size in solver.sizes[:-1]]
-            w = solver([*right, pickup])
+            return solver([*right, pickup])
+
+        w = itemwise(eliminate, own, between, pickup)
         first = w[0]
         if torch.is_grad_enabled() and (sigma.requires_grad or pickup.requires_grad):
             # The solution moves by the inverse of the system times the change of its residual.
             residual = [
-                -block.times(*f, part, False)
+                -block.times(f[0], f[1], part, False)
                 for block, f, part in zip(self._own, own, w, strict=True)
             ]
             residual[-1] = residual[-1] + pickup
             for k, (block, factors) in enumerate(zip(self._next, between, strict=True)):
-                residual[k] = residual[k] - block.times(*factors, w[k + 1], False)
-                residual[k + 1] = residual[k + 1] - block.times(*factors, w[k], True)
-            first = first + _Response.apply(solver, *residual)
+                residual[k] = residual[k] - block.times(factors[0], factors[1], w[k + 1], False)
+                residual[k + 1] = residual[k + 1] - block.times(factors[0], factors[1], w[k], True)
+            first = first + _Response.apply(solvers[0], *residual)
         return self._field(first, sigma[0])
 
     def _field(self, w: Tensor, conductivity: Tensor) -> Callable[[Tensor], Tensor]:
@@ -126,13 +132,19 @@ class _Response(torch.autograd.Function):
     """Zero, with the gradient of the innermost surface's part of ``solver(residual)``."""
 
     @staticmethod
-    def forward(ctx: Any, solver: Elimination, *residual: Tensor) -> Tensor:
-        ctx.solver = solver
-        ctx.save_for_backward(*residual)
+    def forward(solver: Elimination, *residual: Tensor) -> Tensor:
         return torch.zeros_like(residual[0])
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: Any, output: Tensor) -> None:
+        ctx.solver = inputs[0]
+        ctx.save_for_backward(*inputs[1:])
 
     @staticmethod
     @first_order
     def backward(ctx: Any, grad: Tensor) -> Any:
-        rest = [grad.new_zeros(size, grad.shape[1]) for size in ctx.solver.sizes[1:]]
-        return None, *ctx.solver([grad, *rest])
+        def solve(rows: Tensor) -> list[Tensor]:
+            rest = [rows.new_zeros(size, len(rows)) for size in ctx.solver.sizes[1:]]
+            return [part.T for part in ctx.solver([rows.T, *rest])]
+
+        return None, *(part.T for part in itemwise(solve, grad.T))

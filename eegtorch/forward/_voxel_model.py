@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from eegtorch._runtime.capacity import check_memory
 from eegtorch.core.checks import check_positive
+from eegtorch.core.numerics.itemwise import itemwise
 from eegtorch.errors import InputError
 from eegtorch.forward._inputs import (
     Values,
@@ -90,7 +91,14 @@ class VoxelModel(nn.Module, ABC):
 
     def _network(self, conductivities: Any) -> tuple[ResistorNetwork, Tensor]:
         edges, weights = self._conductances(self._per_voxel(conductivities))
-        return ResistorNetwork(edges, weights, self.patches, self._tol), weights
+        built = []
+
+        def build(edges: Tensor, weights: Tensor) -> list[Tensor]:
+            built.append(ResistorNetwork(edges, weights, self.patches, self._tol))
+            return [weights[:0]]
+
+        itemwise(build, edges, weights)  # torch.func takes no sparse tensors
+        return built[0], weights
 
     def _per_voxel(self, conductivities: Any) -> Tensor:
         sigma, tissue = (

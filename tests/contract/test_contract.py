@@ -2,6 +2,7 @@
 
 import importlib
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -225,6 +226,17 @@ def test_torch_func_gives_autograds_gradient(case, monkeypatch):
     (expected,) = torch.autograd.grad(total(operator(x) ** 2), x)
     found = torch.func.grad(lambda x: total(operator(x) ** 2))(x.detach())
     assert_near(found, expected, 1e-6)
+
+
+@every_case
+def test_vmap_of_grad_gives_each_items_gradient(case, monkeypatch):
+    monkeypatch.setenv("EEGTORCH_KERNELS", "torch")
+    operator, x = case.ready(), case.input.make(2, 1)
+    gradient = torch.func.grad(lambda x: total(operator(x) ** 2))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "There is a performance drop")  # torch's own loop
+        found = torch.vmap(gradient)(x)
+    assert_near(found, torch.stack([gradient(item) for item in x]), 1e-6)
 
 
 @every_case

@@ -5,9 +5,18 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from eegtorch.core.numerics.itemwise import transformed
 from eegtorch.core.numerics.safe import divide
 
 _CHECK_EVERY = 5
+
+
+def solve(a: Tensor, b: Tensor) -> Tensor:
+    """``a^-1 b`` for matrices ``b``, with no check that ``a`` is regular."""
+    if transformed():  # vmap of the gradient of torch's solve is wrong, in silence (torch 2.14)
+        factors = torch.linalg.lu_factor_ex(a)
+        return torch.linalg.lu_solve(factors.LU, factors.pivots, b)
+    return torch.linalg.solve_ex(a, b).result
 
 
 def solve_normal(gram: Tensor, target: Tensor, *, ridge: float = 1e-12) -> Tensor:
@@ -18,7 +27,7 @@ def solve_normal(gram: Tensor, target: Tensor, *, ridge: float = 1e-12) -> Tenso
     """
     diagonal = gram.diagonal(dim1=-2, dim2=-1).real
     load = torch.where(diagonal > 0, ridge * diagonal, 1)
-    return torch.linalg.solve_ex(gram + load.diag_embed(), target).result
+    return solve(gram + load.diag_embed(), target)
 
 
 def conjugate_gradients(
