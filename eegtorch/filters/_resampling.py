@@ -1,10 +1,10 @@
-"""Change of sampling rate, through torchaudio's polyphase resampler."""
+"""Change of sampling rate, by a polyphase filter."""
 
 import math
-from collections.abc import Callable
 from fractions import Fraction
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
@@ -44,7 +44,7 @@ class Resample(Stage):
         self._reach = math.ceil(_ZERO_CROSSINGS / _ROLLOFF * max(1, self._down / self._up))
         delivered = self.sfreq * self._up / self._down
         self.new_sfreq = wanted if math.isclose(delivered, wanted) else delivered
-        self._plans: PlanCache[Callable[[Tensor], Tensor]] = PlanCache()
+        self._plans: PlanCache[Tensor] = PlanCache()
 
     def extra_repr(self) -> str:
         """The two rates."""
@@ -61,38 +61,31 @@ class Resample(Stage):
         up, down, n_samples = self._up, self._down, x.shape[-1]
         if up == down:
             return x
-        resampler = self._plans.get((x.device, x.dtype), lambda: self._build(x))
+        taps = self._plans.get((x.device, x.dtype), lambda: self._taps().to(x))
         periods = -(-self._reach // down)  # whole periods of padding keep the output on its grid
 
         def apply(rows: Tensor) -> Tensor:
             # The gain at 0 Hz ripples by about 1e-5, which a large offset would turn into a tone.
             level = rows.mean(-1, keepdim=True)
-            y = resampler(_extend(rows - level, periods * down, self._reach))
+            extended = _extend(rows - level, periods * down, self._reach)
+            padded = F.pad(extended, (self._reach, self._reach + down)).unsqueeze(1)
+            y = F.conv1d(padded, taps, stride=down).mT.flatten(1)
             return y[:, periods * up : periods * up - (-n_samples * up // down)] + level
 
         return map_chunks(apply, x, growth=max(1, up / down))
 
-    def _build(self, like: Tensor) -> Callable[[Tensor], Tensor]:
-        try:
-            from torchaudio.transforms import Resample as Polyphase
-        except (ImportError, OSError, RuntimeError) as error:
-            raise ImportError(
-                f"resampling needs torchaudio, which does not load beside torch "
-                f"{torch.__version__} ({error}); install the two from one source, so that both "
-                "are CPU builds or both are builds for the same CUDA"
-            ) from error
-        with torch.device("cpu"):
-            resampler = Polyphase(
-                self._down,
-                self._up,
-                resampling_method="sinc_interp_kaiser",
-                lowpass_filter_width=_ZERO_CROSSINGS,
-                rolloff=_ROLLOFF,
-                beta=_BETA,
-                dtype=torch.float64,
-            )
-        resampler.kernel = resampler.kernel.to(like)
-        return resampler
+    def _taps(self) -> Tensor:
+        """A filter for each output sample of a period, ``(up, 1, 2 * reach + down)``."""
+        up, down, cutoff = self._up, self._down, min(self._up, self._down) * _ROLLOFF
+        places = torch.arange(-self._reach, self._reach + down, dtype=torch.float64, device="cpu")
+        phases = torch.arange(up, dtype=torch.float64, device="cpu")[:, None, None]
+        crossings = ((places / down - phases / up) * cutoff).clamp(
+            -_ZERO_CROSSINGS, _ZERO_CROSSINGS
+        )
+        # In float32, which keeps resampled trials, and so the digests of stored runs, bit for bit.
+        beta = torch.tensor(_BETA, dtype=torch.float32, device="cpu")
+        window = (beta * (1 - (crossings / _ZERO_CROSSINGS) ** 2).sqrt()).i0() / beta.i0()
+        return crossings.sinc() * (window * (cutoff / down))
 
 
 def _ratio(ratio: float) -> tuple[int, int]:

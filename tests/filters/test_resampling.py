@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from eegtorch.filters import Resample, resample
-from tests.compare import assert_near, noise, sine
+from tests.compare import assert_near, sine
 
 
 @pytest.mark.parametrize(
@@ -38,8 +38,13 @@ def test_very_short_signals(n_samples):
     assert_near(resample(torch.full((n_samples,), 3.0), 100, 200), [3.0] * 2 * n_samples, 1e-6)
 
 
-def test_a_torchaudio_that_does_not_load_is_explained(monkeypatch):
-    monkeypatch.setitem(sys.modules, "torchaudio.transforms", None)
-    assert resample(noise(50), 100, 100).equal(noise(50))
-    with pytest.raises(ImportError, match=r"does not load beside torch.*one source"):
-        resample(noise(50), 100, 50)
+@pytest.mark.parametrize(("sfreq", "new_sfreq"), [(256, 96), (100, 256), (160, 128), (500, 256)])
+def test_it_needs_no_torchaudio_and_equals_it_bit_for_bit(sfreq, new_sfreq, monkeypatch):
+    transforms = pytest.importorskip("torchaudio.transforms")
+    options = {"lowpass_filter_width": 48, "rolloff": 0.94, "beta": 8.6, "dtype": torch.float64}
+    peer = transforms.Resample(sfreq, new_sfreq, "sinc_interp_kaiser", **options).float()
+    for name in ("torchaudio", "torchaudio.transforms"):
+        monkeypatch.setitem(sys.modules, name, None)
+    x = torch.randint(-99, 99, (3, 1000)).float()
+    x = torch.nn.functional.pad(torch.cat([x, -x], 1), (600, 600))  # no mean, and quiet ends
+    assert resample(x, sfreq, new_sfreq).equal(peer(x))
