@@ -61,7 +61,8 @@ def clean(
         blinks: Run :func:`~eegtorch.artifacts.remove_blinks`.
     """
     check_choice("bad_channels", bad_channels, ("interpolate", "drop", "keep"))
-    source, sfreq = as_lazy(recording), recording.sfreq
+    source = as_lazy(recording, bad_channels="keep")
+    sfreq = source.sfreq
     high = None if high is not None and high >= sfreq / 2 else high
     steps: list[Callable[[Tensor], Tensor]] = [] if notch is None else [Notch(notch, sfreq)]
     steps += [Butterworth(low, high, sfreq)] if low or high else []
@@ -69,7 +70,7 @@ def clean(
     bad = dict.fromkeys(source._bad, "marked bad")
     bad = (_found_bad(whole) if find_bad else {}) | bad
     if bad and bad_channels != "keep":
-        held = replace(as_lazy(whole), _positions=source._positions)
+        held = as_lazy(whole)
         held, lost = (
             interpolated(held, list(bad), held) if bad_channels != "drop" else (held, [*bad])
         )

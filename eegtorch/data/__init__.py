@@ -2,6 +2,7 @@
 
 from eegtorch.core.channels import match_channels, standard_name
 from eegtorch.data._lazy import LazyRecording
+from eegtorch.data._mne_exchange import from_mne, to_mne
 from eegtorch.data._recording import Event, Recording
 from eegtorch.data._splits import (
     Fold,
@@ -21,7 +22,6 @@ from eegtorch.data.datasets._simulated import load_simulated, simulate_motor_ima
 from eegtorch.data.datasets._tapping import load_tapping, simulate_tapping
 from eegtorch.data.io._electrodes import Electrodes, read_electrodes
 from eegtorch.data.io._events import read_events
-from eegtorch.data.io._mne import from_mne
 from eegtorch.data.io._paths import find_recordings
 from eegtorch.data.io._reading import open_recording, read_recording
 from eegtorch.data.io._seizures import read_seizures
@@ -58,4 +58,5 @@ __all__ = [
     "split_by_subject",
     "split_stratified",
     "standard_name",
+    "to_mne",
 ]

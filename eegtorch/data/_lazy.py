@@ -91,7 +91,15 @@ class LazyRecording:
                 "read its parts with open_recording, or split the file"
             )
         signal = self.read(0, self.n_samples, allow_gaps=True)
-        whole = Recording(signal, self.sfreq, self.channels, self.events, self.name, self.left_out)
+        whole = Recording(
+            signal,
+            self.sfreq,
+            self.channels,
+            self.events,
+            self.name,
+            self.left_out,
+            self._positions,
+        )
         return reopening(whole, self._reopen)
 
     def pick(self, channels: Sequence[str]) -> "LazyRecording":
@@ -135,8 +143,18 @@ def _unpickled(content: bytes) -> LazyRecording:
     return recording
 
 
-def as_lazy(recording: Recording | LazyRecording) -> LazyRecording:
-    """Either kind, to be read in parts."""
+def as_recording(recording: Any, bad_channels: str = "drop") -> Recording | LazyRecording:
+    """Either kind as it is, and an MNE ``Raw`` as :func:`from_mne` gives it, but not yet read."""
+    if isinstance(recording, Recording | LazyRecording):
+        return recording
+    from eegtorch.data.io._mne import opened_raw
+
+    return opened_raw(recording, bad_channels)
+
+
+def as_lazy(recording: Any, bad_channels: str = "drop") -> LazyRecording:
+    """Any kind, to be read in parts."""
+    recording = as_recording(recording, bad_channels)
     if isinstance(recording, LazyRecording):
         return recording
     lazy = LazyRecording(
@@ -147,6 +165,7 @@ def as_lazy(recording: Recording | LazyRecording) -> LazyRecording:
         events=recording.events,
         name=recording.name,
         left_out=recording.left_out,
+        _positions=recording.positions,
     )
     return reopening(lazy, recording._reopen)
 

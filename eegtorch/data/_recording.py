@@ -1,7 +1,7 @@
 """A continuous recording in memory."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -9,6 +9,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from eegtorch.core.arrays import as_signal
 from eegtorch.core.channels import match_channels
 from eegtorch.core.checks import check_positive, check_signal
 from eegtorch.errors import InputError
@@ -36,12 +37,13 @@ class Recording:
     """Continuous EEG with its events.
 
     Attributes:
-        signal: Volts, ``(channel, time)``.
+        signal: Volts, ``(channel, time)``. A NumPy array is taken as a tensor.
         sfreq: Sampling rate in hertz.
         channels: Distinct names, one for each row.
         events: In order of onset.
         name: What messages call it, such as its file's path.
         left_out: The file's other channels, each with the reason.
+        positions: Of the channels whose place the file gives, in metres in the head frame.
     """
 
     signal: Tensor
@@ -50,11 +52,13 @@ class Recording:
     events: list[Event] = field(default_factory=list)
     name: str = "the recording"
     left_out: dict[str, str] = field(default_factory=dict)
+    positions: Mapping[str, Sequence[float]] = field(default_factory=dict)
     # Opens the file for named channels. ``replace`` drops it, as the samples may then be others.
     _reopen: Callable[..., Any] | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         """Check that the parts fit together."""
+        object.__setattr__(self, "signal", as_signal("signal", self.signal))
         check_signal(self.signal, axes=("channel", "time"))
         check_positive("sfreq", self.sfreq)
         if self.signal.shape[:-1] != (len(self.channels),):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegtorch.core.checks import check_count
-from eegtorch.data._trials import Index, Trials
+from eegtorch.data._trials import Index, Trials, as_trials
 from eegtorch.errors import InputError
 
 
@@ -20,6 +20,7 @@ class Fold(NamedTuple):
 
 def split_by_run(trials: Trials, *, n_folds: int | None = None) -> list[Fold]:
     """Hold out whole recordings of one subject: one at a time, or dealt into ``n_folds``."""
+    trials = as_trials(trials)
     if len(trials.subjects) > 1:
         raise InputError(
             f"a split by run is for one subject, but these trials are of {len(trials.subjects)}, "
@@ -30,6 +31,7 @@ def split_by_run(trials: Trials, *, n_folds: int | None = None) -> list[Fold]:
 
 def split_by_subject(trials: Trials, *, n_folds: int | None = None) -> list[Fold]:
     """Hold out whole subjects: one at a time, or dealt into ``n_folds``."""
+    trials = as_trials(trials)
     return _hold_out(trials.subject, n_folds, "subject", "split=run")
 
 
@@ -38,6 +40,7 @@ def split_by_seizure(trials: Trials) -> list[Fold]:
 
     The other recordings are dealt among these folds, so that each is tested once.
     """
+    trials = as_trials(trials)
     names = np.array([fold.name for fold in split_by_run(trials)])
     marked = np.isin(names, trials.run[trials.y.numpy() == len(trials.classes) - 1])
     if (count := int(marked.sum())) < 2:
@@ -62,6 +65,7 @@ def split_stratified(trials: Trials, *, n_folds: int = 5, seed: int = 0) -> list
     single class, and otherwise the event, so that windows of one labelled span stay together.
     A training window that overlaps a test window in time is dropped from that fold.
     """
+    trials = as_trials(trials)
     folds = _stratified(trials, n_folds, seed)
     if empty := [fold.name for fold in folds if not len(fold.train)]:
         raise InputError(

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.utils.data import Dataset
 
+from eegtorch.core.arrays import as_signal
 from eegtorch.data._stored_windows import StoredWindows
 from eegtorch.errors import InputError
 from eegtorch.models import Windowing
@@ -46,6 +47,7 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
         derives_montage: As for :class:`~eegtorch.models.Model`.
         timelines: Of each run, if the task is to detect seizures, which are the last class.
         left_out: The recordings' other channels, each with the reason.
+        positions: As for :class:`Recording`.
     """
 
     x: Tensor | StoredWindows
@@ -62,9 +64,16 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
     derives_montage: bool = False
     timelines: Mapping[str, Timeline] | None = None
     left_out: Mapping[str, str] = field(default_factory=dict)
+    positions: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         """Check that the parts fit together."""
+        if isinstance(self.x, np.ndarray):  # in the precision in which files are read
+            object.__setattr__(self, "x", as_signal("x", self.x).float())
+        if not isinstance(self.y, Tensor):
+            object.__setattr__(self, "y", torch.as_tensor(np.array(self.y)))
+        for name in ("subject", "run", "onset", "event"):
+            object.__setattr__(self, name, np.asarray(getattr(self, name)))
         if self.x.ndim != 3 or self.x.shape[1] != len(self.channels):
             raise InputError(
                 f"x has shape {tuple(self.x.shape)}; give (trial, channel, time) with "
@@ -115,3 +124,14 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
     def subjects(self) -> list[str]:
         """The distinct subjects, sorted."""
         return sorted(set(self.subject.tolist()))
+
+
+def as_trials(trials: Any) -> Trials:
+    """``Trials`` as they are, and MNE ``Epochs`` as :func:`from_mne` gives them."""
+    if isinstance(trials, Trials):
+        return trials
+    from eegtorch.data.io._epochs import is_epochs, trials_from_epochs
+
+    if not is_epochs(trials):
+        raise InputError(f"trials is a {type(trials).__name__}; give Trials, or MNE Epochs")
+    return trials_from_epochs([trials])

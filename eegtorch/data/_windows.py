@@ -9,7 +9,7 @@ from torch import Tensor
 
 from eegtorch._runtime.capacity import check_memory
 from eegtorch.core.checks import check_positive
-from eegtorch.data._lazy import LazyRecording, as_lazy, long_gaps
+from eegtorch.data._lazy import LazyRecording, as_lazy, as_recording, long_gaps
 from eegtorch.data._recording import Event, Recording, match_label, refuse_gaps
 from eegtorch.errors import InputError
 from eegtorch.models import Windowing
@@ -79,11 +79,12 @@ def cued_epochs(
     """A window from ``tmin`` up to, but not including, ``tmax`` seconds after each cue.
 
     Args:
-        recording: The source.
+        recording: The source, which may be an MNE ``Raw``.
         cues: Labels of the events to use. Each window's event carries the label as given here.
         tmin: Start in seconds; negative for before the cue.
         tmax: End in seconds.
     """
+    recording = as_recording(recording)
     n_samples = _length(cued(cues, tmin, tmax).duration, recording.sfreq)
     starts, inside, outside = [], [], []
     for event in recording.events:
@@ -106,6 +107,7 @@ def sliding_windows(
     Each start is rounded to a sample on its own, so they do not drift. ``step`` defaults to
     ``duration``. If gaps come to over an hour and outlast the samples, no window lies in one.
     """
+    recording = as_recording(recording)
     sfreq = recording.sfreq
     n_samples, hop = window_grid(duration, step, sfreq)
     last = recording.n_samples - n_samples

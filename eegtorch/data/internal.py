@@ -4,11 +4,13 @@ from eegtorch.data._bad_channels import interpolated, without
 from eegtorch.data._channels import describe_channels
 from eegtorch.data._lazy import GAP, SKIP, as_lazy, long_gaps, with_channels
 from eegtorch.data._montage import Derivation
+from eegtorch.data._recording import match_label
 from eegtorch.data._splits import validation_split
-from eegtorch.data._trials import Index
+from eegtorch.data._trials import Index, as_trials
 from eegtorch.data._windows import window_grid
 from eegtorch.data.datasets._seizure_labels import ictal_labels
 from eegtorch.data.datasets._subjects import describe_subjects, find_subjects
+from eegtorch.data.io._epochs import good_eeg, is_epochs, trials_from_epochs
 from eegtorch.data.io._many_files import (
     ChannelNotices,
     failure_message,
@@ -27,18 +29,23 @@ __all__ = [
     "Index",
     "ReadOptions",
     "as_lazy",
+    "as_trials",
     "describe_channels",
     "describe_subjects",
     "events_tables",
     "failure_message",
     "find_seizures",
     "find_subjects",
+    "good_eeg",
     "ictal_labels",
     "interpolated",
+    "is_epochs",
     "long_gaps",
+    "match_label",
     "raise_failures",
     "read_events_table",
     "result_names",
+    "trials_from_epochs",
     "validation_split",
     "window_grid",
     "with_channels",

@@ -5,7 +5,9 @@ import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 from tqdm import tqdm
@@ -13,11 +15,12 @@ from tqdm import tqdm
 from eegtorch._runtime.threads import threads
 from eegtorch.core.channels import check_names
 from eegtorch.core.checks import check_count, check_positive
-from eegtorch.data import LazyRecording, Recording, Windows, cued_epochs, sliding_windows
-from eegtorch.data.internal import Derivation, as_lazy, with_channels
+from eegtorch.data import LazyRecording, Recording, Trials, Windows, cued_epochs, sliding_windows
+from eegtorch.data.internal import Derivation, as_lazy, as_trials, is_epochs, with_channels
 from eegtorch.errors import InputError
+from eegtorch.filters import resample
 from eegtorch.models import Model
-from eegtorch.models.internal import logits_of
+from eegtorch.models.internal import check_amplitude, logits_of
 
 _MOST_THREADS = 16  # each holds a batch
 _FEWEST_ALIGNED, _MOST_ALIGNED = 5, 256
@@ -69,6 +72,7 @@ class WindowClassifier:
         recording.pick(self.channels)
         tensors = itertools.chain(model.parameters(), model.buffers(), [torch.empty(0)])
         self._aligner: Tensor | None = None
+        self._name, self._unit_is_known = recording.name, model.alignment is not None
         self._like = next(tensor for tensor in tensors if tensor.is_floating_point())
 
     def __call__(self, windows: Windows, batch_size: int, done: Callable[[int], object]) -> Tensor:
@@ -87,6 +91,7 @@ class WindowClassifier:
                 )
             self._aligner = alignment.matrix(x.to(self._like), self._model.sfreq)
         batches = [slice(first, first + batch_size) for first in range(0, len(windows), batch_size)]
+        self.check_unit(windows.read(slice(None, None, 1 + len(windows) // 16), allow_gaps=True))
         found = torch.empty(len(windows), len(self._model.classes), dtype=torch.float64)
         pool = ThreadPoolExecutor(min(max(2, torch.get_num_threads()), _MOST_THREADS))
         with threads(1):
@@ -101,6 +106,13 @@ class WindowClassifier:
                 pool.shutdown(cancel_futures=True)
         return found
 
+    def check_unit(self, x: Tensor, *, in_volts: bool = False) -> None:
+        """Warn, once, if these windows are far from the amplitude that the model was fitted on."""
+        if not self._unit_is_known and len(x):
+            x = x if self._derivation is None else self._derivation(x)
+            fitted = self._model.amplitude
+            self._unit_is_known = check_amplitude(fitted, x, self._name, in_volts=in_volts)
+
     def probabilities(self, x: Tensor) -> Tensor:
         """Of one batch of windows."""
         if len(x) == 0:
@@ -112,6 +124,7 @@ class WindowClassifier:
         if self._derivation is not None:
             x = self._derivation(x)
         unknown |= (x.amax(2) == x.amin(2)).all(1)
+        x = self._model.windowing._corrected(x, self._model.sfreq)
         if self._aligner is not None:
             x = self._aligner @ x
         found = logits_of(self._model, x, x.device, len(x)).softmax(-1)
@@ -120,7 +133,7 @@ class WindowClassifier:
 
 def predict(
     model: Model,
-    recording: Recording | LazyRecording,
+    recording: Any,
     *,
     cues: Sequence[str] | None = None,
     step: float | None = None,
@@ -131,14 +144,21 @@ def predict(
 
     Args:
         model: It runs on the device where it is, in eval mode.
-        recording: Raw EEG. One from ``open_recording`` is read a batch at a time, so it may be
-            of any length.
+        recording: A recording or an MNE ``Raw``; one from ``open_recording`` is read a batch at a
+            time, so it may be of any length. Or ``Trials`` or ``Epochs``, which get a row each. Or
+            ``(channel, time)`` in volts, as an array, at the model's channels and rate.
         cues: Event labels to classify, in place of the model's.
         step: Seconds. Slide the model's window along the recording, whatever its cues.
         batch_size: Windows read and classified at once. It changes the result only by rounding.
         progress: Show a bar if it takes over a second.
     """
     check_options(cues, step, batch_size)
+    if isinstance(recording, Trials) or is_epochs(recording):
+        if cues is not None or step is not None:
+            raise InputError("trials are cut already; leave out cues and step")
+        return _predict_trials(model, as_trials(recording), batch_size)
+    if isinstance(recording, np.ndarray | Tensor):
+        recording = Recording(recording, model.sfreq, model.channels)  # type: ignore[arg-type]
     recording = as_lazy(recording)
     if not model.derives_montage:  # it may have been trained on a channel that is no EEG
         recording = with_channels(recording, model.channels)
@@ -167,6 +187,29 @@ def predict(
         torch.cat([probabilities, unknown])[order],
         list(model.classes),
     )
+
+
+def _predict_trials(model: Model, trials: Trials, batch_size: int) -> Predictions:
+    """They are laid end to end, as a recording from which each one's window is cut."""
+    wanted, given = model.windowing, trials.windowing
+    late = wanted.offset - given.offset if wanted.cues and given.cues else 0.0
+    x = resample(trials.read(), trials.sfreq, model.sfreq)
+    first, size = round(late * model.sfreq), round(wanted.duration * model.sfreq)
+    if first < 0 or first + size > x.shape[-1]:
+        raise InputError(
+            f"the trials last {given.duration:g} s from {given.offset:g} s, but the model takes "
+            f"{wanted.duration:g} s from {wanted.offset:g} s; cut them to hold that"
+        )
+    joined = Recording(
+        x.transpose(0, 1).flatten(1), model.sfreq, list(trials.channels), name="the trials"
+    )
+    classifier = WindowClassifier(model, lazy := as_lazy(joined))
+    starts = first + x.shape[-1] * torch.arange(len(x))
+    found = classifier(
+        Windows(lazy.pick(classifier.channels), starts, size, [], []), batch_size, id
+    )
+    onsets = trials.onset - (given.offset if given.cues else 0)
+    return Predictions(onsets.tolist(), [wanted.duration] * len(x), found, list(model.classes))
 
 
 def check_options(cues: Sequence[str] | None, step: float | None, batch_size: int) -> None:

@@ -1,15 +1,19 @@
 """A trained pipeline together with what it takes to apply it to a recording."""
 
+import contextlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
+from typing import Any
 
+import torch
 from torch import Tensor, nn
 
 from eegtorch.core.channels import check_names
-from eegtorch.core.checks import check_positive, check_signal, check_size
+from eegtorch.core.checks import check_choice, check_positive, check_signal, check_size
 from eegtorch.core.events import EventRule
+from eegtorch.core.numerics.precision import giving_answers
 from eegtorch.errors import InputError
 from eegtorch.models._alignment import Alignment
 
@@ -23,12 +27,21 @@ class Windowing:
         cues: Labels of the events that each start a trial. None for sliding windows.
         offset: Seconds from a cue to the start of its window.
         step: Seconds between the starts of sliding windows; ``duration`` if None.
+        baseline: Seconds from a window's start, between which each channel's mean is taken off.
+        detrend: 0 takes off each channel's mean, and 1 its straight line.
+        average_reference: Take off the mean over the channels.
+
+    The last three repeat what MNE did to the ``Epochs`` that a model was fitted on.
     """
 
     duration: float
     cues: Sequence[str] | None = None
     offset: float = 0.0
     step: float | None = None
+    # A prediction folder's receipts hold a digest of the repr, so that leaves these out.
+    baseline: Sequence[float] | None = field(default=None, repr=False)
+    detrend: int | None = field(default=None, repr=False)
+    average_reference: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         """Check the values."""
@@ -39,6 +52,28 @@ class Windowing:
             raise InputError(f"offset={self.offset!r} must be a number of seconds")
         if self.cues is not None:
             object.__setattr__(self, "cues", tuple(check_names("cues", self.cues)))
+        check_choice("detrend", self.detrend, (None, 0, 1))
+        if self.baseline is not None:
+            object.__setattr__(self, "baseline", span := tuple(self.baseline))
+            if len(span) != 2 or not 0 <= span[0] < span[1] <= self.duration + 1e-9:
+                raise InputError(f"baseline={span} must be a start and an end within the window")
+
+    def _corrections(self) -> dict[str, Any]:
+        given = {key: getattr(self, key) for key in ("baseline", "detrend", "average_reference")}
+        return {
+            key: value for key, value in given.items() if value is not None and value is not False
+        }
+
+    def _corrected(self, x: Tensor, sfreq: float) -> Tensor:
+        if self.detrend is not None:
+            x = x - x.mean(-1, keepdim=True)
+        if self.detrend == 1:
+            ramp = torch.linspace(-1, 1, x.shape[-1], dtype=x.dtype, device=x.device)
+            x = x - (x * ramp).sum(-1, keepdim=True) * ramp / ramp.square().sum()
+        if self.baseline is not None:
+            start, end = (round(time * sfreq) for time in self.baseline)
+            x = x - x[..., start : max(end, start + 1)].mean(-1, keepdim=True)
+        return x - x.mean(-2, keepdim=True) if self.average_reference else x
 
 
 class Model(nn.Module):
@@ -55,6 +90,8 @@ class Model(nn.Module):
             pipeline to check, and one that pools them takes any.
         detection: Makes it a seizure detector: how the last class's probabilities become events.
         alignment: ``predict`` then aligns each recording first. ``forward`` takes aligned trials.
+        amplitude: The usual deviation of a channel in the training trials; by default what the
+            pipeline's ``fit`` saw. Input that is far from it gets a warning about its unit.
     """
 
     def __init__(
@@ -68,6 +105,7 @@ class Model(nn.Module):
         derives_montage: bool = False,
         detection: EventRule | None = None,
         alignment: Alignment | None = None,
+        amplitude: float | None = None,
     ) -> None:
         super().__init__()
         self.pipeline = pipeline
@@ -77,11 +115,14 @@ class Model(nn.Module):
         self.windowing = windowing
         self.derives_montage, self.detection = derives_montage, detection
         self.alignment = alignment
+        self.amplitude = amplitude or getattr(pipeline, "_amplitude", None)
 
     def forward(self, x: Tensor) -> Tensor:
         """``(..., channel, time)`` in volts to logits, ``(..., class)``."""
         check_signal(x, axes=("channel", "time"))
         if not self.derives_montage:
             check_size(x, -2, len(self.channels), "channels")
-        logits: Tensor = self.pipeline(x.reshape(-1, *x.shape[-2:]))
+        is_plain = self.pipeline.training or torch.compiler.is_dynamo_compiling()
+        with contextlib.nullcontext() if is_plain else giving_answers():
+            logits: Tensor = self.pipeline(x.reshape(-1, *x.shape[-2:]))
         return logits.reshape(*x.shape[:-2], len(self.classes))

@@ -49,7 +49,11 @@ def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False)
         "channels": model.channels,
         "sfreq": model.sfreq,
         "classes": model.classes,
-        "windowing": dataclasses.asdict(model.windowing),
+        "windowing": {
+            **{k: getattr(model.windowing, k) for k in ("duration", "cues", "offset", "step")},
+            **model.windowing._corrections(),
+        },
+        "amplitude": model.amplitude,
         "derives_montage": model.derives_montage,
         "detection": model.detection and dataclasses.asdict(model.detection),
         "alignment": model.alignment and dataclasses.asdict(model.alignment),
@@ -130,6 +134,7 @@ def _assemble(
         derives_montage=content.get("derives_montage", False),
         detection=content.get("detection") and EventRule(**content["detection"]),
         alignment=content.get("alignment") and Alignment(**content["alignment"]),
+        amplitude=content.get("amplitude"),
     )
     model.load_state_dict(weights, assign=True)  # assigning keeps the stored precision
     return model.eval()

@@ -3,6 +3,7 @@
 from eegtorch.spatial._covariance import Covariance, covariance
 from eegtorch.spatial._csp import CSP, LogVariance, log_variance
 from eegtorch.spatial._laplacian import Laplacian, laplacian
+from eegtorch.spatial._mne import from_mne_covariance, to_mne_covariance
 from eegtorch.spatial._positions import electrode_positions
 from eegtorch.spatial._priors import ClassContrast, Locality
 from eegtorch.spatial._references import (
@@ -39,11 +40,13 @@ __all__ = [
     "common_average",
     "covariance",
     "electrode_positions",
+    "from_mne_covariance",
     "laplacian",
     "log_variance",
     "rereference",
     "riemannian_distance",
     "riemannian_mean",
     "tangent_space",
+    "to_mne_covariance",
     "upper_triangle",
 ]

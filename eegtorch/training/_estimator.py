@@ -1,6 +1,7 @@
 """Any model as a scikit-learn classifier."""
 
 import copy
+import dataclasses
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -10,14 +11,17 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 
-from eegtorch._runtime.config import compose, resolved, typed
-from eegtorch.core.channels import match_channels, standard_name
+from eegtorch._runtime.config import compose, resolved
+from eegtorch.core.channels import match_channels
 from eegtorch.data import Trials
+from eegtorch.data.internal import good_eeg, is_epochs, trials_from_epochs
 from eegtorch.errors import InputError
 from eegtorch.models import Model, Windowing
-from eegtorch.models.internal import logits_of
+from eegtorch.models.internal import amplitude_of, check_amplitude, logits_of
 from eegtorch.training.engine._fit import Fitter
-from eegtorch.training.run._settings import Settings
+from eegtorch.training.engine._loggers import FitLog
+from eegtorch.training.run._causal import causal_stages
+from eegtorch.training.run._settings import settings_from
 
 
 class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
@@ -31,7 +35,8 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     Attributes:
         classes_: The labels, sorted.
-        model_: The fitted :class:`~eegtorch.models.Model`, which can be saved.
+        model_: The fitted :class:`~eegtorch.models.Model`, which can be saved. After a fit on
+            ``Epochs`` it has their event names, and cuts a recording as they were cut.
     """
 
     def __init__(
@@ -46,25 +51,31 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """``y`` may be any labels. For ``Epochs`` it defaults to their event codes."""
-        x, sfreq, channels = _unpack(X)
+        parts = X if isinstance(X, list) else [X]  # scikit-learn's splits make a list of Epochs
+        epochs = trials_from_epochs(parts) if parts and is_epochs(parts[0]) else None
+        x, sfreq, channels = (
+            (epochs.read(), epochs.sfreq, epochs.channels) if epochs else _unpack(X)
+        )
         if (sfreq := sfreq or self.sfreq) is None:
             raise InputError(
                 "an array does not say its rate; pass sfreq, or give Epochs (in MOABB, with "
                 "return_epochs=True)"
             )
-        labels = np.asarray(X.events[:, 2] if y is None and hasattr(X, "events") else y)
-        if labels.shape != (len(x),):
-            raise InputError(f"y has shape {labels.shape} for {len(x)} trials; give one label each")
+        codes = None if epochs is None else np.concatenate([part.events[:, 2] for part in parts])
+        labels = _labels(codes if y is None else y, len(x))
         self.classes_, numbers = np.unique(labels, return_inverse=True)
+        classes = [str(label) for label in self.classes_]
+        if epochs is not None and np.array_equal(labels, codes):  # type: ignore[arg-type]
+            classes = list(epochs.classes)
         named = [f"model={self.model}"] if isinstance(self.model, str) else []
-        settings = typed(
-            Settings, resolved(compose("train", ["output=none", *named, *self.overrides]))
-        )
+        settings = settings_from(resolved(compose("train", ["output=.", *named, *self.overrides])))
         if settings.align or settings.init:
             raise InputError("align and init are for eegtorch train; leave them out of overrides")
         if not named:
             stages = copy.deepcopy(self.model)
             settings.model.stages = [stages] if isinstance(stages, torch.nn.Module) else stages
+            if settings.causal:
+                settings.model.stages = causal_stages(settings.model.stages)
         duration, order = x.shape[-1] / sfreq, np.arange(len(x))
         trials = Trials(
             x=x,
@@ -75,10 +86,12 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             event=order,
             channels=list(channels or self.channels or (f"ch{k + 1}" for k in range(x.shape[1]))),
             sfreq=float(sfreq),
-            classes=[str(label) for label in self.classes_],
-            windowing=Windowing(duration),
+            classes=classes,
+            windowing=Windowing(duration) if epochs is None else _streamable(epochs.windowing),
         )
-        self.model_: Model = Fitter(trials, settings).fit_without_logs(order)
+        with FitLog(settings, "fit") as log:
+            self.model_: Model = Fitter(trials, settings).fit_without_logs(order, log.loggers)
+        self.model_.amplitude = amplitude_of(x)
         self._device, self._named = settings.trainer.device, bool(channels or self.channels)
         return self
 
@@ -91,6 +104,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             )
         if channels and self._named:
             x = x[:, match_channels(self.model_.channels, channels)]
+        check_amplitude(self.model_.amplitude, x, "X")
         return logits_of(self.model_, x, self._device, 256)
 
     def predict_proba(self, X: Any) -> np.ndarray:
@@ -108,23 +122,35 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self.classes_[best]
 
 
+def _labels(y: Any, n_trials: int) -> np.ndarray:
+    labels = np.asarray(y.cpu() if isinstance(y, Tensor) else y)
+    if labels.shape != (n_trials,):
+        raise InputError(f"y has shape {labels.shape} for {n_trials} trials; give one label each")
+    if labels.dtype.kind == "f" and not np.isfinite(labels).all():
+        raise InputError("y holds NaN or infinity; leave out the trials that have no label")
+    if labels.dtype.kind == "f" and (count := len(np.unique(labels))) > max(2, n_trials / 2):
+        raise InputError(
+            f"y has {count} different floats for {n_trials} trials, so it is a quantity and needs "
+            "a regressor, such as scikit-learn's Ridge on a Pipeline's features; if they are "
+            "classes, give them as text"
+        )
+    return labels
+
+
+def _streamable(windowing: Windowing) -> Windowing:
+    """With a step, a model that is cut at cues also goes into a ``Stream`` as it is."""
+    return dataclasses.replace(windowing, step=windowing.duration) if windowing.cues else windowing
+
+
 def _unpack(data: Any) -> tuple[Tensor, float | None, list[str] | None]:
-    # scikit-learn's splits turn Epochs into a list of them, with one trial each.
     parts = data if isinstance(data, list) else [data]
-    if parts and hasattr(parts[0], "info"):
-        info = parts[0].info
-        rows = [
-            k
-            for k, kind in enumerate(info.get_channel_types())
-            if kind in ("eeg", "csd", "seeg", "ecog") and info.ch_names[k] not in info["bads"]
-        ]
-        if not rows:
-            raise InputError("the epochs have no good EEG channel; set their channel types")
+    if parts and is_epochs(parts[0]):
+        rows, names = good_eeg(info := parts[0].info)
         x = np.concatenate([part.get_data(rows, verbose="error") for part in parts])
         return (
             torch.from_numpy(x).float(),
             info["sfreq"],
-            [standard_name(info.ch_names[k]) for k in rows],
+            names,
         )
     values = (
         data.detach().cpu().float()

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec, TypeVar
 
@@ -10,6 +11,7 @@ from torch import Tensor
 
 P = ParamSpec("P")
 R = TypeVar("R")
+_STATE = threading.local()
 
 
 def full_precision(function: Callable[P, R]) -> Callable[P, R]:
@@ -33,6 +35,23 @@ def full_precision(function: Callable[P, R]) -> Callable[P, R]:
             return function(*raised, **named)
 
     return wrapper
+
+
+@contextlib.contextmanager
+def giving_answers() -> Iterator[None]:
+    """Within it, a step whose float32 rounding would show in the probabilities takes float64."""
+    before, _STATE.answering = getattr(_STATE, "answering", False), True
+    try:
+        yield
+    finally:
+        _STATE.answering = before
+
+
+def raised_for_answers(x: Tensor) -> Tensor:
+    """``x`` in float64 within :func:`giving_answers`, on a CPU, where that is cheap."""
+    if torch.compiler.is_dynamo_compiling() or not getattr(_STATE, "answering", False):
+        return x
+    return x.double() if x.is_cpu else x
 
 
 def _at_least_float32(value: object) -> object:

@@ -7,6 +7,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from eegtorch._runtime.text import decode, read_lines
 from eegtorch.data._channels import Selection, Verdict, names_another_sensor
 from eegtorch.data._gaps import shifted_past_gaps, with_gaps, with_joins
 from eegtorch.data._lazy import SKIP, LazyRecording
-from eegtorch.data._recording import Event, Recording
+from eegtorch.data._recording import Event, reopening
 from eegtorch.data.io._bci2000 import calibration
 from eegtorch.data.io._edf import Header, read_annotations
 from eegtorch.data.io._formats import Format, format_of
@@ -119,14 +120,15 @@ def open_binary(path: Path, options: ReadOptions) -> LazyRecording:
     return with_joins(recording, joins)
 
 
-def from_mne(
-    raw: Any, *, channels: Sequence[str] | None = None, bad_channels: str = "drop"
-) -> Recording:
-    """The EEG of an MNE ``Raw``, or the named channels, with its annotations and triggers.
-
-    ``bad_channels`` is as for :func:`read_recording`.
-    """
-    return lazy_from_mne(raw, ReadOptions(channels=channels, bad_channels=bad_channels)).load()
+def opened_raw(raw: Any, bad_channels: str, channels: Sequence[str] | None = None) -> LazyRecording:
+    """A ``Raw`` that stands for a recording. Like a file, it can be opened for other channels."""
+    if not hasattr(raw, "first_samp"):
+        raise InputError(
+            f"the recording is a {type(raw).__name__}; give a Recording or an MNE Raw. "
+            "For an array, make Recording(signal, sfreq, channels)"
+        )
+    found = lazy_from_mne(raw, ReadOptions(channels=channels, bad_channels=bad_channels))
+    return reopening(found, partial(opened_raw, raw, bad_channels))
 
 
 def lazy_from_mne(
