@@ -5,6 +5,11 @@ defaults:
   - trainer: default
   - model: filter_bank
   - launcher: local
+  - logger: null
+  - callbacks: null
+  - optimizer: null
+  - scheduler: null
+  - loss: null
   - experiment: null
 
 output: ???       # folder for the results
@@ -14,8 +19,10 @@ resume: false     # go on with an interrupted run in that folder
 shuffle_labels: false  # a control: permute the labels within each run, which must give chance
 workers: 1        # jobs of a grid, or trials of a sweep, that run at once
 share: true       # run leading stages with nothing to fit or learn once, for all folds
+causal: false     # filter forward only, so that the model can classify a live stream
 align: null       # euclidean or riemann: whiten each person's trials, to decode across people
 init: null        # a saved model's folder: tune that one, in place of a closed-form fit
+trust: []         # your own packages that its stages may be imported from
 
 report:
   pause: 0.0            # seconds between decisions, for the bit rate; null for no bit rate

@@ -21,3 +21,11 @@ augment:
   noise: 0.0              # times each channel's standard deviation
   channel_dropout: 0.0    # probability
   time_mask: 0.0          # seconds, at most
+# Each of these takes a class under _target_, with its arguments beside it.
+logger: null              # one, or several by name
+callbacks: null           # by name
+optimizer: null           # null is AdamW
+scheduler: null           # its key `interval` is epoch or step
+loss: null                # null is cross-entropy
+strategy: null            # or a name; null is DDP on several devices
+# Any other argument of Lightning's Trainer goes here too, such as accumulate_grad_batches.

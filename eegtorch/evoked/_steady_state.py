@@ -7,7 +7,7 @@ from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, invsqrtm, map_chunks
 from eegtorch.core.checks import check_count, check_frequency, check_positive
-from eegtorch.core.numerics.linalg import eigh
+from eegtorch.core.numerics.linalg import largest_eigenvalue
 from eegtorch.core.numerics.safe import centred, log, peak, sqrt, unit
 from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
@@ -81,6 +81,7 @@ class FlickerBank(_AtFrequencies):
         n_harmonics: int = 2,
         width: float = 0.5,
         learnable: bool = False,
+        zero_phase: bool = True,
     ) -> None:
         super().__init__(freqs, sfreq, n_harmonics)
         centres, half = (
@@ -92,6 +93,7 @@ class FlickerBank(_AtFrequencies):
             [f + half for f in centres],
             sfreq,
             order=2,
+            zero_phase=zero_phase,
             learnable=learnable,
         )
 
@@ -117,17 +119,25 @@ class FilterBankCCA(_AtFrequencies):
         sfreq: Sampling rate in hertz.
         n_harmonics: The fundamental counts as one.
         n_bands: 0 filters nothing, and gives the plain correlation (Lin and others 2006).
+        zero_phase: Filter forward and backward. Otherwise causally.
     """
 
     def __init__(
-        self, freqs: Numbers, sfreq: float, *, n_harmonics: int = 3, n_bands: int = 3
+        self,
+        freqs: Numbers,
+        sfreq: float,
+        *,
+        n_harmonics: int = 3,
+        n_bands: int = 3,
+        zero_phase: bool = True,
     ) -> None:
         super().__init__(freqs, sfreq, n_harmonics)
         if check_count("n_bands", n_bands, 0) > n_harmonics:
             raise InputError(f"n_bands={n_bands} is above n_harmonics={n_harmonics}; lower it")
         lows = [(k - 0.2) * min(self.freqs) for k in range(1, n_bands + 1)]
         top = (n_harmonics + 0.2) * max(self.freqs)
-        self.bank = Butterworth(lows, top if top < sfreq / 2 else None, sfreq) if n_bands else None
+        high = top if top < sfreq / 2 else None
+        self.bank = Butterworth(lows, high, sfreq, zero_phase=zero_phase) if n_bands else None
 
     @full_precision
     def forward(self, x: Tensor) -> Tensor:
@@ -141,7 +151,7 @@ class FilterBankCCA(_AtFrequencies):
             bands = part.unsqueeze(1) if self.bank is None else self.bank(part).transpose(1, 2)
             overlaps = _orthonormal(bands.double()) @ waves.flatten(0, 1).T
             overlaps = overlaps.unflatten(-1, waves.shape[:2]).transpose(2, 3)
-            squares = eigh(overlaps.mT @ overlaps)[0].select(-1, -1).clamp(min=0).to(x.dtype)
+            squares = largest_eigenvalue(overlaps.mT @ overlaps).clamp(min=0).to(x.dtype)
             if self.bank is None:
                 return sqrt(squares.squeeze(1))
             ranks = torch.arange(1, squares.shape[1] + 1, dtype=x.dtype, device=x.device)

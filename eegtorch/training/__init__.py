@@ -9,11 +9,13 @@ from eegtorch.training.run._grids import train_grid
 from eegtorch.training.run._train import compose_config, train
 
 if TYPE_CHECKING:
+    from eegtorch.training.engine._data_module import EEGDataModule
     from eegtorch.training.engine._tuner import Tuner
 
 __all__ = [
     "Augment",
     "EEGClassifier",
+    "EEGDataModule",
     "Tuner",
     "compose_config",
     "fine_tune",
@@ -28,6 +30,10 @@ def __getattr__(name: str) -> Any:
         from eegtorch.training.engine._tuner import Tuner
 
         return Tuner
+    if name == "EEGDataModule":
+        from eegtorch.training.engine._data_module import EEGDataModule
+
+        return EEGDataModule
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

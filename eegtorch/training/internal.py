@@ -2,21 +2,24 @@
 
 from eegtorch.training.engine._cache import PrefixCache
 from eegtorch.training.engine._fit import Fitter
-from eegtorch.training.engine._ranks import on_rank_zero
+from eegtorch.training.engine._loggers import FitLog
+from eegtorch.training.engine._ranks import among_started_ranks, on_rank_zero
 from eegtorch.training.report._tables import paradigm_tables, score_table
 from eegtorch.training.run._digest import Digest
 from eegtorch.training.run._output import changed_option
 from eegtorch.training.run._plan import Group, announce, load_trials, plan
 from eegtorch.training.run._scores import SCORE_NAMES, score, versions
-from eegtorch.training.run._settings import Settings
+from eegtorch.training.run._settings import Settings, settings_from
 
 __all__ = [
     "SCORE_NAMES",
     "Digest",
+    "FitLog",
     "Fitter",
     "Group",
     "PrefixCache",
     "Settings",
+    "among_started_ranks",
     "announce",
     "changed_option",
     "load_trials",
@@ -25,5 +28,6 @@ __all__ = [
     "plan",
     "score",
     "score_table",
+    "settings_from",
     "versions",
 ]

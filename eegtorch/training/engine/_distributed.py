@@ -1,11 +1,11 @@
 """The processes of a data-parallel run.
 
 Rank 0 does the run as if it were alone: it fits in closed form, scores and writes. For each
-gradient tuning it sends the model and the trials to the others, and all take part.
+gradient tuning it sends the model and the trials to the others, and all take part. Lightning's
+own launchers would start the processes anew for each tuning, of which a run has dozens.
 """
 
 import contextlib
-import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -29,20 +29,40 @@ _TO_MEET = timedelta(minutes=10)
 _TO_WAIT = timedelta(days=7)  # the others are idle while rank 0 scores a corpus
 
 
-def lead_or_follow(settings: TrainerSettings, task: Callable[[], T]) -> T | None:
-    """As rank 0, do ``task``, and first start the other ranks unless torchrun or Slurm has.
+def lead_or_follow(settings: TrainerSettings, cluster: Any, task: Callable[[], T]) -> T | None:
+    """As rank 0, do ``task``, and first start the other ranks unless a ``cluster`` has.
 
     As a rank above 0, help with its tunings and return None.
     """
-    if int(os.environ.get("RANK", 0)) > 0:
-        _follow(settings)
-        return None
+    if cluster is not None and cluster.world_size() != settings.n_ranks:
+        raise InputError(
+            f"{cluster.world_size()} processes were started, but trainer.devices x "
+            f"trainer.num_nodes is {settings.n_ranks}; make them agree, or start one process. For "
+            "tasks of srun that each run on their own, pass it --job-name=interactive"
+        )
     with contextlib.ExitStack() as stack:
-        store = None if "RANK" in os.environ else _start_followers(settings, stack)
-        stack.enter_context(_joined(settings, 0, store))
+        if cluster is None:
+            address = _start_followers(settings, stack)
+        else:
+            meeting = {"MASTER_ADDR": cluster.main_address, "MASTER_PORT": str(cluster.main_port)}
+            stack.enter_context(environment_set(meeting))
+            if (rank := cluster.global_rank()) > 0:
+                _follow(settings, rank, "env://")
+                return None
+            address = "env://"
+        stack.enter_context(_joined(settings, 0, address))
         result = task()
         _broadcast(None)
     return result
+
+
+@contextlib.contextmanager
+def as_the_only_rank(settings: TrainerSettings) -> Iterator[None]:
+    """A group of one for a parallel strategy, which would otherwise open a port and keep it."""
+    with contextlib.ExitStack() as stack:
+        if not dist.is_initialized():
+            stack.enter_context(_joined(settings, 0, _start_followers(settings, stack)))
+        yield
 
 
 def start_on_other_ranks(task: Callable[[], Any]) -> None:
@@ -50,9 +70,9 @@ def start_on_other_ranks(task: Callable[[], Any]) -> None:
     _broadcast(task)
 
 
-def _follow(settings: TrainerSettings, rank: int | None = None, store: str | None = None) -> None:
+def _follow(settings: TrainerSettings, rank: int, address: str) -> None:
     """Take part in whatever rank 0 sends, until it is done."""
-    with _joined(settings, int(os.environ["RANK"]) if rank is None else rank, store):
+    with _joined(settings, rank, address):
         while (task := _broadcast(None)) is not None:
             with contextlib.suppress(InputError):  # rank 0 has it too, and may go on to a new trial
                 task()
@@ -64,7 +84,7 @@ def _start_followers(settings: TrainerSettings, stack: contextlib.ExitStack) -> 
             f"trainer.num_nodes={settings.num_nodes} needs a process started on each node; pass "
             "launcher=slurm, or run the command under torchrun"
         )
-    store = str(Path(stack.enter_context(tempfile.TemporaryDirectory()), "store"))
+    store = f"file://{Path(stack.enter_context(tempfile.TemporaryDirectory()), 'store')}"
     loopback = "lo0" if sys.platform == "darwin" else "lo"
     stack.enter_context(
         environment_set(dict.fromkeys(("GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME"), loopback))
@@ -83,18 +103,11 @@ def _end(process: Any, pipe: Any) -> None:
 
 
 @contextlib.contextmanager
-def _joined(settings: TrainerSettings, rank: int, store: str | None) -> Iterator[None]:
-    if store is None and (started := int(os.environ["WORLD_SIZE"])) != settings.n_ranks:
-        raise InputError(
-            f"{started} processes were started, but trainer.devices x trainer.num_nodes is "
-            f"{settings.n_ranks}; make them agree"
-        )
+def _joined(settings: TrainerSettings, rank: int, address: str) -> Iterator[None]:
     on_gpus = settings.device.type == "cuda"
     if on_gpus:
         torch.cuda.set_device(rank % settings.devices)
-    meeting = rendezvous(
-        f"file://{store}" if store else "env://", rank, settings.n_ranks, timeout=_TO_MEET
-    )
+    meeting = rendezvous(address, rank, settings.n_ranks, timeout=_TO_MEET)
     backend = "cpu:gloo,cuda:nccl" if on_gpus else "gloo"
     dist.init_process_group(
         backend, store=next(meeting)[0], rank=rank, world_size=settings.n_ranks, timeout=_TO_WAIT

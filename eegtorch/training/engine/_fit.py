@@ -4,9 +4,9 @@ import contextlib
 import copy
 import json
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -56,7 +56,15 @@ class Fitter:
         """A fresh model, built and fitted but not tuned, on the training device."""
         return self._closed_form(train).model
 
-    def fit(self, train: Index, *, logs: Path, state: Path, status: Callable[[str], None]) -> Fit:
+    def fit(
+        self,
+        train: Index,
+        *,
+        logs: Path,
+        state: Path,
+        status: Callable[[str], None],
+        loggers: Sequence[Any] = (),
+    ) -> Fit:
         """Fit and tune. ``state`` holds what an interrupted call needs to go on."""
         options, seed = self.settings.trainer, self.settings.seed
 
@@ -76,6 +84,7 @@ class Fitter:
                 checkpoint=state / f"{phase}.ckpt",
                 on_epoch=lambda epoch: status(f"{phase}, epoch {epoch}"),
                 logits=start.logits,
+                loggers=loggers,
             )
 
         def inner_fit() -> tuple[_ClosedForm, Index, Index]:
@@ -114,10 +123,12 @@ class Fitter:
         last = run("fit", _ClosedForm(tuned, logits), train, None, epochs)
         return Fit(untuned, tuned, epochs, curve or last)
 
-    def fit_without_logs(self, train: Index) -> Model:
-        """The tuned model of :meth:`fit`."""
+    def fit_without_logs(self, train: Index, loggers: Sequence[Any] = ()) -> Model:
+        """The tuned model of :meth:`fit`, which keeps no files but those of ``loggers``."""
         with tempfile.TemporaryDirectory() as name:
-            return self.fit(train, logs=Path(name), state=Path(name), status=lambda _: None).tuned
+            return self.fit(
+                train, logs=Path(name), state=Path(name), status=lambda _: None, loggers=loggers
+            ).tuned
 
     def probabilities(self, model: Model, test: Index) -> list[list[float]]:
         """Of each class for each of those trials, by a model that was made here."""
@@ -139,7 +150,7 @@ class Fitter:
         trials, settings = self.trials, self.settings
         torch.manual_seed(settings.seed)
         if settings.init is not None:
-            start = load(settings.init).to(settings.trainer.device)
+            start = load(settings.init, trust=settings.trust).to(settings.trainer.device)
             start.windowing = trials.windowing
             return _ClosedForm(start, None)
         drawn = draw(trials.y[train], settings.trainer.sample_size, settings.seed)

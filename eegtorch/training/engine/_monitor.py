@@ -32,6 +32,7 @@ class Monitor(lightning.Callback):
         self.best_weights = copy.deepcopy(pipeline.state_dict())
         self._pipeline, self._patience, self._seed = pipeline, patience, seed
         self._write_log, self._on_epoch = write_log, on_epoch
+        self._validated = 0
 
     @property
     def state_key(self) -> str:
@@ -56,9 +57,16 @@ class Monitor(lightning.Callback):
         """Seed each epoch, so that a resumed tuning draws what an unbroken one would."""
         torch.manual_seed(epoch_seed(self._seed + trainer.global_rank, trainer.current_epoch))
 
+    def on_validation_end(self, trainer: lightning.Trainer, _: lightning.LightningModule) -> None:
+        """With ``check_val_every_n_epoch``, only some epochs have a place in the curve."""
+        if not trainer.sanity_checking:
+            self._validated = trainer.current_epoch + 1
+
     def on_train_epoch_end(self, trainer: lightning.Trainer, _: lightning.LightningModule) -> None:
         """Extend the curve and the log."""
         epoch = trainer.current_epoch + 1
+        if "val_loss" in self.curve[0] and self._validated != epoch:
+            return
         losses = {
             name: float(trainer.callback_metrics[name]) for name in self.curve[0] if name != "epoch"
         }
@@ -70,7 +78,7 @@ class Monitor(lightning.Callback):
         self.curve.append({"epoch": epoch, **losses})
         if "val_loss" in losses and best_epoch(self.curve) == epoch:
             self.best_weights = copy.deepcopy(self._pipeline.state_dict())
-        trainer.should_stop = self._out_of_patience()
+        trainer.should_stop |= self._out_of_patience()
         table = io.StringIO()
         writer = csv.DictWriter(table, list(self.curve[0]), lineterminator="\n")
         writer.writeheader()

@@ -10,6 +10,7 @@ import torch
 
 from eegtorch.core.channels import match_channels
 from eegtorch.data import Trials
+from eegtorch.data.internal import as_trials
 from eegtorch.errors import InputError
 from eegtorch.filters import resample
 from eegtorch.models import Alignment, Model
@@ -82,9 +83,9 @@ def fine_tune(
     Every epoch is run, as so few trials leave none for early stopping. The trials are matched to
     the model's channels, rate and classes, and aligned if it is.
     """
-    from eegtorch._runtime.config import compose, resolved, typed
+    from eegtorch._runtime.config import compose, resolved
     from eegtorch.training.engine._tune import tune
-    from eegtorch.training.run._settings import Settings
+    from eegtorch.training.run._settings import settings_from
 
     check_tunable(model)
     options = {"max_epochs": epochs, "lr": lr, "batch_size": batch_size}
@@ -92,8 +93,8 @@ def fine_tune(
         "train", ["output=none", f"seed={seed}", *(f"trainer.{k}={v}" for k, v in options.items())]
     )
     settings, trials, tuned = (
-        typed(Settings, resolved(config)),
-        matched(trials, model),
+        settings_from(resolved(config)),
+        matched(as_trials(trials), model),
         copy.deepcopy(model),
     )
     if model.alignment is not None:

@@ -1,12 +1,15 @@
 """The Lightning module that tunes a fitted pipeline."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from numbers import Real
+from typing import Any
 
 import lightning
 import torch
 from torch import Tensor, nn
 
+from eegtorch.core.checks import check_choice
 from eegtorch.training.engine._curves import weighted_loss
 
 
@@ -25,6 +28,11 @@ class Tuner(lightning.LightningModule):
         class_weights: A weight for each class's trials.
         augment: Applied to training batches only.
         compile: Run the model through ``torch.compile``.
+        loss: Of logits and labels, in place of the cross-entropy and ``class_weights``.
+        optimizer: Makes one from the parameters, in place of AdamW, ``lr`` and ``weight_decay``.
+        scheduler: Makes one from the optimiser. ``ReduceLROnPlateau`` follows ``val_loss``, or
+            ``train_loss`` where there is no validation.
+        scheduler_interval: Whether it moves on each ``"epoch"`` or each ``"step"``.
     """
 
     class_weights: Tensor | None
@@ -38,11 +46,18 @@ class Tuner(lightning.LightningModule):
         class_weights: Tensor | None = None,
         augment: nn.Module | None = None,
         compile: bool = False,
+        loss: Callable[[Tensor, Tensor], Tensor] | None = None,
+        optimizer: Callable[[list[nn.Parameter]], torch.optim.Optimizer] | None = None,
+        scheduler: Callable[[torch.optim.Optimizer], Any] | None = None,
+        scheduler_interval: str = "epoch",
     ) -> None:
         super().__init__()
         self.model, self.augment = model, augment or nn.Identity()
         self._call = torch.compile(model.forward) if compile else model.__call__
         self._lr, self._weight_decay = lr, weight_decay
+        check_choice("scheduler_interval", scheduler_interval, ("epoch", "step"))
+        self.loss, self._logged_as = loss, "train_loss"
+        self._optimizer, self._scheduler, self._interval = optimizer, scheduler, scheduler_interval
         self.register_buffer("class_weights", class_weights, persistent=False)
         self.train()  # fitting leaves a pipeline in eval mode, and Lightning keeps the mode
 
@@ -54,10 +69,10 @@ class Tuner(lightning.LightningModule):
     def training_step(self, batch: Sequence[Tensor]) -> Tensor:
         """The penalised loss of one augmented batch."""
         x, y, *rest = batch
-        loss = weighted_loss(self(self.augment(x)), y, self.class_weights)
-        self.log(
-            "train_loss", loss, on_step=False, on_epoch=True, batch_size=len(y), sync_dist=True
-        )
+        loss = self._loss(self(self.augment(x)), y)
+        log = partial(self.log, on_step=False, on_epoch=True, batch_size=len(y), sync_dist=True)
+        for name in dict.fromkeys(["train_loss", self._logged_as]):
+            log(name, loss, logger=None if name == self._logged_as else False)
         loss = loss * rest[0] if rest and _is_weight(rest[0]) else loss
         penalty = getattr(self.model, "penalty", None)
         return loss + penalty() if callable(penalty) else loss
@@ -65,7 +80,7 @@ class Tuner(lightning.LightningModule):
     def validation_step(self, batch: Sequence[Tensor]) -> None:
         """Log the loss of one batch."""
         x, y, *_ = batch
-        loss = weighted_loss(self(x), y, self.class_weights)
+        loss = self._loss(self(x), y)
         self.log("val_loss", loss, batch_size=len(y), sync_dist=True)
 
     def test_step(self, batch: Sequence[Tensor]) -> None:
@@ -73,7 +88,7 @@ class Tuner(lightning.LightningModule):
         x, y, *_ = batch
         logits = self(x)
         scores = {
-            "test_loss": weighted_loss(logits, y, self.class_weights),
+            "test_loss": self._loss(logits, y),
             "test_accuracy": (logits.argmax(-1) == y).float().mean(),
         }
         self.log_dict(scores, batch_size=len(y), sync_dist=True)
@@ -82,9 +97,27 @@ class Tuner(lightning.LightningModule):
         """The probabilities, ``(trial, class)``, of a batch with or without its labels."""
         return self(batch if isinstance(batch, Tensor) else batch[0]).softmax(-1)
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        """AdamW over everything that has a gradient."""
+    def configure_optimizers(self) -> Any:
+        """The optimiser, over everything that has a gradient; with its scheduler if it has one."""
         parameters = [p for p in self.model.parameters() if p.requires_grad]
+        optimizer = (self._optimizer or self._adamw)(parameters)
+        if self._scheduler is None:
+            return optimizer
+        return {
+            "optimizer": optimizer,
+            "lr_scheduler": {
+                "scheduler": self._scheduler(optimizer),
+                "interval": self._interval,
+                "monitor": "val_loss" if self.trainer.enable_validation else "train_loss",
+            },
+        }
+
+    def _loss(self, logits: Tensor, y: Tensor) -> Tensor:
+        if self.loss is None:
+            return weighted_loss(logits, y, self.class_weights)
+        return self.loss(logits, y)
+
+    def _adamw(self, parameters: list[nn.Parameter]) -> torch.optim.Optimizer:
         # One kernel in place of a dozen a tensor. Lightning cannot clip its gradients under AMP.
         fused = all(
             p.is_cpu and p.is_floating_point() and p.is_contiguous() for p in parameters

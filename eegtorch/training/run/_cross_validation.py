@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from eegtorch._runtime.config import typed
 from eegtorch._runtime.files import remove, write_json, write_text
 from eegtorch._runtime.tables import table
 from eegtorch.core.events import rule_from
 from eegtorch.data import Trials
 from eegtorch.kernels import backend
 from eegtorch.models import save
+from eegtorch.models.internal import amplitude_of
 from eegtorch.training.engine._cache import PrefixCache
 from eegtorch.training.engine._fit import Fit
+from eegtorch.training.engine._loggers import FitLog
 from eegtorch.training.engine._ranks import on_rank_zero
 from eegtorch.training.engine._sampling import sample
 from eegtorch.training.report._page import describe_model, render_report
@@ -25,13 +26,15 @@ from eegtorch.training.run._detection import score_detections
 from eegtorch.training.run._output import Output
 from eegtorch.training.run._paradigms import check_report, paradigm_metrics
 from eegtorch.training.run._plan import Group, announce, load_trials, plan
-from eegtorch.training.run._scores import FoldResult, summarize, versions
-from eegtorch.training.run._settings import Settings
+from eegtorch.training.run._scores import FoldResult, score, summarize, versions
+from eegtorch.training.run._settings import Settings, settings_from
+
+_FOR_AMPLITUDE = 64  # trials
 
 
 def run(content: dict[str, Any]) -> dict[str, Any]:
     """Run a resolved config here, and return its metrics; none in a rank above 0."""
-    settings = typed(Settings, content)
+    settings = settings_from(content)
     return on_rank_zero(settings.trainer, lambda: _run(settings, content)) or {}
 
 
@@ -91,7 +94,7 @@ class _Fits:
         fold = group.folds[index]
         train, test = group.members[fold.train], group.members[fold.test]
 
-        def score(fitted: Fit) -> dict[str, Any]:
+        def held_out(fitted: Fit) -> dict[str, Any]:
             tuned = untuned = self._fitter.probabilities(fitted.tuned, test)
             if fitted.untuned is not fitted.tuned:
                 untuned = self._fitter.probabilities(fitted.untuned, test)
@@ -107,15 +110,16 @@ class _Fits:
             )
             return dataclasses.asdict(result)
 
-        return self._once(group, f"fold-{index + 1}", train, score)
+        return self._once(group, f"fold-{index + 1}", train, held_out)
 
     def final(self, group: Group) -> dict[str, Any]:
         def keep(fitted: Fit) -> dict[str, Any]:
             device = self._settings.trainer.device
             untuned, tuned = map(self._fitter.for_raw_trials, fitted[:2])
             fitted = fitted._replace(untuned=untuned, tuned=tuned)
-            save(fitted.tuned, self._output.path / "models" / group.folder, overwrite=True)
             size, trials = self._settings.trainer.sample_size, self._trials[group.members]
+            tuned.amplitude = amplitude_of(sample(trials, _FOR_AMPLITUDE, 0).read())
+            save(tuned, self._output.path / "models" / group.folder, overwrite=True)
             shown = describe_model(
                 group.name, fitted, sample(trials, size, 0), device, self._settings.report.averages
             )
@@ -129,13 +133,21 @@ class _Fits:
         state = self._output.state / group.folder / name
         done = state.with_suffix(".json")
         if not done.exists():
-            fitted = self._fitter.fit(
-                train,
-                logs=self._output.path / "logs" / group.folder / name,
-                state=state,
-                status=lambda text: self._status(f"{group.name} {name}: {text}"),
-            )
-            write_json(done, use(fitted))
+            with FitLog(self._settings, f"{group.folder}/{name}") as log:
+                fitted = self._fitter.fit(
+                    train,
+                    logs=self._output.path / "logs" / group.folder / name,
+                    state=state,
+                    status=lambda text: self._status(f"{group.name} {name}: {text}"),
+                    loggers=log.loggers,
+                )
+                found = use(fitted)
+                log.scores({"tuned_epochs": fitted.epochs}, "")
+                if log.loggers and "test" in found:
+                    y = self._trials.y.numpy()[found["test"]]
+                    log.scores(score(y, np.array(found["probabilities"])))
+                    log.scores(score(y, np.array(found["untuned_probabilities"])), "untuned_")
+            write_json(done, found)
             remove(state)
         self._bar.update()
         return dict(json.loads(done.read_bytes()))

@@ -35,6 +35,11 @@ _FREE = (
     "trainer.progress",
     "trainer.tensorboard",
     "trainer.accelerator",
+    "trainer.logger",
+    "trainer.profiler",
+    "trainer.enable_progress_bar",
+    "trainer.log_every_n_steps",
+    "trust",
     "data.root",
     "data.download",
     "data.mirror",
@@ -125,9 +130,17 @@ class Output:
 def changed_option(stored: dict[str, Any], config: dict[str, Any]) -> tuple[str, Any, Any] | None:
     """The first option that would change the result, with its stored and its present value."""
     before, now = _flatten(stored), _flatten(config)
-    # Options that a later release adds are absent from the stored config, and are let pass.
-    for key in [*before, *(key for key in now if key.startswith(("model.", "search.")))]:
-        if not {key, key.partition(".")[0]} & {*_FREE} and before.get(key) != now.get(key):
+    # Options that a later release adds are absent from the stored config, and are let pass. Some
+    # are off by default, so one that is on was the user's.
+    added = [
+        key
+        for key, value in now.items()
+        if key.startswith(("model.", "search."))
+        or (key.startswith(("trainer.", "causal")) and value)
+    ]
+    for key in [*before, *added]:
+        is_free = any(f"{key}.".startswith(f"{free}.") for free in _FREE)
+        if not is_free and before.get(key) != now.get(key):
             return key, before.get(key), now.get(key)
     return None
 

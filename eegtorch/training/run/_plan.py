@@ -11,13 +11,21 @@ import numpy as np
 
 from eegtorch._runtime.notices import notify
 from eegtorch.data import Fold, Trials
-from eegtorch.data.internal import describe_channels, describe_subjects, validation_split
+from eegtorch.data.internal import (
+    as_trials,
+    describe_channels,
+    describe_subjects,
+    is_epochs,
+    validation_split,
+)
 from eegtorch.errors import InputError
 from eegtorch.inference.internal import check_classes
 from eegtorch.models import load, save
 from eegtorch.training.engine._augmentation import Augment
 from eegtorch.training.engine._fit import Fitter, stops_early
+from eegtorch.training.engine._loggers import check_logger, logger_factories
 from eegtorch.training.engine._transfer import aligned, check_tunable, matched
+from eegtorch.training.run._causal import check_causal
 from eegtorch.training.run._digest import Digest, digest_of
 from eegtorch.training.run._settings import Settings, call_target
 
@@ -40,14 +48,16 @@ class Group(NamedTuple):
 def load_trials(settings: Settings) -> tuple[Trials, Digest]:
     """The data set that the config names, and its digest."""
     trials = call_target("data", settings.data)
-    if not isinstance(trials, Trials):
+    if not (isinstance(trials, Trials) or is_epochs(trials)):
         raise InputError(
-            f"data._target_ returned a {type(trials).__name__}; it must return eegtorch.data.Trials"
+            f"data._target_ returned a {type(trials).__name__}; it must return "
+            "eegtorch.data.Trials or MNE Epochs"
         )
+    trials = as_trials(trials)
     check_classes(trials.classes)
     alignment = settings.alignment
     if settings.init is not None:
-        check_tunable(start := load(settings.init))
+        check_tunable(start := load(settings.init, trust=settings.trust))
         if settings.trainer.max_epochs == 0:
             raise InputError("init needs tuning, but trainer.max_epochs is 0; raise it")
         trials, alignment = matched(trials, start), start.alignment
@@ -95,6 +105,7 @@ def plan(trials: Trials, settings: Settings) -> list[Group]:
     if count > 1:
         raise InputError(f"{count} subjects would share the folder {folder}; rename all but one")
     _try_model(trials[groups[0].members], settings)
+    _try_lightning(settings, len(trials.classes))
     return groups
 
 
@@ -123,4 +134,23 @@ def _try_model(trials: Trials, settings: Settings) -> None:
     with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
         warnings.simplefilter("ignore")  # the real fits will warn for themselves
         fitter = Fitter(few, dataclasses.replace(settings, trainer=on_cpu))
-        save(fitter.closed_form(np.arange(len(few))), folder)
+        save(model := fitter.closed_form(np.arange(len(few))), folder)
+    if settings.causal:
+        check_causal(model.pipeline)
+
+
+def _try_lightning(settings: Settings, n_classes: int) -> None:
+    options = settings.trainer
+    for key, made in logger_factories(settings).items():
+        check_logger(key, made)
+    parts = (
+        options.callbacks,
+        options.optimizer,
+        options.scheduler,
+        options.loss,
+        options.strategy,
+    )
+    if options.others or any(parts):
+        from eegtorch.training.engine._configured import check_configured
+
+        check_configured(dataclasses.replace(options, accelerator="cpu"), n_classes)

@@ -3,17 +3,19 @@
 import importlib
 import importlib.util
 import inspect
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import torch
 
+from eegtorch._runtime.config import typed
 from eegtorch._runtime.devices import choose_device
 from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
 from eegtorch.core.events import rule_from
 from eegtorch.errors import InputError, choices
 from eegtorch.launch import Launcher
 from eegtorch.models import Alignment
+from eegtorch.training.run._causal import causal_stages
 
 
 @dataclass
@@ -48,6 +50,13 @@ class TrainerSettings:
     progress: bool
     tensorboard: bool
     augment: AugmentSettings
+    logger: Any = None
+    callbacks: Any = None
+    optimizer: Any = None
+    scheduler: Any = None
+    loss: Any = None
+    strategy: Any = None
+    others: dict[str, Any] = field(default_factory=dict)  # arguments of Lightning's Trainer
 
     def __post_init__(self) -> None:
         check_count("trainer.max_epochs", self.max_epochs, 0)
@@ -145,6 +154,8 @@ class Settings:
     split: dict[str, Any]
     model: ModelSettings
     trainer: TrainerSettings
+    trust: list[str] = field(default_factory=list)
+    causal: bool = False
 
     def __post_init__(self) -> None:
         if not 0 <= self.seed < 2**32:
@@ -159,6 +170,8 @@ class Settings:
         check_choice("align", self.align, ("euclidean", "riemann", None))
         if self.init is not None and self.align is not None:
             raise InputError("a model given by init keeps its own alignment; leave align out")
+        if self.causal and self.init is None:
+            self.model.stages = causal_stages(self.model.stages)
 
     @property
     def alignment(self) -> Alignment | None:
@@ -168,6 +181,23 @@ class Settings:
             if self.align is None
             else Alignment(self.align, self.band["low"], self.band["high"])
         )
+
+
+def settings_from(content: dict[str, Any]) -> Settings:
+    """Those of a resolved config. Keys under ``trainer`` that are not ours go to Lightning."""
+    trainer = content.get("trainer")
+    if not isinstance(trainer, dict):
+        return typed(Settings, content)
+    ours = [one.name for one in fields(TrainerSettings) if one.name != "others"]
+    if others := {key: value for key, value in trainer.items() if key not in ours}:
+        from lightning import Trainer
+
+        known = list(dict.fromkeys([*ours, *inspect.signature(Trainer).parameters]))
+        for key in others:
+            if key not in known:
+                raise InputError(f"trainer.{key} is not an option; {choices(key, known)}")
+    own = {key: value for key, value in trainer.items() if key in ours}
+    return typed(Settings, content | {"trainer": own | {"others": others}})
 
 
 def call_target(group: str, section: dict[str, Any], *leading: Any) -> Any:
