@@ -1,6 +1,7 @@
 """Where tasks run."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -106,3 +107,10 @@ def _here(task: Callable[[], Any]) -> Outcome:
         return task(), None
     except InputError as error:
         return None, error
+
+
+def watching_slurm() -> AbstractContextManager[None]:
+    """Within it, a job that another launcher submits through submitit cannot die unnoticed."""
+    from eegtorch.launch._slurm import dead_jobs_noticed
+
+    return dead_jobs_noticed()

@@ -1,6 +1,6 @@
 """Internal: what eegtorch's other packages use of this one. None of it is public."""
 
-from eegtorch.launch._launcher import launch, results, runs_here
+from eegtorch.launch._launcher import launch, results, runs_here, watching_slurm
 from eegtorch.launch._local import Outcome, start_worker
 
-__all__ = ["Outcome", "launch", "results", "runs_here", "start_worker"]
+__all__ = ["Outcome", "launch", "results", "runs_here", "start_worker", "watching_slurm"]
