@@ -8,7 +8,7 @@ import numpy as np
 
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
-from eegtorch.training.internal import Fitter, Group, Settings, plan, score
+from eegtorch.training.internal import FitLog, Fitter, Group, Settings, plan, score
 
 Scores = dict[str, float | None]
 
@@ -50,11 +50,13 @@ def divide(trials: Trials, settings: Settings, test_fraction: float) -> Division
     return Division(seen, folds, final)
 
 
-def evaluate(fitter: Fitter, tasks: list[Task]) -> Iterator[Scores]:
-    """Train and score on each in turn."""
-    for train, test in tasks:
-        found = fitter.probabilities(fitter.fit_without_logs(train), test)
-        yield score(fitter.trials.y.numpy()[test], np.array(found))
+def evaluate(fitter: Fitter, tasks: dict[str, Task]) -> Iterator[Scores]:
+    """Train and score on each in turn. The config's loggers get it under its name."""
+    for name, (train, test) in tasks.items():
+        with FitLog(fitter.settings, name) as log:
+            found = fitter.probabilities(fitter.fit_without_logs(train, log.loggers), test)
+            log.scores(scores := score(fitter.trials.y.numpy()[test], np.array(found)))
+        yield scores
 
 
 def mean(values: list[float | None]) -> float | None:

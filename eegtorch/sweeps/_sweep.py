@@ -11,8 +11,9 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf, open_dict
 
-from eegtorch._runtime.config import compose, resolved, typed
+from eegtorch._runtime.config import compose, typed, without_variables
 from eegtorch._runtime.files import check_writable, remove, write_json, write_text
+from eegtorch._runtime.overrides import escape
 from eegtorch.core.checks import check_choice, check_count, check_fraction
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
@@ -28,10 +29,12 @@ from eegtorch.training.internal import (
     Digest,
     PrefixCache,
     Settings,
+    among_started_ranks,
     announce,
     changed_option,
     load_trials,
     on_rank_zero,
+    settings_from,
     versions,
 )
 
@@ -67,8 +70,28 @@ def compose_config(
 
 
 def sweep(config: DictConfig) -> dict[str, Any]:
-    """Search, or go on searching, and return the content of ``metrics.json``."""
-    content, config = resolved(config), copy.deepcopy(config)
+    """Search, or go on searching, and return the content of ``metrics.json``.
+
+    Under torchrun or srun, the ranks above 0 return an empty dictionary.
+    """
+    return among_started_ranks(lambda: _settings(config).trainer, lambda: _sweep(config)) or {}
+
+
+def _settings(config: DictConfig) -> Settings:
+    content = without_variables(config, [Settings, _SweepSettings])
+    settings = settings_from(
+        {k: content[k] for k in content.keys() - _SweepSettings.__annotations__}
+    )
+    if settings.workers > 1 or settings.launcher.name != "local":
+        raise InputError(
+            "torchrun or srun has started the processes; leave out workers and launcher"
+        )
+    return settings
+
+
+def _sweep(config: DictConfig) -> dict[str, Any]:
+    content, config = without_variables(config, [Settings, _SweepSettings]), copy.deepcopy(config)
+    config.output = escape(str(content["output"]))  # a resolver may answer otherwise in a worker
     with open_dict(config):
         own = {
             key: content[key]
@@ -157,10 +180,12 @@ def _conclude(study: Study, search: Search, trials: Trials, division: Division) 
         )
         study.optuna.set_user_attr("tested", tested)
     scores = tested[str(best.number)]
+    values = [t.value for t in done if t.state.name == "COMPLETE" and t.value is not None]
     on_gpu = settings.trainer.accelerator not in ("auto", "cpu")  # a login node may have none
     metrics = {
         "metric": search.metric,
         "best_trial": best.number,
+        "all_equal": len(values) > 1 and max(values) - min(values) < 1e-12,
         "parameters": best.params,
         "search_score": best.value,
         "test_score": mean([one[search.metric] for one in scores.values()]),
@@ -183,7 +208,8 @@ def _test(trials: Trials, division: Division, settings: Settings) -> dict[str, S
     """Train on all that the search saw, and score on what it did not."""
 
     def scores() -> dict[str, Scores]:
-        found = evaluate(PrefixCache(trials).fitter(settings), list(division.final.values()))
+        tasks = {f"best/{name}": task for name, task in division.final.items()}
+        found = evaluate(PrefixCache(trials).fitter(settings), tasks)
         return dict(zip(division.final, found, strict=True))
 
     return on_rank_zero(settings.trainer, scores) or {}

@@ -9,13 +9,13 @@ from omegaconf import DictConfig
 from optuna.trial import TrialState
 from submitit.core.utils import UncompletedJobError
 
-from eegtorch._runtime.config import resolved, typed
+from eegtorch._runtime.config import without_variables
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.sweeps._evaluation import Task, evaluate, mean
 from eegtorch.sweeps._space import Space, with_parameters
 from eegtorch.sweeps._study import Study, holding_lock
-from eegtorch.training.internal import PrefixCache, Settings, on_rank_zero
+from eegtorch.training.internal import PrefixCache, Settings, on_rank_zero, settings_from
 
 
 class Search(NamedTuple):
@@ -32,7 +32,7 @@ class Search(NamedTuple):
 
 def settings_of(config: DictConfig, parameters: dict[str, Any]) -> Settings:
     """Those of a trial."""
-    return typed(Settings, resolved(with_parameters(config, parameters)))
+    return settings_from(without_variables(with_parameters(config, parameters), [Settings]))
 
 
 def work(search: Search, worker: int) -> None:
@@ -72,7 +72,8 @@ def _run(
 ) -> tuple[TrialState, float | None]:
     settings = settings_of(search.config, trial.params)
     scores = list(trial.user_attrs.get("folds", []))  # an interrupted trial goes on
-    for found in evaluate(cache.fitter(settings), search.folds[len(scores) :]):
+    named = [(f"trial-{trial.number}/fold-{k + 1}", task) for k, task in enumerate(search.folds)]
+    for found in evaluate(cache.fitter(settings), dict(named[len(scores) :])):
         scores.append(found[search.metric])
         trial.set_user_attr("folds", scores)
         if (so_far := mean(scores)) is not None:

@@ -159,3 +159,14 @@ def test_a_bad_sweep_is_refused_before_it_writes(option, message, tmp_path):
     with pytest.raises(InputError, match=message):
         sweeps.sweep(sweeps.compose_config([*SMALL, *option.split(), f"output={tmp_path}/out"]))
     assert not list(tmp_path.iterdir())
+
+
+def test_a_search_of_options_without_effect_says_so(tmp_path, capsys):
+    space = "+search.space={trainer:{lr:{low:0.001,high:0.1}}}"
+    options = ["model=csp_lda", "data.n_subjects=1", "data.n_trials=8", "trials=3", "logger=csv"]
+    assert main(["sweep", *options, space, f"output={tmp_path}"]) == 0
+    said, page = capsys.readouterr().out, (tmp_path / "report.html").read_text("utf-8")
+    for text in (said, page):
+        assert "nothing that was searched mattered" in text
+        assert "The best is" not in text
+    assert "test_roc_auc" in (tmp_path / "logs/trial-2/fold-1/metrics.csv").read_text()
