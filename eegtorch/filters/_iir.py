@@ -8,6 +8,7 @@ from torch import Tensor
 
 from eegtorch.core import full_precision, map_chunks
 from eegtorch.core.numerics.copying import concatenate
+from eegtorch.core.numerics.solving import solve
 from eegtorch.filters._bands import Kind
 from eegtorch.filters._ladder import design
 from eegtorch.filters._state_space import BLOCK, Scan, System, lift, narrow
@@ -73,7 +74,7 @@ class ZeroPhase:
         ahead = lift(system, BLOCK)
         back_b, back_c, back_d = ahead.b.flip(1), ahead.c.flip(2), ahead.d.mT
         eye = torch.eye(system.a.shape[-1], dtype=system.a.dtype, device=system.a.device)
-        steady = torch.linalg.solve_ex(eye - system.a, system.b, left=False).result
+        steady = solve((eye - system.a).mT, system.b.mT).mT
 
         self._scan = Scan(ahead.a, (self._lead + n_samples + 2 * pad) // BLOCK, dtype)
         self._input_to_pushes = narrow(torch.cat([ahead.b, ahead.d @ back_b], -1), dtype)

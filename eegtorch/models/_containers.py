@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from eegtorch.core import Stage, check_signal
 from eegtorch.core.checks import check_choice, check_training_set
 from eegtorch.errors import InputError
+from eegtorch.models._amplitude import amplitude_of
 from eegtorch.models._building import Context, check_arguments, construct, infer_arguments, resolve
 from eegtorch.models._fitting import (
     FIT_BATCH,
@@ -55,6 +56,7 @@ class Container(Stage, ABC):
         self.sfreq, self.channels = sfreq, None if channels is None else list(channels)
         self.stages = nn.ModuleDict()
         self._mode_is_unchosen = False
+        self._amplitude: float | None = None
         self._recipes: dict[str, _Recipe] = {}
         if isinstance(stages, str) or not isinstance(stages, Sequence | Mapping):
             raise InputError(f"stages={stages!r} must be a list of stages, or a mapping by name")
@@ -97,6 +99,7 @@ class Container(Stage, ABC):
             y: Class numbers from 0, ``(trial,)``.
         """
         self._fit_after(None, x, y)
+        self._amplitude = amplitude_of(x)
         self._mode_is_unchosen = depends_on_mode(self)
         return self
 

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_shrinkage
+from eegtorch.core.numerics.precision import raised_for_answers
 from eegtorch.core.numerics.safe import divide
 from eegtorch.kernels import internal as kernels
 
@@ -47,8 +48,8 @@ def covariance(x: Tensor, *, shrinkage: Shrinkage = None) -> Tensor:
 @full_precision
 def _covariance(x: Tensor, shrinkage: Shrinkage) -> Tensor:
     def apply(part: Tensor) -> Tensor:
-        part = part - part.mean(-1, keepdim=True)
-        return shrunk(part @ part.mT / part.shape[-1], part, shrinkage)
+        part = raised_for_answers(part - part.mean(-1, keepdim=True))
+        return shrunk(part @ part.mT / part.shape[-1], part, shrinkage).to(x.dtype)
 
     return map_chunks(apply, x, item_ndim=2)
 

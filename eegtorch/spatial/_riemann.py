@@ -19,6 +19,7 @@ from eegtorch.core.checks import (
     check_training_set,
 )
 from eegtorch.core.numerics.linalg import congruence, eigenvalues, from_eigen, in_range, whitener
+from eegtorch.core.numerics.precision import raised_for_answers
 from eegtorch.core.numerics.safe import divide, peak, sqrt
 from eegtorch.errors import InputError
 from eegtorch.spatial._triangle import upper_triangle
@@ -221,8 +222,10 @@ class TangentSpace(Stage):
     def forward(self, x: Tensor) -> Tensor:
         """``(..., channel, channel)`` to ``(..., feature)``, or to the same shape."""
         check_square(x)
-        filters = self.filters(x)
+        exact = raised_for_answers(x)  # whitening magnifies rounding by the condition number
+        filters = self.filters(exact)
         check_size(x, -1, filters.shape[-1], "channels")
         check_middle_axes(x, filters)
-        tangent = logm(congruence(x, filters) + self.loading(x))
+        white = congruence(exact, filters) + self.loading(exact)
+        tangent = logm(white.to(x.dtype))
         return upper_triangle(tangent) if self.vectorize else tangent

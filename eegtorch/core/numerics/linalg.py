@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core.checks import check_square
+from eegtorch.core.numerics import products
 from eegtorch.core.numerics.derivatives import first_order
 from eegtorch.core.numerics.precision import full_precision
 from eegtorch.kernels import internal as kernels
@@ -119,6 +120,8 @@ def _matrix_function(x: Tensor, function: int, keep: bool) -> Tensor:
 @full_precision
 def _apply(x: Tensor, name: str) -> Tensor:
     check_square(x)
+    if torch.compiler.is_exporting() and products.wanted() and name != "exp":
+        return products.matrix_function(x, name)
     if not _runs_native(x):
         return _MatrixFunction.apply(x, name)[0]
     items, keep = x.reshape(-1, *x.shape[-2:]), x.requires_grad and torch.is_grad_enabled()
@@ -203,3 +206,10 @@ class _Eigh(torch.autograd.Function):
 def eigh(x: Tensor) -> tuple[Tensor, Tensor]:
     """Ascending eigenvalues and their vectors. Turns among equal ones pass no gradient."""
     return _Eigh.apply(x)
+
+
+def largest_eigenvalue(x: Tensor) -> Tensor:
+    """Of symmetric positive matrices, ``(...)``."""
+    if torch.compiler.is_exporting() and products.wanted():
+        return products.largest_eigenvalue(x)[..., 0, 0]
+    return eigh(x)[0].select(-1, -1)
