@@ -1,7 +1,17 @@
-"""Apply a saved model to recordings."""
+"""Apply a saved model to recordings and live streams, or export it."""
 
+from eegtorch.inference._exporting import export_file
 from eegtorch.inference._files import predict_files
+from eegtorch.inference._live import Decision, stream_lsl
 from eegtorch.inference._prediction import Predictions, predict
 from eegtorch.inference._stream import Stream
 
-__all__ = ["Predictions", "Stream", "predict", "predict_files"]
+__all__ = [
+    "Decision",
+    "Predictions",
+    "Stream",
+    "export_file",
+    "predict",
+    "predict_files",
+    "stream_lsl",
+]

@@ -1,11 +1,15 @@
 """Classify EEG as it arrives."""
 
+import bisect
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal
+from eegtorch.core.arrays import as_signal
 from eegtorch.core.checks import check_size
 from eegtorch.data import LazyRecording, Windows
 from eegtorch.data.internal import window_grid
@@ -46,7 +50,7 @@ class Stream:
             if getattr(stage, "looks_ahead", False) and not allow_lookahead:
                 raise InputError(
                     f"stage {name.replace('stages.', '')} ({type(stage).__name__}) looks ahead, so "
-                    "the model is not causal; train it with causal stages, such as filters with "
+                    "the model is not causal; train it with causal=true, which gives filters "
                     "zero_phase=false, or pass allow_lookahead=True"
                 )
         if model.alignment is not None:
@@ -54,7 +58,7 @@ class Stream:
                 "the model aligns by a whole recording, which a stream has not; train it without "
                 "align"
             )
-        if model.windowing.cues is not None and step is None:
+        if model.windowing.cues is not None and step is None and model.windowing.step is None:
             raise InputError(
                 "the model was trained on cues, which a stream has not; give step in seconds"
             )
@@ -70,16 +74,17 @@ class Stream:
         self._finished = False
         self._classifier = WindowClassifier(model, self._received())
 
-    def push(self, chunk: Tensor) -> Predictions:
+    def push(self, chunk: Tensor | np.ndarray) -> Predictions:
         """Add ``(channel, time)`` in volts. Returns the windows that it completes, perhaps none.
 
         Send NaN for samples that were lost: the windows that they touch get no label.
         """
         if self._finished:
             raise InputError("the stream is finished; make a new one")
-        check_signal(chunk, axes=("channel", "time"), min_samples=0)
-        check_size(chunk, 0, len(self._channels), "channels")
-        self._buffer = torch.cat([self._buffer, chunk.detach().cpu()], 1)
+        x = as_signal("chunk", chunk)
+        check_signal(x, axes=("channel", "time"), min_samples=0)
+        check_size(x, 0, len(self._channels), "channels")
+        self._buffer = torch.cat([self._buffer, x.detach().cpu()], 1)
         up, down, reach = self._resampler._up, self._resampler._down, self._resampler._reach
         return self._answer(0 if up == down else (reach + 1) * up // down + 1)
 
@@ -100,14 +105,11 @@ class Stream:
 
     def _answer(self, unsettled: int) -> Predictions:
         recording = self._received().pick(self._classifier.channels)._resampled(self._resampler)
-        starts = []
-        while (
-            start := round(self._n_answered * self._hop)
-        ) + self._size <= recording.n_samples - unsettled:
-            starts.append(start)
-            self._n_answered += 1
+        starts, start = self._due(recording.n_samples - unsettled - self._size)
         windows = Windows(recording, torch.tensor(starts, dtype=torch.long), self._size, [], [])
-        probabilities = self._classifier.probabilities(windows.read(allow_gaps=True))
+        x = windows.read(allow_gaps=True)
+        self._classifier.check_unit(x, in_volts=True)
+        probabilities = self._classifier.probabilities(x)
         up, down, reach = self._resampler._up, self._resampler._down, self._resampler._reach
         spent = min(
             max(0, start * down // up - reach - down - self._n_dropped), self._buffer.shape[1]
@@ -120,3 +122,37 @@ class Stream:
             probabilities,
             list(self._model.classes),
         )
+
+    def _due(self, latest: int) -> tuple[list[int], int]:
+        """The starts, up to ``latest``, of windows to answer for; and the first sample to keep."""
+        starts = []
+        while (start := round(self._n_answered * self._hop)) <= latest:
+            starts.append(start)
+            self._n_answered += 1
+        return starts, start
+
+
+class CuedStream(Stream):
+    """Answers for the window at each cue, in place of sliding ones."""
+
+    MEMORY = 10.0  # seconds by which a cue may come after the end of its window
+
+    def __init__(self, model: Model, **options: Any) -> None:
+        options["step"] = model.windowing.duration
+        super().__init__(model, **options)
+        self._waiting: list[int] = []
+        self._kept = 0
+
+    def cue(self, time: float) -> bool:
+        """At so many seconds from the first sample. False if its window is no longer held."""
+        sfreq = self._resampler.new_sfreq
+        start = round(time * sfreq) + round(self._model.windowing.offset * sfreq)
+        if start >= self._kept:
+            bisect.insort(self._waiting, start)
+        return start >= self._kept
+
+    def _due(self, latest: int) -> tuple[list[int], int]:
+        count = bisect.bisect_right(self._waiting, latest)
+        starts, self._waiting = self._waiting[:count], self._waiting[count:]
+        self._kept = max(0, latest - round(self.MEMORY * self._resampler.new_sfreq))
+        return starts, self._kept
