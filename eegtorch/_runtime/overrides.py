@@ -1,9 +1,9 @@
-"""Command-line options that Hydra's grammar would trip over, and grids of them."""
+"""Command-line options that Hydra's grammar would trip over, or that eegtorch reads its own way."""
 
-import itertools
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from eegtorch.errors import InputError
 
@@ -14,41 +14,80 @@ PATH_KEYS = {
     "analyze": ("input", "output"),
     "clean": ("input", "output"),
     "predict": ("model", "input", "output"),
+    "export": ("model", "output"),
+    "stream": ("model", "source", "markers", "name"),
 }
 
 
-def split_off_paths(
-    overrides: Sequence[str], keys: Sequence[str]
-) -> tuple[dict[str, str], list[str]]:
-    """The values of those keys as typed, and the other overrides."""
-    paths, rest = {}, []
-    for item in overrides:
+class CommandLine(NamedTuple):
+    """Options as a user typed them.
+
+    Attributes:
+        overrides: All of them, in Hydra's grammar.
+        paths: The values of the keys that name files.
+        verbatim: Patterns and accented names, which that grammar refuses.
+    """
+
+    overrides: list[str]
+    paths: dict[str, str]
+    verbatim: dict[str, Any]
+
+
+def read_command_line(items: Sequence[str], path_keys: Sequence[str]) -> CommandLine:
+    """Quote what Hydra could not parse, and keep those values as they were typed."""
+    line = CommandLine([], {}, {})
+    for item in items:
         key, equals, value = item.partition("=")
         if not equals and not item.startswith("~"):
             raise InputError(f"{item} is not an option; write options as key=value")
-        if key.lstrip("+") not in keys:
-            rest.append(item)
-        elif not value:
-            raise InputError(f"{key} is empty; give a path")
-        else:
+        if key.lstrip("+") in path_keys and (value != "null" or key == "output"):
+            if not value:
+                raise InputError(f"{key} is empty; give a path")
             quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
-            paths[key.lstrip("+")] = value[1:-1] if quoted else value
-    return paths, rest
+            line.paths[key.lstrip("+")] = value = value[1:-1] if quoted else value
+        elif _is_taken_as_typed(item):
+            plain = value if key.endswith("pattern") else _plain_value(value)
+            line.verbatim[key.lstrip("+")] = plain
+        else:
+            line.overrides.append(item)
+            continue
+        line.overrides.append(f"{key}={quoted_text(value)}")
+    return line
 
 
-def split_off_unparsable(overrides: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
-    """Patterns and accented names, which Hydra's grammar refuses, as typed; and the overrides.
+def quoted_text(text: str) -> str:
+    """``text`` as a value in Hydra's grammar."""
+    from hydra.core.override_parser.types import Quote, QuotedString
 
-    Those keep a null in the place of each, so that Hydra still checks its key.
+    return QuotedString(escape(text), Quote.single).with_quotes()
+
+
+def escape(text: str) -> str:
+    """``text`` in a form that OmegaConf reads back as it is, never as an interpolation."""
+    return re.sub(r"(\\*)\$\{", lambda match: match[1] * 2 + r"\${", text)
+
+
+def path_value(typed: str, keys: Collection[Any]) -> str:
+    """For the config. ``${...}`` is interpolated if it names a resolver or one of ``keys``.
+
+    A file's name may hold such text too, so a path that exists stays as it is.
     """
-    typed_in, rest = {}, []
-    for item in overrides:
-        key, _, value = item.partition("=")
-        if _is_taken_as_typed(item):
-            typed_in[key.lstrip("+")] = value if key.endswith("pattern") else _plain_value(value)
-            item = f"{key}=null"
-        rest.append(item)
-    return typed_in, rest
+    path = str(Path(typed).expanduser()) if typed[:2] == "~/" else typed
+    found = re.findall(r"\$\{\s*([\w.]+)\s*(:?)", path)
+    is_meant = found and all(colon or name.partition(".")[0] in keys for name, colon in found)
+    return path if is_meant and not Path(path).exists() else escape(path)
+
+
+def as_meant(item: str, groups: Collection[str]) -> list[str]:
+    """The overrides that do what ``item`` asks for, where Hydra would refuse it."""
+    key, _, value = item.partition("=")
+    if key[:1] in "+~" or key in groups or key.startswith("hydra"):
+        return [item]
+    if key.startswith("trainer."):  # Lightning's arguments are not all in the config
+        key = f"++{key}"
+    # Hydra would merge these into the default, or fail to if that is of the other kind.
+    replaces = value[:1] == "[" or (value[:1] == "{" and key == "data.events")
+    return [*[f"{key}=null"] * replaces, f"{key}={value}"]
 
 
 def _is_taken_as_typed(item: str) -> bool:
@@ -76,31 +115,6 @@ def _plain_value(text: str) -> Any:
     if text[0] + text[-1] == "{}":
         return {bare(a): bare(b) for a, _, b in (p.partition(":") for p in text[1:-1].split(","))}
     return text
-
-
-def expand_grid(overrides: Sequence[str]) -> list[list[str]]:
-    """The overrides of each job, by Hydra's grammar: ``a=1,2`` or ``a=range(5)``."""
-    from hydra.core.override_parser.overrides_parser import OverridesParser
-    from hydra.errors import HydraException
-
-    paths, rest = split_off_paths(overrides, PATH_KEYS["train"])
-    axes = []
-    for item in rest:
-        if _is_taken_as_typed(item):
-            axes.append([item])
-            continue
-        try:
-            parsed = OverridesParser.create().parse_override(item)
-            values = list(parsed.sweep_string_iterator()) if parsed.is_sweep_override() else None
-        except HydraException as error:
-            raise InputError(f"{item}: {brief(error)}; write a grid as key=a,b,c") from error
-        axes.append(
-            [item] if values is None else [f"{parsed.get_key_element()}={v}" for v in values]
-        )
-    return [
-        [*job, *(f"{key}='{path}'" for key, path in paths.items())]
-        for job in itertools.product(*axes)
-    ]
 
 
 def brief(error: BaseException) -> str:

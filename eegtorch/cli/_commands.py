@@ -1,12 +1,16 @@
 """What each command does with its config. Each imports torch only after the quick checks."""
 
 import json
+from collections import deque
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from statistics import median
 from typing import TYPE_CHECKING, Any
 
 from eegtorch._runtime.config import resolved, typed
+from eegtorch._runtime.notices import notify
+from eegtorch._runtime.tables import table
 from eegtorch.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,7 +52,8 @@ def grid(overrides: list[str], config_dir: Path | None, config_file: Path | None
     """``train --multirun``."""
     from eegtorch.training import train_grid
 
-    rows = train_grid(overrides, config_dir=config_dir, config_file=config_file)
+    if not (rows := train_grid(overrides, config_dir=config_dir, config_file=config_file)):
+        return  # a rank above 0
     failures = [f"job {row['job']}: {row['error']}" for row in rows if row["error"]]
     if len(failures) < len(rows):
         names = [name for name in rows[0] if name != "error"]
@@ -66,9 +71,16 @@ def _sweep(config: "DictConfig") -> None:
 
     from eegtorch.sweeps import sweep
 
-    metrics = sweep(config)
+    if not (metrics := sweep(config)):  # a rank above 0
+        return
     counts = "{complete} complete, {pruned} pruned, {fail} failed".format(**metrics["trials"])
-    print(f"Trials: {counts}. The best is trial {metrics['best_trial']}:")
+    if metrics["all_equal"]:
+        print(
+            f"Trials: {counts}. All have the same score, so nothing that was searched mattered; "
+            f"search other options, or another metric. Trial {metrics['best_trial']} had:"
+        )
+    else:
+        print(f"Trials: {counts}. The best is trial {metrics['best_trial']}:")
     _print_table(
         [
             [key, f"{value:.4g}" if isinstance(value, float) else str(value)]
@@ -212,10 +224,76 @@ def _clean(config: "DictConfig") -> None:
         print(f"Wrote {len(written)} recordings and pages to {settings.output}")
 
 
+@dataclass
+class _ExportSettings:
+    model: str
+    output: str
+    logits: bool
+    overwrite: bool
+    trust: list[str]
+
+
+def _export(config: "DictConfig") -> None:
+    settings = typed(_ExportSettings, resolved(config))
+
+    from eegtorch.inference import export_file
+    from eegtorch.models import load
+
+    model = load(settings.model, trust=settings.trust)
+    export_file(model, settings.output, logits=settings.logits, overwrite=settings.overwrite)
+    size = round(model.windowing.duration * model.sfreq)
+    print(
+        f"Wrote {settings.output}: (batch, {len(model.channels)}, {size}) in volts at "
+        f"{model.sfreq:g} Hz, to the {'logits' if settings.logits else 'probabilities'} of "
+        f"{', '.join(model.classes)}"
+    )
+
+
+@dataclass
+class _StreamSettings:
+    model: str
+    source: str
+    name: str | None
+    step: float | None
+    markers: str | None
+    cues: list[str] | None
+    channels: list[str] | None
+    unit: str | None
+    jitter: float | None
+    timeout: float
+    duration: float | None
+    allow_lookahead: bool
+    trust: list[str]
+
+
+def _stream(config: "DictConfig") -> None:
+    options = asdict(typed(_StreamSettings, resolved(config)))
+
+    from eegtorch.inference import stream_lsl
+    from eegtorch.models import load
+
+    model = load(options.pop("model"), trust=options.pop("trust"))
+    latencies: deque[float] = deque(maxlen=100_000)
+    decisions = stream_lsl(model, **options)
+    print(table(["time", "latency", "label", *model.classes], []), end="", flush=True)
+    try:
+        for one in decisions:
+            row = [f"{one.time:.4f}", f"{one.latency:.4f}", one.label, *one.probabilities]
+            print(table(None, [row], digits=6), end="", flush=True)
+            latencies.append(one.latency)
+    finally:
+        if latencies:
+            notify(
+                f"From the last sample to the decision: {1e3 * median(latencies):.1f} ms (median)"
+            )
+
+
 COMMANDS: dict[str, Callable[["DictConfig"], None]] = {
     "train": _train,
     "sweep": _sweep,
     "predict": _predict,
     "analyze": _analyze,
     "clean": _clean,
+    "stream": _stream,
+    "export": _export,
 }

@@ -11,6 +11,8 @@ _USAGE = {
     "predict": "eegtorch predict model=DIR input=FILE_OR_DIR output=DIR [key=value ...]",
     "analyze": "eegtorch analyze input=FILE_OR_DIR output=DIR [key=value ...]",
     "clean": "eegtorch clean   input=FILE_OR_DIR output=DIR [key=value ...]",
+    "stream": "eegtorch stream  model=DIR source=LSL_NAME [key=value ...]",
+    "export": "eegtorch export  model=DIR output=FILE.onnx | FILE.pt2",
 }
 _GROUPS = {
     "experiment": "Experiments",
@@ -18,12 +20,19 @@ _GROUPS = {
     "data": "Data sets",
     "split": "Splits",
     "launcher": "Launchers",
+    "logger": "Loggers",
+    "callbacks": "Callbacks",
+    "optimizer": "Optimisers",
+    "scheduler": "Schedulers",
+    "loss": "Losses",
 }
 _FLAGS = """Flags:
   --config-dir DIR   also look for config groups in DIR
   --config FILE      train from a sweep's best.yaml or a run's config.yaml
   --multirun         train every combination of options such as model=tangent,plv
   --show-config      print the config with all its options, and stop
+  --cfg job|hydra|all [--package KEY] [--resolve], --info [TOPIC]   as in Hydra
+  -sc install=bash   print tab completion, for eval "$(eegtorch -sc install=bash)"
   --version          print the version, and which kernels run
   --help             this text; after a command, with that command's options"""
 
@@ -32,7 +41,7 @@ def help_text(command: str | None, config_dir: Path | None) -> str:
     """The help of one command, or of all."""
     usage = [line for name, line in _USAGE.items() if command in (None, name)]
     parts = ["Train differentiable EEG decoders and apply them.", _section("Usage", usage)]
-    if command not in ("predict", "analyze", "clean"):
+    if command in (None, "train", "sweep"):
         for group, title in _GROUPS.items():
             found = options(group, config_dir).items()
             parts.append(
@@ -44,7 +53,7 @@ def help_text(command: str | None, config_dir: Path | None) -> str:
         parts.append(_section("Options under trainer (a model may set its own defaults)", trainer))
     if command == "sweep":
         parts.append(_section("Options, beside those of train", _options("sweep.yaml")))
-    if command in ("predict", "analyze", "clean"):
+    if command not in (None, "train", "sweep"):
         parts.append(_section("Options", _options(f"{command}.yaml")))
     return "\n\n".join([*parts, _FLAGS])
 

@@ -1,9 +1,14 @@
 """Settings of the whole process, which a command may make and a library may not."""
 
 import atexit
+import contextlib
 import ctypes
 import gc
 import platform
+import signal
+import threading
+from collections.abc import Iterator
+from typing import NoReturn
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for them
 
@@ -17,3 +22,25 @@ def prepare() -> None:
         # Otherwise each training step gives its tensors back to the system, and faults them in.
         libc.mallopt(_MMAP_THRESHOLD, 2**25)
         libc.mallopt(_TRIM_THRESHOLD, 2**28)
+
+
+class Terminated(BaseException):
+    """SIGTERM arrived. Like ``KeyboardInterrupt``, it passes through ``except Exception``."""
+
+
+@contextlib.contextmanager
+def sigterm_raised() -> Iterator[None]:
+    """Let SIGTERM unwind the command, so that it cancels its jobs and says how to go on."""
+
+    def interrupt(*_: object) -> NoReturn:
+        raise Terminated
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

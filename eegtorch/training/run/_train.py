@@ -2,16 +2,17 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from omegaconf import DictConfig
 
-from eegtorch._runtime.config import compose, resolved, typed
+from eegtorch._runtime.config import compose, without_variables
 from eegtorch.launch.internal import results
 from eegtorch.training.run._cross_validation import run
-from eegtorch.training.run._grids import launch_runs
-from eegtorch.training.run._settings import Settings
+from eegtorch.training.run._jobs import changed, launch_runs, prepare
+from eegtorch.training.run._settings import Settings, settings_from
 
 
 def compose_config(
@@ -33,9 +34,11 @@ def compose_config(
 def train(config: DictConfig) -> dict[str, Any]:
     """Run what :func:`compose_config` composed, and return the content of ``metrics.json``.
 
-    Under torchrun, the ranks above 0 return an empty dictionary.
+    The config may also come from a Hydra application of your own. Under torchrun or srun, the ranks
+    above 0 return an empty dictionary.
     """
-    content = resolved(config)
-    if (settings := typed(Settings, content)).launcher.name == "local":
+    content = without_variables(config, [Settings])
+    if (settings := settings_from(content)).launcher.name == "local":
         return run(content)
-    return dict(results(launch_runs([content], Path(settings.output)))[0])
+    task = partial(run, changed(content, prepare([content], elsewhere=False, requeued=False)))
+    return dict(results(launch_runs([task], settings, Path(settings.output)))[0])
