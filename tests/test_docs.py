@@ -1,12 +1,16 @@
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+import torch
 import yaml
 
 import eegtorch
 from eegtorch import data, models
+from tests.compare import assert_near
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -52,3 +56,24 @@ def test_the_api_reference_is_current():
     built = runpy.run_path(str(ROOT / "docs/build_api.py"))["pages"]()
     kept = {file.name: file.read_text("utf-8") for file in (ROOT / "docs/api").iterdir()}
     assert kept == built, "run `make docs`"
+
+
+def test_the_script_of_a_users_own_trains_resumes_and_predicts(tmp_path):
+    trials = data.load_simulated(n_subjects=1, n_runs=1, n_trials=52, effect=0.5)
+    data.to_mne(trials).save(tmp_path / "motor-epo.fif", verbose="error")
+    script = ROOT / "docs/examples/own_training.py"
+    assert sum(bool(line.strip()) for line in script.read_text().splitlines()[1:]) <= 30
+    states = []
+    for folder, epochs in (("cut", 1), ("cut", 3), ("whole", 3)):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        options = ["epochs=../motor-epo.fif", f"trainer.max_epochs={epochs}"]
+        subprocess.run([sys.executable, script, *options], cwd=tmp_path / folder, check=True)
+        states.append(torch.load(tmp_path / folder / "last.ckpt"))
+    first, resumed, whole = (state["state_dict"] for state in states)
+    moved = [key for key in first if key.endswith("offset")]
+    assert len(moved) == 4
+    for key in moved:  # an epoch is one batch, so its order does not matter
+        assert not resumed[key].equal(first[key])
+        assert_near(resumed[key], whole[key], 1e-2)
+    found = torch.load(tmp_path / "cut/probabilities.pt").argmax(1)
+    assert (found == trials.y[-20:]).float().mean() >= 0.8

@@ -42,7 +42,7 @@ def trials_from_epochs(parts: Sequence[Any], options: ReadOptions | None = None)
     about = _channels(x, first.info, options)
     names = {code: name for part in parts for name, code in part.event_id.items()}
     codes, y = np.unique(events[:, 2], return_inverse=True)
-    times = events[:, 0] / float(getattr(first, "_raw_sfreq", sfreq))
+    times = events[:, 0] / np.asarray(getattr(first, "_raw_sfreq", sfreq)).item()
     file = getattr(first, "filename", None)
     subject = (first.info["subject_info"] or {}).get("his_id") or "subject"
     return Trials(
