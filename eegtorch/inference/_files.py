@@ -79,7 +79,8 @@ def predict_files(
     options have already written for the same recording is kept, so an interrupted call goes on.
 
     A seizure model also writes ``<stem>_events.tsv`` and ``<stem>_timeline.png``, and
-    ``scores.json`` if :func:`~eegtorch.data.read_seizures` finds reference events.
+    ``scores.json`` if :func:`~eegtorch.data.read_seizures` finds reference events. The events of
+    a BIDS recording ``X_eeg.edf`` are in ``X_events.tsv`` as well, for SzCORE's evaluator.
 
     Args:
         model: As for :func:`predict`, like ``cues``, ``step`` and ``batch_size``.
@@ -136,7 +137,14 @@ def _plan(source: Path, output: Path) -> list[_FileJob]:
     patients = find_subjects(source)
     names = result_names(patients, source)
     check_writable(output)
-    return [_FileJob(file, patients[file], Outputs(output, name)) for file, name in names.items()]
+    jobs, taken = [], {Outputs(output, name).events for name in names.values()}
+    for file, name in names.items():
+        reference = events_tables(file)[0]
+        bids = output / name.parent / reference.name
+        # Beside the recording, that name would pass for its reference.
+        free = bids not in taken and bids.resolve() != reference.resolve()
+        jobs.append(_FileJob(file, patients[file], Outputs(output, name, bids if free else None)))
+    return jobs
 
 
 def _protect(job: _FileJob, key: str, with_events: bool, overwrite: bool) -> None:
@@ -188,11 +196,14 @@ def _run(job: _FileJob, task: _SharedOptions, progress: bool, notices: ChannelNo
         manifest |= {"patient": job.patient, "duration": recording.duration, "reference": spans}
     whole = all(path.exists() for path in outputs.files(rule is not None))
     if whole and outputs.manifest() == manifest and not overwrite:
+        if rule is not None:
+            outputs.copy_events()
         return
     found = predict(model, recording, progress=progress, **options)
     outputs.claim(manifest)
     if rule is not None:
         write_detections(found, rule, recording, reference, outputs)
+        outputs.copy_events()
     columns = found.onset, found.duration, found.labels, *found.probabilities.T.tolist()
     header = ["onset", "duration", "label", *found.classes]
     write_text(outputs.table, table(header, zip(*columns, strict=True)))

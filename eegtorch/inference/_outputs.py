@@ -2,12 +2,13 @@
 
 import hashlib
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
 import safetensors.torch
 
-from eegtorch._runtime.files import write_json
+from eegtorch._runtime.files import write_json, write_text
 from eegtorch._runtime.manifests import MANIFEST_FOLDER, read_manifest
 from eegtorch.errors import InputError
 from eegtorch.models import Model
@@ -15,9 +16,13 @@ from eegtorch.models.internal import describe, stored_weights
 
 
 class Outputs:
-    """The files written for one recording. The manifest is written first, and the table last."""
+    """The files written for one recording. The manifest is written first, and the table last.
 
-    def __init__(self, folder: Path, name: Path) -> None:
+    ``bids_events`` is a second name for the events: the one that SzCORE's evaluator looks for.
+    """
+
+    def __init__(self, folder: Path, name: Path, bids_events: Path | None = None) -> None:
+        self._bids_events = bids_events
         self.table, self.events, self.picture = (
             folder / f"{name}_{kind}" for kind in ("predictions.tsv", "events.tsv", "timeline.png")
         )
@@ -35,9 +40,29 @@ class Outputs:
         """Drop what another model or input left, and note what is about to be written."""
         self.table.unlink(missing_ok=True)
         if "reference" in self.manifest():
+            if self._bids_events is not None and _same_content(self._bids_events, self.events):
+                self._bids_events.unlink()
             self.events.unlink(missing_ok=True)
             self.picture.unlink(missing_ok=True)
         write_json(self._manifest, manifest)
+
+    def copy_events(self) -> None:
+        """Give the events their BIDS name too. Any other table there may be a reference."""
+        copy = self._bids_events
+        if copy is None or _same_content(copy, self.events):
+            return
+        if copy.exists():
+            warnings.warn(
+                f"{copy} holds other events, and is left as it is. The detections are in "
+                f"{self.events.name}; for SzCORE's evaluator, choose another output",
+                stacklevel=2,
+            )
+        else:
+            write_text(copy, self.events.read_text(encoding="utf-8"))
+
+
+def _same_content(a: Path, b: Path) -> bool:
+    return a.is_file() and b.is_file() and a.read_bytes() == b.read_bytes()
 
 
 def model_key(model: Model, options: object) -> str:

@@ -140,6 +140,44 @@ def test_the_command_writes_szcores_tables_scores_and_pictures(seizure_run, tmp_
     assert json.loads((tmp_path / "out/scores.json").read_text())["events"]["f1"] == 0
 
 
+def test_szcores_own_reader_finds_the_events_and_gives_our_f1(model, tmp_path):
+    from epilepsy2bids.annotations import Annotations
+    from timescoring import annotations, scoring
+
+    truth, found = tmp_path / "in", tmp_path / "out"
+    write_szcore(truth, 5, 0, 900, [(100, 140), (400, 430), (700, 750)])
+    (table,) = truth.rglob("*.tsv")  # one hit, one miss and two false alarms
+    table.write_text(table.read_text().replace("400\t30", "250\t10").rsplit("\n", 1)[0])
+    inference.predict_files(model, truth, found)
+    masks = [
+        annotations.Annotation(Annotations.loadTsv(file).getMask(1), 1)
+        for file in (table, found / table.relative_to(truth))
+    ]
+    ours = json.loads((found / "scores.json").read_text())
+    assert ours["events"]["f1"] == pytest.approx(scoring.EventScoring(*masks).f1) == 0.4
+    assert ours["samples"]["f1"] == pytest.approx(scoring.SampleScoring(*masks).f1)
+
+
+def test_the_bids_name_follows_our_events_and_replaces_no_others(model, tmp_path):
+    write_szcore(tmp_path / "in", 5, 0, 80, [(24, 52)])
+    copy = tmp_path / "out/sub-5/eeg/sub-5_run-0_events.tsv"
+    inference.predict_files(model, tmp_path / "in", tmp_path / "out")
+    copy.unlink()
+    inference.predict_files(model, tmp_path / "in", tmp_path / "out")
+    assert read_table(copy)[0]["eventType"] == "sz"
+    strict = {"detection": dataclasses.replace(model.detection, min_duration=60), "overwrite": True}
+    inference.predict_files(model, tmp_path / "in", tmp_path / "out", **strict)
+    assert read_table(copy)[0]["eventType"] == "bckg"
+    copy.write_text("a reference")
+    with pytest.warns(UserWarning, match="holds other events"):
+        inference.predict_files(model, tmp_path / "in", tmp_path / "out", **strict)
+    assert copy.read_text() == "a reference"
+    beside = tmp_path / "in/sub-5/eeg/sub-5_run-0_events.tsv"
+    beside.unlink()
+    inference.predict_files(model, tmp_path / "in", tmp_path / "in")
+    assert not beside.exists()
+
+
 def test_an_interrupted_call_goes_on_with_the_missing_files(model, tmp_path, monkeypatch):
     for seed, name in enumerate(("a/x.edf", "b/x.edf", "c/x.edf")):
         write_edf(tmp_path / "in" / name, simulated(12, seed=seed))
