@@ -9,9 +9,10 @@ from typing import NoReturn
 
 from eegtorch import __version__
 from eegtorch._runtime.notices import shown_on_stderr
-from eegtorch.cli._commands import COMMANDS, grid
+from eegtorch.cli._commands import COMMANDS
 from eegtorch.cli._help import help_text
 from eegtorch.cli._process import Terminated, prepare, sigterm_raised
+from eegtorch.cli._training import grid
 from eegtorch.errors import InputError, choices
 from eegtorch.kernels import backend, cpu
 

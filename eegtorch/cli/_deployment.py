@@ -1,0 +1,79 @@
+"""The commands that put a model to work elsewhere."""
+
+from collections import deque
+from dataclasses import asdict, dataclass
+from statistics import median
+from typing import TYPE_CHECKING
+
+from eegtorch._runtime.config import resolved, typed
+from eegtorch._runtime.notices import notify
+from eegtorch._runtime.tables import table
+
+if TYPE_CHECKING:
+    from omegaconf import DictConfig
+
+
+@dataclass
+class _ExportSettings:
+    model: str
+    output: str
+    logits: bool
+    overwrite: bool
+    trust: list[str]
+
+
+def export_command(config: "DictConfig") -> None:
+    """``eegtorch export``."""
+    settings = typed(_ExportSettings, resolved(config))
+
+    from eegtorch.inference import export_file
+    from eegtorch.models import load
+
+    model = load(settings.model, trust=settings.trust)
+    export_file(model, settings.output, logits=settings.logits, overwrite=settings.overwrite)
+    size = round(model.windowing.duration * model.sfreq)
+    print(
+        f"Wrote {settings.output}: (batch, {len(model.channels)}, {size}) in volts at "
+        f"{model.sfreq:g} Hz, to the {'logits' if settings.logits else 'probabilities'} of "
+        f"{', '.join(model.classes)}"
+    )
+
+
+@dataclass
+class _StreamSettings:
+    model: str
+    source: str
+    name: str | None
+    step: float | None
+    markers: str | None
+    cues: list[str] | None
+    channels: list[str] | None
+    unit: str | None
+    jitter: float | None
+    timeout: float
+    duration: float | None
+    allow_lookahead: bool
+    trust: list[str]
+
+
+def stream_command(config: "DictConfig") -> None:
+    """``eegtorch stream``."""
+    options = asdict(typed(_StreamSettings, resolved(config)))
+
+    from eegtorch.inference import stream_lsl
+    from eegtorch.models import load
+
+    model = load(options.pop("model"), trust=options.pop("trust"))
+    latencies: deque[float] = deque(maxlen=100_000)
+    decisions = stream_lsl(model, **options)
+    print(table(["time", "latency", "label", *model.classes], []), end="", flush=True)
+    try:
+        for one in decisions:
+            row = [f"{one.time:.4f}", f"{one.latency:.4f}", one.label, *one.probabilities]
+            print(table(None, [row], digits=6), end="", flush=True)
+            latencies.append(one.latency)
+    finally:
+        if latencies:
+            notify(
+                f"From the last sample to the decision: {1e3 * median(latencies):.1f} ms (median)"
+            )

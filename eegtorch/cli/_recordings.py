@@ -1,0 +1,144 @@
+"""The commands that go through recordings."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eegtorch._runtime.config import resolved, typed
+from eegtorch.cli._printing import print_table
+
+if TYPE_CHECKING:
+    from omegaconf import DictConfig
+
+
+@dataclass
+class _FileSettings:
+    input: str
+    output: str
+    overwrite: bool
+    sfreq: float | None
+    unit: str | None
+    variable: str | None
+    allow_truncated: bool
+    bad_channels: str | None
+    channels: list[str] | None
+    progress: bool
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        names = ("sfreq", "unit", "variable", "allow_truncated", "bad_channels", "channels")
+        return {name: getattr(self, name) for name in names}
+
+
+@dataclass
+class _PredictSettings(_FileSettings):
+    model: str
+    step: float | None
+    device: str
+    cues: list[str] | None
+    batch_size: int
+    trust: list[str]
+    workers: int
+    compile: bool
+    launcher: dict[str, Any]
+    detection: dict[str, Any]
+
+
+def predict_command(config: "DictConfig") -> None:
+    """``eegtorch predict``."""
+    settings = typed(_PredictSettings, resolved(config))
+
+    from eegtorch.core.events import rule_from
+    from eegtorch.inference import predict_files
+    from eegtorch.inference.internal import SCORES_FILE, event_table
+    from eegtorch.launch import Launcher
+    from eegtorch.models import load
+
+    model = load(settings.model, trust=settings.trust)
+    changes = {name: value for name, value in settings.detection.items() if value is not None}
+    saved = asdict(model.detection) if model.detection else {}
+    tables = predict_files(
+        model,
+        settings.input,
+        settings.output,
+        cues=settings.cues,
+        step=settings.step,
+        batch_size=settings.batch_size,
+        detection=rule_from(saved | changes) if changes else None,
+        reading=settings.reading,
+        workers=settings.workers,
+        launcher=typed(Launcher, settings.launcher),
+        device=settings.device,
+        compile=settings.compile,
+        overwrite=settings.overwrite,
+        progress=settings.progress,
+    )
+    print(
+        f"Wrote {tables[0] if len(tables) == 1 else f'{len(tables)} tables to {settings.output}'}"
+    )
+    scores = Path(settings.output, SCORES_FILE)
+    if (saved or changes) and scores.exists():
+        print_table(event_table(json.loads(scores.read_bytes())))
+        print(f"Scores against the reference events: {scores}")
+
+
+@dataclass
+class _AnalyzeSettings(_FileSettings):
+    window: float
+    step: float | None
+    device: str
+    bands: dict[str, Any] | None
+
+
+def analyze_command(config: "DictConfig") -> None:
+    """``eegtorch analyze``."""
+    settings = typed(_AnalyzeSettings, resolved(config))
+
+    from eegtorch.analysis import analyze
+
+    tables = analyze(
+        settings.input,
+        settings.output,
+        window=settings.window,
+        step=settings.step,
+        bands=settings.bands,
+        reading=settings.reading,
+        device=settings.device,
+        overwrite=settings.overwrite,
+        progress=settings.progress,
+    )
+    if len(tables) == 1:
+        print(f"Wrote {tables[0]}, and its page beside it")
+    else:
+        print(f"Wrote {len(tables)} tables and pages to {settings.output}")
+
+
+@dataclass
+class _CleanSettings(_FileSettings):
+    format: str
+    low: float | None
+    high: float | None
+    notch: float | None
+    find_bad: bool
+    blinks: bool
+
+
+def clean_command(config: "DictConfig") -> None:
+    """``eegtorch clean``."""
+    settings = typed(_CleanSettings, resolved(config))
+
+    from eegtorch.cleaning import clean_files
+
+    names = ("format", "low", "high", "notch", "find_bad", "blinks", "overwrite", "progress")
+    written = clean_files(
+        settings.input,
+        settings.output,
+        bad_channels=settings.bad_channels or "interpolate",
+        reading=settings.reading,
+        **{name: getattr(settings, name) for name in names},
+    )
+    if len(written) == 1:
+        print(f"Wrote {written[0]}, and its page beside it")
+    else:
+        print(f"Wrote {len(written)} recordings and pages to {settings.output}")

@@ -1,0 +1,84 @@
+"""The commands that train."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from eegtorch._runtime.config import resolved
+from eegtorch.cli._printing import print_table
+from eegtorch.errors import InputError
+
+if TYPE_CHECKING:
+    from omegaconf import DictConfig
+
+_SIMULATED = "The data is simulated: these scores say nothing about real EEG."
+
+
+def train_command(config: "DictConfig") -> None:
+    """``eegtorch train``."""
+    output = Path(str(resolved(config)["output"]))
+
+    from eegtorch.inference.internal import event_table
+    from eegtorch.training import train
+    from eegtorch.training.internal import paradigm_tables, score_table
+
+    if not (metrics := train(config)):  # a rank above 0
+        return
+    print_table(score_table(metrics))
+    for title, note, rows in paradigm_tables(metrics):
+        print(f"{title}. {note}")
+        print_table(rows)
+    if metrics.get("detection"):
+        print_table(event_table(metrics["detection"]))
+    if metrics["simulated"]:
+        print(_SIMULATED)
+    if metrics["shuffled_labels"]:
+        print("The labels were shuffled: these scores should be at chance.")
+    print(f"Report: {output / 'report.html'}\nModels: {output / 'models'}")
+
+
+def grid(overrides: list[str], config_dir: Path | None, config_file: Path | None) -> None:
+    """``train --multirun``."""
+    from eegtorch.training import train_grid
+
+    if not (rows := train_grid(overrides, config_dir=config_dir, config_file=config_file)):
+        return  # a rank above 0
+    failures = [f"job {row['job']}: {row['error']}" for row in rows if row["error"]]
+    if len(failures) < len(rows):
+        names = [name for name in rows[0] if name != "error"]
+        print_table([names, *([_shown(row[name]) for name in names] for row in rows)])
+    if failures:
+        raise InputError("\n  ".join([f"{len(failures)} of {len(rows)} jobs failed:", *failures]))
+
+
+def _shown(value: object) -> str:
+    return f"{value:.3f}" if isinstance(value, float) else "n/a" if value is None else str(value)
+
+
+def sweep_command(config: "DictConfig") -> None:
+    """``eegtorch sweep``."""
+    output = Path(str(resolved(config)["output"]))
+
+    from eegtorch.sweeps import sweep
+
+    if not (metrics := sweep(config)):  # a rank above 0
+        return
+    counts = "{complete} complete, {pruned} pruned, {fail} failed".format(**metrics["trials"])
+    if metrics["all_equal"]:
+        print(
+            f"Trials: {counts}. All have the same score, so nothing that was searched mattered; "
+            f"search other options, or another metric. Trial {metrics['best_trial']} had:"
+        )
+    else:
+        print(f"Trials: {counts}. The best is trial {metrics['best_trial']}:")
+    print_table(
+        [
+            [key, f"{value:.4g}" if isinstance(value, float) else str(value)]
+            for key, value in metrics["parameters"].items()
+        ]
+    )
+    print(f"{metrics['metric']} in the search (optimistic): {_shown(metrics['search_score'])}")
+    print(f"{metrics['metric']} on untouched data: {_shown(metrics['test_score'])}")
+    if metrics["simulated"]:
+        print(_SIMULATED)
+    print(f"Report: {output / 'report.html'}")
+    print(f"To train it on everything: eegtorch train --config {output / 'best.yaml'} output=DIR")
