@@ -101,6 +101,7 @@ EXCEPTIONS = {
         f"inverse.{name}": "a result"
         for name in ("Beamformed", "Dipoles", "FoundSources", "LCurve")
     },
+    **{f"inverse.{way}_mne_estimate": "an exchange with MNE" for way in ("to", "from")},
     "inverse.l_curve": "a discrete choice",
     "inverse.recursive_music": "a discrete choice",
     "inverse.fit_dipoles": "a search, whose result has no gradient",

@@ -168,4 +168,7 @@ CASES = [
     ),
 ]
 
-EXCEPTIONS = {"spatial.electrode_positions": "a table look-up by name"}
+EXCEPTIONS = {
+    "spatial.electrode_positions": "a table look-up by name",
+    **{f"spatial.{way}_mne_covariance": "an exchange with MNE" for way in ("to", "from")},
+}

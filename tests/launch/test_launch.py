@@ -1,5 +1,6 @@
 import gc
 import os
+import pickle
 from functools import partial
 
 import pytest
@@ -20,7 +21,7 @@ def test_sharded_prediction_writes_the_bytes_of_one_worker(seizure_run, corpus, 
             inference.predict_files(model, corpus, tmp_path / str(workers), workers=workers)
         files = (path for path in (tmp_path / str(workers)).rglob("*") if path.is_file())
         written.append({path.parts[-1]: path.read_bytes() for path in files})
-    assert len(written[0]) == 6 * 4 + 1
+    assert len(written[0]) == 6 * 5 + 1
     assert written[0] == written[1]
 
 
@@ -48,7 +49,10 @@ def test_a_run_goes_through_submitit_with_its_options(tmp_path, monkeypatch):
         executors.append(submitit.AutoExecutor(folder, cluster="debug"))
         return executors[-1]
 
-    monkeypatch.setattr(_slurm, "_is_queued", lambda job: not job.done())
+    def run_now(job):  # that executor keeps its result in memory, where a real job leaves a file
+        job.paths.result_pickle.write_bytes(pickle.dumps(("success", job.result())))
+
+    monkeypatch.setattr(_slurm, "_is_queued", run_now)
     monkeypatch.setattr(_slurm, "_executor", in_this_process)
     options = [
         "model=csp_lda",

@@ -10,7 +10,7 @@ import pytest
 import torch
 
 from eegtorch import data, models, sweeps, training
-from eegtorch._runtime.config import options
+from eegtorch._runtime.config import options, resolved
 from eegtorch.cli import main
 from eegtorch.errors import InputError
 from eegtorch.sweeps import _space, _study, _sweep
@@ -125,7 +125,7 @@ def test_each_shipped_space_fits_its_experiment_at_both_ends(name):
     config = sweeps.compose_config(
         [f"experiment={name}", "output=unused", *["data.root=unused"] * (not simulated)]
     )
-    space = _space.read_space(_sweep.resolved(config)["search"]["space"], config)
+    space = _space.read_space(resolved(config)["search"]["space"], config)
     assert len(space) == len(_space.starting_point(space, config)) > 3
     sfreq, shape = {
         "seizure": (256, (4, 1024)),

@@ -19,7 +19,6 @@ from eegtorch.models.internal import logits_of
 from eegtorch.training.engine._augmentation import Augment
 from eegtorch.training.engine._configured import loss_of, make_trainer, optimising
 from eegtorch.training.engine._curves import Curve, weighted_loss
-from eegtorch.training.engine._distributed import as_the_only_rank
 from eegtorch.training.engine._lightning import (
     AtomicCheckpoints,
     FixedEnvironment,
@@ -150,6 +149,8 @@ class TuneJob(NamedTuple):
                 loggers=loggers,
             )
             if settings.n_ranks == 1 and isinstance(trainer.strategy, ParallelStrategy):
+                from eegtorch.training.engine._distributed import as_the_only_rank
+
                 stack.enter_context(as_the_only_rank(settings))
 
             def loader(trials: Trials) -> DataLoader[Any]:
