@@ -29,6 +29,7 @@ OURS = {
     "without_phase": [f"~{BRANCHES}.phase"],
     "without_covariance": [f"~{BRANCHES}.covariance"],
     "without_priors": [f"~{BRANCHES}.covariance.locality", f"~{BRANCHES}.covariance.contrast"],
+    "causal": ["causal=true"],
     "shuffled_labels": ["shuffle_labels=true"],
     "tangent": ["model=tangent"],
     "csp_lda": ["model=csp_lda"],
