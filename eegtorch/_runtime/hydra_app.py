@@ -16,13 +16,13 @@ from hydra.core.plugins import Plugins
 from hydra.core.utils import JobReturn, JobStatus, run_job
 from hydra.errors import HydraException
 from hydra.types import HydraContext, RunMode
-from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf import DictConfig, ListConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from eegtorch._runtime.config import resolved
 from eegtorch._runtime.files import check_writable, remove, write_text
 from eegtorch._runtime.hydra_loader import Loader
-from eegtorch._runtime.overrides import PATH_KEYS, brief, escape
+from eegtorch._runtime.overrides import BUILTIN, PATH_KEYS, brief, escape
 from eegtorch.errors import InputError
 
 Task = Callable[[DictConfig], Any]
@@ -93,8 +93,11 @@ def anchored(config: DictConfig, command: str) -> DictConfig:
     """Under ``hydra.job.chdir``, relative paths still mean what they did where they were typed."""
     hydra = HydraConfig.get()
     for key in PATH_KEYS[command] if hydra.job.chdir else ():
-        is_a_name = command == "stream" and key != "model"
-        if isinstance(path := OmegaConf.select(config, key), str) and not is_a_name:
+        path, is_a_name = OmegaConf.select(config, key), command == "stream" and key != "model"
+        if isinstance(path, ListConfig):
+            several = [escape(str(Path(hydra.runtime.cwd, str(one)))) for one in path]
+            OmegaConf.update(config, key, several, merge=False)
+        elif isinstance(path, str) and not is_a_name and not path.startswith(BUILTIN):
             OmegaConf.update(config, key, escape(str(Path(hydra.runtime.cwd, path))))
     return config
 

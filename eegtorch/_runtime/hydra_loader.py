@@ -153,7 +153,11 @@ class Loader(ConfigLoaderImpl):
                     f"{key} was given, but the chosen data set reads no files; add data=folder for "
                     "your own recordings, or an experiment such as experiment=motor"
                 )
-            OmegaConf.update(config, key, path_value(value, list(config)), force_add=True)
+            paths = [
+                path_value(p, list(config)) for p in ([value] if isinstance(value, str) else value)
+            ]
+            found = paths[0] if isinstance(value, str) else paths
+            OmegaConf.update(config, key, found, merge=False, force_add=True)
 
     def _use_the_output(self, config: DictConfig) -> None:
         """Unless the user names Hydra's folder, that is the output, and Hydra adds no files."""

@@ -17,6 +17,7 @@ PATH_KEYS = {
     "export": ("model", "output"),
     "stream": ("model", "source", "markers", "name"),
 }
+BUILTIN = "builtin:"  # in place of a model's folder, it starts the name of a shipped one
 
 
 class CommandLine(NamedTuple):
@@ -24,12 +25,12 @@ class CommandLine(NamedTuple):
 
     Attributes:
         overrides: All of them, in Hydra's grammar.
-        paths: The values of the keys that name files.
+        paths: The values of the keys that name files. ``data.root`` may name several.
         verbatim: Patterns and accented names, which that grammar refuses.
     """
 
     overrides: list[str]
-    paths: dict[str, str]
+    paths: dict[str, str | list[str]]
     verbatim: dict[str, Any]
 
 
@@ -44,6 +45,10 @@ def read_command_line(items: Sequence[str], path_keys: Sequence[str]) -> Command
             if not value:
                 raise InputError(f"{key} is empty; give a path")
             quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+            if key.endswith("data.root") and _is_a_list(value):
+                line.paths["data.root"] = several = _listed(value)
+                line.overrides.append(f"{key}=[{','.join(map(quoted_text, several))}]")
+                continue
             line.paths[key.lstrip("+")] = value = value[1:-1] if quoted else value
         elif _is_taken_as_typed(item):
             plain = value if key.endswith("pattern") else _plain_value(value)
@@ -53,6 +58,19 @@ def read_command_line(items: Sequence[str], path_keys: Sequence[str]) -> Command
             continue
         line.overrides.append(f"{key}={quoted_text(value)}")
     return line
+
+
+def _is_a_list(value: str) -> bool:
+    """A folder's name may be in brackets too."""
+    return value[0] + value[-1] == "[]" and not Path(value).exists()
+
+
+def _listed(value: str) -> list[str]:
+    """Of ``[a, 'b,c']``."""
+    items = re.findall(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,]*?))\s*,""", value[1:-1] + ",")
+    if not all(paths := ["".join(item) for item in items]):
+        raise InputError(f"data.root={value} has an empty path; give folders, as in [A,B]")
+    return paths
 
 
 def quoted_text(text: str) -> str:

@@ -4,7 +4,7 @@ Internal: this module is for eegtorch's other packages, and is not public.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from eegtorch.core.checks import check_choice, check_fraction, check_non_negative
@@ -51,6 +51,9 @@ class EventRule:
             raise InputError(
                 f"release={self.release:g} is above threshold={self.threshold:g}; lower it"
             )
+
+    def _at(self, threshold: float) -> "EventRule":
+        return replace(self, threshold=threshold, release=min(self.release, threshold))
 
 
 def rule_from(options: dict[str, Any]) -> EventRule:

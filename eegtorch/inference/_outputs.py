@@ -74,7 +74,7 @@ def model_key(model: Model, options: object) -> str:
         model.windowing,
         model.derives_montage,
         model.alignment,
-        *model.windowing._corrections().items(),
+        *model.windowing._extras().items(),
     )
     try:  # without the defaults, so that a stage which gains an argument keeps its key
         structure = json.dumps(describe(model.pipeline, defaults=False))

@@ -2,8 +2,9 @@
 
 import contextlib
 import math
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
@@ -11,7 +12,13 @@ import torch
 from torch import Tensor, nn
 
 from eegtorch.core.channels import check_names
-from eegtorch.core.checks import check_choice, check_positive, check_signal, check_size
+from eegtorch.core.checks import (
+    check_choice,
+    check_non_negative,
+    check_positive,
+    check_signal,
+    check_size,
+)
 from eegtorch.core.events import EventRule
 from eegtorch.core.numerics.precision import giving_answers
 from eegtorch.errors import InputError
@@ -30,8 +37,11 @@ class Windowing:
         baseline: Seconds from a window's start, between which each channel's mean is taken off.
         detrend: 0 takes off each channel's mean, and 1 its straight line.
         average_reference: Take off the mean over the channels.
+        shortest: Seconds. A recording that lasts this long, but is shorter than a sliding window,
+            is mirrored at its end to fill one. If None it has no window.
 
-    The last three repeat what MNE did to the ``Epochs`` that a model was fitted on.
+    ``baseline``, ``detrend`` and ``average_reference`` repeat what MNE did to the ``Epochs`` that a
+    model was fitted on.
     """
 
     duration: float
@@ -42,6 +52,7 @@ class Windowing:
     baseline: Sequence[float] | None = field(default=None, repr=False)
     detrend: int | None = field(default=None, repr=False)
     average_reference: bool = field(default=False, repr=False)
+    shortest: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         """Check the values."""
@@ -52,14 +63,17 @@ class Windowing:
             raise InputError(f"offset={self.offset!r} must be a number of seconds")
         if self.cues is not None:
             object.__setattr__(self, "cues", tuple(check_names("cues", self.cues)))
+        if self.shortest is not None:
+            check_positive("shortest", self.shortest)
         check_choice("detrend", self.detrend, (None, 0, 1))
         if self.baseline is not None:
             object.__setattr__(self, "baseline", span := tuple(self.baseline))
             if len(span) != 2 or not 0 <= span[0] < span[1] <= self.duration + 1e-9:
                 raise InputError(f"baseline={span} must be a start and an end within the window")
 
-    def _corrections(self) -> dict[str, Any]:
-        given = {key: getattr(self, key) for key in ("baseline", "detrend", "average_reference")}
+    def _extras(self) -> dict[str, Any]:
+        """Those outside the repr that are set."""
+        given = {one.name: getattr(self, one.name) for one in fields(self) if not one.repr}
         return {
             key: value for key, value in given.items() if value is not None and value is not False
         }
@@ -92,6 +106,8 @@ class Model(nn.Module):
         alignment: ``predict`` then aligns each recording first. ``forward`` takes aligned trials.
         amplitude: The usual deviation of a channel in the training trials; by default what the
             pipeline's ``fit`` saw. Input that is far from it gets a warning about its unit.
+        alarm_rates: False alarms an hour in held-out background, rising from 0, each with the
+            threshold that gave them; see :meth:`rule_for`.
     """
 
     def __init__(
@@ -106,6 +122,7 @@ class Model(nn.Module):
         detection: EventRule | None = None,
         alignment: Alignment | None = None,
         amplitude: float | None = None,
+        alarm_rates: Sequence[Sequence[float]] | None = None,
     ) -> None:
         super().__init__()
         self.pipeline = pipeline
@@ -116,6 +133,28 @@ class Model(nn.Module):
         self.derives_montage, self.detection = derives_montage, detection
         self.alignment = alignment
         self.amplitude = amplitude or getattr(pipeline, "_amplitude", None)
+        self.alarm_rates = alarm_rates and [(float(a), float(b)) for a, b in alarm_rates]
+
+    def rule_for(self, alarms_per_hour: float) -> EventRule:
+        """The detector's rule, with the threshold for at most so many false alarms.
+
+        The rate held in the background of people whom it was not trained on. Yours may differ.
+        """
+        check_non_negative("alarms_per_hour", alarms_per_hour)
+        if self.detection is None or not self.alarm_rates:
+            raise InputError(
+                "the model does not know its rates of false alarms; train it with alarms_per_hour, "
+                "or set detection.threshold"
+            )
+        allowed = [threshold for rate, threshold in self.alarm_rates if rate <= alarms_per_hour]
+        if alarms_per_hour > 0 and len(allowed) == 1 < len(self.alarm_rates):
+            warnings.warn(
+                f"alarms_per_hour={alarms_per_hour:g} is below the {self.alarm_rates[1][0]:.2g} "
+                "that the model's background could measure, so the threshold is one that gave no "
+                "alarm there; to be sure of the rate, train on more hours",
+                stacklevel=2,
+            )
+        return self.detection._at(min(allowed, default=self.alarm_rates[0][1]))
 
     def forward(self, x: Tensor) -> Tensor:
         """``(..., channel, time)`` in volts to logits, ``(..., class)``."""

@@ -13,14 +13,16 @@ import torch
 
 from eegtorch import __version__
 from eegtorch._runtime.files import atomic
+from eegtorch._runtime.overrides import BUILTIN
 from eegtorch.core.events import EventRule
-from eegtorch.errors import InputError, MissingFileError
+from eegtorch.errors import InputError, MissingFileError, choices
 from eegtorch.models._alignment import Alignment
 from eegtorch.models._description import describe, rebuild
 from eegtorch.models._model import Model, Windowing
 
 FORMAT_VERSION = 1
 _DESCRIPTION, _WEIGHTS = "model.json", "weights.safetensors"
+_SHIPPED = Path(__file__).parent / "builtin"
 
 
 def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -51,12 +53,13 @@ def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False)
         "classes": model.classes,
         "windowing": {
             **{k: getattr(model.windowing, k) for k in ("duration", "cues", "offset", "step")},
-            **model.windowing._corrections(),
+            **model.windowing._extras(),
         },
         "amplitude": model.amplitude,
         "derives_montage": model.derives_montage,
         "detection": model.detection and dataclasses.asdict(model.detection),
         "alignment": model.alignment and dataclasses.asdict(model.alignment),
+        **({"alarm_rates": model.alarm_rates} if model.alarm_rates else {}),
         "pipeline": describe(model.pipeline),
     }
     weights = stored_weights(model)
@@ -85,11 +88,11 @@ def load(path: str | os.PathLike[str], *, trust: Sequence[str] = ()) -> Model:
     """Read a saved model, on the CPU and in eval mode.
 
     Args:
-        path: The model's folder.
+        path: The model's folder, or ``"builtin:seizure"`` for the detector that eegtorch ships.
         trust: Packages, modules or classes of your own that its stages may come from. Without it
             only classes of eegtorch, ``torch.nn`` and braindecode are imported.
     """
-    path = Path(path)
+    path = _folder(path)
     if not (path / _DESCRIPTION).is_file():
         inside = sorted([*path.glob(f"*/{_DESCRIPTION}"), *path.glob(f"models/*/{_DESCRIPTION}")])
         example = f"such as {inside[0].parent}" if inside else "which train writes under models/"
@@ -120,6 +123,17 @@ def load(path: str | os.PathLike[str], *, trust: Sequence[str] = ()) -> Model:
         ) from error
 
 
+def _folder(path: str | os.PathLike[str]) -> Path:
+    if (name := os.fspath(path).removeprefix(BUILTIN)) == os.fspath(path):
+        return Path(path)
+    shipped = [file.parent.name for file in _SHIPPED.glob(f"*/{_DESCRIPTION}")]
+    if name not in shipped:
+        if Path(path).exists():
+            return Path(path)
+        raise MissingFileError(f"eegtorch ships no model named {name}; {choices(name, shipped)}")
+    return _SHIPPED / name
+
+
 def _assemble(
     content: dict[str, Any], weights: dict[str, torch.Tensor], trusted: Sequence[str] | None
 ) -> Model:
@@ -135,6 +149,7 @@ def _assemble(
         detection=content.get("detection") and EventRule(**content["detection"]),
         alignment=content.get("alignment") and Alignment(**content["alignment"]),
         amplitude=content.get("amplitude"),
+        alarm_rates=content.get("alarm_rates"),
     )
     model.load_state_dict(weights, assign=True)  # assigning keeps the stored precision
     return model.eval()
