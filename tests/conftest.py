@@ -107,6 +107,20 @@ def corpus(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def hospitals(tmp_path_factory):
+    """Three simulated corpora whose subjects have the same names. The last has no seizures."""
+    from tests.seizures import write_szcore
+
+    root = tmp_path_factory.mktemp("hospitals")
+    for seed, name in enumerate(["north", "south é", "calm"]):
+        for subject in (1, 2):
+            seizures = [] if name == "calm" else [(150, 150 + 20 * subject)]
+            write_szcore(root / name, subject, 0, 210, seizures, seed)
+            write_szcore(root / name, subject, 1, 7, [(0, 7)] * len(seizures), seed)
+    return [root / "north", root / "south é", root / "calm"]
+
+
+@pytest.fixture(scope="session")
 def seizure_run(corpus, tmp_path_factory):
     """The output of the seizure experiment on that corpus, left in its files."""
     from eegtorch.cli import main

@@ -21,13 +21,13 @@ def simulated(seconds, seizures=(), seed=0, sfreq=128.0):
     return data.Recording((4e-5 * x).float(), sfreq, ELECTRODES)
 
 
-def write_szcore(root, subject, run, seconds, seizures, **header):
+def write_szcore(root, subject, run, seconds, seizures, seed=0, **header):
     stem = root / f"sub-{subject}/eeg/sub-{subject}_run-{run}"
     rows = [f"{a}\t{b - a}\tsz_foc_a" for a, b in seizures] or [f"0\t{seconds}\tbckg"]
     rows = [f"{row}\t{seconds}" for row in rows]
     path = write_edf(
         stem.with_name(f"{stem.name}_eeg.edf"),
-        simulated(seconds, seizures, 10 * subject + run),
+        simulated(seconds, seizures, 1000 * seed + 10 * subject + run),
         **header,
     )
     stem.with_name(f"{stem.name}_events.tsv").write_text(

@@ -1,6 +1,6 @@
 # A seizure corpus as downloaded: SzCORE, BIDS, CHB-MIT, Siena or TUSZ
 _target_: eegtorch.data.load_seizures
-root: ???
+root: ???         # or several, as [A,B,C]
 window: 4.0
 step: null
 sfreq: 256.0
@@ -19,3 +19,5 @@ allow_truncated: false
 channels: null    # names to derive the montage from; null for the EEG
 bad_channels: drop
 allow_copies: false
+shortest: null    # seconds: a recording from this long up to a window is mirrored to fill one
+random_crops: false  # in tuning, cut each window afresh, up to half a step from its place

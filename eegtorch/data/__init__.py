@@ -6,6 +6,7 @@ from eegtorch.data._mne_exchange import from_mne, to_mne
 from eegtorch.data._recording import Event, Recording
 from eegtorch.data._splits import (
     Fold,
+    split_by_corpus,
     split_by_run,
     split_by_seizure,
     split_by_subject,
@@ -53,6 +54,7 @@ __all__ = [
     "simulate_motor_imagery",
     "simulate_tapping",
     "sliding_windows",
+    "split_by_corpus",
     "split_by_run",
     "split_by_seizure",
     "split_by_subject",

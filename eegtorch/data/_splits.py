@@ -35,6 +35,17 @@ def split_by_subject(trials: Trials, *, n_folds: int | None = None) -> list[Fold
     return _hold_out(trials.subject, n_folds, "subject", "split=run")
 
 
+def split_by_corpus(trials: Trials) -> list[Fold]:
+    """Hold out each corpus, such as a hospital's, of those that were read together."""
+    trials = as_trials(trials)
+    if trials.corpus is None or len(set(trials.corpus.tolist())) < 2:
+        raise InputError(
+            "a split by corpus needs at least 2 corpora; give their folders as data.root=[A,B], or "
+            "use split=subject"
+        )
+    return _hold_out(trials.corpus, None, "corpus", "split=subject")
+
+
 def split_by_seizure(trials: Trials) -> list[Fold]:
     """Of one patient, hold out each recording that has the last class, such as a seizure.
 

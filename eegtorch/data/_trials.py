@@ -48,6 +48,7 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
         timelines: Of each run, if the task is to detect seizures, which are the last class.
         left_out: The recordings' other channels, each with the reason.
         positions: As for :class:`Recording`.
+        corpus: Where each trial is from, ``(trial,)`` text, if several corpora were read together.
     """
 
     x: Tensor | StoredWindows
@@ -65,6 +66,7 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
     timelines: Mapping[str, Timeline] | None = None
     left_out: Mapping[str, str] = field(default_factory=dict)
     positions: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    corpus: NDArray[np.str_] | None = None
 
     def __post_init__(self) -> None:
         """Check that the parts fit together."""
@@ -72,19 +74,23 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
             object.__setattr__(self, "x", as_signal("x", self.x).float())
         if not isinstance(self.y, Tensor):
             object.__setattr__(self, "y", torch.as_tensor(np.array(self.y)))
-        for name in ("subject", "run", "onset", "event"):
+        for name in self._described_by:
             object.__setattr__(self, name, np.asarray(getattr(self, name)))
         if self.x.ndim != 3 or self.x.shape[1] != len(self.channels):
             raise InputError(
                 f"x has shape {tuple(self.x.shape)}; give (trial, channel, time) with "
                 f"{len(self.channels)} channels"
             )
-        for name in ("y", "subject", "run", "onset", "event"):
+        for name in ("y", *self._described_by):
             if len(getattr(self, name)) != len(self.x):
                 raise InputError(
                     f"{name} has {len(getattr(self, name))} entries for {len(self.x)} trials; "
                     "give one for each"
                 )
+
+    @property
+    def _described_by(self) -> list[str]:
+        return ["subject", "run", "onset", "event", *["corpus"] * (self.corpus is not None)]
 
     def __len__(self) -> int:
         """The number of trials."""
@@ -100,14 +106,18 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
         """Some of the trials, by their indices or a mask; or one's ``(x, y)``, as a ``Dataset``."""
         if isinstance(index, Integral):
             return self.read(np.array([index]))[0], self.y[int(index)]
-        names = ("y", "subject", "run", "onset", "event")
-        rest = {name: getattr(self, name)[index] for name in names}
+        rest = {name: getattr(self, name)[index] for name in ("y", *self._described_by)}
         return replace(self, x=self._select(index), **rest)
 
     def read(self, index: Index | Tensor | slice = slice(None)) -> Tensor:
         """The samples of all trials, or of some."""
         x = self._select(index)
         return x if isinstance(x, Tensor) else x.read()
+
+    def _crops(self, index: Tensor) -> Tensor:
+        """As :meth:`read`, but cut at random places if the loader was asked for that."""
+        x = self._select(index)
+        return x if isinstance(x, Tensor) else x.crops()
 
     def _select(self, index: Any) -> Any:
         if isinstance(self.x, Tensor) and isinstance(index, Tensor | np.ndarray):

@@ -1,7 +1,7 @@
 """Cut a recording into cued epochs or sliding windows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import torch
@@ -128,6 +128,21 @@ def sliding_windows(
     starts = torch.cat(parts)
     events = [Event(start / sfreq, n_samples / sfreq, "") for start in starts.tolist()]
     return Windows(recording, starts, n_samples, events, [])
+
+
+def filling_a_window(recording: LazyRecording, windowing: Windowing) -> LazyRecording:
+    """Mirrored at its end, if it is shorter than the window but not than ``shortest``."""
+    size, own = round(windowing.duration * recording.sfreq), recording.n_samples
+    if windowing.shortest is None or not max(2, int(windowing.shortest * recording.sfreq)) <= own:
+        return recording
+    if own >= size:
+        return recording
+
+    def read(rows: list[int], start: int, stop: int) -> Tensor:
+        places = own - 1 - (own - 1 - torch.arange(start, stop) % (2 * own - 2)).abs()
+        return recording._read(rows, 0, own)[:, places]
+
+    return replace(recording, _read=read, n_samples=size)
 
 
 def window_grid(duration: float, step: float | None, sfreq: float) -> tuple[int, float]:

@@ -7,7 +7,7 @@ from eegtorch.data._montage import Derivation
 from eegtorch.data._recording import match_label
 from eegtorch.data._splits import validation_split
 from eegtorch.data._trials import Index, as_trials
-from eegtorch.data._windows import window_grid
+from eegtorch.data._windows import filling_a_window, window_grid
 from eegtorch.data.datasets._seizure_labels import ictal_labels
 from eegtorch.data.datasets._subjects import describe_subjects, find_subjects
 from eegtorch.data.io._epochs import good_eeg, is_epochs, trials_from_epochs
@@ -34,6 +34,7 @@ __all__ = [
     "describe_subjects",
     "events_tables",
     "failure_message",
+    "filling_a_window",
     "find_seizures",
     "find_subjects",
     "good_eeg",

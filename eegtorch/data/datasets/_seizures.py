@@ -1,6 +1,5 @@
 """Seizure corpora as they are downloaded: SzCORE, BIDS, CHB-MIT, Siena and TUSZ."""
 
-import os
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -14,12 +13,13 @@ import torch
 
 from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
 from eegtorch.core.events import Span
-from eegtorch.data._lazy import GAP, SKIP, LazyRecording
+from eegtorch.data._lazy import GAP, SKIP, LazyRecording, as_lazy
 from eegtorch.data._montage import Derivation
 from eegtorch.data._stored_windows import StoredWindows
 from eegtorch.data._trials import Timeline, Trials
-from eegtorch.data._windows import sliding_windows
+from eegtorch.data._windows import filling_a_window, sliding_windows
 from eegtorch.data.datasets._copies import CopyFinder, pairs_alike, refuse_copy, related_pairs
+from eegtorch.data.datasets._corpora import Corpus, Roots, corpora_of
 from eegtorch.data.datasets._seizure_labels import (
     UNUSED,
     Preictal,
@@ -50,10 +50,11 @@ class _File(NamedTuple):
     recording: LazyRecording
     derivation: Derivation
     seizures: list[Span]
+    corpus: str | None
 
 
 def load_seizures(
-    root: str | os.PathLike[str],
+    root: Roots,
     *,
     window: float = 4.0,
     step: float | None = None,
@@ -73,13 +74,16 @@ def load_seizures(
     channels: Sequence[str] | None = None,
     bad_channels: str = "drop",
     allow_copies: bool = False,
+    shortest: float | None = None,
+    random_crops: bool = False,
 ) -> Trials:
     """Windows of every recording below ``root``, labelled by :func:`read_seizures`.
 
     The classes are ``bckg`` and ``sz``: a window is a seizure's if at least half of it is.
 
     Args:
-        root: The corpus, or one patient's folder.
+        root: The corpus, or one patient's folder. Or a list of corpora, whose subjects and runs
+            are then named ``FOLDER/NAME``, and so stay distinct.
         window: Seconds.
         step: Seconds between windows; ``window`` if None.
         sfreq: The rate to resample to.
@@ -103,42 +107,47 @@ def load_seizures(
         bad_channels: Likewise. The pairs of one that is dropped are all zeros in that recording.
         allow_copies: As for :func:`load_folder`. Of a corpus of over 20 hours, only files with
             related names or the same start are compared.
+        shortest: Seconds; see :class:`~eegtorch.models.Windowing`.
+        random_crops: Gradient tuning then cuts each window afresh, up to half a step from its
+            place. ``memory`` holds the recordings, and not their windows.
     """
     check_choice("unlabelled", unlabelled, ("skip", "background"))
-    windowing, pairs = Windowing(window, step=step), [f"{a}-{b}" for a, b in named_pairs(montage)]
-    owners = find_subjects(Path(root), subjects, pattern, subject_pattern)
-    if subject_pattern is None:
-        warn_of_doubtful_subjects(owners, Path(root))
-    announce_long_reading({path: _SAME_PERSON.get(owner, owner) for path, owner in owners.items()})
-    files = _with_enough_seizures(
-        _open(
-            Path(root),
-            owners,
-            pairs,
-            unlabelled,
-            {
-                "unit": unit,
-                "allow_truncated": allow_truncated,
-                "channels": channels,
-                "bad_channels": bad_channels,
-            },
-        ),
-        check_count("min_seizures", min_seizures, 0),
-    )
+    windowing = Windowing(window, step=step, shortest=shortest)
+    pairs, corpora = [f"{a}-{b}" for a, b in named_pairs(montage)], corpora_of(root, subjects)
+    options = {
+        "unit": unit,
+        "allow_truncated": allow_truncated,
+        "channels": channels,
+        "bad_channels": bad_channels,
+    }
+    files: list[_File] = []
+    digests: dict[bytes, str] = {}
+    for corpus in corpora:
+        owners = find_subjects(corpus.root, corpus.subjects, pattern, subject_pattern)
+        if subject_pattern is None:
+            warn_of_doubtful_subjects(owners, corpus.root)
+        owners = {path: corpus.qualified(_SAME_PERSON.get(o, o)) for path, o in owners.items()}
+        announce_long_reading(owners)
+        files += _open(corpus, owners, pairs, unlabelled, options, digests)
+    files = _with_enough_seizures(files, check_count("min_seizures", min_seizures, 0))
     if not allow_copies:
         copies = _copies(files, sfreq)
         files = [file for file in files if file.recording.name not in copies]
+    recordings = [filling_a_window(f.recording.resample(sfreq), windowing) for f in files]
+    room = 1e9 * check_non_negative("memory", memory)
+    if random_crops and sum(4 * len(r.channels) * r.n_samples for r in recordings) <= room:
+        recordings = [as_lazy(recording.load()) for recording in recordings]
     parts = [
-        (
-            replace(sliding_windows(f.recording.resample(sfreq), window, step), events=[]),
-            f.derivation,
-        )
-        for f in files
+        (replace(sliding_windows(recording, window, step), events=[]), file.derivation)
+        for recording, file in zip(recordings, files, strict=True)
     ]
     starts = [windows.starts.numpy() / sfreq for windows, _ in parts]
     if preictal is None:
         classes, runs = ["bckg", "sz"], [file.run for file in files]
-        labels = [ictal_labels(t, window, f.seizures) for t, f in zip(starts, files, strict=True)]
+        labels = [
+            ictal_labels(t, min(window, f.recording.duration), f.seizures)
+            for t, f in zip(starts, files, strict=True)
+        ]
         timelines = {f.run: Timeline(f.recording.duration, f.seizures) for f in files}
     else:
         rule = Preictal(
@@ -166,10 +175,12 @@ def load_seizures(
             if preictal is None
             else "lower horizon or clearance"
         )
-        raise InputError(f"{root} has no {window:g} s window of {' or '.join(absent)}; {remedy}")
+        where = " + ".join(str(corpus.root) for corpus in corpora)
+        raise InputError(f"{where} has no {window:g} s window of {' or '.join(absent)}; {remedy}")
     places = np.stack([part, np.concatenate([np.arange(len(one)) for one in labels])], 1)
+    leeway = round((step or window) * sfreq / 2) if random_crops else 0
     trials = Trials(
-        x=StoredWindows(parts, places, (len(pairs), parts[0][0].n_samples)),
+        x=StoredWindows(parts, places, (len(pairs), parts[0][0].n_samples), leeway),
         y=torch.from_numpy(y),
         subject=np.array([file.patient for file in files])[part],
         run=run,
@@ -182,16 +193,20 @@ def load_seizures(
         derives_montage=True,
         timelines=timelines,
         left_out={name: why for file in files for name, why in file.recording.left_out.items()},
+        corpus=None if corpora[0].name is None else np.array([f.corpus for f in files])[part],
     )[y != UNUSED]
-    fits = 4 * trials.x.shape.numel() <= 1e9 * check_non_negative("memory", memory)
-    return trials.load() if fits else trials
+    return trials.load() if 4 * trials.x.shape.numel() <= room and not random_crops else trials
 
 
 def _open(
-    root: Path, owners: dict[Path, str], pairs: list[str], unlabelled: str, options: dict[str, Any]
+    corpus: Corpus,
+    owners: dict[Path, str],
+    pairs: list[str],
+    unlabelled: str,
+    options: dict[str, Any],
+    digests: dict[bytes, str],
 ) -> list[_File]:
-    files, bare, foreign = [], [], []
-    digests: dict[bytes, str] = {}
+    root, files, bare, foreign = corpus.root, [], [], []
     for path, owner in owners.items():
         recording = open_recording(path, **options)
         seizures, derivation = find_seizures(path, recording), Derivation(pairs, recording.channels)
@@ -208,7 +223,9 @@ def _open(
                 refuse_copy(recording.name, probe, digests)
             run = path.name if path == root else path.relative_to(root).as_posix()
             files.append(
-                _File(_SAME_PERSON.get(owner, owner), run, recording, derivation, seizures or [])
+                _File(
+                    owner, corpus.qualified(run), recording, derivation, seizures or [], corpus.name
+                )
             )
     causes = (
         (

@@ -1,0 +1,60 @@
+"""Several corpora read as one, with their subjects kept apart."""
+
+import os
+from collections.abc import Sequence
+from itertools import combinations
+from pathlib import Path
+from typing import NamedTuple
+
+from eegtorch.data.datasets._subjects import as_list
+from eegtorch.errors import InputError, choices
+
+Roots = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+
+class Corpus(NamedTuple):
+    """A folder and the subjects wanted of it. One that is read on its own has no name."""
+
+    root: Path
+    name: str | None
+    subjects: Sequence[str | int] | None
+
+    def qualified(self, name: str) -> str:
+        """Of a subject or a run: distinct from those of other corpora."""
+        return name if self.name is None else f"{self.name}/{name}"
+
+
+def corpora_of(root: Roots, subjects: Sequence[str | int] | None) -> list[Corpus]:
+    """Each is named by its folder, with as many parents as tell it from the others."""
+    if isinstance(root, str | os.PathLike):
+        return [Corpus(Path(root), None, subjects)]
+    if not (isinstance(root, Sequence) and root and all(_is_path(one) for one in root)):
+        raise InputError(f"root={root!r} must be a folder, or a list of folders")
+    roots = [Path(one) for one in root]
+    for a, b in combinations(roots, 2):
+        if a.resolve().is_relative_to(b.resolve()) or b.resolve().is_relative_to(a.resolve()):
+            raise InputError(
+                f"{a} and {b} hold the same recordings, which would count as other people's; give "
+                "each corpus once"
+            )
+    paths, depth = [Path(os.path.normpath(one.absolute())).parts for one in roots], 1
+    while len(set(names := ["-".join(parts[-depth:]) for parts in paths])) < len(roots):
+        depth += 1
+    if subjects is None:
+        return [Corpus(one, name, None) for one, name in zip(roots, names, strict=True)]
+    wanted: dict[str, list[str | int]] = {name: [] for name in names}
+    for subject in as_list(subjects):
+        name, _, own = str(subject).partition("/")
+        if name not in wanted or not own:
+            raise InputError(
+                f"subjects has {subject}; among several corpora, name each as CORPUS/SUBJECT; "
+                f"{choices(name, names)}"
+            )
+        wanted[name].append(int(own) if own.isdecimal() and own[0] != "0" else own)
+    if not any(wanted.values()):
+        raise InputError("subjects is empty; name at least one, or pass null for all")
+    return [Corpus(r, n, wanted[n]) for r, n in zip(roots, names, strict=True) if wanted[n]]
+
+
+def _is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike) and bool(os.fspath(value))
