@@ -1,5 +1,6 @@
 """Classifiers as stages: fitted in closed form, they map ``(..., feature)`` to class logits."""
 
+from eegtorch.classifiers._calibration import Calibration
 from eegtorch.classifiers._clusters import FuzzyCMeans, KMeans
 from eegtorch.classifiers._fisher import FisherProjection, KernelFisher
 from eegtorch.classifiers._lda import LDA
@@ -11,6 +12,7 @@ __all__ = [
     "LDA",
     "MLP",
     "SVM",
+    "Calibration",
     "FisherProjection",
     "FuzzyCMeans",
     "KMeans",

@@ -39,6 +39,17 @@ def channel_key(name: str) -> str:
     return "-".join(_OLD_NAMES.get(end, end) for end in ends)
 
 
+def mirror_pairs(channels: Sequence[str]) -> list[tuple[int, int]]:
+    """Left and right. Electrodes on the left have odd numbers, and their images the next."""
+    keys, pairs = list(map(channel_key, channels)), []
+    for left, key in enumerate(keys):
+        image = re.sub(r"\d+", lambda number: str(int(number[0]) + 1), key)
+        on_left = {int(number) % 2 for number in re.findall(r"\d+", key)} == {1}
+        if on_left and image in keys:
+            pairs.append((left, keys.index(image)))
+    return pairs
+
+
 def match_channels(wanted: Sequence[str], available: Sequence[str]) -> list[int]:
     """The index in ``available`` of each wanted channel, whatever its case, padding or old name.
 

@@ -4,7 +4,9 @@ This is research software, not a medical device.
 """
 
 from eegtorch.core.events import EventRule
+from eegtorch.epilepsy._context import ContextPool
 from eegtorch.epilepsy._events import find_events
+from eegtorch.epilepsy._frames import FrameEncoder
 from eegtorch.epilepsy._line_length import (
     DerivativeProduct,
     LineLength,
@@ -35,8 +37,10 @@ Significance = BaselineDeviation  # its earlier name
 
 __all__ = [
     "BaselineDeviation",
+    "ContextPool",
     "DerivativeProduct",
     "EventRule",
+    "FrameEncoder",
     "LineLength",
     "RhythmFeatures",
     "Scores",

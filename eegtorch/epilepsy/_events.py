@@ -1,6 +1,6 @@
 """From the probabilities of windows to events."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -23,7 +23,22 @@ def find_events(
         window: Their length in seconds.
         rule: ``EventRule()`` if None.
     """
-    rule, window = rule or EventRule(), check_positive("window", window)
+    rule = rule or EventRule()
+    return events_of(candidates(smoothed(probability, onset, window, rule), rule.release), rule)
+
+
+class Smoothed(NamedTuple):
+    """The windows that have a probability. Lengths and starts are in seconds."""
+
+    p: np.ndarray
+    starts: np.ndarray
+    window: float
+    step: float
+
+
+def smoothed(probability: Any, onset: Any, window: float, rule: EventRule) -> Smoothed:
+    """The rule's first step."""
+    window = check_positive("window", window)
     p, starts = (
         torch.as_tensor(v, dtype=torch.float64).numpy(force=True) for v in (probability, onset)
     )
@@ -37,15 +52,22 @@ def find_events(
     reach = rule.smoothing / 2 + _SLACK
     first, last = np.searchsorted(starts, starts - reach), np.searchsorted(starts, starts + reach)
     sums = np.concatenate([[0], p.cumsum()])
-    smooth = ((sums[last] - sums[first]) / (last - first)).round(9)
-    active = np.flatnonzero(smooth >= rule.release)
+    return Smoothed(((sums[last] - sums[first]) / (last - first)).round(9), starts, window, step)
+
+
+def candidates(course: Smoothed, release: float) -> np.ndarray:
+    """The start, end and peak of each stretch at or above ``release``: ``(stretch, 3)``."""
+    p, starts, window, step = course
+    if len(active := np.flatnonzero(p >= release)) == 0:
+        return np.empty((0, 3))
     apart = (np.diff(active) > 1) | (np.diff(starts[active]) > 1.5 * step)
-    runs = [
-        run
-        for run in np.split(active, np.flatnonzero(apart) + 1)
-        if (smooth[run] >= rule.threshold).any()
-    ]
-    events = merged(
-        ((float(starts[r[0]]), float(starts[r[-1]] + window)) for r in runs), rule.merge_gap
-    )
+    firsts, lasts = np.flatnonzero(np.r_[True, apart]), np.flatnonzero(np.r_[apart, True])
+    peaks = np.maximum.reduceat(p[active], firsts)
+    return np.stack([starts[active[firsts]], starts[active[lasts]] + window, peaks], 1)
+
+
+def events_of(stretches: np.ndarray, rule: EventRule) -> list[Span]:
+    """The rule's last steps."""
+    reached = stretches[stretches[:, 2] >= rule.threshold].tolist()
+    events = merged(((start, end) for start, end, _ in reached), rule.merge_gap)
     return [(start, end) for start, end in events if end - start >= rule.min_duration - _SLACK]

@@ -1,13 +1,12 @@
 """Asymmetry between the hemispheres."""
 
-import re
 from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core.channels import channel_key, check_names
+from eegtorch.core.channels import check_names, mirror_pairs
 from eegtorch.core.checks import check_frequency, check_positive, check_size
 from eegtorch.core.numerics.safe import divide, peak
 from eegtorch.core.stage import Summary
@@ -35,9 +34,7 @@ class Symmetry(Summary):
         super().__init__()
         self.sfreq, self._n_channels = check_positive("sfreq", sfreq), len(channels)
         self._band = check_frequency("low", low, sfreq), check_frequency("high", high, sfreq)
-        self._sides = _mirror_pairs(
-            [channel_key(name) for name in check_names("channels", channels)]
-        )
+        self._sides = mirror_pairs(check_names("channels", channels))
         if not self._sides:
             raise InputError(
                 f"none of {', '.join(channels)} has its mirror image; give pairs such as C3 and "
@@ -66,17 +63,6 @@ class Symmetry(Summary):
         contrast = divide(right - left, right + left) * live
         sums = torch.stack([contrast.abs(), contrast], -1).mean(-2).sum(-2)
         return divide(sums, live.sum(-2).to(x.dtype))
-
-
-def _mirror_pairs(keys: list[str]) -> list[tuple[int, int]]:
-    """Left and right. Electrodes on the left have odd numbers, and their images the next."""
-    pairs = []
-    for left, key in enumerate(keys):
-        image = re.sub(r"\d+", lambda number: str(int(number[0]) + 1), key)
-        on_left = {int(number) % 2 for number in re.findall(r"\d+", key)} == {1}
-        if on_left and image in keys:
-            pairs.append((left, keys.index(image)))
-    return pairs
 
 
 def brain_symmetry_index(

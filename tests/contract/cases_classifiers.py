@@ -79,6 +79,13 @@ fitted = partial(Case, input=Input((3,)), degree=0, fitted=True)
 
 CASES = [
     Case(
+        "classifiers.Calibration",
+        partial(classifiers.Calibration, 0.5, -2.0),
+        lambda x: x / 2 - [0, 0, 0, 0, 2],
+        FEATURES,
+        None,
+    ),
+    Case(
         "classifiers.LDA",
         with_softmax(classifiers.LDA),
         probabilities(LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")),

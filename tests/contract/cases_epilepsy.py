@@ -3,7 +3,8 @@ from math import asinh, log, sqrt
 
 import numpy as np
 import pywt
-from scipy import signal, stats
+import torch
+from scipy import signal, special, stats
 
 from eegtorch import epilepsy
 from tests.contract.case import CHANNELS, SFREQ, Case, Input, Worked
@@ -94,6 +95,69 @@ def contrast(x):
     return (right - left) / (right + left)
 
 
+class Framing(epilepsy.FrameEncoder):
+    """Takes microvolts, for which the steps of a finite difference are small."""
+
+    def fit(self, x, y=None):
+        return super().fit(1e-6 * x, y)
+
+    def forward(self, x):
+        return super().forward(1e-6 * x)
+
+
+class Unscaled(Input):
+    def in_volts(self, x):
+        return x
+
+
+def seeded(cls, *arguments, **options):
+    with torch.random.fork_rng():
+        torch.manual_seed(0)
+        return cls(*arguments, **options).eval()
+
+
+def layers(module):
+    return {name: value.double().numpy() for name, value in module.state_dict().items()}
+
+
+def silu(x):
+    return x * special.expit(x)
+
+
+WAVEFORM = partial(seeded, Framing, SFREQ, frame=0.4, filters=[3], front_end=False)
+FRAMES = partial(seeded, Framing, SFREQ, frame=1.0, width=5, level=2, filters=[3, 2])
+CONTEXT = partial(seeded, epilepsy.ContextPool, 5, 2, width=6)
+
+
+def convolved(x):
+    """Three steps of four samples are a filter of twelve, which moves by four."""
+    w, frames = layers(WAVEFORM()), signal.detrend(np.stack([x[:, :40], x[:, 40:80]])) / 50
+    views = frames / np.hypot(1, frames / 4), frames / (frames.std(-1, keepdims=True) + 1e-3)
+    taps = w["waveform.layers.0.weight"].reshape(3, 2, 4, 3).swapaxes(2, 3).reshape(3, 2, 1, 1, 12)
+    sums = [sum(map(partial(signal.correlate, mode="valid"), views, own)) for own in taps]
+    found = (np.stack(sums, -1)[:, :, ::4] + w["waveform.layers.0.bias"]).clip(min=0)
+    pooled = np.concatenate([found.mean(2), found.max(2)], -1)
+    return silu(pooled @ w["mix.weight"].T + w["mix.bias"])
+
+
+def no_eeg():
+    """An offset with a drift, and a swing between an amplifier's limits."""
+    time, training = np.arange(200), Unscaled((2, 200)).make(4).numpy()
+    x = [1000.0 + time, 3000 * np.sign(np.sin(time / 5 + 1))]
+    return Worked(x, np.zeros((2, 2, 5)), (training, [0, 1, 0, 1]))
+
+
+def attended(x):
+    w = layers(CONTEXT())
+
+    def dense(name, x):
+        return x @ w[f"{name}.weight"].T + w[f"{name}.bias"]
+
+    own = silu(dense("over_time", np.hstack([x.mean(0), np.abs(x - x.mean(0)).mean(0)])))
+    chosen = np.average(own, 0, special.softmax(dense("attention", own))[:, 0])
+    return dense("decision.3", silu(dense("decision.1", np.r_[own.mean(0), chosen])))
+
+
 LONG = Input((4, 400))
 RHYTHM = partial(epilepsy.RhythmFeatures, SFREQ, low=10, high=40)
 
@@ -161,6 +225,9 @@ CASES = [
         True,
         worked=seizures_in_a_corner,
     ),
+    Case("epilepsy.FrameEncoder", WAVEFORM, convolved, Unscaled(), None, variant="waveform"),
+    Case("epilepsy.FrameEncoder", FRAMES, None, Unscaled((3, 200)), None, True, worked=no_eeg),
+    Case("epilepsy.ContextPool", CONTEXT, attended, Input((3, 4, 5)), None),
 ]
 
 _DISCRETE = (

@@ -1,0 +1,72 @@
+"""From the frames of any channels to one decision."""
+
+import torch
+from torch import Tensor, nn
+
+from eegtorch.core import check_signal, full_precision
+from eegtorch.core.checks import check_count, check_fraction, check_size
+from eegtorch.core.stage import Summary
+from eegtorch.epilepsy._layers import Dense
+
+_NO_SIGNAL = -20.0  # the last class's logit where no channel is left
+
+
+class ContextPool(Summary):
+    """Classify ``(..., frame, channel, feature)``, of any number of frames and channels.
+
+    Each channel is described by its features' mean and spread over the frames, which tell a lasting
+    rhythm from a burst. The channels are then pooled by their mean and by attention, so that a few
+    can carry the decision. Frames whose features are all 0 are left out. With none left, the last
+    class, which is the seizure, is ruled out.
+
+    Args:
+        n_features: Of a frame.
+        n_classes: Logits to give.
+        width: Of the hidden layers.
+        dropout: Probability, of the pooled features in training.
+    """
+
+    def __init__(
+        self, n_features: int, n_classes: int, *, width: int = 48, dropout: float = 0.2
+    ) -> None:
+        super().__init__()
+        self.n_features = check_count("n_features", n_features)
+        self.over_time = Dense(2 * n_features, check_count("width", width))
+        self.attention = Dense(width, 1)
+        self.decision = nn.Sequential(
+            nn.Dropout(check_fraction("dropout", dropout)),
+            Dense(2 * width, width),
+            nn.SiLU(),
+            Dense(width, check_count("n_classes", n_classes, 2)),
+        )
+
+    def output_channels(self, channels: object) -> None:
+        """There are none left."""
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """Returns ``(..., class)``."""
+        channels, present = self._over_time(x)
+        average = (channels * present).sum(-2) / present.sum(-2).clamp(min=1)
+        weights = self.attention(channels).masked_fill(present == 0, -1e4).softmax(-2)
+        return self._decide(average, (channels * weights).sum(-2), present.amax(-2))
+
+    @full_precision
+    def by_channel(self, x: Tensor) -> Tensor:
+        """The logits that each channel would give on its own: ``(..., channel, class)``."""
+        channels, present = self._over_time(x)
+        return self._decide(channels, channels, present)
+
+    def _over_time(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        check_signal(x, axes=("frame", "channel", "feature"))
+        check_size(x, -1, self.n_features, "features")
+        live = (x.abs().amax(-1, keepdim=True) != 0).to(x.dtype)
+        count = live.sum(-3).clamp(min=1)
+        mean = x.sum(-3) / count
+        spread = ((x - mean.unsqueeze(-3)).abs() * live).sum(-3) / count
+        return nn.functional.silu(self.over_time(torch.cat([mean, spread], -1))), live.amax(-3)
+
+    def _decide(self, average: Tensor, attended: Tensor, present: Tensor) -> Tensor:
+        logits = self.decision(torch.cat([average, attended], -1))
+        nothing = nn.functional.pad(logits.new_full((1,), _NO_SIGNAL), (logits.shape[-1] - 1, 0))
+        return torch.where(present > 0, logits, nothing)

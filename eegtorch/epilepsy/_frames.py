@@ -1,0 +1,173 @@
+"""Describe each channel of each short frame, with layers that all channels share."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Self
+
+import torch
+from torch import Tensor, nn
+
+from eegtorch.connectivity import BandLocking
+from eegtorch.core import Fitted, check_signal, full_precision, map_chunks
+from eegtorch.core.checks import check_count, check_positive, check_training_set
+from eegtorch.core.numerics.safe import centred, sqrt
+from eegtorch.core.stage import Summary
+from eegtorch.epilepsy._layers import Dense
+from eegtorch.epilepsy._wavelet_features import WaveletNorms
+from eegtorch.errors import InputError
+from eegtorch.spectral import FilterBankPower
+
+_UNIT = 5e-5  # volts
+_PLAUSIBLE = 5e-7, 1e-3  # volts: the deviations between which a frame can be EEG
+_BANDS = (0.5, 2.0, 3.5, 5.5, 8.0, 13.0, 18.0, 27.0, 42.0)
+_LOCKING = (1.0, 4.0, 8.0, 13.0)
+_FOLDED = 4  # samples that the first layer takes as one step
+_MOST_FITTED = 2**24  # samples
+
+
+class FrameEncoder(Summary):
+    """Cut a signal into frames, and turn each channel of each into a vector.
+
+    The front end is a learnable ``FilterBankPower``, ``WaveletNorms`` and ``BandLocking``. Beside
+    it, strided convolutions see the waveform, both in volts and over its own deviation. A dense
+    layer joins the two. No frame depends on another, so overlapping windows can share them.
+
+    A channel whose deviation in a frame is under 0.5 microvolts or over a millivolt is flat or
+    railed, and gives zeros.
+
+    Args:
+        sfreq: Sampling rate.
+        frame: Seconds. Samples after the last whole frame are not used.
+        width: Length of the vector.
+        bands: Hertz: the edges of the bank's bands, rising.
+        level: Of the wavelet transform.
+        filters: How many each convolution has.
+        front_end: False leaves it out.
+        learnable: Let gradients move the bands' edges.
+
+    Attributes:
+        frame_length: In samples.
+    """
+
+    def __init__(
+        self,
+        sfreq: float,
+        *,
+        frame: float = 3.0,
+        width: int = 48,
+        bands: Sequence[float] = _BANDS,
+        level: int = 4,
+        filters: Sequence[int] = (16, 24, 32),
+        front_end: bool = True,
+        learnable: bool = True,
+    ) -> None:
+        super().__init__()
+        self.frame_length = round(check_positive("frame", frame) * check_positive("sfreq", sfreq))
+        if not (filters or front_end):
+            raise InputError("there are neither filters nor a front end; keep at least one")
+        self.front_end = _FrontEnd(sfreq, bands, level, learnable) if front_end else None
+        self.waveform = _Waveform(filters, self.frame_length) if filters else None
+        size = sum(part.size for part in (self.front_end, self.waveform) if part is not None)
+        self.mix = Dense(size, check_count("width", width))
+
+    @torch.no_grad()
+    @full_precision
+    def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
+        """Find the mean and the spread of the front end's features."""
+        check_training_set(x)
+        frames, live = _prepared(self._frames(x[:: 1 + x.numel() // _MOST_FITTED]))
+        if not live.any():
+            raise InputError(
+                "no channel has a deviation from 0.5 microvolts to a millivolt; give volts"
+            )
+        if self.front_end is not None:
+            self.front_end.standardise(frames, live)
+        return self
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, time)`` in volts to ``(..., frame, channel, width)``."""
+        return map_chunks(self._encode, self._frames(x), item_ndim=2)
+
+    def _frames(self, x: Tensor) -> Tensor:
+        check_signal(x, axes=("channel", "time"), min_samples=self.frame_length)
+        count = x.shape[-1] // self.frame_length
+        whole = x[..., : count * self.frame_length]
+        return whole.unflatten(-1, (count, self.frame_length)).transpose(-3, -2)
+
+    def _encode(self, frames: Tensor) -> Tensor:
+        frames, live = _prepared(frames)
+        parts = [part(frames) for part in (self.front_end, self.waveform) if part is not None]
+        return nn.functional.silu(self.mix(torch.cat(parts, -1))) * live
+
+
+def _prepared(frames: Tensor) -> tuple[Tensor, Tensor]:
+    """Less their straight lines and in ``_UNIT``, and which of them are EEG."""
+    ramp = torch.linspace(-1, 1, frames.shape[-1], dtype=frames.dtype, device=frames.device)
+    ramp = ramp / ramp.square().sum().sqrt()
+    frames = centred(frames)
+    frames = torch.addcmul(frames, (frames @ ramp).unsqueeze(-1), ramp, value=-1)
+    size = torch.linalg.vector_norm(frames.detach(), dim=-1, keepdim=True) / len(ramp) ** 0.5
+    live = (~((size < _PLAUSIBLE[0]) | (size > _PLAUSIBLE[1]))).to(frames.dtype)  # NaN goes on
+    return frames * (live / _UNIT), live
+
+
+class _FrontEnd(nn.Module):
+    def __init__(self, sfreq: float, bands: Sequence[float], level: int, learnable: bool) -> None:
+        super().__init__()
+        low, high = list(bands[:-1]), list(bands[1:])
+        self.bank = FilterBankPower(low, high, sfreq, concentration=True, learnable=learnable)
+        self.wavelets = WaveletNorms("db4", level)
+        self.locking = BandLocking(_LOCKING[:-1], _LOCKING[1:], sfreq)
+        self.size = 3 * len(low) + 3 * (level + 1) + len(_LOCKING) - 1
+        self.mean, self.spread = Fitted("FrameEncoder"), Fitted("FrameEncoder")
+
+    def standardise(self, frames: Tensor, live: Tensor) -> None:
+        found = self._features(frames)[live.squeeze(-1) > 0]
+        self.mean.set(found.mean(0))
+        self.spread.set(found.std(0, correction=0).clamp(min=0.05))
+
+    def forward(self, frames: Tensor) -> Tensor:
+        return (self._features(frames) - self.mean(frames)) / self.spread(frames)
+
+    def _features(self, frames: Tensor) -> Tensor:
+        """Sizes, and beside them ratios, which a gain leaves alone."""
+        powers, peaks = (self.bank(frames) + 1e-7).log().chunk(2, -1)
+        first, second, fourth = (self.wavelets(frames) + 1e-4).log().chunk(3, -1)
+        shares = powers - powers.mean(-1, keepdim=True)
+        shapes = [peaks - powers, second - first, fourth - second]
+        return torch.cat([powers, shares, first, *shapes, self.locking(frames)], -1)
+
+
+class _Waveform(nn.Module):
+    def __init__(self, filters: Sequence[int], n_samples: int) -> None:
+        super().__init__()
+        sizes = [2 * _FOLDED, *(check_count("filters", count) for count in filters)]
+        self.layers = nn.ModuleList()
+        steps = n_samples // _FOLDED
+        for k, (before, after) in enumerate(pairwise(sizes)):
+            taps, stride = (4, 2) if k else (3, 1)
+            self.layers.append(layer := nn.Conv2d(before, after, (1, taps), (1, stride)))
+            nn.init.kaiming_normal_(layer.weight)
+            steps = (steps - taps) // stride + 1
+        if steps < 1:
+            raise InputError(
+                f"a frame of {n_samples} samples is too short for {len(filters)} convolutions; "
+                "lengthen it, or give fewer filters"
+            )
+        self.size = 2 * sizes[-1]
+
+    def forward(self, frames: Tensor) -> Tensor:
+        count = frames.shape[-1] // _FOLDED
+        rows = frames[..., : count * _FOLDED].reshape(-1, count, _FOLDED)
+        deviation = sqrt(rows.square().mean((1, 2), keepdim=True)) + 1e-3
+        x = torch.cat([rows * (1 + rows.square() / 16).rsqrt(), rows / deviation], -1)
+        # Time before the filters in memory is the order in which convolutions are fast on a CPU.
+        x = x.unsqueeze(1).permute(0, 3, 1, 2)
+        for layer in self.layers:
+            assert isinstance(layer, nn.Conv2d)
+            assert layer.bias is not None
+            weights = layer.weight.to(x.dtype), layer.bias.to(x.dtype)
+            x = nn.functional.conv2d(x, *weights, layer.stride).relu_()
+        x = x.permute(0, 2, 3, 1).squeeze(1)
+        return torch.cat([x.mean(1), x.amax(1)], -1).reshape(*frames.shape[:-1], self.size)
