@@ -20,6 +20,7 @@ trust: []         # your own packages that the model's stages may be imported fr
 workers: 1        # processes or Slurm jobs that divide the files
 compile: false    # torch.compile the model
 progress: true
+alarms_per_hour: null  # false ones: set the threshold by them, if the model knows its rates
 detection:        # how probabilities become events; null keeps the seizure model's own value
   smoothing: null
   threshold: null

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from eegtorch._runtime.config import resolved, typed
 from eegtorch.cli._printing import print_table
+from eegtorch.errors import InputError
 
 if TYPE_CHECKING:
     from omegaconf import DictConfig
@@ -43,6 +44,7 @@ class _PredictSettings(_FileSettings):
     compile: bool
     launcher: dict[str, Any]
     detection: dict[str, Any]
+    alarms_per_hour: float | None = None
 
 
 def predict_command(config: "DictConfig") -> None:
@@ -58,6 +60,13 @@ def predict_command(config: "DictConfig") -> None:
     model = load(settings.model, trust=settings.trust)
     changes = {name: value for name, value in settings.detection.items() if value is not None}
     saved = asdict(model.detection) if model.detection else {}
+    if settings.alarms_per_hour is not None:
+        if changes:
+            raise InputError(
+                f"alarms_per_hour holds only for the model's own rule, which detection."
+                f"{next(iter(changes))} changes; pass one of them"
+            )
+        changes = asdict(model.rule_for(settings.alarms_per_hour))
     tables = predict_files(
         model,
         settings.input,

@@ -14,8 +14,10 @@ from eegtorch.data import LazyRecording
 from eegtorch.data.internal import ictal_labels, read_events_table
 from eegtorch.epilepsy import EventRule, find_events
 from eegtorch.epilepsy.internal import summarize_patients
+from eegtorch.inference._channels import event_channels
 from eegtorch.inference._outputs import Outputs
 from eegtorch.inference._prediction import Predictions
+from eegtorch.models import Model
 
 SCORES_FILE = "scores.json"
 _COLUMNS = (
@@ -30,6 +32,7 @@ _COLUMNS = (
 
 
 def write_detections(
+    model: Model,
     found: Predictions,
     rule: EventRule,
     recording: LazyRecording,
@@ -41,19 +44,29 @@ def write_detections(
 
     p, onset, window = found.probabilities[:, -1].numpy(), np.array(found.onset), found.duration[0]
     events = find_events(p, onset, window, rule)
-    rows: list[tuple[float, float, str, str | None]] = [
-        (a, b - a, "sz", f"{np.nanmean(p[(onset >= a) & (onset <= b - window + 1e-6)]):.2f}")
-        for a, b in events
+    channels = event_channels(model, recording, events)
+    rows: list[tuple[float, float, str, str | None, str | None]] = [
+        (
+            a,
+            b - a,
+            "sz",
+            f"{np.nanmean(p[(onset >= a) & (onset <= b - window + 1e-6)]):.2f}",
+            ",".join(names) or None,
+        )
+        for (a, b), names in zip(events, channels, strict=True)
     ]
     common = (
-        None,
         recording.start and f"{recording.start:%Y-%m-%d %H:%M:%S}",
         f"{recording.duration:.2f}",
     )
     lines = [
         (f"{a:.2f}", f"{length:.2f}", *rest, *common)
-        for a, length, *rest in rows or [(0, recording.duration, "bckg", None)]
+        for a, length, *rest in rows or [(0, recording.duration, "bckg", None, None)]
     ]
+    driving = {
+        name: [event for event, names in zip(events, channels, strict=True) if name in names]
+        for name in dict.fromkeys([*model.channels, *recording.channels])
+    }
     write_text(outputs.events, table(_COLUMNS, lines))
     figure = probability_timeline(
         p,
@@ -62,6 +75,7 @@ def write_detections(
         events=events,
         reference=reference,
         threshold=rule.threshold,
+        channels={name: spans for name, spans in driving.items() if spans},
         title=Path(recording.name).name,
     )
     with atomic(outputs.picture) as scratch:

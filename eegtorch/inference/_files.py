@@ -202,7 +202,7 @@ def _run(job: _FileJob, task: _SharedOptions, progress: bool, notices: ChannelNo
     found = predict(model, recording, progress=progress, **options)
     outputs.claim(manifest)
     if rule is not None:
-        write_detections(found, rule, recording, reference, outputs)
+        write_detections(model, found, rule, recording, reference, outputs)
         outputs.copy_events()
     columns = found.onset, found.duration, found.labels, *found.probabilities.T.tolist()
     header = ["onset", "duration", "label", *found.classes]

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,19 @@ from tqdm import tqdm
 from eegtorch._runtime.threads import threads
 from eegtorch.core.channels import check_names
 from eegtorch.core.checks import check_count, check_positive
+from eegtorch.core.numerics.precision import giving_answers
 from eegtorch.data import LazyRecording, Recording, Trials, Windows, cued_epochs, sliding_windows
-from eegtorch.data.internal import Derivation, as_lazy, as_trials, is_epochs, with_channels
+from eegtorch.data.internal import (
+    Derivation,
+    as_lazy,
+    as_trials,
+    filling_a_window,
+    is_epochs,
+    with_channels,
+)
 from eegtorch.errors import InputError
 from eegtorch.filters import resample
+from eegtorch.inference._framed import Framed, Frames, framed
 from eegtorch.models import Model
 from eegtorch.models.internal import check_amplitude, logits_of
 
@@ -74,6 +84,7 @@ class WindowClassifier:
         self._aligner: Tensor | None = None
         self._name, self._unit_is_known = recording.name, model.alignment is not None
         self._like = next(tensor for tensor in tensors if tensor.is_floating_point())
+        self._framed = framed(model)
 
     def __call__(self, windows: Windows, batch_size: int, done: Callable[[int], object]) -> Tensor:
         """``(window, class)``.
@@ -96,15 +107,46 @@ class WindowClassifier:
         pool = ThreadPoolExecutor(min(max(2, torch.get_num_threads()), _MOST_THREADS))
         with threads(1):
             try:
-                parts = pool.map(
-                    lambda batch: self.probabilities(windows.read(batch, allow_gaps=True)), batches
-                )
+                parts = pool.map(partial(self._of_batch, windows), batches)
                 for batch, part in zip(batches, parts, strict=True):
                     found[batch] = part
                     done(len(part))
             finally:
                 pool.shutdown(cancel_futures=True)
         return found
+
+    def _of_batch(self, windows: Windows, batch: slice) -> Tensor:
+        if self._framed is None:
+            return self.probabilities(windows.read(batch, allow_gaps=True))
+        return self._of_frames(self._framed, self._framed.read(windows, batch))
+
+    def by_channel(self, windows: Windows) -> dict[str, float]:
+        """Each channel's own mean log-odds of the last class; none if the model cannot tell."""
+        if self._framed is None or not self._framed.tells_channels:
+            return {}
+        frames = self._framed.read(windows, slice(None))
+        p = self._of_frames(self._framed, frames, by_channel=True)[..., -1]
+        derives = self._derivation is not None and self._derivation.derives
+        names = self._model.channels if derives else self.channels
+        return dict(zip(names, p.logit(1e-9).nanmean(0).tolist(), strict=True))
+
+    def _of_frames(self, model: Framed, frames: Frames, *, by_channel: bool = False) -> Tensor:
+        x, has_gap, is_flat = self._prepared(frames.x)
+        self._model.eval()
+        with giving_answers():
+            found = model.logits(Frames(x, frames.of_window), by_channel=by_channel).softmax(-1)
+        found[has_gap[frames.of_window].any(1) | is_flat[frames.of_window].all(1)] = torch.nan
+        return found
+
+    def _prepared(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """In the model's montage, with which of them touch a gap and which are flat."""
+        x = x.to(self._like)
+        has_gap = ~x.sum((1, 2)).isfinite()
+        if has_gap.any():
+            x = x.masked_fill(has_gap[:, None, None], 0)
+        if self._derivation is not None:
+            x = self._derivation(x)
+        return x, has_gap.cpu(), (x.amax(2) == x.amin(2)).all(1).cpu()
 
     def check_unit(self, x: Tensor, *, in_volts: bool = False) -> None:
         """Warn, once, if these windows are far from the amplitude that the model was fitted on."""
@@ -117,18 +159,14 @@ class WindowClassifier:
         """Of one batch of windows."""
         if len(x) == 0:
             return torch.empty(0, len(self._model.classes), dtype=torch.float64)
-        x = x.to(self._like)
-        unknown = ~x.sum((1, 2)).isfinite()
-        if unknown.any():
-            x = x.masked_fill(unknown[:, None, None], 0)
-        if self._derivation is not None:
-            x = self._derivation(x)
-        unknown |= (x.amax(2) == x.amin(2)).all(1)
+        if self._framed is not None:
+            return self._of_frames(self._framed, self._framed.cut(x))
+        x, has_gap, is_flat = self._prepared(x)
         x = self._model.windowing._corrected(x, self._model.sfreq)
         if self._aligner is not None:
             x = self._aligner @ x
         found = logits_of(self._model, x, x.device, len(x)).softmax(-1)
-        return found.masked_fill(unknown.unsqueeze(1).cpu(), torch.nan)
+        return found.masked_fill((has_gap | is_flat).unsqueeze(1), torch.nan)
 
 
 def predict(
@@ -229,9 +267,12 @@ def _cut(
     windowing = model.windowing
     cues = windowing.cues if cues is None else cues
     if cues is None or step is not None:
+        filled = filling_a_window(recording, windowing)
         windows = sliding_windows(
-            recording, windowing.duration, windowing.step if step is None else step
+            filled, windowing.duration, windowing.step if step is None else step
         )
+        if filled is not recording:
+            windows.events[0] = windows.events[0]._replace(duration=recording.duration)
     else:
         windows = cued_epochs(
             recording, cues, windowing.offset, windowing.offset + windowing.duration
@@ -246,5 +287,6 @@ def _cut(
         raise InputError(
             f"{recording.name} lasts {recording.duration:g} s and holds no whole window of "
             f"{windowing.duration:g} s; give a longer recording"
+            + (f", of at least {windowing.shortest:g} s" if windowing.shortest else "")
         )
     return windows

@@ -1,6 +1,6 @@
 """A detector's output along a recording."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -21,6 +21,7 @@ def probability_timeline(
     reference: Sequence[tuple[float, float]] | None = None,
     threshold: float | None = None,
     title: str = "",
+    channels: Mapping[str, Sequence[tuple[float, float]]] | None = None,
 ) -> Figure:
     """Each window's probability at its middle, under bars for the detected and the true events.
 
@@ -32,6 +33,7 @@ def probability_timeline(
         reference: The true events, if they are known.
         threshold: Drawn as a dotted line.
         title: Such as the recording's name.
+        channels: The events that each channel drove, which get a row for it below.
     """
     values, starts = as_array(probability), as_array(onset)
     if values.ndim != 1 or values.shape != starts.shape or not len(values):
@@ -41,7 +43,7 @@ def probability_timeline(
         )
     length = starts[-1] + window
     unit, seconds = next((u for u in _UNITS if length >= 3 * u[1]), _UNITS[-1])
-    figure, axes = canvas(10, 2.8)
+    figure, axes = canvas(10, 2.8 + 0.17 * len(channels or {}))
     axes.plot(
         (starts + window / 2) / seconds, values, linewidth=0.8, marker="." * (len(values) < 100)
     )
@@ -52,6 +54,9 @@ def probability_timeline(
         *([] if reference is None else [("reference", reference, "k")]),
     ]
     heights = 1.12 + 0.12 * np.arange(len(rows))
+    top, below = heights[-1] + 0.07, -0.15 - 0.11 * np.arange(len(channels or {}))
+    rows += [(literal(name), spans, "C1") for name, spans in (channels or {}).items()]
+    heights = np.r_[heights, below]
     for height, (_, spans, colour) in zip(heights, rows, strict=True):
         bars = [(start / seconds, (end - start) / seconds) for start, end in spans]
         axes.broken_barh(
@@ -60,7 +65,7 @@ def probability_timeline(
     axes.set_yticks([0, 0.5, 1, *heights], ["0", "0.5", "1", *(name for name, *_ in rows)])
     axes.set(
         xlim=(0, length / seconds),
-        ylim=(-0.03, heights[-1] + 0.07),
+        ylim=(below.min(initial=0.04) - 0.07, top),
         xlabel=f"time ({unit})",
         ylabel="probability",
     )

@@ -1,0 +1,49 @@
+"""Which channels drove each detected event."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+
+from eegtorch.core.events import Span
+from eegtorch.data import Windows
+from eegtorch.data.internal import as_lazy, filling_a_window
+from eegtorch.errors import InputError
+from eegtorch.inference._prediction import WindowClassifier
+from eegtorch.models import Model
+
+_MOST_WINDOWS = 16  # of an event
+
+
+def event_channels(model: Model, recording: Any, events: Sequence[Span]) -> list[list[str]]:
+    """For each ``(start, end)`` in seconds, the channels that drove it, the strongest first.
+
+    Each channel is classified on its own, and its log-odds are averaged over the event. Named are
+    those that reach half of the strongest's, or that one alone if none speaks for a seizure. This
+    shows what the model saw, and is not where the seizure began.
+
+    Args:
+        model: One that starts with a ``FrameEncoder`` and has a ``ContextPool``. Any other names
+            no channels.
+        recording: As for :func:`predict`.
+        events: Such as those of :func:`~eegtorch.epilepsy.find_events`.
+    """
+    classifier = WindowClassifier(model, recording := as_lazy(recording))
+    source = recording.pick(classifier.channels).resample(model.sfreq)
+    source, found = filling_a_window(source, model.windowing), []
+    size = round(model.windowing.duration * model.sfreq)
+    for start, end in events:
+        if not 0 <= start < min(end, recording.duration) or source.n_samples < size:
+            raise InputError(
+                f"no window of {recording.name} holds {start:g} to {end:g} s; give events as "
+                "(start, end) within it"
+            )
+        first, last = round(start * model.sfreq), round(end * model.sfreq) - size
+        count = min(_MOST_WINDOWS, 1 + max(0, -(-(last - first) // size)))
+        places = torch.linspace(first, max(first, last), count, dtype=torch.float64)
+        starts = places.round().long().clamp(max=source.n_samples - size)
+        odds = classifier.by_channel(Windows(source, starts, size, [], []))
+        ranked = sorted(odds, key=odds.__getitem__, reverse=True)
+        least = min((top := odds[ranked[0]]), top / 2) if ranked else 0
+        found.append([name for name in ranked if odds[name] >= least])
+    return found

@@ -1,0 +1,62 @@
+"""A model whose overlapping windows share the work on their frames."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from eegtorch.data import Windows
+from eegtorch.epilepsy import ContextPool, FrameEncoder
+from eegtorch.models import Model, Pipeline
+
+
+class Frames(NamedTuple):
+    """Samples, ``(frame, channel, time)``, and the frames of each window, ``(window, frame)``."""
+
+    x: Tensor
+    of_window: Tensor
+
+
+class Framed(NamedTuple):
+    """A pipeline's leading ``FrameEncoder``, and the stages after it."""
+
+    encoder: FrameEncoder
+    rest: list[nn.Module]
+
+    def read(self, windows: Windows, index: slice | Tensor) -> Frames:
+        """Each frame of those windows, once."""
+        size = self.encoder.frame_length
+        starts = windows.starts[index, None] + size * torch.arange(windows.n_samples // size)
+        distinct, of_window = starts.unique(return_inverse=True)
+        frames = replace(windows, starts=distinct, n_samples=size)
+        return Frames(frames.read(allow_gaps=True), of_window)
+
+    def cut(self, x: Tensor) -> Frames:
+        """Of windows, ``(window, channel, time)``, that may lie anywhere."""
+        frames = self.encoder._frames(x)
+        return Frames(frames.flatten(0, 1), torch.arange(frames.shape[:2].numel()).view(len(x), -1))
+
+    @torch.no_grad()
+    def logits(self, frames: Frames, *, by_channel: bool = False) -> Tensor:
+        """``(window, class)``, or ``(window, channel, class)``; in float64, on the CPU."""
+        x = self.encoder(frames.x).squeeze(1)[frames.of_window.to(frames.x.device)]
+        for stage in self.rest:
+            x = stage.by_channel(x) if by_channel and isinstance(stage, ContextPool) else stage(x)
+        return x.cpu().double()
+
+    @property
+    def tells_channels(self) -> bool:
+        """Whether ``by_channel`` works."""
+        return any(isinstance(stage, ContextPool) for stage in self.rest)
+
+
+def framed(model: Model) -> Framed | None:
+    """None if something acts on a whole window before it is cut into frames."""
+    windowing, pipeline = model.windowing, model.pipeline
+    is_corrected = windowing._extras().keys() - {"shortest"} or model.alignment is not None
+    if is_corrected or type(pipeline) is not Pipeline or type(pipeline[0]) is not FrameEncoder:
+        return None
+    first, *rest = pipeline.stages.values()
+    assert isinstance(first, FrameEncoder)
+    return Framed(first, rest)
