@@ -2,6 +2,7 @@
 max_epochs: 30            # 0 keeps the closed-form fit
 batch_size: 32
 sample_size: null         # a larger training set gives a class-balanced sample, afresh each epoch
+balanced_batches: false   # draw each batch evenly from classes, then corpora, then subjects
 lr: 0.001
 weight_decay: 0.0
 gradient_clip_val: null
@@ -21,6 +22,12 @@ augment:
   noise: 0.0              # times each channel's standard deviation
   channel_dropout: 0.0    # probability
   time_mask: 0.0          # seconds, at most
+  gain: 0.0               # decibels, at most, either way
+  polarity: 0.0           # probability that the sign is turned
+  mirror: 0.0             # probability that the hemispheres change places
+  tilt: 0.0               # decibels an octave, at most, either way
+  background: 0.0         # probability that a trial of the first class is mixed in
+  artifacts: 0.0          # probability of simulated chewing, mains or a faulty electrode
 # Each of these takes a class under _target_, with its arguments beside it.
 logger: null              # one, or several by name
 callbacks: null           # by name

@@ -1,11 +1,17 @@
 """Random changes to training trials that should leave their class alone."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal
-from eegtorch.core.checks import check_fraction, check_non_negative, check_positive
+from eegtorch.core.channels import check_names, mirror_pairs
+from eegtorch.core.checks import check_fraction, check_non_negative, check_positive, check_size
 from eegtorch.errors import InputError
+from eegtorch.training.engine._artifacts import spoilt
+
+_PIVOT, _LOWEST = 8.0, 0.5  # hertz: where a tilt has no gain, and below which it has no slope
 
 
 class Augment(Stage):
@@ -19,6 +25,16 @@ class Augment(Stage):
         noise: Standard deviation of added white noise, as a multiple of each channel's own.
         channel_dropout: Probability that a channel is made flat.
         time_mask: Longest span, in seconds, that is made flat on all channels.
+        gain: Largest change of amplitude either way, in decibels.
+        polarity: Probability that the sign is turned.
+        mirror: Probability that the hemispheres change places. Not for classes that are sides.
+        tilt: Largest slope given to the spectrum either way, in decibels an octave about 8 Hz.
+        background: Probability that a trial of class 0 from the same batch is mixed in, at up to
+            0.7 of the trial's own deviation.
+        artifacts: Probability of a simulated one: chewing, mains, or a loose, railed or dead
+            electrode. ``x`` must be in volts. Outside class 0, the electrode faults spare most
+            channels.
+        channels: Their names, which ``mirror`` needs.
     """
 
     def __init__(
@@ -29,6 +45,13 @@ class Augment(Stage):
         noise: float = 0.0,
         channel_dropout: float = 0.0,
         time_mask: float = 0.0,
+        gain: float = 0.0,
+        polarity: float = 0.0,
+        mirror: float = 0.0,
+        tilt: float = 0.0,
+        background: float = 0.0,
+        artifacts: float = 0.0,
+        channels: Sequence[str] | None = None,
     ) -> None:
         super().__init__()
         self.sfreq = check_positive("sfreq", sfreq)
@@ -36,9 +59,16 @@ class Augment(Stage):
         self._noise = check_non_negative("noise", noise)
         self._dropout = check_fraction("channel_dropout", channel_dropout)
         self._mask = round(check_non_negative("time_mask", time_mask) * sfreq)
+        self._gain, self._tilt = check_non_negative("gain", gain), check_non_negative("tilt", tilt)
+        self._polarity = check_fraction("polarity", polarity)
+        self._background = check_fraction("background", background)
+        self._artifacts = check_fraction("artifacts", artifacts)
+        self._needs_y = bool(background or artifacts)
+        self._mirror = check_fraction("mirror", mirror)
+        self._images = _images(channels) if mirror else []
 
-    def forward(self, x: Tensor) -> Tensor:
-        """Returns the shape of ``x``."""
+    def forward(self, x: Tensor, y: Tensor | None = None) -> Tensor:
+        """Returns the shape of ``x``. ``background`` and ``artifacts`` need the labels ``y``."""
         check_signal(x, axes=("channel", "time"), min_samples=2)
         n_samples = x.shape[-1]
         for name, samples in (("time_shift", self._shift), ("time_mask", self._mask)):
@@ -47,13 +77,29 @@ class Augment(Stage):
                     f"{name}={samples / self.sfreq:g} s is not below the trials' length of "
                     f"{n_samples / self.sfreq:g} s; lower it"
                 )
+        if self._mirror:
+            check_size(x, -2, len(self._images), "channels")
         if not self.training:
             return x
+        if self._needs_y and (y is None or y.shape != x.shape[:-2]):
+            raise InputError("background and artifacts need a label for each trial; pass y too")
         per_trial, time = (*x.shape[:-2], 1, 1), torch.arange(n_samples, device=x.device)
         if self._shift:
             shift = torch.randint(-self._shift, self._shift + 1, per_trial, device=x.device)
             source = n_samples - 1 - (n_samples - 1 - (time - shift).abs()).abs()
             x = x.gather(-1, source.expand_as(x))
+        if self._mirror:
+            x = torch.where(_uniform(x) < self._mirror, x[..., self._images, :], x)
+        if self._background and y is not None:
+            x = self._with_background(x.reshape(-1, *x.shape[-2:]), y.flatten()).view_as(x)
+        if self._tilt:
+            x = self._tilted(x)
+        if self._gain:
+            x = x * 10 ** (self._gain * (2 * _uniform(x) - 1) / 20)
+        if self._polarity:
+            x = x * (1 - 2 * (_uniform(x) < self._polarity).to(x.dtype))
+        if self._artifacts and y is not None:
+            x = self._with_artifacts(x.reshape(-1, *x.shape[-2:]), y.flatten()).view_as(x)
         if self._noise:
             x = x + self._noise * x.detach().std(-1, keepdim=True) * torch.randn_like(x)
         if self._mask:
@@ -64,3 +110,49 @@ class Augment(Stage):
             dropped = torch.rand((*x.shape[:-1], 1), device=x.device) < self._dropout
             x = torch.where(dropped, x.mean(-1, keepdim=True), x)
         return x
+
+    def _with_background(self, x: Tensor, y: Tensor) -> Tensor:
+        calm = (y == 0).nonzero()[:, 0]
+        if len(calm) == 0:
+            return x
+        others = calm[torch.randint(len(calm), (len(x),), device=x.device)]
+        centred = x.detach() - x.detach().mean(-1, keepdim=True)
+        sizes = torch.linalg.vector_norm(centred, dim=-1, keepdim=True)
+        whole = torch.linalg.vector_norm(sizes, dim=-2, keepdim=True)
+        share = 0.7 * _uniform(x) * (_uniform(x) < self._background)
+        scale = (share * whole / whole[others]).nan_to_num(0, 0, 0) * (sizes > 0)  # flat stays flat
+        return torch.addcmul(x, centred[others], scale)
+
+    def _tilted(self, x: Tensor) -> Tensor:
+        """The line between the ends is set aside, so that they make no step in the transform."""
+        count = x.shape[-1]
+        line = x[..., :1].lerp(x[..., -1:], torch.linspace(0, 1, count).to(x))
+        freqs = torch.fft.rfftfreq(count, 1 / self.sfreq).to(x).clamp(min=_LOWEST)
+        decibels = self._tilt * (2 * _uniform(x) - 1) * (freqs / _PIVOT).log2()
+        gains = 10 ** (decibels / 20)
+        return torch.fft.irfft(torch.fft.rfft(x - line) * gains, count) + line * gains[..., :1]
+
+    def _with_artifacts(self, x: Tensor, y: Tensor) -> Tensor:
+        x = x.clone()
+        for k in (_uniform(x).flatten() < self._artifacts).nonzero()[:, 0].tolist():
+            x[k] = spoilt(x[k].clone(), self.sfreq, bool(y[k] == 0))
+        return x
+
+
+def _uniform(x: Tensor) -> Tensor:
+    """A number from 0 to 1 for each trial."""
+    return torch.rand((*x.shape[:-2], 1, 1), dtype=x.dtype, device=x.device)
+
+
+def _images(channels: Sequence[str] | None) -> list[int]:
+    """The place of each channel's mirror image, or its own."""
+    pairs = [] if channels is None else mirror_pairs(check_names("channels", channels))
+    if channels is None or not pairs:
+        raise InputError(
+            "mirror needs channels with their mirror images, such as C3 and C4; give those names, "
+            "or leave it at 0"
+        )
+    images = list(range(len(channels)))
+    for left, right in pairs:
+        images[left], images[right] = right, left
+    return images

@@ -43,7 +43,7 @@ def optimising(settings: TrainerSettings, n_batches: int) -> dict[str, Any]:
         interval = found["scheduler_interval"] = section.pop("interval", "epoch")
         check_choice("trainer.scheduler.interval", interval, ("epoch", "step"))
         steps = -(-n_batches // settings.others.get("accumulate_grad_batches", 1))
-        total = settings.max_epochs * (steps if interval == "step" else 1)
+        total = max(1, settings.max_epochs) * (steps if interval == "step" else 1)
         made = factory("trainer.scheduler", section, total_steps=total, T_max=total)
         found["scheduler"] = partial(called, "trainer.scheduler", made)
     return found

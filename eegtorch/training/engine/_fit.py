@@ -151,7 +151,7 @@ class Fitter:
         torch.manual_seed(settings.seed)
         if settings.init is not None:
             start = load(settings.init, trust=settings.trust).to(settings.trainer.device)
-            start.windowing = trials.windowing
+            start.windowing, start.alarm_rates = trials.windowing, None  # tuning outdates them
             return _ClosedForm(start, None)
         drawn = draw(trials.y[train], settings.trainer.sample_size, settings.seed)
         train = train[np.sort(drawn.numpy())]

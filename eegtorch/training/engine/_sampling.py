@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.utils.data import Dataset
@@ -61,16 +62,43 @@ class Batches:
         yield from index.tensor_split(self._n_batches)
 
 
+class BalancedBatches(Batches):
+    """Drawn with replacement: evenly from the classes, their corpora, and the subjects of each."""
+
+    def __init__(self, trials: Trials, sample_size: int | None, batch_size: int, seed: int) -> None:
+        self._seed, self._epoch, self._batch_size = seed, 0, batch_size
+        self._n_batches = math.ceil((sample_size or len(trials)) / batch_size)
+        levels = [trials.y.numpy(), trials.corpus, trials.subject, np.arange(len(trials))]
+        shares, group = np.ones(len(trials)), np.zeros(len(trials), np.int64)
+        for level in (one for one in levels if one is not None):
+            codes = group * len(trials) + np.unique(level, return_inverse=True)[1]
+            _, firsts, within = np.unique(codes, return_index=True, return_inverse=True)
+            shares, group = shares / np.bincount(group[firsts])[group], within
+        self._order = torch.from_numpy(group.argsort())
+        self._ends = torch.from_numpy(shares)[self._order].cumsum(0)
+
+    def __iter__(self) -> Iterator[Tensor]:
+        generator = torch.Generator().manual_seed(epoch_seed(self._seed, self._epoch))
+        size = self._batch_size
+        for _ in range(self._n_batches):
+            # One draw from each equal slice of the shares makes every batch even.
+            slices = torch.randperm(size, generator=generator)
+            points = (slices + torch.rand(size, generator=generator, dtype=torch.float64)) / size
+            yield self._order[torch.searchsorted(self._ends[:-1], points)]
+
+
 class ByBatch(Dataset[tuple[Tensor, Tensor, float]]):
     """One rank's part of each batch, and the weight that makes the ranks' mean the batch's."""
 
-    def __init__(self, trials: Trials, rank: int, n_ranks: int) -> None:
+    def __init__(self, trials: Trials, rank: int, n_ranks: int, *, crops: bool = False) -> None:
         if len(trials) < n_ranks:
             raise InputError(
                 f"{len(trials)} trials cannot be divided among {n_ranks} processes; use fewer"
             )
         self._trials, self._rank, self._n_ranks = trials, rank, n_ranks
+        self._crops = crops
 
     def __getitem__(self, index: Tensor) -> tuple[Tensor, Tensor, float]:
         own = index[self._rank :: self._n_ranks]
-        return self._trials.read(own), self._trials.y[own], self._n_ranks * len(own) / len(index)
+        x = self._trials._crops(own) if self._crops else self._trials.read(own)
+        return x, self._trials.y[own], self._n_ranks * len(own) / len(index)

@@ -97,6 +97,7 @@ def fine_tune(
         matched(as_trials(trials), model),
         copy.deepcopy(model),
     )
+    tuned.alarm_rates = None  # tuning outdates them
     if model.alignment is not None:
         x = trials.read()
         trials = dataclasses.replace(trials, x=model.alignment.matrix(x, trials.sfreq) @ x)

@@ -28,7 +28,7 @@ from eegtorch.training.engine._lightning import (
     quiet_lightning,
 )
 from eegtorch.training.engine._monitor import Monitor
-from eegtorch.training.engine._sampling import Batches, ByBatch, sample
+from eegtorch.training.engine._sampling import BalancedBatches, Batches, ByBatch, sample
 from eegtorch.training.engine._tuner import Tuner
 from eegtorch.training.run._settings import TrainerSettings
 
@@ -56,7 +56,8 @@ def tune(
     device = settings.device
     seen = sample(train, settings.sample_size, seed)
     validation = validation and sample(validation, settings.sample_size, seed)
-    weights = class_weights(seen.y, len(train.classes), settings.class_weight).float()
+    weighting = None if settings.balanced_batches else settings.class_weight
+    weights = class_weights(seen.y, len(train.classes), weighting).float()
     loss = loss_of(settings, weights)
     first: dict[str, float] = {"epoch": 0}
     for name, trials, known in (("train_loss", seen, logits), ("val_loss", validation, None)):
@@ -125,14 +126,21 @@ class TuneJob(NamedTuple):
         monitor = Monitor(
             self.pipeline, self.first, settings.patience, self.seed, write_log, on_epoch
         )
-        n_batches = len(Batches(self.train.y, settings.sample_size, settings.batch_size, self.seed))
+        sizes = settings.sample_size, settings.batch_size, self.seed
+        batches = (
+            BalancedBatches(self.train, *sizes)
+            if settings.balanced_batches
+            else Batches(self.train.y, *sizes)
+        )
         module = Tuner(
             self.pipeline,
             class_weights=self.class_weights,
-            augment=Augment(self.train.sfreq, **vars(settings.augment)),
+            augment=Augment(
+                self.train.sfreq, channels=self.train.channels, **vars(settings.augment)
+            ),
             compile=settings.compile,
             loss=loss_of(settings, self.class_weights),
-            **optimising(settings, n_batches),
+            **optimising(settings, len(batches)),
         )
         if self.validation is None and log.with_stem("search").exists() and loggers:
             module._logged_as = "refit_loss"  # its steps count from 0 again, in the same run
@@ -153,15 +161,17 @@ class TuneJob(NamedTuple):
 
                 stack.enter_context(as_the_only_rank(settings))
 
-            def loader(trials: Trials) -> DataLoader[Any]:
-                batches = Batches(trials.y, settings.sample_size, settings.batch_size, self.seed)
-                parts = ByBatch(trials, trainer.global_rank, settings.n_ranks)
-                return DataLoader(parts, batch_size=None, sampler=batches)
+            def loader(trials: Trials, order: Batches) -> DataLoader[Any]:
+                parts = ByBatch(
+                    trials, trainer.global_rank, settings.n_ranks, crops=order is batches
+                )
+                return DataLoader(parts, batch_size=None, sampler=order)
 
+            held = self.validation
             trainer.fit(
                 module,
-                loader(self.train),
-                self.validation and loader(self.validation),
+                loader(self.train, batches),
+                held and loader(held, Batches(held.y, *sizes)),
                 ckpt_path=checkpoint if self.resumes else None,
                 weights_only=True,
             )

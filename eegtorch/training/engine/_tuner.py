@@ -69,7 +69,8 @@ class Tuner(lightning.LightningModule):
     def training_step(self, batch: Sequence[Tensor]) -> Tensor:
         """The penalised loss of one augmented batch."""
         x, y, *rest = batch
-        loss = self._loss(self(self.augment(x)), y)
+        x = self.augment(x, y) if getattr(self.augment, "_needs_y", False) else self.augment(x)
+        loss = self._loss(self(x), y)
         log = partial(self.log, on_step=False, on_epoch=True, batch_size=len(y), sync_dist=True)
         for name in dict.fromkeys(["train_loss", self._logged_as]):
             log(name, loss, logger=None if name == self._logged_as else False)

@@ -26,6 +26,12 @@ class AugmentSettings:
     noise: float
     channel_dropout: float
     time_mask: float
+    gain: float = 0.0
+    polarity: float = 0.0
+    mirror: float = 0.0
+    tilt: float = 0.0
+    background: float = 0.0
+    artifacts: float = 0.0
 
 
 @dataclass
@@ -50,6 +56,7 @@ class TrainerSettings:
     progress: bool
     tensorboard: bool
     augment: AugmentSettings
+    balanced_batches: bool = False
     logger: Any = None
     callbacks: Any = None
     optimizer: Any = None
@@ -156,6 +163,8 @@ class Settings:
     trainer: TrainerSettings
     trust: list[str] = field(default_factory=list)
     causal: bool = False
+    alarms_per_hour: float | None = None
+    inner_folds: int = 5
 
     def __post_init__(self) -> None:
         if not 0 <= self.seed < 2**32:
@@ -164,6 +173,8 @@ class Settings:
             raise InputError("overwrite=true and resume=true contradict each other; pass one")
         check_count("workers", self.workers)
         rule_from(self.detection)
+        check_non_negative("alarms_per_hour", self.alarms_per_hour or 0)
+        check_count("inner_folds", self.inner_folds, 2)
         within = self.split.get("within_subject")
         if not isinstance(within, bool):
             raise InputError(f"split.within_subject={within} must be true or false")

@@ -1,9 +1,10 @@
 import pytest
 import torch
+from scipy import signal
 
 from eegtorch.errors import InputError
 from eegtorch.training import Augment
-from tests.compare import noise
+from tests.compare import noise, sine
 
 X = 1e-5 * noise(300, 4, 100) + 1e-3
 
@@ -41,3 +42,56 @@ def test_one_span_is_masked_on_all_channels():
     assert masked.diff().sum(-1).max() == 2
     with pytest.raises(InputError, match="time_mask=1 s is not below"):
         Augment(100, time_mask=1)(X)
+
+
+def test_a_gain_is_one_for_the_whole_trial_and_even_in_decibels():
+    decibels = 20 * (Augment(100, gain=6)(X) / X).log10().flatten(1)
+    assert decibels.std(1).max() < 1e-9
+    quartiles = decibels[:, 0].quantile(torch.linspace(0, 1, 5, dtype=X.dtype))
+    assert quartiles.tolist() == pytest.approx([-6, -3, 0, 3, 6], abs=0.7)
+
+
+def test_the_sign_of_whole_trials_is_turned():
+    signs = (Augment(100, polarity=0.25)(X) / X).mean((1, 2))
+    assert signs.unique().tolist() == [-1, 1]
+    assert signs.mean() == pytest.approx(0.5, abs=0.15)
+
+
+def test_the_hemispheres_change_places_and_the_midline_stays():
+    names = ["F7-T3", "Fz-Cz", "F8-T8", "C3-P3"]
+    assert Augment(100, mirror=1, channels=names)(X).equal(X[:, [2, 1, 0, 3]])
+    with pytest.raises(InputError, match="mirror needs channels with their mirror images"):
+        Augment(100, mirror=0.5, channels=names[:2])
+
+
+def test_a_tilt_is_straight_in_octaves_and_leaves_8_hz():
+    x = sum(sine(f, 128, 1281) for f in (2, 8, 32)).expand(100, 1, -1)
+    powers = [
+        signal.periodogram(v[:, 0, :-1], 128)[1][:, [20, 80, 320]]
+        for v in (x, Augment(128, tilt=3)(x))
+    ]
+    low, middle, high = 10 * torch.from_numpy(powers[1] / powers[0]).log10().T
+    assert max(middle.abs().max(), (low + high).abs().max()) < 0.02
+    assert (high.min(), high.max()) == pytest.approx((-6, 6), abs=0.4)
+
+
+def test_only_background_is_mixed_in_and_flat_channels_stay_flat():
+    y = torch.arange(200) % 2
+    x = torch.stack([1e3 * sine(10, 100, 100), sine(3, 100, 100)])[y, None].repeat(1, 3, 1)
+    x[:, 2] = 0
+    added = (Augment(100, background=1)(x, y) - x)[y == 1]
+    assert torch.fft.rfft(added[:, 0]).abs().argmax(-1).unique().tolist() == [10]
+    assert 0.6 < (added[:, 0].std(-1) / x[1, 0].std()).max() <= 0.7
+    assert not added[:, 2].any()
+    with pytest.raises(InputError, match="need a label for each trial"):
+        Augment(100, background=1)(x)
+
+
+def test_artifacts_come_at_their_rate_and_leave_most_of_a_seizure():
+    x, y = 3e-5 * noise(300, 9, 400), torch.ones(300)
+    x = x + 1e-4 * sine(5, 100, 400)
+    spoilt = Augment(100, artifacts=0.5)(x, y)
+    assert (spoilt != x).flatten(1).any(1).double().mean() == pytest.approx(0.5, abs=0.09)
+    rhythm = torch.fft.rfft(spoilt)[..., 20].abs() / 200
+    assert spoilt.isfinite().all()
+    assert ((rhythm > 5e-5).sum(1) >= 6).all()

@@ -1,0 +1,84 @@
+"""Simulated artifacts, which a seizure detector must learn to pass over."""
+
+import math
+
+import torch
+from torch import Tensor
+
+
+def spoilt(x: Tensor, sfreq: float, is_background: bool) -> Tensor:
+    """One window, ``(channel, time)`` in volts, with an artifact of a random kind.
+
+    What would hide a seizure covers at most a third of its channels.
+    """
+    kind = _KINDS[int(torch.randint(len(_KINDS), ()))]
+    hides = kind not in (_muscle, _hum)
+    most = len(x) if is_background or not hides else max(1, len(x) // 3)
+    count = most if _uniform(0, 1) < 0.3 else int(torch.randint(most, ())) + 1
+    rows = torch.randperm(len(x), device=x.device)[:count]
+    time = torch.arange(x.shape[-1], device=x.device, dtype=x.dtype) / sfreq
+    changed = kind(x[rows], time, sfreq)
+    if _uniform(0, 1) < 0.4:  # it begins or ends within the window
+        during = (time > _uniform(0, float(time[-1]))) ^ (_uniform(0, 1) < 0.5)
+        changed = torch.where(during, changed, x[rows])
+    return x.index_copy(0, rows, changed)
+
+
+def _uniform(low: float, high: float) -> float:
+    return low + (high - low) * float(torch.rand(()))
+
+
+def _size(low: float, high: float) -> float:
+    return math.exp(_uniform(math.log(low), math.log(high)))
+
+
+def _weights(x: Tensor) -> Tensor:
+    """How strongly each channel takes up one source, and with which sign."""
+    return (0.3 + 0.7 * torch.rand_like(x[:, :1])) * torch.randn_like(x[:, :1]).sign()
+
+
+def _noise(x: Tensor, sfreq: float, slope: float, above: float = 0.0) -> Tensor:
+    """Of unit deviation, with an amplitude that goes as frequency to ``slope``."""
+    freqs = torch.fft.rfftfreq(x.shape[-1], 1 / sfreq, device=x.device).clamp(min=0.2)
+    gain = freqs**slope * (1 + (above / freqs) ** 8).rsqrt()
+    own, shared = torch.randn_like(x), _weights(x) * torch.randn_like(x[0])
+    noise = torch.fft.irfft(torch.fft.rfft(own.lerp(shared, _uniform(0, 1))) * gain, x.shape[-1])
+    return noise / noise.std(-1, keepdim=True)
+
+
+def _muscle(x: Tensor, time: Tensor, sfreq: float) -> Tensor:
+    """Chewing: bursts, each with a slow wave of the jaw and tongue. Or a steady clench."""
+    rate, wander = _size(0.7, 2.5), _noise(x[:1], sfreq, -3)[0]
+    phase = 2 * math.pi * rate * time + _uniform(0, 1.5) * wander + _uniform(0, 7)
+    bursts = torch.sigmoid(_size(3, 20) * (phase.sin() - _uniform(-0.3, 0.8)))
+    is_steady = _uniform(0, 1) < 0.2
+    muscle = _noise(x, sfreq, _uniform(-0.3, 1), _uniform(10, 28)) * (1 if is_steady else bursts)
+    slow = 0 if is_steady else phase.sin().lerp(2 * bursts, _uniform(0, 1)) * _size(3e-6, 1.5e-4)
+    return x + _weights(x) * (muscle * _size(1e-5, 2.5e-4) + slow)
+
+
+def _hum(x: Tensor, time: Tensor, sfreq: float) -> Tensor:
+    """Mains, or its alias at a low rate."""
+    phase = 2 * math.pi * _uniform(26, 62) * time + _uniform(0, 7)
+    return x + _size(1e-5, 5e-4) * _weights(x) * phase.sin()
+
+
+def _loose(x: Tensor, time: Tensor, sfreq: float) -> Tensor:
+    """An electrode that has come off gives noise and drift."""
+    noise = _size(2e-5, 1e-3) * _weights(x) * _noise(x, sfreq, _uniform(-1.2, 0.1))
+    return noise + x * (_uniform(0, 1) < 0.5)
+
+
+def _railed(x: Tensor, time: Tensor, sfreq: float) -> Tensor:
+    """A swing that the amplifier cuts off, up to jumps between its two limits."""
+    limit = _size(2e-4, 3e-3)
+    swing = limit * _size(1, 100) * _noise(x, sfreq, _uniform(-2.5, -0.5))
+    return (x + swing).clamp(-limit, limit)
+
+
+def _held(x: Tensor, time: Tensor, sfreq: float) -> Tensor:
+    """No signal: a level, and the amplifier's own noise."""
+    return _size(1e-6, 3e-3) * _weights(x) + _size(1e-8, 3e-6) * torch.randn_like(x)
+
+
+_KINDS = (_muscle, _muscle, _muscle, _hum, _loose, _loose, _railed, _held)
