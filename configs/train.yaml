@@ -21,7 +21,7 @@ workers: 1        # jobs of a grid, or trials of a sweep, that run at once
 share: true       # run leading stages with nothing to fit or learn once, for all folds
 causal: false     # filter forward only, so that the model can classify a live stream
 align: null       # euclidean or riemann: whiten each person's trials, to decode across people
-init: null        # a saved model's folder: tune that one, in place of a closed-form fit
+init: null        # a saved model's folder, or builtin:seizure: tune that one, in place of a closed-form fit
 trust: []         # your own packages that its stages may be imported from
 
 report:
@@ -46,3 +46,6 @@ detection:
   release: 0.5        # ... and lasts while it is at least this
   merge_gap: 10.0     # seconds
   min_duration: 10.0  # seconds
+# False ones. If given, inner folds choose a calibration, and the smoothing and threshold above.
+alarms_per_hour: null
+inner_folds: 5

@@ -19,7 +19,7 @@ def train_command(config: "DictConfig") -> None:
 
     from eegtorch.inference.internal import event_table
     from eegtorch.training import train
-    from eegtorch.training.internal import paradigm_tables, score_table
+    from eegtorch.training.internal import alarm_table, paradigm_tables, score_table
 
     if not (metrics := train(config)):  # a rank above 0
         return
@@ -27,6 +27,8 @@ def train_command(config: "DictConfig") -> None:
     for title, note, rows in paradigm_tables(metrics):
         print(f"{title}. {note}")
         print_table(rows)
+    if metrics.get("alarms"):
+        print_table(alarm_table(metrics["alarms"], "corpora"))
     if metrics.get("detection"):
         print_table(event_table(metrics["detection"]))
     if metrics["simulated"]:

@@ -1,6 +1,7 @@
 """Internal: what eegtorch's other packages use of this one. None of it is public."""
 
+from eegtorch.plots._alarms import alarm_curves
 from eegtorch.plots._page import picture, render_page
 from eegtorch.plots._search import parameter_importance, search_history
 
-__all__ = ["parameter_importance", "picture", "render_page", "search_history"]
+__all__ = ["alarm_curves", "parameter_importance", "picture", "render_page", "search_history"]

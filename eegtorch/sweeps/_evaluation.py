@@ -8,7 +8,7 @@ import numpy as np
 
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
-from eegtorch.training.internal import FitLog, Fitter, Group, Settings, plan, score
+from eegtorch.training.internal import FitLog, Fitter, Group, Settings, plan, score_trials
 
 Scores = dict[str, float | None]
 
@@ -55,7 +55,7 @@ def evaluate(fitter: Fitter, tasks: dict[str, Task]) -> Iterator[Scores]:
     for name, (train, test) in tasks.items():
         with FitLog(fitter.settings, name) as log:
             found = fitter.probabilities(fitter.fit_without_logs(train, log.loggers), test)
-            log.scores(scores := score(fitter.trials.y.numpy()[test], np.array(found)))
+            log.scores(scores := score_trials(fitter.trials, test, found))
         yield scores
 
 

@@ -8,16 +8,17 @@ import torch
 
 from eegtorch import plots
 from eegtorch.data import Trials
+from eegtorch.epilepsy.internal import SHORTEST_SEIZURE
 from eegtorch.evoked import anova
 from eegtorch.filters import gaussian
 from eegtorch.inference.internal import event_table
 from eegtorch.models.internal import logits_of
-from eegtorch.plots.internal import picture, render_page
+from eegtorch.plots.internal import alarm_curves, picture, render_page
 from eegtorch.training.engine._fit import Fit
 from eegtorch.training.report._interpretation import csp_patterns, filter_stages, power_patterns
-from eegtorch.training.report._tables import paradigm_tables, score_table
+from eegtorch.training.report._tables import alarm_table, paradigm_tables, score_table
 from eegtorch.training.run._detection import SHORTEST
-from eegtorch.training.run._scores import FoldResult
+from eegtorch.training.run._scores import FoldResult, is_ranked
 
 
 def describe_model(
@@ -77,9 +78,11 @@ def render_report(
     trials: Trials,
     sections: Sequence[dict[str, Any]],
     config: str,
+    alarms: dict[str, Any] | None,
 ) -> str:
-    """The page."""
-    y = trials.y.numpy()[np.concatenate([result.test for result in results])]
+    """The page. ``alarms`` holds a detector's curves."""
+    index = np.concatenate([result.test for result in results])
+    y, ranked = trials.y.numpy()[index], is_ranked(trials, index)
     probabilities = np.concatenate([result.probabilities for result in results])
     pictures = [
         picture(
@@ -87,7 +90,7 @@ def render_report(
             "Held-out trials of all folds.",
         ),
         picture(
-            plots.roc_curves(y, probabilities, trials.classes),
+            plots.roc_curves(y[ranked], probabilities[ranked], trials.classes),
             "All folds pooled, so the area differs from the mean over folds above.",
         ),
     ]
@@ -103,9 +106,28 @@ def render_report(
         event_table=metrics.get("detection") and event_table(metrics["detection"]),
         paradigm_tables=paradigm_tables(metrics),
         shortest=SHORTEST,
+        alarms=alarms and _alarms(alarms, metrics["alarms"]),
         trials=trials,
         counts=list(zip(trials.classes, trials.y.bincount().tolist(), strict=True)),
         pictures=pictures,
         sections=sections,
         config=config,
     )
+
+
+def _alarms(curves: dict[str, Any], scores: dict[str, Any]) -> dict[str, Any]:
+    caption = (
+        "By {}. Lines: one threshold, moved for all folds. Dots: each fold's own rule. Bands and "
+        "crosses are 95 % intervals."
+    )
+    whole = alarm_curves(curves["corpora"], {"all": scores, **scores["corpora"]})
+    each = alarm_curves(curves["patients"], scores["patients"])
+    return {
+        "corpora": alarm_table(scores, "corpora"),
+        "patients": alarm_table(scores, "patients"),
+        "shortest": SHORTEST_SEIZURE,
+        "pictures": [
+            picture(whole, caption.format("corpus")),
+            picture(each, caption.format("patient")),
+        ],
+    }

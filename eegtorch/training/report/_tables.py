@@ -56,3 +56,35 @@ def paradigm_tables(metrics: dict[str, Any]) -> list[tuple[str, str, list[list[s
             )
         )
     return tables
+
+
+def alarm_table(scores: dict[str, Any], by: str) -> list[list[str]]:
+    """A header, a row for each of the ``"corpora"`` or ``"patients"``, and one for all."""
+
+    def bounded(part: dict[str, Any], name: str) -> str:
+        if part[name] is None:
+            return "n/a"
+        return "{:.2f} ({:.2f} to {:.2f})".format(part[name], *part[f"{name}_interval"])
+
+    rows = [
+        [
+            name,
+            f"{part['found']} of {part['seizures']}",
+            bounded(part, "sensitivity"),
+            f"{part['background_hours']:.2f}",
+            bounded(part, "alarms_per_hour"),
+            f"{part['with_an_alarm']} of {part['background_recordings']}",
+            "n/a" if part["roc_auc"] is None else f"{part['roc_auc']:.3f}",
+        ]
+        for name, part in [*scores[by].items(), ("all", scores)]
+    ]
+    first = "corpus" if by == "corpora" else "patient"
+    names = [
+        "seizures found",
+        "share",
+        "calm hours",
+        "alarms/hour",
+        "calm files alarmed",
+        "ROC AUC",
+    ]
+    return [[first, *names], *rows]

@@ -136,7 +136,8 @@ def changed_option(stored: dict[str, Any], config: dict[str, Any]) -> tuple[str,
         key
         for key, value in now.items()
         if key.startswith(("model.", "search."))
-        or (key.startswith(("trainer.", "causal")) and value)
+        or (key.startswith(("trainer.", "causal", "data.shortest", "data.random_crops")) and value)
+        or (key == "alarms_per_hour" and value is not None)
     ]
     for key in [*before, *added]:
         is_free = any(f"{key}.".startswith(f"{free}.") for free in _FREE)

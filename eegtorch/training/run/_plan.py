@@ -27,6 +27,7 @@ from eegtorch.training.engine._loggers import check_logger, logger_factories
 from eegtorch.training.engine._transfer import aligned, check_tunable, matched
 from eegtorch.training.run._causal import check_causal
 from eegtorch.training.run._digest import Digest, digest_of
+from eegtorch.training.run._operating_point import inner_folds
 from eegtorch.training.run._settings import Settings, call_target
 
 _PROBE_TRIALS = 8  # of each class
@@ -38,6 +39,11 @@ class Group(NamedTuple):
     name: str
     members: np.ndarray
     folds: list[Fold]
+
+    @property
+    def training_sets(self) -> list[np.ndarray]:
+        """Of each fold and of the saved model, as indices into the whole data set."""
+        return [*(self.members[fold.train] for fold in self.folds), self.members]
 
     @property
     def folder(self) -> str:
@@ -82,6 +88,11 @@ def _shuffled(trials: Trials, seed: int) -> Trials:
 
 def plan(trials: Trials, settings: Settings) -> list[Group]:
     """The groups and their folds. Raises whatever error training on them would raise later."""
+    if settings.alarms_per_hour is not None and trials.timelines is None:
+        raise InputError(
+            "alarms_per_hour is for detecting seizures, with data=seizures; pass "
+            "alarms_per_hour=null"
+        )
     split = dict(settings.split)
     if split.pop("within_subject"):
         members = {name: np.flatnonzero(trials.subject == name) for name in trials.subjects}
@@ -99,6 +110,8 @@ def plan(trials: Trials, settings: Settings) -> list[Group]:
                     validation_split(
                         part[fold.train], settings.trainer.validation_fraction, settings.seed
                     )
+            for train in groups[-1].training_sets if settings.alarms_per_hour is not None else ():
+                inner_folds(trials, index, train, settings.inner_folds)
         except InputError as error:
             raise InputError(str(error) if name == "all" else f"subject {name}: {error}") from error
     folder, count = Counter(group.folder.casefold() for group in groups).most_common(1)[0]
@@ -129,7 +142,9 @@ def _try_model(trials: Trials, settings: Settings) -> None:
     """Fit and save a throwaway model on a few trials."""
     y = trials.y.numpy()
     few = trials[np.concatenate([np.flatnonzero(y == k)[:_PROBE_TRIALS] for k in np.unique(y)])]
-    Augment(trials.sfreq, **vars(settings.trainer.augment)).eval()(few.read())
+    Augment(trials.sfreq, channels=trials.channels, **vars(settings.trainer.augment)).eval()(
+        few.read()
+    )
     on_cpu = dataclasses.replace(settings.trainer, accelerator="cpu")  # this may be a login node
     with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
         warnings.simplefilter("ignore")  # the real fits will warn for themselves

@@ -27,6 +27,7 @@ class FoldResult:
     untuned_probabilities: list[list[float]]
     epochs: int
     curve: list[dict[str, float]]
+    rule: dict[str, float] | None = None  # a seizure model's
 
 
 def score(y: np.ndarray, probabilities: np.ndarray) -> dict[str, float | None]:
@@ -40,15 +41,35 @@ def score(y: np.ndarray, probabilities: np.ndarray) -> dict[str, float | None]:
     }
 
 
+def is_ranked(trials: Trials, index: Any) -> np.ndarray:
+    """Which of them count in a ROC AUC.
+
+    A corpus that holds one class does not, as a model could know it by its amplifier.
+    """
+    if trials.corpus is None:
+        return np.ones(len(index), bool)
+    y = trials.y.numpy()
+    mixed = [name for name in set(trials.corpus) if len(set(y[trials.corpus == name])) > 1]
+    return np.isin(trials.corpus[index], mixed or trials.corpus)
+
+
+def score_trials(trials: Trials, index: Any, probabilities: Any) -> dict[str, float | None]:
+    """:func:`score` of those trials, with the ROC AUC of those that count in it."""
+    y, p, ranked = trials.y.numpy()[index], np.asarray(probabilities), is_ranked(trials, index)
+    if ranked.all():
+        return score(y, p)
+    area = score(y[ranked], p[ranked])["roc_auc"] if ranked.any() else None
+    return score(y, p) | {"roc_auc": area}
+
+
 def summarize(results: Sequence[FoldResult], trials: Trials) -> dict[str, Any]:
     """The scores in ``metrics.json``: means over all folds, over each group's, and each fold."""
-    y = trials.y.numpy()
     folds = [
         {
             "subject": result.group,
             "fold": result.name,
-            **score(y[result.test], np.array(result.probabilities)),
-            "before_tuning": score(y[result.test], np.array(result.untuned_probabilities)),
+            **score_trials(trials, result.test, result.probabilities),
+            "before_tuning": score_trials(trials, result.test, result.untuned_probabilities),
             "epochs": result.epochs,
             "n_train": result.n_train,
             "n_test": len(result.test),

@@ -1,0 +1,120 @@
+"""Choose a detector's calibration and event rule on inner folds, for a rate of false alarms."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from eegtorch.classifiers import Calibration
+from eegtorch.core.events import EventRule
+from eegtorch.data import Trials
+from eegtorch.data.internal import Index
+from eegtorch.epilepsy.internal import THRESHOLDS, Counts, Course, count_alarms, total
+from eegtorch.errors import InputError
+from eegtorch.models import Model, Pipeline
+
+_STAGE = "calibration"
+_SMOOTHED = (0, 2, 4)  # steps: one, three or five windows
+
+
+class OperatingPoint(NamedTuple):
+    """What held-out windows say of how to use a detector."""
+
+    calibration: Calibration
+    rule: EventRule
+    alarm_rates: list[tuple[float, float]]
+
+    def calibrated(self, probabilities: list[list[float]] | np.ndarray) -> np.ndarray:
+        """What the model would have given with its calibration."""
+        return _calibrated(self.calibration, np.asarray(probabilities))
+
+    def apply(self, model: Model) -> None:
+        """Change the model in place. A calibration that it has already is folded in."""
+        own, new = model.pipeline, self.calibration
+        stages = dict(own.stages.items()) if isinstance(own, Pipeline) else {"model": own}
+        if isinstance(old := stages[name := list(stages)[-1]], Calibration):
+            new = Calibration(new.scale * old.scale, new.scale * old.shift + new.shift)
+        else:
+            name = _STAGE + "_" * (_STAGE in stages)
+        whole = Pipeline(stages | {name: new}, sfreq=model.sfreq, channels=model.channels)
+        model.pipeline, model.detection = whole.eval(), self.rule
+        model.alarm_rates = self.alarm_rates
+
+
+def inner_folds(trials: Trials, members: Index, train: Index, count: int) -> list[Index]:
+    """The parts of ``train`` to hold out: whole subjects or, of one subject, whole recordings.
+
+    All ``members`` are dealt, in the way of ``split_by_subject``. Training sets then recur from one
+    outer fold to the next, and each is fitted once.
+    """
+    y, is_one_subject = trials.y.numpy(), len(set(trials.subject[train].tolist())) == 1
+    units = trials.run if is_one_subject else trials.subject
+    order = members[np.argsort(-y[members], kind="stable")] if is_one_subject else members
+    for dealt in (order, order[np.isin(order, train)]):
+        distinct = list(dict.fromkeys(units[dealt].tolist()))
+        parts = [train[np.isin(units[train], distinct[k::count])] for k in range(count)]
+        parts = [part for part in parts if len(part)]
+        if all(len(set(y[np.setdiff1d(train, part)])) == len(trials.classes) for part in parts):
+            return parts
+    unit = "recordings" if is_one_subject else "subjects"
+    raise InputError(
+        f"alarms_per_hour needs inner folds, but a training set has too few {unit} to hold some "
+        f"out and keep both classes; add {unit}, or pass alarms_per_hour=null and set "
+        "detection.threshold"
+    )
+
+
+def courses(trials: Trials, index: Index, p: np.ndarray) -> Iterator[tuple[int, Course]]:
+    """For each recording among these trials: one of its trials, and its probabilities."""
+    assert trials.timelines is not None
+    order = np.lexsort((trials.onset[index], trials.run[index]))
+    runs = trials.run[index[order]]
+    for here in np.split(order, np.flatnonzero(runs[1:] != runs[:-1]) + 1):
+        duration, seizures = trials.timelines[str(trials.run[index[here[0]]])]
+        window = min(trials.windowing.duration, duration)
+        course = Course(p[here], trials.onset[index[here]], window, duration, seizures)
+        yield int(index[here[0]]), course
+
+
+def choose(
+    trials: Trials, index: Index, probabilities: np.ndarray, rule: EventRule, per_hour: float
+) -> OperatingPoint:
+    """From held-out probabilities: the smoothing and threshold that find most seizures."""
+    calibration = _platt(probabilities, trials.y.numpy()[index])
+    held = [c for _, c in courses(trials, index, _calibrated(calibration, probabilities)[:, -1])]
+    step, options = trials.windowing.step or trials.windowing.duration, []
+    for steps in _SMOOTHED:
+        smooth = dataclasses.replace(rule, smoothing=float(steps * step))
+        counts = total([count_alarms(course, smooth, THRESHOLDS.tolist()) for course in held])
+        rates = _alarm_rates(counts)
+        threshold = min(threshold for rate, threshold in rates if rate <= per_hour)
+        found = counts.found[threshold <= THRESHOLDS][:1].sum()
+        options.append((found, steps, OperatingPoint(calibration, smooth._at(threshold), rates)))
+    return max(options, key=lambda option: option[:2])[2]
+
+
+def _alarm_rates(counts: Counts) -> list[tuple[float, float]]:
+    """A low threshold joins alarms, so each is charged the most that any above it gives."""
+    false = np.maximum.accumulate(np.r_[0, counts.false[::-1]])
+    thresholds, hours = np.r_[1.0, THRESHOLDS[::-1]], max(counts.hours, 1e-6)
+    lowest = np.flatnonzero(np.r_[np.diff(false) > 0, True])
+    return [(round(float(false[k]) / hours, 6), float(thresholds[k])) for k in lowest]
+
+
+def _logits(probabilities: np.ndarray) -> np.ndarray:
+    return np.log(probabilities.clip(min=1e-300))
+
+
+def _calibrated(calibration: Calibration, probabilities: np.ndarray) -> np.ndarray:
+    return calibration(torch.from_numpy(_logits(probabilities))).softmax(-1).numpy()
+
+
+def _platt(probabilities: np.ndarray, y: np.ndarray) -> Calibration:
+    """For classes that are equally common. The scale stays positive, so the order is kept."""
+    from sklearn.linear_model import LogisticRegression
+
+    odds = np.diff(_logits(probabilities))
+    link = LogisticRegression(class_weight="balanced").fit(odds, y)
+    return Calibration(max(0.01, float(link.coef_[0, 0])), float(link.intercept_[0]))
