@@ -23,7 +23,7 @@ detection:
   min_duration: 0.0
 
 trainer:
-  max_epochs: 16
+  max_epochs: 32
   sample_size: 1024
   batch_size: 32
   balanced_batches: true
@@ -32,11 +32,13 @@ trainer:
   weight_decay: 0.05
   gradient_clip_val: 2.0
   augment:
-    gain: 8.0
+    gain: 5.0
     polarity: 0.5
     mirror: 0.5
     tilt: 1.8
+    stretch: 0.36
     background: 0.5
+    amplify: 0.25
     artifacts: 0.25
     channel_dropout: 0.15
 

@@ -26,8 +26,10 @@ augment:
   polarity: 0.0           # probability that the sign is turned
   mirror: 0.0             # probability that the hemispheres change places
   tilt: 0.0               # decibels an octave, at most, either way
+  stretch: 0.0            # octaves of speed, at most, either way
   background: 0.0         # probability that a trial of the first class is mixed in
-  artifacts: 0.0          # probability of simulated chewing, mains or a faulty electrode
+  amplify: 0.0            # probability that a small trial of that class is raised to its median size
+  artifacts: 0.0          # probability of simulated chewing, blinks, mains or a faulty electrode
 # Each of these takes a class under _target_, with its arguments beside it.
 logger: null              # one, or several by name
 callbacks: null           # by name

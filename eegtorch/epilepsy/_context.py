@@ -48,14 +48,18 @@ class ContextPool(Summary):
         """Returns ``(..., class)``."""
         channels, present = self._over_time(x)
         average = (channels * present).sum(-2) / present.sum(-2).clamp(min=1)
-        weights = self.attention(channels).masked_fill(present == 0, -1e4).softmax(-2)
-        return self._decide(average, (channels * weights).sum(-2), present.amax(-2))
+        attended = (channels * self._weights(channels, present)).sum(-2)
+        logits = self.decision(torch.cat([average, attended], -1))
+        nothing = nn.functional.pad(logits.new_full((1,), _NO_SIGNAL), (logits.shape[-1] - 1, 0))
+        return torch.where(present.amax(-2) > 0, logits, nothing)
 
     @full_precision
-    def by_channel(self, x: Tensor) -> Tensor:
-        """The logits that each channel would give on its own: ``(..., channel, class)``."""
-        channels, present = self._over_time(x)
-        return self._decide(channels, channels, present)
+    def channel_weights(self, x: Tensor) -> Tensor:
+        """The attention that each channel gets, ``(..., channel)``. It sums to 1."""
+        return self._weights(*self._over_time(x)).squeeze(-1)
+
+    def _weights(self, channels: Tensor, present: Tensor) -> Tensor:
+        return self.attention(channels).masked_fill(present == 0, -1e4).softmax(-2)
 
     def _over_time(self, x: Tensor) -> tuple[Tensor, Tensor]:
         check_signal(x, axes=("frame", "channel", "feature"))
@@ -65,8 +69,3 @@ class ContextPool(Summary):
         mean = x.sum(-3) / count
         spread = ((x - mean.unsqueeze(-3)).abs() * live).sum(-3) / count
         return nn.functional.silu(self.over_time(torch.cat([mean, spread], -1))), live.amax(-3)
-
-    def _decide(self, average: Tensor, attended: Tensor, present: Tensor) -> Tensor:
-        logits = self.decision(torch.cat([average, attended], -1))
-        nothing = nn.functional.pad(logits.new_full((1,), _NO_SIGNAL), (logits.shape[-1] - 1, 0))
-        return torch.where(present > 0, logits, nothing)

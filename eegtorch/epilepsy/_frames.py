@@ -13,6 +13,7 @@ from eegtorch.core.checks import check_count, check_positive, check_training_set
 from eegtorch.core.numerics.safe import centred, sqrt
 from eegtorch.core.stage import Summary
 from eegtorch.epilepsy._layers import Dense
+from eegtorch.epilepsy._shape import WaveShape
 from eegtorch.epilepsy._wavelet_features import WaveletNorms
 from eegtorch.errors import InputError
 from eegtorch.spectral import FilterBankPower
@@ -21,6 +22,7 @@ _UNIT = 5e-5  # volts
 _PLAUSIBLE = 5e-7, 1e-3  # volts: the deviations between which a frame can be EEG
 _BANDS = (0.5, 2.0, 3.5, 5.5, 8.0, 13.0, 18.0, 27.0, 42.0)
 _LOCKING = (1.0, 4.0, 8.0, 13.0)
+_LAGS = 5
 _FOLDED = 4  # samples that the first layer takes as one step
 _MOST_FITTED = 2**24  # samples
 
@@ -41,6 +43,7 @@ class FrameEncoder(Summary):
         width: Length of the vector.
         bands: Hertz: the edges of the bank's bands, rising.
         level: Of the wavelet transform.
+        shape: Add ``WaveShape`` to the front end.
         filters: How many each convolution has.
         front_end: False leaves it out.
         learnable: Let gradients move the bands' edges.
@@ -57,6 +60,7 @@ class FrameEncoder(Summary):
         width: int = 48,
         bands: Sequence[float] = _BANDS,
         level: int = 4,
+        shape: bool = False,
         filters: Sequence[int] = (16, 24, 32),
         front_end: bool = True,
         learnable: bool = True,
@@ -65,7 +69,7 @@ class FrameEncoder(Summary):
         self.frame_length = round(check_positive("frame", frame) * check_positive("sfreq", sfreq))
         if not (filters or front_end):
             raise InputError("there are neither filters nor a front end; keep at least one")
-        self.front_end = _FrontEnd(sfreq, bands, level, learnable) if front_end else None
+        self.front_end = _FrontEnd(sfreq, bands, level, shape, learnable) if front_end else None
         self.waveform = _Waveform(filters, self.frame_length) if filters else None
         size = sum(part.size for part in (self.front_end, self.waveform) if part is not None)
         self.mix = Dense(size, check_count("width", width))
@@ -113,13 +117,17 @@ def _prepared(frames: Tensor) -> tuple[Tensor, Tensor]:
 
 
 class _FrontEnd(nn.Module):
-    def __init__(self, sfreq: float, bands: Sequence[float], level: int, learnable: bool) -> None:
+    def __init__(
+        self, sfreq: float, bands: Sequence[float], level: int, shape: bool, learnable: bool
+    ) -> None:
         super().__init__()
         low, high = list(bands[:-1]), list(bands[1:])
         self.bank = FilterBankPower(low, high, sfreq, concentration=True, learnable=learnable)
         self.wavelets = WaveletNorms("db4", level)
         self.locking = BandLocking(_LOCKING[:-1], _LOCKING[1:], sfreq)
         self.size = 3 * len(low) + 3 * (level + 1) + len(_LOCKING) - 1
+        self.shape = WaveShape(_LAGS) if shape else None
+        self.size += (4 + 8 * _LAGS) * shape
         self.mean, self.spread = Fitted("FrameEncoder"), Fitted("FrameEncoder")
 
     def standardise(self, frames: Tensor, live: Tensor) -> None:
@@ -136,6 +144,7 @@ class _FrontEnd(nn.Module):
         first, second, fourth = (self.wavelets(frames) + 1e-4).log().chunk(3, -1)
         shares = powers - powers.mean(-1, keepdim=True)
         shapes = [peaks - powers, second - first, fourth - second]
+        shapes += [] if self.shape is None else [self.shape(frames)]
         return torch.cat([powers, shares, first, *shapes, self.locking(frames)], -1)
 
 

@@ -18,9 +18,8 @@ _MOST_WINDOWS = 16  # of an event
 def event_channels(model: Model, recording: Any, events: Sequence[Span]) -> list[list[str]]:
     """For each ``(start, end)`` in seconds, the channels that drove it, the strongest first.
 
-    Each channel is classified on its own, and its log-odds are averaged over the event. Named are
-    those that reach half of the strongest's, or that one alone if none speaks for a seizure. This
-    shows what the model saw, and is not where the seizure began.
+    They are those that got at least half as much of the model's attention as the first. This shows
+    what the model saw, and is not where the seizure began.
 
     Args:
         model: One that starts with a ``FrameEncoder`` and has a ``ContextPool``. Any other names
@@ -42,8 +41,8 @@ def event_channels(model: Model, recording: Any, events: Sequence[Span]) -> list
         count = min(_MOST_WINDOWS, 1 + max(0, -(-(last - first) // size)))
         places = torch.linspace(first, max(first, last), count, dtype=torch.float64)
         starts = places.round().long().clamp(max=source.n_samples - size)
-        odds = classifier.by_channel(Windows(source, starts, size, [], []))
-        ranked = sorted(odds, key=odds.__getitem__, reverse=True)
-        least = min((top := odds[ranked[0]]), top / 2) if ranked else 0
-        found.append([name for name in ranked if odds[name] >= least])
+        weights = classifier.channel_weights(Windows(source, starts, size, [], []))
+        least = max(weights.values(), default=0) / 2
+        named = [name for name, weight in weights.items() if weight >= least > 0]
+        found.append(sorted(named, key=weights.__getitem__, reverse=True))
     return found

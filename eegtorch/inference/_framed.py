@@ -38,17 +38,14 @@ class Framed(NamedTuple):
         return Frames(frames.flatten(0, 1), torch.arange(frames.shape[:2].numel()).view(len(x), -1))
 
     @torch.no_grad()
-    def logits(self, frames: Frames, *, by_channel: bool = False) -> Tensor:
-        """``(window, class)``, or ``(window, channel, class)``; in float64, on the CPU."""
-        x = self.encoder(frames.x).squeeze(1)[frames.of_window.to(frames.x.device)]
+    def run(self, frames: Frames, *, attention: bool = False) -> tuple[Tensor, Tensor | None]:
+        """Logits and, if asked for and known, channels' weights; in float64, on the CPU."""
+        x, weights = self.encoder(frames.x).squeeze(1)[frames.of_window.to(frames.x.device)], None
         for stage in self.rest:
-            x = stage.by_channel(x) if by_channel and isinstance(stage, ContextPool) else stage(x)
-        return x.cpu().double()
-
-    @property
-    def tells_channels(self) -> bool:
-        """Whether ``by_channel`` works."""
-        return any(isinstance(stage, ContextPool) for stage in self.rest)
+            if attention and isinstance(stage, ContextPool):
+                weights = stage.channel_weights(x).cpu().double()
+            x = stage(x)
+        return x.cpu().double(), weights
 
 
 def framed(model: Model) -> Framed | None:

@@ -118,25 +118,29 @@ class WindowClassifier:
     def _of_batch(self, windows: Windows, batch: slice) -> Tensor:
         if self._framed is None:
             return self.probabilities(windows.read(batch, allow_gaps=True))
-        return self._of_frames(self._framed, self._framed.read(windows, batch))
+        return self._of_frames(self._framed, self._framed.read(windows, batch))[0]
 
-    def by_channel(self, windows: Windows) -> dict[str, float]:
-        """Each channel's own mean log-odds of the last class; none if the model cannot tell."""
-        if self._framed is None or not self._framed.tells_channels:
+    def channel_weights(self, windows: Windows) -> dict[str, float]:
+        """The model's attention, summed over windows by the last class's probability; if any."""
+        if self._framed is None:
             return {}
         frames = self._framed.read(windows, slice(None))
-        p = self._of_frames(self._framed, frames, by_channel=True)[..., -1]
+        p, weights = self._of_frames(self._framed, frames, attention=True)
         derives = self._derivation is not None and self._derivation.derives
         names = self._model.channels if derives else self.channels
-        return dict(zip(names, p.logit(1e-9).nanmean(0).tolist(), strict=True))
+        if weights is None:
+            return {}
+        return dict(zip(names, (p[:, -1].nan_to_num() @ weights).tolist(), strict=True))
 
-    def _of_frames(self, model: Framed, frames: Frames, *, by_channel: bool = False) -> Tensor:
+    def _of_frames(
+        self, model: Framed, frames: Frames, *, attention: bool = False
+    ) -> tuple[Tensor, Tensor | None]:
         x, has_gap, is_flat = self._prepared(frames.x)
         self._model.eval()
         with giving_answers():
-            found = model.logits(Frames(x, frames.of_window), by_channel=by_channel).softmax(-1)
-        found[has_gap[frames.of_window].any(1) | is_flat[frames.of_window].all(1)] = torch.nan
-        return found
+            logits, weights = model.run(Frames(x, frames.of_window), attention=attention)
+        unknown = has_gap[frames.of_window].any(1) | is_flat[frames.of_window].all(1)
+        return logits.softmax(-1).masked_fill(unknown.unsqueeze(1), torch.nan), weights
 
     def _prepared(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """In the model's montage, with which of them touch a gap and which are flat."""
@@ -160,7 +164,7 @@ class WindowClassifier:
         if len(x) == 0:
             return torch.empty(0, len(self._model.classes), dtype=torch.float64)
         if self._framed is not None:
-            return self._of_frames(self._framed, self._framed.cut(x))
+            return self._of_frames(self._framed, self._framed.cut(x))[0]
         x, has_gap, is_flat = self._prepared(x)
         x = self._model.windowing._corrected(x, self._model.sfreq)
         if self._aligner is not None:

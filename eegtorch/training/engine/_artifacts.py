@@ -1,4 +1,4 @@
-"""Simulated artifacts, which a seizure detector must learn to pass over."""
+"""Simulated artifacts and normal rhythms, which a seizure detector must learn to pass over."""
 
 import math
 
@@ -12,13 +12,13 @@ def spoilt(x: Tensor, sfreq: float, is_background: bool) -> Tensor:
     What would hide a seizure covers at most a third of its channels.
     """
     kind = _KINDS[int(torch.randint(len(_KINDS), ()))]
-    hides = kind not in (_muscle, _hum)
+    hides = kind not in (_muscle, _hum, _eyes, _alpha)
     most = len(x) if is_background or not hides else max(1, len(x) // 3)
-    count = most if _uniform(0, 1) < 0.3 else int(torch.randint(most, ())) + 1
+    count = most if _uniform(0, 1) < (0.6 if hides else 0.3) else int(torch.randint(most, ())) + 1
     rows = torch.randperm(len(x), device=x.device)[:count]
     time = torch.arange(x.shape[-1], device=x.device, dtype=x.dtype) / sfreq
     changed = kind(x[rows], time, sfreq)
-    if _uniform(0, 1) < 0.4:  # it begins or ends within the window
+    if _uniform(0, 1) < (0.75 if hides else 0.4):  # its start or end is the likeliest false alarm
         during = (time > _uniform(0, float(time[-1]))) ^ (_uniform(0, 1) < 0.5)
         changed = torch.where(during, changed, x[rows])
     return x.index_copy(0, rows, changed)
@@ -63,17 +63,39 @@ def _hum(x: Tensor, time: Tensor, sfreq: float) -> Tensor:
     return x + _size(1e-5, 5e-4) * _weights(x) * phase.sin()
 
 
+def _eyes(x: Tensor, time: Tensor, sfreq: float) -> Tensor:
+    """Blinks at random times, over slow movements."""
+    peaks = time[-1] * torch.rand_like(time[: int(_size(1, 13)), None])
+    blinks = (-(((time - peaks) / _size(0.06, 0.25)) ** 2)).exp().sum(0)
+    drift = _uniform(0, 0.4) * _noise(x[:1], sfreq, -1.8)
+    return x + _size(5e-5, 5e-4) * _weights(x) ** 3 * (blinks + drift)
+
+
+def _alpha(x: Tensor, time: Tensor, sfreq: float) -> Tensor:
+    """The waking rhythm, which waxes and wanes but keeps its pace."""
+    slow = _noise(x[:1].expand(2, -1), sfreq, -1.5)
+    phase = 2 * math.pi * _uniform(8, 12.5) * time + slow[0] + 7 * torch.rand_like(x[:, :1])
+    return x + _size(1e-5, 7e-5) * _weights(x) * (1 + 0.4 * slow[1]).abs() * phase.sin()
+
+
 def _loose(x: Tensor, time: Tensor, sfreq: float) -> Tensor:
-    """An electrode that has come off gives noise and drift."""
-    noise = _size(2e-5, 1e-3) * _weights(x) * _noise(x, sfreq, _uniform(-1.2, 0.1))
-    return noise + x * (_uniform(0, 1) < 0.5)
+    """An electrode that has come off gives noise and drift, and picks up mains."""
+    noise = _noise(x, sfreq, _uniform(-0.6, 0.1)) + _size(0.2, 10) * _noise(x, sfreq, -_size(1, 2))
+    x = _size(1e-5, 3e-4) * _weights(x) * noise + x * (_uniform(0, 1) < 0.5)
+    return _hum(x, time, sfreq) if _uniform(0, 1) < 0.3 else x
 
 
 def _railed(x: Tensor, time: Tensor, sfreq: float) -> Tensor:
-    """A swing that the amplifier cuts off, up to jumps between its two limits."""
-    limit = _size(2e-4, 3e-3)
-    swing = limit * _size(1, 100) * _noise(x, sfreq, _uniform(-2.5, -0.5))
-    return (x + swing).clamp(-limit, limit)
+    """Swings that the amplifier cuts off at both electrodes of a pair, or at one."""
+    limit, depth, is_regular = _size(2e-4, 3e-3), _size(1.5, 100), _uniform(0, 1) < 0.5
+
+    def electrode() -> Tensor:
+        rates = _size(0.2, 2) * (0.1 + torch.rand_like(x[:, :1]))
+        regular = (2 * math.pi * rates * time + 7 * torch.rand_like(rates)).sin()
+        swing = regular if is_regular else _noise(x, sfreq, _uniform(-2.5, -0.5))
+        return (x + limit * depth * swing).clamp(-limit, limit)
+
+    return electrode() - electrode() if _uniform(0, 1) < 0.5 else electrode()
 
 
 def _held(x: Tensor, time: Tensor, sfreq: float) -> Tensor:
@@ -81,4 +103,4 @@ def _held(x: Tensor, time: Tensor, sfreq: float) -> Tensor:
     return _size(1e-6, 3e-3) * _weights(x) + _size(1e-8, 3e-6) * torch.randn_like(x)
 
 
-_KINDS = (_muscle, _muscle, _muscle, _hum, _loose, _loose, _railed, _held)
+_KINDS = (*[_muscle, _loose, _railed] * 3, _eyes, _eyes, _alpha, _hum, _held)

@@ -29,11 +29,15 @@ class Augment(Stage):
         polarity: Probability that the sign is turned.
         mirror: Probability that the hemispheres change places. Not for classes that are sides.
         tilt: Largest slope given to the spectrum either way, in decibels an octave about 8 Hz.
+        stretch: Largest change of speed either way, in octaves. The ends are filled by reflection,
+            and what is sped past half the sampling rate folds back.
         background: Probability that a trial of class 0 from the same batch is mixed in, at up to
             0.7 of the trial's own deviation.
-        artifacts: Probability of a simulated one: chewing, mains, or a loose, railed or dead
-            electrode. ``x`` must be in volts. Outside class 0, the electrode faults spare most
-            channels.
+        amplify: Probability that a trial of class 0 is raised to the median size of that class in
+            the batch, if it is smaller. A lab with small signals then teaches their shape too.
+        artifacts: Probability of a simulated one: chewing, blinks, alpha, mains, or a loose, railed
+            or dead electrode. ``x`` must be in volts. Outside class 0, the electrode faults spare
+            most channels.
         channels: Their names, which ``mirror`` needs.
     """
 
@@ -49,7 +53,9 @@ class Augment(Stage):
         polarity: float = 0.0,
         mirror: float = 0.0,
         tilt: float = 0.0,
+        stretch: float = 0.0,
         background: float = 0.0,
+        amplify: float = 0.0,
         artifacts: float = 0.0,
         channels: Sequence[str] | None = None,
     ) -> None:
@@ -60,15 +66,17 @@ class Augment(Stage):
         self._dropout = check_fraction("channel_dropout", channel_dropout)
         self._mask = round(check_non_negative("time_mask", time_mask) * sfreq)
         self._gain, self._tilt = check_non_negative("gain", gain), check_non_negative("tilt", tilt)
+        self._stretch = check_non_negative("stretch", stretch)
         self._polarity = check_fraction("polarity", polarity)
         self._background = check_fraction("background", background)
         self._artifacts = check_fraction("artifacts", artifacts)
-        self._needs_y = bool(background or artifacts)
+        self._needs_y = bool(background or amplify or artifacts)
+        self._amplify = check_fraction("amplify", amplify)
         self._mirror = check_fraction("mirror", mirror)
         self._images = _images(channels) if mirror else []
 
     def forward(self, x: Tensor, y: Tensor | None = None) -> Tensor:
-        """Returns the shape of ``x``. ``background`` and ``artifacts`` need the labels ``y``."""
+        """Returns the shape of ``x``. The changes that go by class need the labels ``y``."""
         check_signal(x, axes=("channel", "time"), min_samples=2)
         n_samples = x.shape[-1]
         for name, samples in (("time_shift", self._shift), ("time_mask", self._mask)):
@@ -82,15 +90,19 @@ class Augment(Stage):
         if not self.training:
             return x
         if self._needs_y and (y is None or y.shape != x.shape[:-2]):
-            raise InputError("background and artifacts need a label for each trial; pass y too")
+            raise InputError(
+                "background, amplify and artifacts need a label for each trial; pass y too"
+            )
         per_trial, time = (*x.shape[:-2], 1, 1), torch.arange(n_samples, device=x.device)
         if self._shift:
             shift = torch.randint(-self._shift, self._shift + 1, per_trial, device=x.device)
             source = n_samples - 1 - (n_samples - 1 - (time - shift).abs()).abs()
             x = x.gather(-1, source.expand_as(x))
+        if self._stretch:
+            x = _at_speed(x, 2 ** (self._stretch * (2 * _uniform(x) - 1)))
         if self._mirror:
             x = torch.where(_uniform(x) < self._mirror, x[..., self._images, :], x)
-        if self._background and y is not None:
+        if (self._background or self._amplify) and y is not None:
             x = self._with_background(x.reshape(-1, *x.shape[-2:]), y.flatten()).view_as(x)
         if self._tilt:
             x = self._tilted(x)
@@ -121,7 +133,9 @@ class Augment(Stage):
         whole = torch.linalg.vector_norm(sizes, dim=-2, keepdim=True)
         share = 0.7 * _uniform(x) * (_uniform(x) < self._background)
         scale = (share * whole / whole[others]).nan_to_num(0, 0, 0) * (sizes > 0)  # flat stays flat
-        return torch.addcmul(x, centred[others], scale)
+        raised = (_uniform(x) < self._amplify) & (y == 0)[:, None, None]
+        gain = (whole[calm].median() / whole).nan_to_num(1, 1, 1).clamp(min=1)
+        return torch.addcmul(x, centred[others], scale) * torch.where(raised, gain, 1)
 
     def _tilted(self, x: Tensor) -> Tensor:
         """The line between the ends is set aside, so that they make no step in the transform."""
@@ -142,6 +156,24 @@ class Augment(Stage):
 def _uniform(x: Tensor) -> Tensor:
     """A number from 0 to 1 for each trial."""
     return torch.rand((*x.shape[:-2], 1, 1), dtype=x.dtype, device=x.device)
+
+
+def _at_speed(x: Tensor, speed: Tensor) -> Tensor:
+    """About the middle, by cubic interpolation."""
+    last = x.shape[-1] - 1
+    time = (torch.arange(last + 1).to(x) - last / 2) * speed + last / 2
+    whole, f = time.floor().long(), time - time.floor()
+    weights = (
+        -f * (1 - f) ** 2 / 2,
+        1 - 2.5 * f**2 + 1.5 * f**3,
+        f / 2 + 2 * f**2 - 1.5 * f**3,
+        f**2 * (f - 1) / 2,
+    )
+    found = torch.zeros_like(x)
+    for offset, weight in enumerate(weights, -1):
+        places = last - (last - (whole + offset) % (2 * last)).abs()
+        found = torch.addcmul(found, x.gather(-1, places.expand_as(x)), weight)
+    return found
 
 
 def _images(channels: Sequence[str] | None) -> list[int]:

@@ -30,7 +30,9 @@ class AugmentSettings:
     polarity: float = 0.0
     mirror: float = 0.0
     tilt: float = 0.0
+    stretch: float = 0.0
     background: float = 0.0
+    amplify: float = 0.0
     artifacts: float = 0.0
 
 

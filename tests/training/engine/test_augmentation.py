@@ -95,3 +95,17 @@ def test_artifacts_come_at_their_rate_and_leave_most_of_a_seizure():
     rhythm = torch.fft.rfft(spoilt)[..., 20].abs() / 200
     assert spoilt.isfinite().all()
     assert ((rhythm > 5e-5).sum(1) >= 6).all()
+
+
+def test_a_stretch_moves_a_rhythm_within_its_octaves_and_keeps_its_size():
+    stretched = Augment(100, stretch=0.5)(sine(5, 100, 2001).expand(100, 1, -1))[:, 0, 500:1500]
+    freqs, power = signal.periodogram(stretched, 100)
+    peaks = freqs[power.argmax(-1)]
+    assert (peaks.min(), peaks.max()) == pytest.approx((5 / 2**0.5, 5 * 2**0.5), abs=0.2)
+    assert (stretched.std(-1) - 0.5**0.5).abs().max() < 0.01
+
+
+def test_small_background_is_raised_to_the_median_and_nothing_else_changes():
+    x = torch.tensor([1.0, 5, 9, 2, 50])[:, None, None] * sine(5, 100, 100)
+    found = Augment(100, amplify=1)(x, torch.tensor([0, 0, 0, 1, 1]))
+    assert (found.std((1, 2)) / x[0].std()).tolist() == pytest.approx([5, 5, 9, 2, 50])
