@@ -40,6 +40,7 @@ trainer:
     background: 0.5
     amplify: 0.25
     artifacts: 0.25
+    discharges: 0.15
     channel_dropout: 0.15
 
 report:

@@ -30,6 +30,7 @@ augment:
   background: 0.0         # probability that a trial of the first class is mixed in
   amplify: 0.0            # probability that a small trial of that class is raised to its median size
   artifacts: 0.0          # probability of simulated chewing, blinks, mains or a faulty electrode
+  discharges: 0.0         # probability that a seizure gives way to background with a simulated one
 # Each of these takes a class under _target_, with its arguments beside it.
 logger: null              # one, or several by name
 callbacks: null           # by name

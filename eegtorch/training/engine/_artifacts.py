@@ -1,4 +1,4 @@
-"""Simulated artifacts and normal rhythms, which a seizure detector must learn to pass over."""
+"""Simulated signals for training a seizure detector: artifacts to pass over, and discharges."""
 
 import math
 
@@ -22,6 +22,28 @@ def spoilt(x: Tensor, sfreq: float, is_background: bool) -> Tensor:
         during = (time > _uniform(0, float(time[-1]))) ^ (_uniform(0, 1) < 0.5)
         changed = torch.where(during, changed, x[rows])
     return x.index_copy(0, rows, changed)
+
+
+def with_discharge(x: Tensor, sfreq: float) -> Tensor:
+    """One window of background with a lasting rhythm of 2.5 to 7 Hz: sharp, or spikes and waves.
+
+    Without it, all the regular waves that a model has met are artifacts, and it passes over the
+    plainest seizures.
+    """
+    time = torch.arange(x.shape[-1], device=x.device, dtype=x.dtype) / sfreq
+    wander, swell = _noise(x[:1].expand(2, -1), sfreq, -2)
+    rate = _size(2.5, 7) * (1 + _uniform(-0.2, 0.1) * (time / time[-1] - 0.5))
+    lags = _uniform(0, 0.15) * torch.randn_like(x[:, :1])
+    phase = 2 * math.pi * (rate.cumsum(0) / sfreq + _uniform(0, 0.3) * wander + lags)
+    spike = (_size(2, 25) * ((phase - _uniform(0, 7)).cos() - 1)).exp()
+    wave = (phase + _uniform(-1, 1) * phase.sin()).sin() + _size(0.1, 4) * spike
+    wave = (wave - wave.mean(-1, keepdim=True)) / wave.std(-1, keepdim=True)
+    sizes = x.std(-1, keepdim=True)
+    live = torch.randperm(len(x), device=x.device)
+    live = live[sizes[live, 0] > 0][: int(_size(2, 1.5 * len(x) + 2))]
+    size = (_size(1.5, 6) * sizes[live].nanmedian()).clamp(min=_size(2.5e-5, 8e-5))
+    added = size * _weights(x) * wave * (1 + _uniform(0, 0.3) * swell).abs()
+    return x.index_add(0, live, added[live])
 
 
 def _uniform(low: float, high: float) -> float:

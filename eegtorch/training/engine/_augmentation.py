@@ -9,7 +9,7 @@ from eegtorch.core import Stage, check_signal
 from eegtorch.core.channels import check_names, mirror_pairs
 from eegtorch.core.checks import check_fraction, check_non_negative, check_positive, check_size
 from eegtorch.errors import InputError
-from eegtorch.training.engine._artifacts import spoilt
+from eegtorch.training.engine._artifacts import spoilt, with_discharge
 
 _PIVOT, _LOWEST = 8.0, 0.5  # hertz: where a tilt has no gain, and below which it has no slope
 
@@ -38,6 +38,8 @@ class Augment(Stage):
         artifacts: Probability of a simulated one: chewing, blinks, alpha, mains, or a loose, railed
             or dead electrode. ``x`` must be in volts. Outside class 0, the electrode faults spare
             most channels.
+        discharges: Probability that a trial outside class 0 gives way to one of class 0 with a
+            simulated seizure added. ``x`` must be in volts.
         channels: Their names, which ``mirror`` needs.
     """
 
@@ -57,6 +59,7 @@ class Augment(Stage):
         background: float = 0.0,
         amplify: float = 0.0,
         artifacts: float = 0.0,
+        discharges: float = 0.0,
         channels: Sequence[str] | None = None,
     ) -> None:
         super().__init__()
@@ -70,7 +73,8 @@ class Augment(Stage):
         self._polarity = check_fraction("polarity", polarity)
         self._background = check_fraction("background", background)
         self._artifacts = check_fraction("artifacts", artifacts)
-        self._needs_y = bool(background or amplify or artifacts)
+        self._needs_y = bool(background or amplify or artifacts or discharges)
+        self._discharges = check_fraction("discharges", discharges)
         self._amplify = check_fraction("amplify", amplify)
         self._mirror = check_fraction("mirror", mirror)
         self._images = _images(channels) if mirror else []
@@ -91,7 +95,7 @@ class Augment(Stage):
             return x
         if self._needs_y and (y is None or y.shape != x.shape[:-2]):
             raise InputError(
-                "background, amplify and artifacts need a label for each trial; pass y too"
+                "these changes go by class, and need a label for each trial; pass y too"
             )
         per_trial, time = (*x.shape[:-2], 1, 1), torch.arange(n_samples, device=x.device)
         if self._shift:
@@ -104,6 +108,8 @@ class Augment(Stage):
             x = torch.where(_uniform(x) < self._mirror, x[..., self._images, :], x)
         if (self._background or self._amplify) and y is not None:
             x = self._with_background(x.reshape(-1, *x.shape[-2:]), y.flatten()).view_as(x)
+        if self._discharges and y is not None:
+            x = self._with_discharges(x.reshape(-1, *x.shape[-2:]), y.flatten()).view_as(x)
         if self._tilt:
             x = self._tilted(x)
         if self._gain:
@@ -145,6 +151,13 @@ class Augment(Stage):
         decibels = self._tilt * (2 * _uniform(x) - 1) * (freqs / _PIVOT).log2()
         gains = 10 ** (decibels / 20)
         return torch.fft.irfft(torch.fft.rfft(x - line) * gains, count) + line * gains[..., :1]
+
+    def _with_discharges(self, x: Tensor, y: Tensor) -> Tensor:
+        calm, changed = (y == 0).nonzero()[:, 0].tolist(), x.clone()
+        chosen = (_uniform(x).flatten() < self._discharges) & (y != 0)
+        for k in chosen.nonzero()[:, 0].tolist() if calm else ():
+            changed[k] = with_discharge(x[calm[int(torch.randint(len(calm), ()))]], self.sfreq)
+        return changed
 
     def _with_artifacts(self, x: Tensor, y: Tensor) -> Tensor:
         x = x.clone()

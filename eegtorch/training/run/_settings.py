@@ -34,6 +34,7 @@ class AugmentSettings:
     background: float = 0.0
     amplify: float = 0.0
     artifacts: float = 0.0
+    discharges: float = 0.0
 
 
 @dataclass

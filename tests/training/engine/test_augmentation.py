@@ -109,3 +109,17 @@ def test_small_background_is_raised_to_the_median_and_nothing_else_changes():
     x = torch.tensor([1.0, 5, 9, 2, 50])[:, None, None] * sine(5, 100, 100)
     found = Augment(100, amplify=1)(x, torch.tensor([0, 0, 0, 1, 1]))
     assert (found.std((1, 2)) / x[0].std()).tolist() == pytest.approx([5, 5, 9, 2, 50])
+
+
+def test_a_discharge_is_a_theta_or_delta_rhythm_on_background_in_place_of_a_seizure():
+    y = torch.arange(100) % 2
+    x = 1e-5 * noise(1, 6, 1000) + y[:, None, None] * sine(30, 100, 1000)
+    x[:, 5] = 0
+    changed = Augment(100, discharges=1)(x, y)
+    assert changed[y == 0].equal(x[y == 0])
+    added = changed[y == 1] - x[0]
+    assert (added.any(-1).sum(1) >= 2).all()
+    assert not added[:, 5].any()
+    assert added.abs().max() < 2e-3
+    peaks = torch.fft.rfft(added).abs().sum(1).argmax(-1) / 10
+    assert ((peaks > 2) & (peaks < 7.8)).double().mean() > 0.9
