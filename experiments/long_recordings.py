@@ -1,14 +1,16 @@
-"""The memory of ``eegtorch predict`` on generated EDF files of one hour and of ten.
+"""``eegtorch predict`` with the shipped detector on generated EDF files: memory, and time.
 
 python experiments/long_recordings.py
 
-experiments/speed.py has the time.
+Whole commands, each in a new process, take turns with MNE's loading and band-passing of the file.
 """
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import edfio
@@ -57,14 +59,28 @@ def peak_megabytes(*options: str) -> float:
     return float(subprocess.check_output(command, text=True, env=here).split()[-1])
 
 
+def seconds(*arguments: str) -> float:
+    start = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        models.save(default_model(), "model")
         for hours in (1, 10):
             file = write_noise(Path(f"{hours}.edf"), hours)
-            peak = peak_megabytes("model=model", f"input={file}", "output=out", "progress=false")
+            options = ["model=builtin:seizure", f"input={file}", "output=out", "overwrite=true"]
+            peak = peak_megabytes(*options, "progress=false")
             print(f"{hours} h, {file.stat().st_size / 1e6:.0f} MB: peak of {peak:.0f} MB")
+        peer = f"import mne; mne.io.read_raw_edf('{file}', preload=True).filter(0.5, 45)"
+        runs = [
+            (seconds("-m", "eegtorch", "predict", *options), seconds("-c", peer)) for _ in range(5)
+        ]
+        for name, times in zip(("eegtorch", "MNE"), zip(*runs, strict=True), strict=True):
+            print(
+                f"{name}: {statistics.median(times):.1f} s ({min(times):.1f} to {max(times):.1f})"
+            )
 
 
 if __name__ == "__main__":

@@ -35,7 +35,11 @@ ROWS = {
         "patient_pooled": ONE_PATIENT,
         "patient_template": [*ONE_PATIENT, "model=template"],
     },
-    "bonn": {"waveform": [], "waveform_to_30_hz": ["band.high=30"]},
+    "bonn": {
+        "waveform": [],
+        "waveform_to_30_hz": ["band.high=30"],
+        "waveform_net": ["model=waveform_net"],
+    },
 }
 
 

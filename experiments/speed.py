@@ -35,7 +35,7 @@ ROWS: dict[str, tuple[str, Callable[[torch.device], Contest]]] = {
     "dwt": ("DWT, db4, 5 levels, 16,384 x 1000", _contests.dwt),
     "parafac": ("PARAFAC, rank 2, 50 sweeps, 180 x 21 x 11 x 300", _contests.parafac),
     "bem": ("BEM, 3 x 642 vertices, 64 electrodes, 200 sources", _contests.bem),
-    "predict": ("`predict`, default seizure model, 19 channels, 10 h", _contests.predict),
+    "predict": ("`predict`, `pooled`, 19 channels, 10 h", _contests.predict),
     "burg": ("Burg, order 16, 64 x 64 x 1000", _contests.burg),
     "coherence": ("All-pairs coherence over trials, 256 x 64 x 1000", _contests.coherence),
     "fastica": ("FastICA, 30 iterations, 32 x 60,000", _contests.fastica),

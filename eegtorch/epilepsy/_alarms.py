@@ -26,7 +26,7 @@ class Course(NamedTuple):
 
 
 class Counts(NamedTuple):
-    """Of one recording or of several. ``hours`` lie outside the seizures."""
+    """Of one recording or of several. ``hours`` are those with windows, outside the seizures."""
 
     found: np.ndarray  # at each threshold, like the next two
     false: np.ndarray
@@ -62,8 +62,10 @@ def count_alarms(course: Course, rule: EventRule, thresholds: Sequence[float]) -
         starts, ends = np.array(pieces).reshape(-1, 2).T
         hits = (starts[:, None] < reaches[:, 1]) & (ends[:, None] > reaches[:, 0])
         found[k], false[k] = (hits.any(0) & counted).sum(), (~hits.any(1)).sum()
-    ictal = sum(min(b, course.duration) - a for a, b in seizures)
-    hours, is_calm = max(0.0, course.duration - ictal) / 3600, not seizures
+    span = max(smooth.window, smooth.step) + smooth.step  # with the rest after a last window
+    seen = merged((t, min(t + span, course.duration)) for t in smooth.starts.tolist())
+    calm = sum(b - a for a, b in merged([*seen, *seizures])) - sum(b - a for a, b in seizures)
+    hours, is_calm = max(0.0, calm) / 3600, not seizures
     return Counts(found, false, (false > 0) * is_calm, int(counted.sum()), hours, int(is_calm))
 
 

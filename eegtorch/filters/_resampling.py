@@ -61,18 +61,21 @@ class Resample(Stage):
         up, down, n_samples = self._up, self._down, x.shape[-1]
         if up == down:
             return x
-        taps = self._plans.get((x.device, x.dtype), lambda: self._taps().to(x))
         periods = -(-self._reach // down)  # whole periods of padding keep the output on its grid
 
         def apply(rows: Tensor) -> Tensor:
             # The gain at 0 Hz ripples by about 1e-5, which a large offset would turn into a tone.
             level = rows.mean(-1, keepdim=True)
             extended = _extend(rows - level, periods * down, self._reach)
-            padded = F.pad(extended, (self._reach, self._reach + down)).unsqueeze(1)
-            y = F.conv1d(padded, taps, stride=down).mT.flatten(1)
+            y = self._filtered(extended)
             return y[:, periods * up : periods * up - (-n_samples * up // down)] + level
 
         return map_chunks(apply, x, growth=max(1, up / down))
+
+    def _filtered(self, rows: Tensor) -> Tensor:
+        taps = self._plans.get((rows.device, rows.dtype), lambda: self._taps().to(rows))
+        padded = F.pad(rows, (self._reach, self._reach + self._down)).unsqueeze(1)
+        return F.conv1d(padded, taps, stride=self._down).mT.flatten(1)
 
     def _taps(self) -> Tensor:
         """A filter for each output sample of a period, ``(up, 1, 2 * reach + down)``."""
@@ -86,6 +89,23 @@ class Resample(Stage):
         beta = torch.tensor(_BETA, dtype=torch.float32, device="cpu")
         window = (beta * (1 - (crossings / _ZERO_CROSSINGS) ** 2).sqrt()).i0() / beta.i0()
         return crossings.sinc() * (window * (cutoff / down))
+
+
+class BlockResample(Resample):
+    """The same filter as one product of matrices, which is faster and rounds otherwise."""
+
+    def _filtered(self, rows: Tensor) -> Tensor:
+        periods = max(1, self._reach // self._down)
+        step = periods * self._down
+
+        def matrix() -> Tensor:
+            taps = self._taps()[:, 0]
+            shifts = range(0, step, self._down)
+            return torch.cat([F.pad(taps, (k, step - self._down - k)) for k in shifts]).T.to(rows)
+
+        weights = self._plans.get((rows.device, rows.dtype), matrix)
+        blocks = F.pad(rows, (self._reach, self._reach + step)).unfold(-1, len(weights), step)
+        return (blocks.flatten(0, 1).contiguous() @ weights).view(len(rows), -1)
 
 
 def _ratio(ratio: float) -> tuple[int, int]:

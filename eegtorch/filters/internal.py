@@ -4,11 +4,13 @@ from eegtorch.filters._adaptive import adapt, check_references, check_step, dela
 from eegtorch.filters._band_filter import BandFilter
 from eegtorch.filters._bands import Bands
 from eegtorch.filters._convolution import LONGEST_NATIVE, Convolution
+from eegtorch.filters._resampling import BlockResample
 
 __all__ = [
     "LONGEST_NATIVE",
     "BandFilter",
     "Bands",
+    "BlockResample",
     "Convolution",
     "adapt",
     "check_references",

@@ -28,8 +28,7 @@ def event_channels(model: Model, recording: Any, events: Sequence[Span]) -> list
         events: Such as those of :func:`~eegtorch.epilepsy.find_events`.
     """
     classifier = WindowClassifier(model, recording := as_lazy(recording))
-    source = recording.pick(classifier.channels).resample(model.sfreq)
-    source, found = filling_a_window(source, model.windowing), []
+    source, found = filling_a_window(classifier.source(recording), model.windowing), []
     size = round(model.windowing.duration * model.sfreq)
     for start, end in events:
         if not 0 <= start < min(end, recording.duration) or source.n_samples < size:

@@ -28,6 +28,7 @@ from eegtorch.data.internal import (
 )
 from eegtorch.errors import InputError
 from eegtorch.filters import resample
+from eegtorch.filters.internal import BlockResample
 from eegtorch.inference._framed import Framed, Frames, framed
 from eegtorch.models import Model
 from eegtorch.models.internal import check_amplitude, logits_of
@@ -85,6 +86,12 @@ class WindowClassifier:
         self._name, self._unit_is_known = recording.name, model.alignment is not None
         self._like = next(tensor for tensor in tensors if tensor.is_floating_point())
         self._framed = framed(model)
+
+    def source(self, recording: LazyRecording) -> LazyRecording:
+        """Its needed channels, at the model's rate."""
+        picked, sfreq = recording.pick(self.channels), self._model.sfreq
+        usual = picked.resample(sfreq)
+        return picked._resampled(BlockResample(picked.sfreq, sfreq)) if self._framed else usual
 
     def __call__(self, windows: Windows, batch_size: int, done: Callable[[int], object]) -> Tensor:
         """``(window, class)``.
@@ -205,7 +212,7 @@ def predict(
     if not model.derives_montage:  # it may have been trained on a channel that is no EEG
         recording = with_channels(recording, model.channels)
     classifier = WindowClassifier(model, recording)
-    windows = _cut(model, recording.pick(classifier.channels).resample(model.sfreq), cues, step)
+    windows = _cut(model, classifier.source(recording), cues, step)
     with tqdm(total=len(windows), unit="window", leave=False, delay=1, disable=not progress) as bar:
         probabilities = classifier(windows, batch_size, bar.update)
     if n_unknown := int(probabilities.isnan().any(-1).sum()):

@@ -44,3 +44,9 @@ def test_patients_who_differ_widen_the_intervals():
     summary = summarize_alarms([patient(100, 100, 400, 1.0), patient(0, 100, 0, 1.0)])
     assert summary["sensitivity_interval"] == [0, 1]
     assert summary["alarms_per_hour_interval"] == [0, 400]
+
+
+def test_time_without_windows_is_no_background():
+    onset = np.r_[0:1790:10, 36_000:37_790:10].astype(float)
+    course = Course(np.zeros(len(onset)), onset, 10.0, 72_000.0, [(5000, 5100)])
+    assert count_alarms(course, RULE, [0.5]).hours == 1

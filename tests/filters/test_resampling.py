@@ -5,7 +5,8 @@ import pytest
 import torch
 
 from eegtorch.filters import Resample, resample
-from tests.compare import assert_near, sine
+from eegtorch.filters.internal import BlockResample
+from tests.compare import assert_near, noise, sine
 
 
 @pytest.mark.parametrize(
@@ -48,3 +49,10 @@ def test_it_needs_no_torchaudio_and_equals_it_bit_for_bit(sfreq, new_sfreq, monk
     x = torch.randint(-99, 99, (3, 1000)).float()
     x = torch.nn.functional.pad(torch.cat([x, -x], 1), (600, 600))  # no mean, and quiet ends
     assert resample(x, sfreq, new_sfreq).equal(peer(x))
+
+
+@pytest.mark.parametrize("sfreq", [100, 128, 173.61, 256, 500, 64])
+@pytest.mark.parametrize("n_samples", [1, 77, 2048])
+def test_the_product_of_blocks_equals_the_convolution(sfreq, n_samples):
+    x = noise(2, 3, n_samples)
+    assert_near(BlockResample(sfreq, 96)(x), resample(x, sfreq, 96), 1e-12)
