@@ -9,7 +9,7 @@ from eegtorch.core.events import Span
 from eegtorch.data import Windows
 from eegtorch.data.internal import as_lazy, filling_a_window
 from eegtorch.errors import InputError
-from eegtorch.inference._prediction import WindowClassifier
+from eegtorch.inference._classifier import WindowClassifier
 from eegtorch.models import Model
 
 _MOST_WINDOWS = 16  # of an event

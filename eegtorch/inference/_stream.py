@@ -15,7 +15,8 @@ from eegtorch.data import LazyRecording, Windows
 from eegtorch.data.internal import window_grid
 from eegtorch.errors import InputError
 from eegtorch.filters import Resample
-from eegtorch.inference._prediction import Predictions, WindowClassifier
+from eegtorch.inference._classifier import WindowClassifier
+from eegtorch.inference._prediction import Predictions
 from eegtorch.models import Model
 
 _NAME = "the stream"

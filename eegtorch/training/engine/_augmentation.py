@@ -9,7 +9,7 @@ from eegtorch.core import Stage, check_signal
 from eegtorch.core.channels import check_names, mirror_pairs
 from eegtorch.core.checks import check_fraction, check_non_negative, check_positive, check_size
 from eegtorch.errors import InputError
-from eegtorch.training.engine._artifacts import spoilt, with_discharge
+from eegtorch.training.engine._planting import spoilt, with_discharge
 
 _PIVOT, _LOWEST = 8.0, 0.5  # hertz: where a tilt has no gain, and below which it has no slope
 
