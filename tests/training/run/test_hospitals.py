@@ -69,7 +69,8 @@ def test_a_corpus_without_seizures_is_in_no_roc_auc(run):
 def test_the_saved_model_has_its_calibration_rule_and_rates(run):
     model = models.load(run[0] / "models/all")
     assert type(model.pipeline[-1]).__name__ == "Calibration"
-    assert model.rule_for(2.0) == model.detection
+    with pytest.warns(UserWarning, match="train on more hours"):  # it has had twenty minutes
+        assert model.rule_for(2.0) == model.detection
     assert model.windowing.shortest == 6
 
 

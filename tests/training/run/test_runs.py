@@ -11,7 +11,7 @@ from eegtorch import data, models
 from eegtorch.errors import InputError
 from eegtorch.training import compose_config, train
 from eegtorch.training.engine import _monitor
-from eegtorch.training.run import _cross_validation
+from eegtorch.training.run import _cross_validation, _fits
 from tests.files import read_table
 
 SMALL = [
@@ -34,7 +34,7 @@ def probabilities(output):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    monkeypatch.setattr(_cross_validation, "describe_model", lambda *_: {})
+    monkeypatch.setattr(_fits, "describe_model", lambda *_: {})
     monkeypatch.setattr(_cross_validation, "render_report", lambda *_: "")
 
 
