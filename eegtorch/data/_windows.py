@@ -9,6 +9,7 @@ from torch import Tensor
 
 from eegtorch._runtime.capacity import check_memory
 from eegtorch.core.checks import check_positive
+from eegtorch.core.numerics.reflection import reflected
 from eegtorch.data._lazy import LazyRecording, as_lazy, as_recording, long_gaps
 from eegtorch.data._recording import Event, Recording, match_label, refuse_gaps
 from eegtorch.errors import InputError
@@ -139,7 +140,7 @@ def filling_a_window(recording: LazyRecording, windowing: Windowing) -> LazyReco
         return recording
 
     def read(rows: list[int], start: int, stop: int) -> Tensor:
-        places = own - 1 - (own - 1 - torch.arange(start, stop) % (2 * own - 2)).abs()
+        places = reflected(torch.arange(start, stop), own)
         return recording._read(rows, 0, own)[:, places]
 
     return replace(recording, _read=read, n_samples=size)

@@ -10,6 +10,7 @@ from eegtorch.core import Stage, check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_choice, check_count
 from eegtorch.core.numerics.copying import concatenate
 from eegtorch.core.numerics.plans import PlanCache
+from eegtorch.core.numerics.reflection import reflected
 from eegtorch.errors import InputError
 from eegtorch.kernels import internal as kernels
 
@@ -107,7 +108,7 @@ def _outside(rows: Tensor, before: int, after: int, mode: str) -> Tensor:
     if mode == "symmetric":
         index = torch.minimum(index % (2 * n), (-1 - index) % (2 * n))
     elif mode == "reflect" and n > 1:
-        index = torch.minimum(index % (2 * n - 2), -index % (2 * n - 2))
+        index = reflected(index, n)
     else:
         index = index % n if mode == "periodic" else index.clamp(0, n - 1)
     return index

@@ -8,6 +8,7 @@ from torch import Tensor
 from eegtorch.core import Stage, check_signal
 from eegtorch.core.channels import check_names, mirror_pairs
 from eegtorch.core.checks import check_fraction, check_non_negative, check_positive, check_size
+from eegtorch.core.numerics.reflection import reflected
 from eegtorch.errors import InputError
 from eegtorch.training.engine._planting import spoilt, with_discharge
 
@@ -100,7 +101,7 @@ class Augment(Stage):
         per_trial, time = (*x.shape[:-2], 1, 1), torch.arange(n_samples, device=x.device)
         if self._shift:
             shift = torch.randint(-self._shift, self._shift + 1, per_trial, device=x.device)
-            source = n_samples - 1 - (n_samples - 1 - (time - shift).abs()).abs()
+            source = reflected(time - shift, n_samples)
             x = x.gather(-1, source.expand_as(x))
         if self._stretch:
             x = _at_speed(x, 2 ** (self._stretch * (2 * _uniform(x) - 1)))
@@ -184,7 +185,7 @@ def _at_speed(x: Tensor, speed: Tensor) -> Tensor:
     )
     found = torch.zeros_like(x)
     for offset, weight in enumerate(weights, -1):
-        places = last - (last - (whole + offset) % (2 * last)).abs()
+        places = reflected(whole + offset, last + 1)
         found = torch.addcmul(found, x.gather(-1, places.expand_as(x)), weight)
     return found
 
