@@ -15,6 +15,7 @@ from eegtorch.data.internal import ictal_labels, read_events_table
 from eegtorch.epilepsy import EventRule, find_events
 from eegtorch.epilepsy.internal import summarize_patients
 from eegtorch.inference._channels import event_channels
+from eegtorch.inference._framed import framed
 from eegtorch.inference._outputs import Outputs
 from eegtorch.inference._prediction import Predictions
 from eegtorch.models import Model
@@ -44,7 +45,8 @@ def write_detections(
 
     p, onset, window = found.probabilities[:, -1].numpy(), np.array(found.onset), found.duration[0]
     events = find_events(p, onset, window, rule)
-    channels = event_channels(model, recording, events)
+    can_name = bool(events) and framed(model) is not None
+    channels = event_channels(model, recording, events) if can_name else [[] for _ in events]
     rows: list[tuple[float, float, str, str | None, str | None]] = [
         (
             a,
