@@ -75,3 +75,11 @@ def test_bonn(recordings, tmp_path):
         f"output={tmp_path}",
     ]
     assert training.train(training.compose_config(["experiment=bonn", *options]))["accuracy"] > 0.97
+
+
+def test_waveform_net_learns_the_five_bonn_sets_in_a_few_steps(recordings, tmp_path):
+    options = ["experiment=bonn", "model=waveform_net", f"data.root={recordings / 'bonn'}"]
+    options += ["split.n_folds=2", "trainer.max_epochs=1", "trainer.sample_size=640"]
+    metrics = training.train(training.compose_config([*options, f"output={tmp_path}"]))
+    assert metrics["before_tuning"]["accuracy"] < 0.4
+    assert metrics["accuracy"] > 0.6
