@@ -39,6 +39,8 @@ def corpora_of(root: Roots, subjects: Sequence[str | int] | None) -> list[Corpus
             )
     paths, depth = [Path(os.path.normpath(one.absolute())).parts for one in roots], 1
     while len(set(names := ["-".join(parts[-depth:]) for parts in paths])) < len(roots):
+        if depth >= max(map(len, paths)):
+            raise InputError(f"two corpora would share one of the names {names}; rename a folder")
         depth += 1
     if subjects is None:
         return [Corpus(one, name, None) for one, name in zip(roots, names, strict=True)]

@@ -44,6 +44,11 @@ def test_folders_of_one_name_are_told_apart_by_their_parents(hospitals, tmp_path
     assert set(data.load_seizures(roots, **OPTIONS).corpus) == {"a-bids", "b-bids"}
 
 
+def test_folders_that_no_parent_tells_apart_are_refused(tmp_path):
+    with pytest.raises(InputError, match="rename a folder"):
+        data.load_seizures([tmp_path / name for name in ("a-b/c", "a/b-c", "x/c", "a-b-c")])
+
+
 def test_the_same_people_cannot_come_twice(hospitals, tmp_path):
     north = hospitals[0]
     for roots, message in (
