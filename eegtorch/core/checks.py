@@ -146,6 +146,21 @@ def check_training_set(x: Tensor) -> None:
         )
 
 
+def check_targets(x: Tensor, y: Tensor | None) -> Tensor:
+    """Check a training set for regression. Returns the targets in float64 on ``x``'s device."""
+    check_training_set(x)
+    if y is None:
+        raise InputError("y is missing; this stage learns from targets, so call fit(x, y)")
+    y = torch.as_tensor(y, device=x.device).double()
+    if y.shape != x.shape[:1]:
+        raise InputError(f"y has shape {tuple(y.shape)} for {len(x)} trials; give one number each")
+    if not y.isfinite().all():
+        raise InputError("y holds NaN or infinity; leave out the trials that have no target")
+    if y.min() == y.max():
+        raise InputError(f"y is {float(y[0]):g} in every trial; give targets that differ")
+    return y
+
+
 def check_labels(x: Tensor, y: Tensor | None) -> tuple[Tensor, int]:
     """Check a labelled training set. Returns the labels on ``x``'s device and the class count."""
     check_training_set(x)
@@ -155,7 +170,10 @@ def check_labels(x: Tensor, y: Tensor | None) -> tuple[Tensor, int]:
     if y.shape != x.shape[:1]:
         raise InputError(f"y has shape {tuple(y.shape)} for {len(x)} trials; give one label each")
     if y.is_floating_point():
-        raise InputError(f"y has dtype {y.dtype} but must hold class numbers; pass y.long()")
+        raise InputError(
+            f"y has dtype {y.dtype} but must hold class numbers; pass y.long(), or for a quantity "
+            "use stages for regression, such as SPoC and Ridge"
+        )
     present = y.long().unique().tolist()
     if len(present) < 2 or present != list(range(len(present))):
         raise InputError(

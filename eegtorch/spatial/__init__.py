@@ -21,19 +21,25 @@ from eegtorch.spatial._riemann import (
     riemannian_mean,
     tangent_space,
 )
+from eegtorch.spatial._spd_layers import BiMap, LogEig, ReEig
+from eegtorch.spatial._spoc import SPoC
 from eegtorch.spatial._triangle import UpperTriangle, upper_triangle
 
 __all__ = [
     "CSP",
+    "BiMap",
     "Bipolar",
     "ClassContrast",
     "CommonAverage",
     "Covariance",
     "Laplacian",
     "Locality",
+    "LogEig",
     "LogVariance",
     "PickChannels",
+    "ReEig",
     "Rereference",
+    "SPoC",
     "TangentSpace",
     "UpperTriangle",
     "bipolar",

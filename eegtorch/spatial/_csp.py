@@ -53,8 +53,8 @@ class CSP(Stage):
         check_shrinkage(shrinkage)
         self.n_components = check_count("n_components", n_components)
         self.shrinkage, self.normalize = shrinkage, normalize
-        self.filters = Fitted("CSP", learnable=learnable)
-        self._covariance = Fitted("CSP")
+        self.filters = Fitted(type(self).__name__, learnable=learnable)
+        self._covariance = Fitted(type(self).__name__)
 
     def output_channels(self, channels: object) -> None:
         """Components are not channels."""
@@ -75,6 +75,20 @@ class CSP(Stage):
         """Find the filters from band-passed trials ``(trial, ..., channel, time)``."""
         check_signal(x, axes=("trial", "channel", "time"), min_samples=2)
         y, n_classes = check_labels(x, y)
+        trials, plain = self._covariances(x)
+        means = class_means(trials, y, n_classes)
+        total = means.mean(0)
+        whiten = self._whitening(total, plain if self.shrinkage else total, x.dtype)
+
+        contrasted = means[:1] if n_classes == 2 else means
+        ratios, vectors = torch.linalg.eigh(whiten.mT @ contrasted @ whiten)
+        share = ratios / (ratios + (n_classes - ratios) / (n_classes - 1))
+        order = (share - 0.5).abs().argsort(dim=-1, descending=True, stable=True)
+        ranked = (whiten @ vectors).mT.take_along_dim(order.unsqueeze(-1), -2)
+        return self._keep(ranked.movedim(0, -2).flatten(-3, -2), whiten.shape[-1], total, x.dtype)
+
+    def _covariances(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Each trial's as the options make it, and the mean of the plain ones."""
         unshrunk = covariance(x)
         if self.shrinkage == "ledoit_wolf":
             trials = covariance(x, shrinkage=self.shrinkage).double()
@@ -83,29 +97,27 @@ class CSP(Stage):
         if self.normalize:
             trace = trials.diagonal(dim1=-2, dim2=-1).sum(-1)[..., None, None]
             trials = divide(trials, trace) * trace.mean(0)
-        means = class_means(trials, y, n_classes)
-        total = means.mean(0)
+        return trials, unshrunk.double().mean(0)
 
-        # Shrinkage fills the directions that hold no signal, so the rank is read without it.
-        plain = unshrunk.double().mean(0) if self.shrinkage else total
+    def _whitening(self, total: Tensor, plain: Tensor, dtype: torch.dtype) -> Tensor:
+        """Shrinkage fills the directions that hold no signal, so the rank is read without it."""
         values, basis = torch.linalg.eigh(plain)
-        rank = int(in_range(values, x.dtype).sum(-1).min())
+        rank = int(in_range(values, dtype).sum(-1).min())
         if rank == 0:
-            raise InputError("x is flat on every channel, so CSP has nothing to fit")
+            raise InputError(
+                f"x is flat on every channel, so {type(self).__name__} has nothing to fit"
+            )
         basis = basis[..., -rank:]
         values, vectors = torch.linalg.eigh(basis.mT @ total @ basis)
-        whiten = basis @ vectors * values.rsqrt().unsqueeze(-2)
+        whiten: Tensor = basis @ vectors * values.rsqrt().unsqueeze(-2)
+        return whiten
 
-        contrasted = means[:1] if n_classes == 2 else means
-        ratios, vectors = torch.linalg.eigh(whiten.mT @ contrasted @ whiten)
-        share = ratios / (ratios + (n_classes - ratios) / (n_classes - 1))
-        order = (share - 0.5).abs().argsort(dim=-1, descending=True, stable=True)
-        ranked = (whiten @ vectors).mT.take_along_dim(order.unsqueeze(-1), -2)
-        filters = ranked.movedim(0, -2).flatten(-3, -2)[..., : min(self.n_components, rank), :]
+    def _keep(self, ranked: Tensor, rank: int, total: Tensor, dtype: torch.dtype) -> Self:
+        filters = ranked[..., : min(self.n_components, rank), :]
         pattern = filters @ total
         sign = pattern.take_along_dim(pattern.abs().argmax(-1, keepdim=True), -1).sign()
-        self.filters.set((sign * filters).to(x.dtype))
-        self._covariance.set(total.to(x.dtype))
+        self.filters.set((sign * filters).to(dtype))
+        self._covariance.set(total.to(dtype))
         return self
 
     @full_precision

@@ -5,6 +5,7 @@ import numpy as np
 from pyriemann.geometry.distance import distance_riemann
 from pyriemann.geometry.mean import mean_riemann
 from pyriemann.geometry.tangentspace import tangent_space
+from pyriemann.spatialfilters import SPoC
 from scipy import linalg
 from sklearn.covariance import empirical_covariance, ledoit_wolf, oas, shrunk_covariance
 
@@ -24,6 +25,29 @@ def csp(x, train, y):
     filters = vectors.T[np.argsort(-abs(values - 1))[:3]]
     signs = [np.sign(max(pattern, key=abs)) for pattern in filters @ (a + b)]
     return np.diag(signs) @ filters @ x
+
+
+def spoc(x, train, y):
+    each = np.array([np.cov(trial, bias=True) for trial in train])
+    peer = SPoC(nfilter=3, metric="euclid", log=False).fit(each, y.astype(float))
+    filters = (
+        peer.filters_ / np.sqrt(np.diag(peer.filters_ @ each.mean(0) @ peer.filters_.T))[:, None]
+    )
+    return np.diag([np.sign(max(row, key=abs)) for row in filters @ each.mean(0)]) @ filters @ x
+
+
+def bimap(x, train, y):
+    """Two classes' means differ along their generalised eigenvectors."""
+    a, b = (train[y == k].mean(0) for k in (0, 1))
+    values, vectors = linalg.eigh(a - b, train.mean(0))
+    filters = vectors.T[np.argsort(-abs(values))[:2]]
+    signs = [np.sign(max(row, key=abs)) for row in filters @ linalg.sqrtm(train.mean(0))]
+    return np.outer(signs, signs) * (filters @ x @ filters.T)
+
+
+def rectified(x):
+    values, vectors = linalg.eigh(x)
+    return vectors * values.clip(min=0.6 * values.mean()) @ vectors.T
 
 
 def locality(x):
@@ -126,6 +150,16 @@ CASES = [
         tolerance=1e-7,
     ),
     Case("spatial.CSP", partial(spatial.CSP, 3, learnable=True), csp, degree=0, fitted=True),
+    Case("spatial.SPoC", partial(spatial.SPoC, 3, learnable=True), spoc, degree=0, fitted=True),
+    Case("spatial.BiMap", partial(spatial.BiMap, 2), bimap, MATRIX, degree=0, fitted=True),
+    Case("spatial.ReEig", partial(spatial.ReEig, 0.6), rectified, MATRIX),
+    Case(
+        "spatial.LogEig",
+        spatial.LogEig,
+        lambda x: tangent_space(x[None], np.eye(4))[0],
+        MATRIX,
+        None,
+    ),
     *both(
         spatial.log_variance, spatial.LogVariance, (), {}, lambda x: np.log(x.var(-1)), degree=None
     ),

@@ -38,7 +38,13 @@ def _exp_slope(smaller: Tensor, larger: Tensor) -> Tensor:
     return torch.where(gap < 0, gap.expm1() / gap, 1) * larger.exp()
 
 
+def _relu_slope(smaller: Tensor, larger: Tensor) -> Tensor:
+    crosses = (smaller < 0) & (larger > 0)
+    return torch.where(crosses, larger / (larger - smaller), (larger > 0).to(larger.dtype))
+
+
 _SCALARS = {
+    "relu": _Scalar(torch.relu, _relu_slope, False),
     "log": _Scalar(torch.log, _log_slope, True),
     "exp": _Scalar(torch.exp, _exp_slope, False),
     "sqrt": _Scalar(torch.sqrt, lambda a, b: 1 / (a.sqrt() + b.sqrt()), True),
@@ -166,6 +172,14 @@ def sqrtm(x: Tensor) -> Tensor:
 def invsqrtm(x: Tensor) -> Tensor:
     """Inverse of :func:`sqrtm`, ``(..., n, n)``."""
     return _apply(x, "invsqrt")
+
+
+@full_precision
+def positive_part(x: Tensor) -> Tensor:
+    """Symmetric matrices with their negative eigenvalues set to 0."""
+    if torch.compiler.is_exporting() and products.wanted():
+        return products.positive_part(x)
+    return _MatrixFunction.apply(x, "relu")[0]
 
 
 def whitener(x: Tensor, dtype: torch.dtype) -> tuple[Tensor, Tensor]:

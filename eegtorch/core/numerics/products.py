@@ -64,6 +64,14 @@ def matrix_function(x: Tensor, name: str) -> Tensor:
     return (2**n_roots * _log_near_one(a, least) + size.log() * eye).to(x.dtype)
 
 
+def positive_part(x: Tensor) -> Tensor:
+    """``(x + |x|) / 2``."""
+    exact = ((x + x.mT) / 2).double()
+    size = exact.square().sum((-2, -1), keepdim=True).sqrt()
+    unit = exact / size.clamp(min=torch.finfo(torch.float32).tiny) / 1.01
+    return ((exact + exact @ _sign(unit, 1e-9)) / 2).to(x.dtype)
+
+
 def _steps(least: float) -> Iterator[float]:
     """The stretches with which ``s x (3 - (s x)^2) / 2`` takes ``[least, 1]`` to 1 soonest."""
     while least < 1 - 1e-14:

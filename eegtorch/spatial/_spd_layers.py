@@ -1,0 +1,106 @@
+"""The layers of a network on positive definite matrices (Huang and Van Gool, 2017)."""
+
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import Fitted, Stage, full_precision, invsqrtm, logm
+from eegtorch.core.checks import (
+    check_count,
+    check_fraction,
+    check_labels,
+    check_middle_axes,
+    check_signal,
+    check_size,
+    check_square,
+    check_training_set,
+)
+from eegtorch.core.numerics.classes import class_means
+from eegtorch.core.numerics.linalg import positive_part, whitener
+from eegtorch.spatial._triangle import upper_triangle
+
+
+class BiMap(Stage):
+    """``W X W'``: the covariance of fewer components. Tuning keeps ``W`` at full rank.
+
+    ``W`` is ``Q M^-1/2``, with ``M`` the training set's mean matrix. The rows of ``Q`` are made
+    orthonormal in each pass, so any optimiser will do. They start at the directions in which the
+    classes' means differ most, or without classes, in which the matrices vary most. Axes between
+    the trial and the channels, such as bands, each get their own ``W``.
+
+    Args:
+        n_components: Size of the output. It is at most the rank of ``M``.
+        learnable: Let gradients move ``Q``.
+    """
+
+    def __init__(self, n_components: int = 8, *, learnable: bool = True) -> None:
+        super().__init__()
+        self.n_components = check_count("n_components", n_components)
+        self.whitening = Fitted("BiMap")
+        self.directions = Fitted("BiMap", learnable=learnable)
+
+    def output_channels(self, channels: object) -> None:
+        """Components are not channels."""
+
+    @torch.no_grad()
+    @full_precision
+    def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
+        """Fit on covariances ``(trial, ..., channel, channel)``."""
+        check_signal(x, axes=("trial", "channel", "channel"))
+        check_square(x)
+        check_training_set(x)
+        exact = x.double()
+        whiten, span = whitener(exact.mean(0), x.dtype)
+        if y is not None and not torch.as_tensor(y).is_floating_point():
+            exact = class_means(exact, *check_labels(x, y))
+        changes = whiten @ (exact - exact.mean(0)) @ whiten
+        # Adding the span ranks every direction with a signal above those without.
+        vectors = torch.linalg.eigh((changes @ changes).mean(0) + span).eigenvectors
+        rank = int(span.diagonal(dim1=-2, dim2=-1).sum(-1).round().min())
+        rows = vectors.flip(-1)[..., : max(1, min(self.n_components, rank))].mT
+        rows = rows * rows.take_along_dim(rows.abs().argmax(-1, keepdim=True), -1).sign()
+        self.whitening.set(whiten.to(x.dtype))
+        self.directions.set(rows.to(x.dtype))
+        return self
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, channel)`` to ``(..., component, component)``, without a unit."""
+        check_square(x)
+        rows = self.directions(x)
+        check_size(x, -1, rows.shape[-1], "channels")
+        check_middle_axes(x, rows)
+        filters = invsqrtm(rows @ rows.mT) @ rows @ self.whitening(x)
+        return filters @ x @ filters.mT
+
+
+class ReEig(Stage):
+    """Raise small eigenvalues to a floor: the rectifier of a network on covariances.
+
+    Args:
+        floor: As a share of each matrix's mean eigenvalue, so that the unit does not matter.
+    """
+
+    def __init__(self, floor: float = 0.01) -> None:
+        super().__init__()
+        self.floor = check_fraction("floor", floor)
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, channel)`` to the same shape."""
+        check_square(x)
+        level = x.diagonal(dim1=-2, dim2=-1).mean(-1)[..., None, None]
+        least = self.floor * level * torch.eye(x.shape[-1], dtype=x.dtype, device=x.device)
+        return least + positive_part(x - least)
+
+
+class LogEig(Stage):
+    """The :func:`upper_triangle` of the matrix logarithm, which a linear layer can take."""
+
+    def output_channels(self, channels: object) -> None:
+        """Features are not channels."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., channel, channel)`` to ``(..., feature)``."""
+        return upper_triangle(logm(x))
