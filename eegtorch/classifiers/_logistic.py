@@ -32,10 +32,14 @@ class LogisticRegression(LinearClassifier):
         self.C = check_positive("C", C)
         self._strength = Fitted("LogisticRegression")
 
-    @torch.no_grad()
-    @full_precision
     def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
         """Fit on ``(trial, feature)``."""
+        return self._fit_weighted(x, y, None)
+
+    @torch.no_grad()
+    @full_precision
+    def _fit_weighted(self, x: Tensor, y: Tensor | None, weights: Tensor | None) -> Self:
+        """``weights`` of the trials take the place of ``class_weight``."""
         from sklearn.linear_model import LogisticRegression as Solver
 
         y, n_classes = self._check_fit(x, y)
@@ -48,11 +52,15 @@ class LogisticRegression(LinearClassifier):
         size = max(float(torch.linalg.matrix_norm(upper, 2)) / len(x) ** 0.5, 1e-4 / self.C**0.5)
         solver = Solver(
             C=self.C * size**2,
-            class_weight=self.class_weight,
+            class_weight=self.class_weight if weights is None else None,
             solver="newton-cg",
             tol=1e-9,
             max_iter=200,
-        ).fit((upper.T / size).cpu().numpy(), y.cpu().numpy())
+        ).fit(
+            (upper.T / size).cpu().numpy(),
+            y.cpu().numpy(),
+            None if weights is None else weights.cpu().numpy(),
+        )
         weight = F.pad(torch.as_tensor(solver.coef_).to(upper), (0, x.shape[1] - len(upper))) / size
         weight = torch.ormqr(reflections[:, : len(scales)], scales, weight.T).T
         bias = torch.as_tensor(solver.intercept_)

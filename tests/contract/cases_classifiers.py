@@ -1,12 +1,13 @@
 from functools import partial
 
 import numpy as np
+from pyriemann.classification import MDM
 from scipy import stats
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 from sklearn.cluster import KMeans
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, Ridge, RidgeCV
 from sklearn.neural_network import MLPClassifier
 from sklearn.svm import SVC
 from torch import nn
@@ -70,6 +71,26 @@ def clusters(x, training, y, fuzzy):
     return np.log(memberships(x[None]) @ (counts / counts.sum(1, keepdims=True)))[0]
 
 
+def most_informative(x, training, y):
+    def doubt(values):
+        joint = np.array(
+            [
+                stats.gaussian_kde(own, (4 / 3 / len(own)) ** 0.2 * own.std() / own.std(ddof=1))(
+                    values
+                )
+                for own in (values[y == 0], values[y == 1])
+            ]
+        )
+        return stats.entropy(joint).mean()
+
+    return x[np.argsort([doubt(values) for values in training.T])[:3]]
+
+
+def ridge_by_leaving_out(x, training, y):
+    alphas = len(training) * training.var(0).sum() * np.logspace(-6, 2, 49)
+    return RidgeCV(alphas).fit(training, y).predict([x])
+
+
 class LogProbabilities(classifiers.KernelFisher):
     def forward(self, x):
         return super().forward(x).log_softmax(-1)
@@ -78,6 +99,33 @@ class LogProbabilities(classifiers.KernelFisher):
 fitted = partial(Case, input=Input((3,)), degree=0, fitted=True)
 
 CASES = [
+    Case(
+        "classifiers.MDM",
+        partial(classifiers.MDM, learnable=True),
+        lambda x, train, y: -(MDM().fit(train, y).transform(x[None])[0] ** 2),
+        Input(matrices=True),
+        degree=0,
+        fitted=True,
+        tolerance=1e-7,
+    ),
+    fitted(
+        "classifiers.SelectFeatures",
+        partial(classifiers.SelectFeatures, 3),
+        most_informative,
+        input=Input((9,)),
+        degree=1,
+    ),
+    fitted("classifiers.Ridge", classifiers.Ridge, ridge_by_leaving_out),
+    fitted(
+        "classifiers.Ridge",
+        partial(classifiers.Ridge, alpha=50),
+        lambda x, train, y: Ridge(50).fit(train, y).predict([x]),
+        degree=None,
+        variant="given",
+    ),
+    fitted(
+        "classifiers.TargetScale", classifiers.TargetScale, lambda x, *_: x / 2 + 0.5, degree=None
+    ),
     Case(
         "classifiers.Calibration",
         partial(classifiers.Calibration, 0.5, -2.0),

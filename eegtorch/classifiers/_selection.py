@@ -1,0 +1,68 @@
+"""Keep the features that say most about the class."""
+
+import math
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from eegtorch.classifiers._classifier import Classifier
+from eegtorch.core import Fitted, check_signal, full_precision
+from eegtorch.core.checks import check_count, check_size
+from eegtorch.core.numerics.safe import divide
+
+_MOST_POINTS = 512  # at which the densities are compared
+
+
+class SelectFeatures(Classifier):
+    """Those with the most mutual information with the class, as filter-bank CSP chooses them.
+
+    Each class's density is a Parzen estimate of Silverman's width (Ang and colleagues, 2008).
+
+    Args:
+        count: How many to keep, at most. They come in order of their information.
+
+    Attributes:
+        information: Call it for every feature's, in nats.
+    """
+
+    def __init__(self, count: int = 8) -> None:
+        super().__init__(None)
+        self.count, self.information = check_count("count", count), Fitted("SelectFeatures")
+        self.picks = Fitted("SelectFeatures")
+
+    @torch.no_grad()
+    @full_precision
+    def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
+        """Fit on ``(trial, feature)``."""
+        y, n_classes = self._check_fit(x, y)
+        exact = x.double()
+        exact = divide(exact - exact.mean(0), exact.std(0))
+        classes = [exact[y == k] for k in range(n_classes)]
+        points = exact[:: math.ceil(len(x) / _MOST_POINTS)]
+        size = max(1, 2**22 // (len(points) * len(x)))
+        joint = torch.stack([_log_counts(points, members, size) for members in classes])
+        shares = y.bincount().double() / len(y)
+        doubt = torch.special.entr(joint.softmax(0)).sum(0).mean(0)
+        information = torch.where(exact.any(0), torch.special.entr(shares).sum() - doubt, 0)
+        best = information.argsort(descending=True, stable=True)[: self.count]
+        picks = x.new_zeros(len(best), x.shape[1]).scatter_(1, best[:, None], 1)
+        self.information.set(information.to(x))
+        self.picks.set(picks)
+        return self
+
+    def forward(self, x: Tensor) -> Tensor:
+        """``(..., feature)`` to ``(..., count)``."""
+        check_signal(x, axes=("feature",))
+        picks = self.picks(x)
+        check_size(x, -1, picks.shape[1], "features")
+        return x.index_select(-1, picks.argmax(-1))
+
+
+def _log_counts(points: Tensor, members: Tensor, size: int) -> Tensor:
+    """Up to a constant, the log of a class's density times its count: ``(point, feature)``."""
+    widths = (4 / (3 * len(members))) ** 0.2 * members.std(0, correction=0).clamp(min=1e-3)
+    parts = zip(*(t.split(size, -1) for t in (points, members, widths)), strict=True)
+    return torch.cat(
+        [(-((p[:, None] - m) / w).square() / 2).logsumexp(1) - w.log() for p, m, w in parts], -1
+    )
