@@ -1,9 +1,11 @@
 """Pipelines of stages, the stages that join them, and saved models."""
 
+from eegtorch.models._adaptation import Adaptation
 from eegtorch.models._alignment import Alignment
 from eegtorch.models._containers import Branches, Pipeline
+from eegtorch.models._ensemble import Ensemble
 from eegtorch.models._export import export
-from eegtorch.models._layout import BandsFirst, Segments
+from eegtorch.models._layout import BandsFirst, Segments, TimeWindows
 from eegtorch.models._model import Model, Windowing
 from eegtorch.models._pooling import ChannelPool
 from eegtorch.models._power import Log, SoftLog, TimeAverage
@@ -11,11 +13,13 @@ from eegtorch.models._scaling import BlockScale, Standardize
 from eegtorch.models._storage import load, save
 
 __all__ = [
+    "Adaptation",
     "Alignment",
     "BandsFirst",
     "BlockScale",
     "Branches",
     "ChannelPool",
+    "Ensemble",
     "Log",
     "Model",
     "Pipeline",
@@ -23,6 +27,7 @@ __all__ = [
     "SoftLog",
     "Standardize",
     "TimeAverage",
+    "TimeWindows",
     "Windowing",
     "export",
     "load",

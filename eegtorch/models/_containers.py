@@ -14,13 +14,14 @@ from eegtorch.errors import InputError
 from eegtorch.models._amplitude import amplitude_of
 from eegtorch.models._building import Context, check_arguments, construct, infer_arguments, resolve
 from eegtorch.models._fitting import (
-    FIT_BATCH,
     depends_on_mode,
     fit_module,
+    has_a_fit,
     succeeding,
     warn_of_eval_mode,
 )
 from eegtorch.models._fusion import is_watched, run_fused
+from eegtorch.models._pieces import sample, through
 
 Stages = Sequence[Any] | Mapping[str, Any]
 
@@ -74,6 +75,10 @@ class Container(Stage, ABC):
         self.stages[name] = stage
         if isinstance(stage, _Unbuilt):
             self._recipes[name] = stage.recipe
+
+    def _arguments(self) -> dict[str, object]:
+        """Those besides the stages that rebuild it."""
+        return {"sfreq": self.sfreq, "channels": self.channels}
 
     def __getitem__(self, key: str | int) -> nn.Module:
         """A stage, by name or by position."""
@@ -141,10 +146,11 @@ class Container(Stage, ABC):
         ``earlier`` is the same model, fitted on some of these trials and on no others. A stage
         with a ``_fit_from`` method starts its iterations from its counterpart there.
         """
-        check_signal(x, axes=("trial", "time"), allow_complex=True)
-        check_training_set(x)
-        y = None if y is None else torch.as_tensor(y, device=x.device)
-        n_classes = None if y is None or y.is_floating_point() else int(y.max()) + 1
+        first = sample(x, None, fits=False)[0]  # all of them, unless they are deferred
+        check_signal(first, axes=("trial", "time"), allow_complex=True)
+        check_training_set(first)
+        y = None if y is None else torch.as_tensor(y, device=first.device)
+        n_classes = None if y is None else 1 if y.is_floating_point() else int(y.max()) + 1
         self.eval()
         return self._fit_within(x, y, Context(None, None, n_classes), earlier)[0]
 
@@ -166,23 +172,23 @@ class Container(Stage, ABC):
         with _naming(name, x):
             if name in self._recipes:
                 target, cls, given = self._recipes[name]
-                built = construct(target, cls, infer_arguments(cls, given, x, context))
+                first = sample(x, None, fits=False)[0]
+                built = construct(target, cls, infer_arguments(cls, given, first, context))
                 self.stages[name] = succeeding(
-                    self.stages[name], built.to(x.device, x.real.dtype).eval()
+                    self.stages[name], built.to(first.device, first.real.dtype).eval()
                 )
             stage = self.stages[name]
             earlier = earlier[name] if isinstance(earlier, Container) else None
             if isinstance(stage, Container):
                 return stage._fit_within(x, y, context, earlier)
+            seen = sample(x, y, fits=has_a_fit(stage))
             # A subclass may have replaced ``fit``, so only a class's own method counts.
             if type(earlier) is type(stage) and "_fit_from" in vars(type(stage)):
-                type(stage)._fit_from(stage, earlier, x, y)  # type: ignore[attr-defined]
+                type(stage)._fit_from(stage, earlier, *seen)  # type: ignore[attr-defined]
             else:
-                fit_module(stage, x, y)
-            with torch.no_grad():
-                parts = [stage(part) for part in x.split(FIT_BATCH)]
-            is_whole = len(parts) == 1 and isinstance(parts[0], Tensor)
-            return parts[0] if is_whole else torch.cat(parts), context.after(stage)
+                fit_module(stage, *seen)
+            del seen
+            return through(stage, [x]), context.after(stage)
 
 
 class Pipeline(Container):
@@ -237,6 +243,9 @@ class Branches(Container):
         check_choice("combine", combine, ("concatenate", "sum"))
         self.combine = combine
 
+    def _arguments(self) -> dict[str, object]:
+        return super()._arguments() | {"combine": self.combine}
+
     def forward(self, x: Tensor) -> Tensor:
         """The branches' outputs, combined."""
         return self._watched(self._combine([branch(x) for branch in self.stages.values()]))
@@ -257,7 +266,7 @@ class Branches(Container):
     ) -> tuple[Tensor, Context]:
         results = [self._fit_stage(name, x, y, context, earlier) for name in list(self.stages)]
         after = results[0][1] if self.combine == "sum" else Context(None, None, context.n_classes)
-        return self._combine([output for output, _ in results]), after
+        return through(lambda *each: self._combine(list(each)), [x for x, _ in results]), after
 
 
 def _in_series(stages: list[nn.Module], x: Tensor) -> Tensor:
@@ -292,7 +301,8 @@ def _as_stage(item: Any) -> nn.Module:
         cls = resolve(name)
         check_arguments(cls, arguments)
         if issubclass(cls, Container):
-            return cls(**(arguments | {k: item[k] for k in ("stages", "branches") if k in item}))
+            nested = {k: item[k] for k in ("stages", "branches", "members") if k in item}
+            return cls(**(arguments | nested))
         return _Unbuilt(_Recipe(name, cls, arguments))
     if isinstance(item, Mapping | Sequence) and not isinstance(item, str):
         return Pipeline(item)

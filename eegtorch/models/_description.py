@@ -10,7 +10,7 @@ from torch import nn
 
 from eegtorch.errors import InputError
 from eegtorch.models._building import construct, parameters_of, resolve
-from eegtorch.models._containers import Branches, Container, _Unbuilt, plain
+from eegtorch.models._containers import Container, _Unbuilt, plain
 from eegtorch.models._defaults import arguments_to_pass, defaults_of
 
 
@@ -22,10 +22,7 @@ def describe(module: nn.Module, *, defaults: bool = True) -> dict[str, Any]:
     if isinstance(module, _Unbuilt):
         raise InputError(f"{module.recipe.name} is not built yet; fit the model before saving it")
     if isinstance(module, Container):
-        arguments: dict[str, Any] = {"sfreq": module.sfreq, "channels": module.channels}
-        if isinstance(module, Branches):
-            arguments["combine"] = module.combine
-        return _with_stages(module, arguments, module.stages, defaults)
+        return _with_stages(module, module._arguments(), module.stages, defaults)
     if type(module) is nn.Sequential:
         return _with_stages(module, {}, module._modules, defaults)
     name, arguments = vars(module).get("_built_from") or (_name(module), _arguments(module))

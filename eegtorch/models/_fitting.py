@@ -5,7 +5,7 @@ import warnings
 import torch
 from torch import Tensor, nn
 
-from eegtorch.core.stage import refilled
+from eegtorch.core.stage import Stage, refilled
 
 FIT_BATCH = 256  # trials passed through a stage at once while fitting
 
@@ -20,6 +20,12 @@ def succeeding(old: nn.Module, new: nn.Module) -> nn.Module:
                     if held is parameter:
                         module._parameters[key] = refilled(kept, parameter)
     return new
+
+
+def has_a_fit(stage: nn.Module) -> bool:
+    """Whether it, or a part of it, takes anything from a training set."""
+    methods = (getattr(type(part), "fit", Stage.fit) for part in stage.modules())
+    return "fit" in vars(stage) or any(method is not Stage.fit for method in methods)
 
 
 def fit_module(stage: nn.Module, x: Tensor, y: Tensor | None) -> None:

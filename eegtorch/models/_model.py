@@ -22,6 +22,7 @@ from eegtorch.core.checks import (
 from eegtorch.core.events import EventRule
 from eegtorch.core.numerics.precision import giving_answers
 from eegtorch.errors import InputError
+from eegtorch.models._adaptation import Adaptation
 from eegtorch.models._alignment import Alignment
 
 
@@ -108,6 +109,9 @@ class Model(nn.Module):
             pipeline's ``fit`` saw. Input that is far from it gets a warning about its unit.
         alarm_rates: False alarms an hour in held-out background, rising from 0, each with the
             threshold that gave them; see :meth:`rule_for`.
+        adaptation: Whether ``predict`` adapts by a whole recording or running, and re-centres the
+            scores. If None, any alignment is by the whole recording.
+        regression: The one output is a quantity, whose name ``classes`` holds, and no logit.
     """
 
     def __init__(
@@ -123,6 +127,8 @@ class Model(nn.Module):
         alignment: Alignment | None = None,
         amplitude: float | None = None,
         alarm_rates: Sequence[Sequence[float]] | None = None,
+        adaptation: Adaptation | None = None,
+        regression: bool = False,
     ) -> None:
         super().__init__()
         self.pipeline = pipeline
@@ -134,6 +140,22 @@ class Model(nn.Module):
         self.alignment = alignment
         self.amplitude = amplitude or getattr(pipeline, "_amplitude", None)
         self.alarm_rates = alarm_rates and [(float(a), float(b)) for a, b in alarm_rates]
+        self.adaptation, self.regression = adaptation, regression
+        if adaptation and adaptation.centre and len(adaptation.centre) != len(self.classes):
+            raise InputError(
+                f"adaptation.centre has {len(adaptation.centre)} values for {len(self.classes)} "
+                "classes; give one for each"
+            )
+        if regression and (len(self.classes) != 1 or detection is not None):
+            raise InputError("regression has one output and no events; give one name as classes")
+
+    @property
+    def _recentres(self) -> bool:
+        return self.adaptation is not None and self.adaptation.centre is not None
+
+    def _answers(self, logits: Tensor) -> Tensor:
+        """Probabilities, or the quantity as it is."""
+        return logits if self.regression else logits.softmax(-1)
 
     def rule_for(self, alarms_per_hour: float) -> EventRule:
         """The detector's rule, with the threshold for at most so many false alarms.

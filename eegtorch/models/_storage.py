@@ -16,6 +16,7 @@ from eegtorch._runtime.files import atomic
 from eegtorch._runtime.overrides import BUILTIN
 from eegtorch.core.events import EventRule
 from eegtorch.errors import InputError, MissingFileError, choices
+from eegtorch.models._adaptation import Adaptation
 from eegtorch.models._alignment import Alignment
 from eegtorch.models._description import describe, rebuild
 from eegtorch.models._model import Model, Windowing
@@ -60,6 +61,8 @@ def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False)
         "detection": model.detection and dataclasses.asdict(model.detection),
         "alignment": model.alignment and dataclasses.asdict(model.alignment),
         **({"alarm_rates": model.alarm_rates} if model.alarm_rates else {}),
+        **({"adaptation": dataclasses.asdict(model.adaptation)} if model.adaptation else {}),
+        **({"regression": True} if model.regression else {}),
         "pipeline": describe(model.pipeline),
     }
     weights = stored_weights(model)
@@ -150,6 +153,8 @@ def _assemble(
         alignment=content.get("alignment") and Alignment(**content["alignment"]),
         amplitude=content.get("amplitude"),
         alarm_rates=content.get("alarm_rates"),
+        adaptation=content.get("adaptation") and Adaptation(**content["adaptation"]),
+        regression=content.get("regression", False),
     )
     model.load_state_dict(weights, assign=True)  # assigning keeps the stored precision
     return model.eval()

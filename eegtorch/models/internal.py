@@ -1,23 +1,37 @@
 """Internal: what eegtorch's other packages use of this one. None of it is public."""
 
+from eegtorch.models._adaptation import MODES, Recentring, Shares, describe_adaptation
+from eegtorch.models._alignment import RunningAlignment, spread_over
 from eegtorch.models._amplitude import amplitude_of, check_amplitude
 from eegtorch.models._building import Context, parameters_of, resolve
 from eegtorch.models._containers import Container
 from eegtorch.models._description import describe
+from eegtorch.models._ensemble import last_stages, members_apart
 from eegtorch.models._evaluation import logits_of
 from eegtorch.models._export import input_dtype, trace
+from eegtorch.models._pieces import Deferred, holding_at_most
 from eegtorch.models._storage import stored_weights
 
 __all__ = [
+    "MODES",
     "Container",
     "Context",
+    "Deferred",
+    "Recentring",
+    "RunningAlignment",
+    "Shares",
     "amplitude_of",
     "check_amplitude",
     "describe",
+    "describe_adaptation",
+    "holding_at_most",
     "input_dtype",
+    "last_stages",
     "logits_of",
+    "members_apart",
     "parameters_of",
     "resolve",
+    "spread_over",
     "stored_weights",
     "trace",
 ]

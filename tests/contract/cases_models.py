@@ -17,6 +17,11 @@ def block_scaled(x, train, y):
 
 
 CASES = [
+    Case(
+        "models.TimeWindows",
+        partial(models.TimeWindows, 100, window=0.4, step=0.2),
+        lambda x: np.stack([x[:, :40], x[:, 20:60], x[:, 40:80]]),
+    ),
     Case("models.BandsFirst", models.BandsFirst, lambda x: x.swapaxes(0, 1), Input((4, 2, 9))),
     *(
         Case(
@@ -45,8 +50,12 @@ CASES = [
 ]
 
 EXCEPTIONS = {
-    "models.Alignment": "a rule for whole recordings; see tests/training/test_paradigms.py",
+    "models.Alignment": "a rule for whole recordings; see tests/inference/test_adaptation.py",
+    "models.Adaptation": "a rule for whole recordings; see tests/inference/test_adaptation.py",
     "models.export": "it traces a model; see tests/models/test_export.py",
-    **{f"models.{name}": "holds other stages" for name in ("Pipeline", "Branches", "Model")},
+    **{
+        f"models.{name}": "holds other stages"
+        for name in ("Pipeline", "Branches", "Ensemble", "Model")
+    },
     **{f"models.{name}": "storage" for name in ("Windowing", "load", "save")},
 }
