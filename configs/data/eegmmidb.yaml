@@ -11,3 +11,4 @@ channels: null
 sfreq: 160.0
 download: false
 mirror: null
+memory: 0.25  # gigabytes: larger sets of trials go to a temporary file; null for no limit

@@ -16,3 +16,8 @@ variable: null
 allow_truncated: false
 bad_channels: drop  # those that a file marks: drop, interpolate or keep
 allow_copies: false  # take recordings that look like filtered or cropped copies of each other
+memory: 0.25  # gigabytes: larger sets of trials go to a temporary file; null for no limit
+session_pattern: null  # by default a name such as ses-01, session2 or day3 in the path
+target: null  # what labels the trials: folder, or a column of participants.tsv or the events tables
+classes: null  # the target's values to use: [HC,PD], or {HC:control,PD:patient}
+regression: false  # the target is a quantity

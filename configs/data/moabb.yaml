@@ -9,3 +9,4 @@ channels: null
 sfreq: null
 options: null
 bad_channels: drop
+memory: 0.25  # gigabytes: larger sets of trials go to a temporary file; null for no limit

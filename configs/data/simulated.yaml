@@ -7,3 +7,4 @@ effect: 0.35
 tmin: 0.5
 tmax: 3.5
 seed: 0
+rhythm: null  # hertz: one rhythm near there, in place of mu and beta

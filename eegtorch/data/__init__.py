@@ -3,6 +3,7 @@
 from eegtorch.core.channels import match_channels, standard_name
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._mne_exchange import from_mne, to_mne
+from eegtorch.data._protocols import split_by_session, split_fixed
 from eegtorch.data._recording import Event, Recording
 from eegtorch.data._splits import (
     Fold,
@@ -17,6 +18,7 @@ from eegtorch.data._windows import Windows, cued_epochs, sliding_windows
 from eegtorch.data.datasets._bonn import load_bonn
 from eegtorch.data.datasets._eegmmidb import load_eegmmidb
 from eegtorch.data.datasets._folder import load_folder
+from eegtorch.data.datasets._key_presses import load_key_presses
 from eegtorch.data.datasets._moabb import load_moabb
 from eegtorch.data.datasets._seizures import load_seizures
 from eegtorch.data.datasets._simulated import load_simulated, simulate_motor_imagery
@@ -41,6 +43,7 @@ __all__ = [
     "load_bonn",
     "load_eegmmidb",
     "load_folder",
+    "load_key_presses",
     "load_moabb",
     "load_seizures",
     "load_simulated",
@@ -57,7 +60,9 @@ __all__ = [
     "split_by_corpus",
     "split_by_run",
     "split_by_seizure",
+    "split_by_session",
     "split_by_subject",
+    "split_fixed",
     "split_stratified",
     "standard_name",
     "to_mne",

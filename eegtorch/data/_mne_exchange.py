@@ -78,11 +78,13 @@ def _epochs(trials: Trials) -> Any:
         end = samples[here].max() + x.shape[-1] + abs(offset)
     if len(set(samples.tolist())) < len(samples):
         samples = np.arange(len(x)) * x.shape[-1]
-    codes = trials.y.cpu().numpy() + 1
+    codes = trials._strata.cpu().numpy() + 1
     try:
         import pandas
 
-        metadata = pandas.DataFrame({k: getattr(trials, k) for k in ("subject", "run", "onset")})
+        names = ["subject", "run", "onset", *["session"] * (trials.session is not None)]
+        target = {trials.classes[0]: trials.y.cpu().numpy()} if trials.regression else {}
+        metadata = pandas.DataFrame({k: getattr(trials, k) for k in names} | target)
     except ImportError:
         metadata = None
     return mne.EpochsArray(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegtorch.core.checks import check_count
-from eegtorch.data._trials import Index, Trials, as_trials
+from eegtorch.data._trials import Index, Trials, as_trials, is_constant_within, numbered
 from eegtorch.errors import InputError
 
 
@@ -91,7 +91,7 @@ def _stratified(trials: Trials, n_folds: int, seed: int) -> list[Fold]:
 
     check_count("n_folds", n_folds, 2)
     unit, groups = _units(trials)
-    y = trials.y.numpy()
+    y = trials._strata.numpy()
     fewest, name = min((len(set(groups[y == k])), trials.classes[k]) for k in set(y.tolist()))
     if len(set(groups)) < n_folds or fewest < 2:
         raise InputError(
@@ -118,7 +118,7 @@ def validation_split(trials: Trials, fraction: float, seed: int) -> Fold:
     if unit == "event" and n_runs >= 3:
         candidates = split_by_run(trials, n_folds=min(n_folds, n_runs))
         np.random.default_rng(seed).shuffle(candidates)
-    y = trials.y.numpy()
+    y = trials._strata.numpy()
     classes = set(y.tolist())
 
     def best(folds: list[Fold]) -> Fold | None:
@@ -159,10 +159,9 @@ def _units(trials: Trials) -> tuple[str, Index]:
     if len(trials.subjects) > 1:
         return "subject", np.unique(trials.subject, return_inverse=True)[1]
     runs = np.unique(trials.run, return_inverse=True)[1]
-    if len(set(zip(runs.tolist(), trials.y.tolist(), strict=True))) == runs.max() + 1:
+    if is_constant_within(trials.y, runs):
         return "recording", runs
-    pairs = np.stack([runs, trials.event])
-    return "event", np.unique(pairs, axis=1, return_inverse=True)[1].reshape(-1)
+    return "event", numbered(runs, trials.event)
 
 
 def _without_overlap(trials: Trials, train: Index, test: Index) -> Index:

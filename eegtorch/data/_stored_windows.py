@@ -42,8 +42,11 @@ class StoredWindows:
 
     def __getitem__(self, index: Any) -> "StoredWindows":
         """Some of the trials."""
+        return StoredWindows(self._parts, self._chosen(index), self.shape[1:], self._leeway)
+
+    def _chosen(self, index: Any) -> np.ndarray:
         places = self._places[np.asarray(index) if isinstance(index, Tensor) else index]
-        return StoredWindows(self._parts, places.reshape(-1, 2), self.shape[1:], self._leeway)
+        return np.reshape(places, (-1, 2))
 
     def read(self) -> Tensor:
         """Their samples."""

@@ -33,7 +33,7 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
     Attributes:
         x: Volts, ``(trial, channel, time)``. For a corpus larger than memory, a stand-in with that
             ``shape``; :meth:`read` and :meth:`load` work on both.
-        y: Indices into ``classes``, ``(trial,)``.
+        y: Indices into ``classes``, ``(trial,)``; for regression, the quantity.
         subject: Whose each trial is, ``(trial,)`` text.
         run: The name of each trial's recording, ``(trial,)`` text.
         onset: Start of each window within its recording, in seconds.
@@ -49,6 +49,9 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
         left_out: The recordings' other channels, each with the reason.
         positions: As for :class:`Recording`.
         corpus: Where each trial is from, ``(trial,)`` text, if several corpora were read together.
+        session: The day or visit of each trial, ``(trial,)`` text, if any is known. It is empty for
+            a recording that names none.
+        regression: Whether ``y`` is a quantity. ``classes`` then holds its name alone.
     """
 
     x: Tensor | StoredWindows
@@ -67,6 +70,8 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
     left_out: Mapping[str, str] = field(default_factory=dict)
     positions: Mapping[str, Sequence[float]] = field(default_factory=dict)
     corpus: NDArray[np.str_] | None = None
+    session: NDArray[np.str_] | None = None
+    regression: bool = False
 
     def __post_init__(self) -> None:
         """Check that the parts fit together."""
@@ -74,6 +79,10 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
             object.__setattr__(self, "x", as_signal("x", self.x).float())
         if not isinstance(self.y, Tensor):
             object.__setattr__(self, "y", torch.as_tensor(np.array(self.y)))
+        if self.regression:
+            object.__setattr__(self, "y", self.y.float())
+            if len(self.classes) != 1:
+                raise InputError(f"classes={self.classes}; for regression give the target's name")
         for name in self._described_by:
             object.__setattr__(self, name, np.asarray(getattr(self, name)))
         if self.x.ndim != 3 or self.x.shape[1] != len(self.channels):
@@ -90,7 +99,23 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
 
     @property
     def _described_by(self) -> list[str]:
-        return ["subject", "run", "onset", "event", *["corpus"] * (self.corpus is not None)]
+        optional = [name for name in ("corpus", "session") if getattr(self, name) is not None]
+        return ["subject", "run", "onset", "event", *optional]
+
+    @property
+    def _strata(self) -> Tensor:
+        """What folds and samples keep in proportion: the classes, of which a quantity has none."""
+        return torch.zeros(len(self), dtype=torch.long) if self.regression else self.y
+
+    @property
+    def _n_bytes(self) -> int:
+        return 4 * self.x.shape.numel()
+
+    def _recordings(self) -> list[Index]:
+        """The indices of each recording's trials, in order of time."""
+        groups = numbered(self.subject, self.run)
+        order = np.lexsort((self.onset, groups))
+        return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
 
     def __len__(self) -> int:
         """The number of trials."""
@@ -134,6 +159,22 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
     def subjects(self) -> list[str]:
         """The distinct subjects, sorted."""
         return sorted(set(self.subject.tolist()))
+
+
+def numbered(*columns: Any) -> Index:
+    """For each row a number from 0, the same where all columns agree."""
+    codes = np.stack([np.unique(column, return_inverse=True)[1] for column in columns])
+    return np.unique(codes, axis=1, return_inverse=True)[1].reshape(-1)
+
+
+def is_constant_within(y: Any, groups: Index) -> bool:
+    """Whether each of the groups, numbered from 0, holds one value of ``y``."""
+    return bool(numbered(groups, y).max() == groups.max())
+
+
+def labels_people(trials: Trials) -> bool:
+    """Whether the label is the person's, as with patients against controls."""
+    return len(trials.subjects) > 1 and is_constant_within(trials.y, numbered(trials.subject))
 
 
 def as_trials(trials: Any) -> Trials:

@@ -4,9 +4,11 @@ from eegtorch.data._bad_channels import interpolated, without
 from eegtorch.data._channels import describe_channels
 from eegtorch.data._lazy import GAP, SKIP, as_lazy, long_gaps, with_channels
 from eegtorch.data._montage import Derivation
+from eegtorch.data._protocols import in_order_of_time
 from eegtorch.data._recording import match_label
+from eegtorch.data._spilled import TrialStore
 from eegtorch.data._splits import validation_split
-from eegtorch.data._trials import Index, as_trials
+from eegtorch.data._trials import Index, as_trials, is_constant_within, labels_people, numbered
 from eegtorch.data._windows import filling_a_window, window_grid
 from eegtorch.data.datasets._seizure_labels import ictal_labels
 from eegtorch.data.datasets._subjects import describe_subjects, find_subjects
@@ -28,6 +30,7 @@ __all__ = [
     "Derivation",
     "Index",
     "ReadOptions",
+    "TrialStore",
     "as_lazy",
     "as_trials",
     "describe_channels",
@@ -39,10 +42,14 @@ __all__ = [
     "find_subjects",
     "good_eeg",
     "ictal_labels",
+    "in_order_of_time",
     "interpolated",
+    "is_constant_within",
     "is_epochs",
+    "labels_people",
     "long_gaps",
     "match_label",
+    "numbered",
     "raise_failures",
     "read_events_table",
     "result_names",

@@ -13,6 +13,7 @@ from eegtorch.data._bad_channels import MARKED_BAD
 from eegtorch.data._channels import BY_VALUES
 from eegtorch.data._lazy import GAP, LazyRecording, as_lazy
 from eegtorch.data._recording import Recording, match_label
+from eegtorch.data._spilled import TrialStore
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import Windows, cued_epochs, sliding_windows
 from eegtorch.data.datasets._copies import CopyFinder, refuse_copy
@@ -30,13 +31,14 @@ class Source(NamedTuple):
     run: str
     recording: Recording | LazyRecording
     events: Mapping[str, str]
+    session: str = ""
 
 
 class _Part(NamedTuple):
     name: str
-    x: torch.Tensor
+    block: int
     channels: list[str]
-    rows: list[tuple[str, str, str, float, int]]  # class, subject, run, onset, event
+    rows: list[tuple[str, str, str, float, int, str]]  # class, subject, run, onset, event, session
 
 
 def collect(
@@ -46,14 +48,17 @@ def collect(
     sfreq: float | None,
     *,
     find_copies: bool = False,
+    memory: float | None = None,
 ) -> Trials:
     """Cut every source into trials, with the channels and the rate of the first unless given.
 
     ``sources`` may read lazily: only one recording is held at a time. Unless ``channels`` are
     given, one that any source has dropped as bad is dropped from all. ``find_copies`` leaves out
-    copies that are not exact; exact ones are an error.
+    copies that are not exact; exact ones are an error. Trials beyond ``memory`` gigabytes go to a
+    temporary file.
     """
     parts: list[_Part] = []
+    store = TrialStore(memory)
     wanted: dict[str, str] = {}
     classes: dict[str, None] = {}
     labels: list[str] = []
@@ -86,7 +91,7 @@ def collect(
         wanted.update(source.events)
         classes.update(dict.fromkeys(source.events.values()))
         labels += [event.label for event in recording.events]
-        parts.append(_cut(source._replace(recording=recording), windowing, left_out))
+        parts.append(_cut(source._replace(recording=recording), windowing, left_out, store))
     copies = finder.left_out()
     parts = [part for part in parts if part.name not in copies]
 
@@ -104,14 +109,12 @@ def collect(
     for cause, count in left_out.items():
         warnings.warn(f"left out {count} {cause}", stacklevel=3)
     assert channels is not None and sfreq is not None
-    names, subject, run, onset, event = zip(*rows, strict=True)
+    names, subject, run, onset, event, session = zip(*rows, strict=True)
     return Trials(
-        x=torch.cat(
+        x=store.joined(
             [
-                part.x
-                if part.channels == channels
-                else part.x[:, list(map(part.channels.index, channels))]
-                for part in parts
+                (p.block, None if p.channels == channels else list(map(p.channels.index, channels)))
+                for p in parts
             ]
         ),
         y=torch.tensor([list(classes).index(name) for name in names]),
@@ -124,6 +127,7 @@ def collect(
         classes=list(classes),
         windowing=windowing,
         left_out=unused,
+        session=np.array(session) if any(session) else None,
     )
 
 
@@ -141,7 +145,7 @@ def _far_apart(channels: Sequence[str]) -> list[str]:
     return list(dict.fromkeys([channels[0], channels[len(channels) // 2]]))
 
 
-def _cut(source: Source, windowing: Windowing, left_out: Counter[str]) -> _Part:
+def _cut(source: Source, windowing: Windowing, left_out: Counter[str], store: TrialStore) -> _Part:
     recording = source.recording
     if windowing.cues:
         end = windowing.offset + windowing.duration
@@ -168,8 +172,11 @@ def _cut(source: Source, windowing: Windowing, left_out: Counter[str]) -> _Part:
     )
     left_out.update("trials that touch a gap or NaN" for i in labelled if gaps[i])
     kept = [i for i in sorted(labelled) if not bad[i] and not gaps[i]]
-    rows = [(labelled[i][1], source.subject, source.run, starts[i], labelled[i][0]) for i in kept]
-    return _Part(recording.name, windows.read(kept), recording.channels, rows)
+    rows = [
+        (labelled[i][1], source.subject, source.run, starts[i], labelled[i][0], source.session)
+        for i in kept
+    ]
+    return _Part(recording.name, store.add(windows.read(kept)), recording.channels, rows)
 
 
 def _label_by_span(windows: Windows, events: Mapping[str, str]) -> dict[int, tuple[int, str]]:

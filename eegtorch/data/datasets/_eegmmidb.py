@@ -36,6 +36,7 @@ def load_eegmmidb(
     sfreq: float = _SFREQ,
     download: bool = False,
     mirror: str | None = None,
+    memory: float | None = None,
 ) -> Trials:
     """Cued trials from files named like ``S001R03.edf``, anywhere below ``root``.
 
@@ -53,6 +54,7 @@ def load_eegmmidb(
         sfreq: The rate to resample to.
         download: Fetch missing files into ``root`` through MNE, which verifies their checksums.
         mirror: Address to fetch from in place of PhysioNet's, ending in ``files/eegmmidb/1.0.0/``.
+        memory: As for :func:`load_folder`.
     """
     root, windowing = Path(root), cued_or_sliding(["T1", "T2"], tmin, tmax, window, step)
     chosen_runs = as_list(runs)
@@ -82,7 +84,7 @@ def load_eegmmidb(
     sources = (
         Source(key[0], files[key].stem, read_recording(files[key]), _EVENTS[key[1]]) for key in keys
     )
-    return collect(sources, windowing, channels, sfreq)
+    return collect(sources, windowing, channels, sfreq, memory=memory)
 
 
 def _find(root: Path) -> dict[tuple[str, int], Path]:

@@ -1,25 +1,29 @@
 """A user's own folder of recordings as a data set."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from eegtorch.data._lazy import LazyRecording, long_gaps
-from eegtorch.data._recording import Recording
+from eegtorch.data._recording import Event, Recording
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import cued_or_sliding
 from eegtorch.data.datasets._collecting import Source, collect
 from eegtorch.data.datasets._subjects import (
     announce_long_reading,
-    as_list,
+    find_session,
     find_subjects,
     warn_of_doubtful_subjects,
+    warn_of_numbered_namesakes,
 )
+from eegtorch.data.datasets._targets import FOLDER, Names, Target, class_names
 from eegtorch.data.io._paths import is_one_recording
 from eegtorch.data.io._reading import open_at
 from eegtorch.errors import InputError
 
-Events = Sequence[str | int] | Mapping[str | int, str | int]
+Events = Names
+_WHOLE = "the whole recording"
 
 
 def load_folder(
@@ -40,12 +44,18 @@ def load_folder(
     allow_truncated: bool = False,
     bad_channels: str = "drop",
     allow_copies: bool = False,
+    memory: float | None = None,
+    session_pattern: str | None = None,
+    target: str | None = None,
+    classes: Names | None = None,
+    regression: bool = False,
 ) -> Trials:
     """Labelled trials from every recording below ``root``. Each file is one run.
 
     Args:
         root: The folder.
         events: The event labels that are the classes, or a mapping from labels to class names.
+            With ``target`` they only say where to cut; None takes windows of the whole recording.
         tmin: Start of a trial, in seconds after its event.
         tmax: End of a trial.
         window: Seconds. If given, sliding windows that lie within an event's span take the place
@@ -67,11 +77,27 @@ def load_folder(
             dropped from all.
         allow_copies: Do not look for recordings that are filtered, resampled or cropped copies of
             each other, which are otherwise left out with a warning.
+        memory: Gigabytes. Beyond them the trials go to a temporary file, and ``x`` is a stand-in.
+        session_pattern: As ``subject_pattern``, for the session. By default it is BIDS's
+            ``ses-<label>``, or a name such as ``session2``, ``day3`` or ``visit1``.
+        target: What labels the trials, in place of ``events``. ``"folder"`` is the top folder, as
+            in ``patients/`` and ``controls/``. Any other name is a column of ``participants.tsv``
+            in ``root``, or else of each recording's events table.
+        classes: The target's values to use, or a mapping from them to class names; by default all,
+            sorted.
+        regression: The target is a quantity, such as an age or a reaction time.
     """
     root = Path(root)
-    owners = find_subjects(root, subjects, pattern, subject_pattern)
+    owners = find_subjects(root, subjects, pattern, subject_pattern, below_classes=target == FOLDER)
     files, base = list(owners), root.parent if is_one_recording(root) else root
-    if subject_pattern is None:
+    if target is None and (classes is not None or regression):
+        raise InputError("classes and regression describe a target; name one, as in target=age")
+    labels = None if target is None else Target(target, owners, base, classes, regression)
+    files = files if labels is None else labels.wanted(files)
+    sessions = {file: find_session(file.relative_to(base), session_pattern) for file in files}
+    if subject_pattern is None and target == FOLDER:
+        warn_of_numbered_namesakes(owners)
+    elif subject_pattern is None:
         warn_of_doubtful_subjects(owners, root)
     announce_long_reading(owners)
     options = {
@@ -84,24 +110,46 @@ def load_folder(
 
     def read(file: Path) -> Recording | LazyRecording:
         recording = open_at(file, sfreq, options)
+        if labels is not None:
+            labels.note(file, recording.start)
+            if not events:
+                whole = Event(0.0, recording.duration, _WHOLE)
+                recording = replace(recording, events=[whole, *recording.events])
         return recording if long_gaps(recording) else recording.load()
 
-    classes = _classes(events, lambda: read(files[0]))
-    windowing = cued_or_sliding(list(classes), tmin, tmax, window, step)
+    if labels is None:
+        cues = _classes(events, lambda: read(files[0]))
+    else:
+        cues = _places_to_cut(events, window, labels)
+    windowing = cued_or_sliding(list(cues), tmin, tmax, window, step)
     sources = (
-        Source(owners[file], file.relative_to(base).as_posix(), read(file), classes)
+        Source(owners[file], file.relative_to(base).as_posix(), read(file), cues, sessions[file])
         for file in files
     )
-    return collect(sources, windowing, channels, sfreq, find_copies=not allow_copies)
+    trials = collect(
+        sources, windowing, channels, sfreq, find_copies=not allow_copies, memory=memory
+    )
+    return trials if labels is None else labels.labelled(trials)
+
+
+def _places_to_cut(events: Events | None, window: float | None, target: Target) -> dict[str, str]:
+    if target.by_event and (not events or window is not None):
+        raise InputError(
+            "a column of the events tables labels one trial for each event; name the events to cut "
+            "at, as in data.events=[stimulus], and pass data.window=null"
+        )
+    if not events and window is None:
+        raise InputError(
+            "with target, say how to cut the recordings: into windows, as in data.window=4, or at "
+            "cues, as in data.events=[stimulus]"
+        )
+    return dict.fromkeys(class_names(events) or [_WHOLE], "the target")
 
 
 def _classes(
     events: Events | None, example: Callable[[], Recording | LazyRecording]
 ) -> dict[str, str]:
-    if isinstance(events, Mapping):
-        classes = {str(label): str(name) for label, name in events.items()}
-    else:
-        classes = {str(label): str(label) for label in as_list(events or [])}
+    classes = class_names(events)
     if len(set(classes.values())) < 2:
         recording = example()
         labels = sorted({event.label for event in recording.events})

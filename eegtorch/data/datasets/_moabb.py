@@ -26,6 +26,7 @@ def load_moabb(
     sfreq: float | None = None,
     options: Mapping[str, Any] | None = None,
     bad_channels: str = "drop",
+    memory: float | None = None,
 ) -> Trials:
     """Cued trials of a MOABB data set, which downloads what it lacks. It needs the ``moabb`` extra.
 
@@ -38,7 +39,8 @@ def load_moabb(
         channels: By default the EEG of the first run.
         sfreq: The rate to resample to.
         options: Arguments of the class.
-        bad_channels: As for :func:`load_folder`.
+        bad_channels: As for :func:`load_folder`, like ``memory``.
+        memory: Gigabytes beyond which the trials go to a temporary file.
     """
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -86,7 +88,13 @@ def load_moabb(
                         if event.label in names or event.label.lower().startswith("bad")
                     ]
                     recording = dataclasses.replace(recording, events=sorted(kept))
-                    yield Source(str(subject), f"{session}/{run}", recording, {n: n for n in names})
+                    yield Source(
+                        str(subject),
+                        f"{session}/{run}",
+                        recording,
+                        {n: n for n in names},
+                        str(session),
+                    )
 
-    trials = collect(sources(), windowing, channels, sfreq)
+    trials = collect(sources(), windowing, channels, sfreq, memory=memory)
     return dataclasses.replace(trials, simulated=dataset == "FakeDataset")

@@ -7,11 +7,12 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from eegtorch.core.checks import check_count, check_fraction
+from eegtorch.core.checks import check_count, check_fraction, check_positive
 from eegtorch.data._recording import Event, Recording
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import cued
 from eegtorch.data.datasets._collecting import Source, collect
+from eegtorch.errors import InputError
 from eegtorch.filters import butterworth, gaussian
 from eegtorch.forward import (
     BEM,
@@ -33,7 +34,12 @@ _N_BACKGROUND = 40
 
 
 def simulate_motor_imagery(
-    *, n_trials: int = 20, effect: float = 0.35, subject: int = 0, seed: int = 0
+    *,
+    n_trials: int = 20,
+    effect: float = 0.35,
+    subject: int = 0,
+    seed: int = 0,
+    rhythm: float | None = None,
 ) -> Recording:
     """One simulated run: 19 channels at 128 Hz, with the cues ``left`` and ``right``.
 
@@ -45,6 +51,7 @@ def simulate_motor_imagery(
         effect: The fraction of their amplitude that the rhythms lose; 0 leaves nothing to decode.
         subject: Seeds the rhythms' frequency and the sources' places.
         seed: Seeds the order of the cues and the signals.
+        rhythm: Hertz. If given, one rhythm within 1.5 Hz of it takes the place of mu and beta.
     """
     check_count("n_trials", n_trials, 2)
     check_fraction("effect", effect)
@@ -57,7 +64,12 @@ def simulate_motor_imagery(
         start = round(event.onset * SFREQ)
         amplitude[hand, start : start + round(_IMAGERY * SFREQ)] -= effect
     mu = 9.5 + 2.5 * float(torch.rand((), generator=run.person))
-    motor = noise(2, mu - 1.5, mu + 1.5) + 0.5 * noise(2, 2 * mu - 3, 2 * mu + 3)
+    if rhythm is None:
+        motor = noise(2, mu - 1.5, mu + 1.5) + 0.5 * noise(2, 2 * mu - 3, 2 * mu + 3)
+    elif 4 <= check_positive("rhythm", rhythm) <= 55:
+        motor = noise(2, rhythm + mu - 12.25, rhythm + mu - 9.25, 4)
+    else:
+        raise InputError(f"rhythm={rhythm:g} must be from 4 to 55 Hz")
     motor *= gaussian(amplitude, 1.0, SFREQ) * (0.15 * noise(2, None, 0.1)).exp()
     return run.record(28 * motor, _CHANNELS, events)
 
@@ -119,11 +131,12 @@ def load_simulated(
     tmin: float = 0.5,
     tmax: float = 3.5,
     seed: int = 0,
+    rhythm: float | None = None,
 ) -> Trials:
     """Cued trials from ``n_runs`` of :func:`simulate_motor_imagery` for each simulated subject."""
     return simulated_trials(
         lambda subject, run: simulate_motor_imagery(
-            n_trials=n_trials, effect=effect, subject=subject, seed=run
+            n_trials=n_trials, effect=effect, subject=subject, seed=run, rhythm=rhythm
         ),
         cued(CLASSES, tmin, tmax),
         n_subjects,

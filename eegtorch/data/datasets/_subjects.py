@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from eegtorch._runtime.notices import notify
-from eegtorch.data.io._paths import find_recordings, is_one_recording
+from eegtorch.data.io._paths import find_recordings, is_one_recording, stem
 from eegtorch.errors import InputError, choices
 
 _LONG_READING = 2**28  # bytes
@@ -17,6 +17,8 @@ _PERSON = re.compile(
     r"[-_ ]?0*(\d+)",
     re.IGNORECASE,
 )
+_SESSION = re.compile(r"(?<![a-z])(ses|sess|session|day|visit)[-_ ]?\d+", re.IGNORECASE)
+_PART = r"(?i:(?<![a-z])(ses|sess|session|day|visit|run|block|part|task|rest|eo|ec)(?![a-z]))"
 _NO_PERSON = re.compile(
     r"(train(ing)?|dev|test(ing)?|eval(uation)?|val(id(ation)?)?|raw|data|eeg|edf|fif|csv|clean(ed)?"
     r"|filtered|(pre)?processed|ses(sion)?|day|run|block|visit|task|pre|post|rest|left|right"
@@ -30,13 +32,19 @@ def find_subjects(
     subjects: Sequence[str | int] | None = None,
     pattern: str | None = None,
     subject_pattern: str | None = None,
+    *,
+    below_classes: bool = False,
 ) -> dict[Path, str]:
-    """The recordings that :func:`load_folder` would take, each with its subject."""
+    """The recordings that :func:`load_folder` would take, each with its subject.
+
+    With ``below_classes`` the top folders are classes, and so name no one.
+    """
     files = [f for f in find_recordings(root) if pattern is None or f.match(str(pattern))]
     if not files:
         raise InputError(f"no recording in {root} matches pattern={pattern}; widen it")
     base = root.parent if is_one_recording(root) else root
-    owners = {file: _subject(file.relative_to(base), base, subject_pattern) for file in files}
+    name = _subject_in_class if below_classes and subject_pattern is None else _subject
+    owners = {file: name(file.relative_to(base), base, subject_pattern) for file in files}
     if subjects is None:
         return owners
     chosen = choose_subjects(as_list(subjects), sorted(set(owners.values())), root)
@@ -72,14 +80,39 @@ def _subject(relative: Path, root: Path, pattern: str | None) -> str:
         case = re.match(r"chb\d\d|PN\d\d(?=-)|([a-z]{8}|\d{8})(?=_s\d{3}_t\d{3})", relative.name)
         top = relative.parts[0] if len(relative.parts) > 1 else root.resolve().name
         return bids[1] if bids else case[0] if case else top or "subject"
+    return _found_by("subject", pattern, relative)
+
+
+def _subject_in_class(relative: Path, root: Path, pattern: str | None) -> str:
+    """By BIDS, the folder below the class's, a number such as P07, or else the file's name."""
+    if bids := re.search(r"(?:^|/)(sub-[A-Za-z0-9]+)", relative.as_posix()):
+        return bids[1]
+    if len(relative.parts) > 2 and not _NO_PERSON.fullmatch(relative.parts[1]):
+        return relative.parts[1]
+    person = _PERSON.search(relative.name)
+    return (
+        person[0] if person else re.sub(rf"[-_ ]*{_PART}.*", "", stem(relative)) or stem(relative)
+    )
+
+
+def find_session(relative: Path, pattern: str | None) -> str:
+    """That of a recording, from its path; empty if it names none."""
+    if pattern is not None:
+        return _found_by("session", pattern, relative)
+    path = relative.as_posix()
+    match = re.search(r"(?<![A-Za-z0-9])ses-[A-Za-z0-9]+", path) or _SESSION.search(path)
+    return match[0] if match else ""
+
+
+def _found_by(what: str, pattern: str, relative: Path) -> str:
     try:
         match = re.search(str(pattern), relative.as_posix())
     except re.error as error:
-        raise InputError(f"subject_pattern={pattern!r} is malformed ({error}); mend it") from error
+        raise InputError(f"{what}_pattern={pattern!r} is malformed ({error}); mend it") from error
     name = match and match[min(1, len(match.groups()))]
     if not name:
         raise InputError(
-            f"subject_pattern={pattern!r} finds no subject in {relative}; change it, or leave the "
+            f"{what}_pattern={pattern!r} finds no {what} in {relative}; change it, or leave the "
             "file out with pattern"
         )
     return name
@@ -111,6 +144,24 @@ def warn_of_doubtful_subjects(owners: Mapping[Path, str], root: Path) -> None:
         f"path with subject_pattern, as in data.subject_pattern='({example})'",
         stacklevel=3,
     )
+
+
+def warn_of_numbered_namesakes(owners: Mapping[Path, str]) -> None:
+    """``anna_1``, ``anna_2`` and ``ben_1`` in one class's folder may be two people, not three."""
+    stems: dict[Path, Counter[str]] = {}
+    for folder, owner in dict.fromkeys((file.parent, owner) for file, owner in owners.items()):
+        if match := re.fullmatch(r"(.+?)[-_ ]\d+", owner):
+            stems.setdefault(folder, Counter())[match[1]] += 1
+    for counts in stems.values():
+        name, count = counts.most_common(1)[0]
+        if len(counts) > 1 and count > 1:
+            warnings.warn(
+                f"{count} files whose names begin with {name} are taken for as many people, so a "
+                "split may have one person on both sides; say what names a person in a path with "
+                "subject_pattern, as in data.subject_pattern='/([a-z]+)_'",
+                stacklevel=3,
+            )
+            return
 
 
 def describe_subjects(owners: Iterable[str]) -> str:

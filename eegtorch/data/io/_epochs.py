@@ -45,6 +45,7 @@ def trials_from_epochs(parts: Sequence[Any], options: ReadOptions | None = None)
     times = events[:, 0] / np.asarray(getattr(first, "_raw_sfreq", sfreq)).item()
     file = getattr(first, "filename", None)
     subject = (first.info["subject_info"] or {}).get("his_id") or "subject"
+    sessions = _column(parts, "session", "")
     return Trials(
         **about,
         y=torch.from_numpy(y),
@@ -53,6 +54,7 @@ def trials_from_epochs(parts: Sequence[Any], options: ReadOptions | None = None)
         onset=_onsets(times + first.tmin, first),
         event=np.arange(len(x)),
         sfreq=sfreq,
+        session=sessions if any(sessions) else None,
         classes=[str(names[code]) for code in codes],
         windowing=_windowing(first, _cues(first, times, events[:, 2], names)),
     )

@@ -80,6 +80,16 @@ def table_events(
     return found
 
 
+def column_by_onset(path: Path, column: str, start: datetime | None) -> list[tuple[float, str]]:
+    """The onset and the cell of each row that has a value in that column."""
+    origin = clock(f"{start:%H:%M:%S.%f}") if start else None
+    return [
+        (_seconds(path, next(row[k] for k in _ONSET if k in row), origin), row[column][0])
+        for row in rows_with_units(path, *_ONSET)
+        if column in row and not is_missing(row[column][0])
+    ]
+
+
 def _seconds(path: Path, cell: tuple[str, str], origin: float | None) -> float:
     text, unit = cell
     if is_missing(text):

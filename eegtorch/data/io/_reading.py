@@ -124,9 +124,14 @@ def _open_channels(path: Path, options: ReadOptions, channels: Sequence[str]) ->
     return _open(path, replace(options, channels=channels))
 
 
-def _with_listed_events(path: Path, recording: LazyRecording) -> LazyRecording:
+def events_table(path: Path) -> Path | None:
+    """The table that lists a recording's events, if it has one."""
     tables = filter(Path.is_file, [*events_tables(path), *events_tables(path, ".csv")])
-    table = next(tables, None) or sidecar(path, "events")
+    return next(tables, None) or sidecar(path, "events")
+
+
+def _with_listed_events(path: Path, recording: LazyRecording) -> LazyRecording:
+    table = events_table(path)
     # SzCORE's tables hold seizures, and may be a model's own detections.
     if table is None or "eventtype" in " ".join(read_lines(table)[:20]).lower():
         return recording

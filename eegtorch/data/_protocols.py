@@ -1,0 +1,134 @@
+"""Splits with one training set and one test set: by session, or as a data set prescribes."""
+
+import re
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from eegtorch.core.checks import check_count
+from eegtorch.data._splits import Fold
+from eegtorch.data._trials import Index, Trials, as_trials
+from eegtorch.data.datasets._subjects import as_list
+from eegtorch.errors import InputError, choices
+
+_TEST = re.compile(r"(?<![a-z])(test(ing)?|eval(uation)?)(?![a-z])", re.IGNORECASE)
+
+
+def split_by_session(
+    trials: Trials, *, n_train: int | None = None, order: Sequence[str] | None = None
+) -> list[Fold]:
+    """Train on each subject's earlier sessions, and test on all their later ones.
+
+    Args:
+        trials: With a ``session`` for each.
+        n_train: How many sessions of each subject to train on; by default half, rounded up.
+        order: The sessions' names from first to last. By default the numbers in them decide, so
+            names such as ``ses-pre`` and ``ses-post`` need it.
+    """
+    trials = as_trials(trials)
+    if trials.session is None or not all(trials.session):
+        run = trials.run[0 if trials.session is None else trials.session.tolist().index("")]
+        raise InputError(
+            f"{run} names no session; name the files as BIDS does, with ses-01, or say what names "
+            "one, as in data.session_pattern='(T\\d+)', or use split=run"
+        )
+    later = np.zeros(len(trials), bool)
+    for subject in trials.subjects:
+        own = trials.subject == subject
+        names = _in_order(sorted(set(trials.session[own].tolist())), order)
+        count = -(-len(names) // 2) if n_train is None else check_count("n_train", n_train)
+        if count >= len(names):
+            raise InputError(
+                f"{subject} has only {', '.join(names)}, so training on {count} leaves no later "
+                "session to test; "
+                + ("lower split.n_train" if len(names) > 1 else "use split=run")
+                + ", or leave the subject out"
+            )
+        later |= own & np.isin(trials.session, names[count:])
+    tested = _in_order(sorted(set(trials.session[later].tolist())), order)
+    return [Fold(", ".join(tested), np.flatnonzero(~later), np.flatnonzero(later))]
+
+
+def _in_order(names: list[str], order: Sequence[str] | None) -> list[str]:
+    if order is not None:
+        listed = [str(name).removeprefix("ses-") for name in as_list(order)]
+        if missing := [name for name in names if name.removeprefix("ses-") not in listed]:
+            raise InputError(f"split.order lacks the session {missing[0]}; list every one")
+        return sorted(names, key=lambda name: listed.index(name.removeprefix("ses-")))
+    numbers = {name: [int(digits) for digits in re.findall(r"\d+", name)] for name in names}
+    # MOABB's names begin with their place. In others, words that differ may hide the true order.
+    words = {re.sub(r"^\d.*|[\d_ -]+", "", name).lower() for name in names}
+    if len(words) > 1 or len(set(map(tuple, numbers.values()))) < len(names):
+        raise InputError(
+            f"the names {', '.join(names)} do not say which session came first; list them from "
+            "first to last, as in split.order=[ses-pre,ses-post]"
+        )
+    return sorted(names, key=numbers.__getitem__)
+
+
+def in_order_of_time(trials: Trials, index: Index) -> Index:
+    """One person's trials by session, recording and onset. Numbers in names count as numbers."""
+
+    def natural(name: str) -> list[str]:
+        return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+
+    def key(k: int) -> tuple[list[str], list[str], float]:
+        session = "" if trials.session is None else trials.session[k]
+        return natural(session), natural(trials.run[k]), trials.onset[k]
+
+    return np.array(sorted(index.tolist(), key=key), np.intp)
+
+
+def split_fixed(
+    trials: Trials, *, test: Sequence[str] | None = None, train: Sequence[str] | None = None
+) -> list[Fold]:
+    """One split that you name, such as a competition's.
+
+    Args:
+        trials: The data set.
+        test: Subjects, sessions, corpora or recordings, by name or by a glob such as ``*E.gdf``. By
+            default the recordings with the word ``test`` or ``eval`` in their path.
+        train: Likewise; by default all the others.
+    """
+    trials = as_trials(trials)
+    if test is not None:
+        held = _matching(trials, "test", test)
+    elif not (held := np.array([bool(_TEST.search(run)) for run in trials.run])).any():
+        raise InputError(
+            f"no recording has test or eval in its path, as {trials.run[0]} has not; name the "
+            "subjects, sessions or files to test, as in split.test=[sub-07,sub-08]"
+        )
+    kept = ~held if train is None else _matching(trials, "train", train)
+    if (kept & held).any():
+        raise InputError(
+            f"split.train and split.test both take {trials.run[kept & held][0]}; narrow one of them"
+        )
+    if not kept.any():
+        raise InputError("split.test takes every recording, and leaves none to train on; narrow it")
+    return [Fold("test", np.flatnonzero(kept), np.flatnonzero(held))]
+
+
+def _matching(trials: Trials, key: str, patterns: Sequence[str]) -> np.ndarray:
+    columns = [
+        c for c in (trials.subject, trials.session, trials.corpus, trials.run) if c is not None
+    ]
+    known = [sorted(set(column.tolist())) for column in columns]
+    found = np.zeros(len(trials), bool)
+    for pattern in map(str, as_list(patterns) or [""]):
+        hits = [[name for name in names if _matches(name, pattern)] for names in known]
+        if not any(hits):
+            every = [name for names in known for name in names]
+            raise InputError(
+                f"split.{key} has {pattern!r}, which names nothing; {choices(pattern, every)}"
+            )
+        for column, names in zip(columns, hits, strict=True):
+            found |= np.isin(column, names)
+    return found
+
+
+def _matches(name: str, pattern: str) -> bool:
+    """The whole name, or a folder or the file in it."""
+    return any(
+        part == pattern or fnmatchcase(part, pattern) for part in (name, *name.split("/")) if part
+    )
