@@ -8,6 +8,7 @@ output: ???       # folder for the tables
 overwrite: false  # replace results that exist; otherwise finished files are kept
 cues: null        # event labels to classify, if they differ from those of the training data
 step: null        # seconds: slide the model's window along the recording and ignore cues
+adaptation: null  # recording or running, for a model that aligns or re-centres; null for its own
 channels: null    # names to read, of any kind; null for the model's, or a seizure model's EEG
 sfreq: null       # hertz, for files that do not state their rate
 unit: null        # V, mV, uV or nV, for files that do not state theirs

@@ -31,10 +31,11 @@ def export_command(config: "DictConfig") -> None:
 
     model = load(settings.model, trust=settings.trust)
     export_file(model, settings.output, logits=settings.logits, overwrite=settings.overwrite)
+    kind = "value" if model.regression else "logits" if settings.logits else "probabilities"
     size = round(model.windowing.duration * model.sfreq)
     print(
         f"Wrote {settings.output}: (batch, {len(model.channels)}, {size}) in volts at "
-        f"{model.sfreq:g} Hz, to the {'logits' if settings.logits else 'probabilities'} of "
+        f"{model.sfreq:g} Hz, to the {kind} of "
         f"{', '.join(model.classes)}"
     )
 
@@ -61,9 +62,12 @@ def stream_command(config: "DictConfig") -> None:
     options = asdict(typed(_StreamSettings, resolved(config)))
 
     from eegtorch.inference import stream_lsl
+    from eegtorch.inference.internal import adaptation_used, adapts
     from eegtorch.models import load
 
     model = load(options.pop("model"), trust=options.pop("trust"))
+    if adapts(model):
+        notify(f"adaptation: {adaptation_used(model, 'running')}")
     latencies: deque[float] = deque(maxlen=100_000)
     decisions = stream_lsl(model, **options)
     print(table(["time", "latency", "label", *model.classes], []), end="", flush=True)

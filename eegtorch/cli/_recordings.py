@@ -45,6 +45,7 @@ class _PredictSettings(_FileSettings):
     launcher: dict[str, Any]
     detection: dict[str, Any]
     alarms_per_hour: float | None = None
+    adaptation: str | None = None
 
 
 def predict_command(config: "DictConfig") -> None:
@@ -53,7 +54,7 @@ def predict_command(config: "DictConfig") -> None:
 
     from eegtorch.core.events import rule_from
     from eegtorch.inference import predict_files
-    from eegtorch.inference.internal import SCORES_FILE, event_table
+    from eegtorch.inference.internal import SCORES_FILE, adaptation_used, adapts, event_table
     from eegtorch.launch import Launcher
     from eegtorch.models import load
 
@@ -82,7 +83,10 @@ def predict_command(config: "DictConfig") -> None:
         compile=settings.compile,
         overwrite=settings.overwrite,
         progress=settings.progress,
+        adaptation=settings.adaptation,
     )
+    if adapts(model):
+        print(f"Adaptation: {adaptation_used(model, settings.adaptation)}.")
     print(
         f"Wrote {tables[0] if len(tables) == 1 else f'{len(tables)} tables to {settings.output}'}"
     )

@@ -25,7 +25,7 @@ class _Probabilities(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         found = self.model(self.model.windowing._corrected(x, self.model.sfreq))
-        return found if self.logits else found.softmax(-1)
+        return found if self.logits else self.model._answers(found)
 
 
 def export_file(
@@ -54,6 +54,12 @@ def export_file(
             "model.alignment.matrix of them",
             stacklevel=2,
         )
+    if model._recentres:
+        warnings.warn(
+            "the file does not re-centre the scores; export it with logits=true, and shift each "
+            "recording's logits to the mean under adaptation.centre in its metadata",
+            stacklevel=2,
+        )
     model = copy.deepcopy(model).cpu().eval()
     module, about = _Probabilities(model, logits).eval(), json.dumps(_about(model))
     shape = (5, len(model.channels), round(model.windowing.duration * model.sfreq))
@@ -63,14 +69,17 @@ def export_file(
         if path.suffix == ".onnx":
             from eegtorch.inference._onnx import run_onnx, write_onnx
 
-            write_onnx(module, model, scratch, "logits" if logits else "probabilities", about)
+            name = "values" if model.regression else "logits" if logits else "probabilities"
+            write_onnx(module, model, scratch, name, about)
             found = run_onnx(scratch, x)
         else:
             program = trace(module, model)
             with scratch.open("wb") as stream:
                 torch.export.save(program, stream, extra_files={"eegtorch": about})
             found = program.module()(x)
-        found, expected = (y.softmax(-1) if logits else y for y in (found, module(x)))
+        found, expected = (model._answers(y) if logits else y for y in (found, module(x)))
+        if model.regression:  # a quantity has a size of its own
+            found, expected = (y / expected.abs().max().clamp(min=1e-30) for y in (found, expected))
         if not (error := float((found - expected).abs().max())) <= _TOLERANCE:
             raise InputError(
                 f"the exported model's probabilities differ from the model's by {error:.2g}, so it "
@@ -86,4 +95,6 @@ def _about(model: Model) -> dict[str, object]:
         "unit": "V",
         "windowing": dataclasses.asdict(model.windowing),
         "detection": model.detection and dataclasses.asdict(model.detection),
+        **({"adaptation": dataclasses.asdict(model.adaptation)} if model.adaptation else {}),
+        **({"regression": True} if model.regression else {}),
     }

@@ -30,6 +30,7 @@ from eegtorch.data.internal import (
 )
 from eegtorch.epilepsy import EventRule
 from eegtorch.errors import InputError
+from eegtorch.inference._adapting import adaptation_of
 from eegtorch.inference._detections import write_detections, write_scores
 from eegtorch.inference._outputs import Outputs, model_key
 from eegtorch.inference._prediction import check_options, predict
@@ -71,6 +72,7 @@ def predict_files(
     compile: bool = False,
     overwrite: bool = False,
     progress: bool = False,
+    adaptation: str | None = None,
 ) -> list[Path]:
     """Write ``<stem>_predictions.tsv`` for each recording, and return the tables' paths.
 
@@ -97,6 +99,7 @@ def predict_files(
         compile: Run the model through ``torch.compile``.
         overwrite: Replace results that exist.
         progress: Show progress bars.
+        adaptation: As for :func:`predict`.
     """
     check_options(cues, step, batch_size)
     reading = {name: value for name, value in (reading or {}).items() if value}
@@ -106,13 +109,16 @@ def predict_files(
         raise InputError("events are found in sliding windows, not at cues; pass step, and no cues")
     jobs, launcher = _plan(Path(source), output), launcher or Launcher()
     workers = min(check_count("workers", workers), len(jobs))
-    key = model_key(model, (cues and list(cues), step, rule, *sorted(reading.items())))
+    adaptation_of(model, adaptation)
+    chosen = [*sorted(reading.items()), *filter(None, [adaptation])]
+    key = model_key(model, (cues and list(cues), step, rule, *chosen))
     for job in jobs:
         _protect(job, key, rule is not None, overwrite)
     options: dict[str, Any] = {
         "cues": cues,
         "step": step,
         "batch_size": batch_size,
+        "adaptation": adaptation,
     }
     if not runs_here(launcher, workers):
         device = (
@@ -204,8 +210,10 @@ def _run(job: _FileJob, task: _SharedOptions, progress: bool, notices: ChannelNo
     if rule is not None:
         write_detections(model, found, rule, recording, reference, outputs)
         outputs.copy_events()
-    columns = found.onset, found.duration, found.labels, *found.probabilities.T.tolist()
+    columns = [found.onset, found.duration, found.labels, *found.probabilities.T.tolist()]
     header = ["onset", "duration", "label", *found.classes]
+    if found.regression:
+        del header[2], columns[2]
     write_text(outputs.table, table(header, zip(*columns, strict=True)))
     derived = model.derives_montage and Derivation(model.channels, recording.channels).channels
     notices.say(recording, derived or model.channels)

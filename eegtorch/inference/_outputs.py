@@ -75,6 +75,7 @@ def model_key(model: Model, options: object) -> str:
         model.derives_montage,
         model.alignment,
         *model.windowing._extras().items(),
+        *filter(None, [model.adaptation, model.regression]),
     )
     try:  # without the defaults, so that a stage which gains an argument keeps its key
         structure = json.dumps(describe(model.pipeline, defaults=False))

@@ -36,23 +36,30 @@ class Predictions:
         probabilities: ``(row, class)``. NaN for a window that runs past the recording, touches
             a gap or a NaN, or is flat in every channel.
         classes: The names of the columns.
+        regression: The one column of ``probabilities`` is the quantity, and no row has a label.
     """
 
     onset: list[float]
     duration: list[float]
     probabilities: Tensor
     classes: list[str]
+    regression: bool = False
 
     @property
     def control(self) -> Tensor:
-        """A signal from -1 to 1 to steer by: the last class's probability less the first's."""
+        """A signal from -1 to 1 to steer by: the last class's probability less the first's.
+
+        For regression it is the quantity.
+        """
+        if self.regression:
+            return self.probabilities[:, 0]
         return self.probabilities[:, -1] - self.probabilities[:, 0]
 
     @property
     def labels(self) -> list[str | None]:
         """The most probable class of each row; None where there are no probabilities."""
         best, known = self.probabilities.argmax(-1), self.probabilities.isfinite().all(-1)
-        pairs = zip(best.tolist(), known.tolist(), strict=True)
+        pairs = zip(best.tolist(), (known & (not self.regression)).tolist(), strict=True)
         return [self.classes[index] if is_known else None for index, is_known in pairs]
 
 
@@ -64,6 +71,7 @@ def predict(
     step: float | None = None,
     batch_size: int = 256,
     progress: bool = False,
+    adaptation: str | None = None,
 ) -> Predictions:
     """Match the recording to the model's channels and rate, cut it as in training, and classify.
 
@@ -76,18 +84,20 @@ def predict(
         step: Seconds. Slide the model's window along the recording, whatever its cues.
         batch_size: Windows read and classified at once. It changes the result only by rounding.
         progress: Show a bar if it takes over a second.
+        adaptation: ``"recording"`` or ``"running"``, in place of the model's own mode; see
+            :class:`~eegtorch.models.Adaptation`.
     """
     check_options(cues, step, batch_size)
     if isinstance(recording, Trials) or is_epochs(recording):
         if cues is not None or step is not None:
             raise InputError("trials are cut already; leave out cues and step")
-        return _predict_trials(model, as_trials(recording), batch_size)
+        return _predict_trials(model, as_trials(recording), batch_size, adaptation)
     if isinstance(recording, np.ndarray | Tensor):
         recording = Recording(recording, model.sfreq, model.channels)  # type: ignore[arg-type]
     recording = as_lazy(recording)
     if not model.derives_montage:  # it may have been trained on a channel that is no EEG
         recording = with_channels(recording, model.channels)
-    classifier = WindowClassifier(model, recording)
+    classifier = WindowClassifier(model, recording, adaptation)
     windows = _cut(model, classifier.source(recording), cues, step)
     with tqdm(total=len(windows), unit="window", leave=False, delay=1, disable=not progress) as bar:
         probabilities = classifier(windows, batch_size, bar.update)
@@ -111,10 +121,22 @@ def predict(
         [events[row].duration for row in order],
         torch.cat([probabilities, unknown])[order],
         list(model.classes),
+        model.regression,
     )
 
 
-def _predict_trials(model: Model, trials: Trials, batch_size: int) -> Predictions:
+def _predict_trials(model: Model, trials: Trials, batch_size: int, mode: str | None) -> Predictions:
+    """Each recording adapts on its own, but for a model that only has an alignment."""
+    by_recording = model.adaptation is not None or mode is not None
+    found = torch.empty(len(trials), len(model.classes), dtype=torch.float64)
+    for rows in trials._recordings() if by_recording else [np.arange(len(trials))]:
+        found[rows] = _of_trials(model, trials[rows], batch_size, mode)
+    onsets = trials.onset - (trials.windowing.offset if trials.windowing.cues else 0)
+    durations = [model.windowing.duration] * len(trials)
+    return Predictions(onsets.tolist(), durations, found, list(model.classes), model.regression)
+
+
+def _of_trials(model: Model, trials: Trials, batch_size: int, mode: str | None) -> Tensor:
     """They are laid end to end, as a recording from which each one's window is cut."""
     wanted, given = model.windowing, trials.windowing
     late = wanted.offset - given.offset if wanted.cues and given.cues else 0.0
@@ -128,13 +150,10 @@ def _predict_trials(model: Model, trials: Trials, batch_size: int) -> Prediction
     joined = Recording(
         x.transpose(0, 1).flatten(1), model.sfreq, list(trials.channels), name="the trials"
     )
-    classifier = WindowClassifier(model, lazy := as_lazy(joined))
+    classifier = WindowClassifier(model, lazy := as_lazy(joined), mode)
     starts = first + x.shape[-1] * torch.arange(len(x))
-    found = classifier(
-        Windows(lazy.pick(classifier.channels), starts, size, [], []), batch_size, id
-    )
-    onsets = trials.onset - (given.offset if given.cues else 0)
-    return Predictions(onsets.tolist(), [wanted.duration] * len(x), found, list(model.classes))
+    windows = Windows(lazy.pick(classifier.channels), starts, size, [], [])
+    return classifier(windows, batch_size, id, trials.onset.tolist())
 
 
 def check_options(cues: Sequence[str] | None, step: float | None, batch_size: int) -> None:

@@ -15,6 +15,7 @@ from eegtorch.data import LazyRecording, Windows
 from eegtorch.data.internal import window_grid
 from eegtorch.errors import InputError
 from eegtorch.filters import Resample
+from eegtorch.inference._adapting import adapts
 from eegtorch.inference._classifier import WindowClassifier
 from eegtorch.inference._prediction import Predictions
 from eegtorch.models import Model
@@ -25,7 +26,8 @@ _NAME = "the stream"
 class Stream:
     """Takes chunks of any length, and answers for each window as soon as it is whole.
 
-    The answers are those of :func:`predict` on the whole recording, and memory stays bounded.
+    The answers are those of :func:`predict` on the whole recording, and memory stays bounded. A
+    model that aligns or re-centres does so running, as with ``adaptation="running"`` there.
 
     Args:
         model: A causal one. A stage that looks ahead, such as a zero-phase filter, is refused: at
@@ -54,11 +56,6 @@ class Stream:
                     "the model is not causal; train it with causal=true, which gives filters "
                     "zero_phase=false, or pass allow_lookahead=True"
                 )
-        if model.alignment is not None:
-            raise InputError(
-                "the model aligns by a whole recording, which a stream has not; train it without "
-                "align"
-            )
         if model.windowing.cues is not None and step is None and model.windowing.step is None:
             raise InputError(
                 "the model was trained on cues, which a stream has not; give step in seconds"
@@ -73,7 +70,9 @@ class Stream:
         self._buffer = torch.empty(len(self._channels), 0)
         self._n_dropped = self._n_answered = 0
         self._finished = False
-        self._classifier = WindowClassifier(model, self._received())
+        self._classifier = WindowClassifier(
+            model, self._received(), "running" if adapts(model) else None
+        )
 
     def push(self, chunk: Tensor | np.ndarray) -> Predictions:
         """Add ``(channel, time)`` in volts. Returns the windows that it completes, perhaps none.
@@ -110,18 +109,19 @@ class Stream:
         windows = Windows(recording, torch.tensor(starts, dtype=torch.long), self._size, [], [])
         x = windows.read(allow_gaps=True)
         self._classifier.check_unit(x, in_volts=True)
-        probabilities = self._classifier.probabilities(x)
+        onsets = [first / recording.sfreq for first in starts]
+        probabilities = self._classifier.probabilities(x, onsets)
         up, down, reach = self._resampler._up, self._resampler._down, self._resampler._reach
         spent = min(
             max(0, start * down // up - reach - down - self._n_dropped), self._buffer.shape[1]
         )
         self._buffer, self._n_dropped = self._buffer[:, spent:], self._n_dropped + spent
-        onsets = [first / recording.sfreq for first in starts]
         return Predictions(
             onsets,
             [self._size / recording.sfreq] * len(starts),
             probabilities,
             list(self._model.classes),
+            self._model.regression,
         )
 
     def _due(self, latest: int) -> tuple[list[int], int]:
