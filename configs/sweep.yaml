@@ -6,5 +6,5 @@ defaults:
 trials: 40           # in all; the same command goes on to this total
 test_fraction: 0.25  # of the folds: kept from the search, to score the best config once
 search:
-  metric: roc_auc    # or accuracy, balanced_accuracy
+  metric: roc_auc    # or accuracy, balanced_accuracy, kappa; for regression r or r2
   space: {}

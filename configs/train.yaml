@@ -20,11 +20,22 @@ shuffle_labels: false  # a control: permute the labels within each run, which mu
 workers: 1        # jobs of a grid, or trials of a sweep, that run at once
 share: true       # run leading stages with nothing to fit or learn once, for all folds
 causal: false     # filter forward only, so that the model can classify a live stream
-align: null       # euclidean or riemann: whiten each person's trials, to decode across people
+align: null       # euclidean or riemann: whiten each recording's trials, without labels
+recentre: false   # shift each recording's scores to the mean that they had in training
+adaptation: null  # both go by the whole recording, or are running; null aligns by the subject's others
+pretrain: false   # train on the other subjects first, and then adapt to each one
 init: null        # a saved model's folder, or builtin:seizure: tune that one, in place of a closed-form fit
 trust: []         # your own packages that its stages may be imported from
 
+# How a model of other people is adapted to one, for pretrain and report.calibration
+personal:
+  spread: 1.0     # by how much a person's log-odds are expected to differ; 0 skips that refit
+  epochs: null    # then by gradient; null is 0 after a linear classifier, else trainer.max_epochs
+  lr: null        # null is trainer.lr
+
 report:
+  calibration: null     # such as [0,10,20,40]: score after so many labelled trials of a new person
+  relevance: true       # draw how much each time, frequency and channel matters
   pause: 0.0            # seconds between decisions, for the bit rate; null for no bit rate
   flash_interval: null  # seconds: score a simulated six by six speller that flashes so often
   averages: false       # draw each class's average

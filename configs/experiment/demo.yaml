@@ -1,6 +1,11 @@
 # @package _global_
-# The default model on simulated motor imagery; needs no files and no network
+# Simulated people whose rhythm lies outside the starting bands, which tuning moves to it
 defaults:
   - override /data: simulated
   - override /split: run
-  - override /model: filter_bank
+  - override /model: band_search
+
+data:
+  rhythm: 20.0
+  n_trials: 40
+  effect: 0.42

@@ -32,6 +32,6 @@ model:
       class_weight: ${trainer.class_weight}
 
 trainer:
-  max_epochs: 8
+  max_epochs: null  # tuning does not pay here, so there is none unless you ask for it
   patience: 2
   lr: 0.005

@@ -1,8 +1,10 @@
 # Gradient tuning with early stopping
-max_epochs: 30            # 0 keeps the closed-form fit
+max_epochs: 30            # 0 keeps the closed-form fit; null is 0, or 8 if you set an option of tuning
 batch_size: 32
 sample_size: null         # a larger training set gives a class-balanced sample, afresh each epoch
+fit_memory: 0.25          # gigabytes of input on which one stage is fitted, in a large training set
 balanced_batches: false   # draw each batch evenly from classes, then corpora, then subjects
+balance_subjects: false   # weigh the classes alike within each subject, so that who it is tells nothing
 lr: 0.001
 weight_decay: 0.0
 gradient_clip_val: null
@@ -31,6 +33,8 @@ augment:
   amplify: 0.0            # probability that a small trial of that class is raised to its median size
   artifacts: 0.0          # probability of simulated chewing, blinks, mains or a faulty electrode
   discharges: 0.0         # probability that a seizure gives way to background with a simulated one
+  recombine: 0            # pieces: half of the trials are put together from others of their class
+  mixup: 0.0              # alpha of the beta distribution by which trials and labels are mixed
 # Each of these takes a class under _target_, with its arguments beside it.
 logger: null              # one, or several by name
 callbacks: null           # by name

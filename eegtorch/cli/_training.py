@@ -10,6 +10,7 @@ from eegtorch.errors import InputError
 if TYPE_CHECKING:
     from omegaconf import DictConfig
 
+_MOST_TESTS = 12
 _SIMULATED = "The data is simulated: these scores say nothing about real EEG."
 
 
@@ -19,11 +20,15 @@ def train_command(config: "DictConfig") -> None:
 
     from eegtorch.inference.internal import event_table
     from eegtorch.training import train
-    from eegtorch.training.internal import alarm_table, paradigm_tables, score_table
+    from eegtorch.training.internal import alarm_table, certainty, paradigm_tables, score_table
 
     if not (metrics := train(config)):  # a rank above 0
         return
+    for name, text in metrics.get("protocol", {}).items():
+        print(f"{name.capitalize()}: {text}")
     print_table(score_table(metrics))
+    if summary := certainty(metrics):
+        print(summary)
     for title, note, rows in paradigm_tables(metrics):
         print(f"{title}. {note}")
         print_table(rows)
@@ -40,14 +45,22 @@ def train_command(config: "DictConfig") -> None:
 
 def grid(overrides: list[str], config_dir: Path | None, config_file: Path | None) -> None:
     """``train --multirun``."""
-    from eegtorch.training import train_grid
+    from eegtorch.training.internal import run_grid
 
-    if not (rows := train_grid(overrides, config_dir=config_dir, config_file=config_file)):
-        return  # a rank above 0
+    rows, tests = run_grid(overrides, config_dir, config_file)
+    if not rows:  # a rank above 0
+        return
     failures = [f"job {row['job']}: {row['error']}" for row in rows if row["error"]]
     if len(failures) < len(rows):
-        names = [name for name in rows[0] if name != "error"]
+        hidden = ("error", "adaptation")
+        names = [k for k in rows[0] if k not in hidden and any(row[k] is not None for row in rows)]
         print_table([names, *([_shown(row[name]) for name in names] for row in rows)])
+        for row in (row for row in rows if row["adaptation"] not in (None, "none")):
+            print(f"Adaptation in job {row['job']}: {row['adaptation']}.")
+    if tests:
+        shown = sorted(tests, key=lambda test: test["p_value"])[:_MOST_TESTS]
+        print(f"Paired tests of a less b, with 95 % intervals ({len(shown)} of {len(tests)}):")
+        print_table([list(tests[0]), *([*map(_shown, test.values())] for test in shown)])
     if failures:
         raise InputError("\n  ".join([f"{len(failures)} of {len(rows)} jobs failed:", *failures]))
 
@@ -80,6 +93,8 @@ def sweep_command(config: "DictConfig") -> None:
     )
     print(f"{metrics['metric']} in the search (optimistic): {_shown(metrics['search_score'])}")
     print(f"{metrics['metric']} on untouched data: {_shown(metrics['test_score'])}")
+    if metrics["adaptation"] != "none":
+        print(f"Adaptation: {metrics['adaptation']}.")
     if metrics["simulated"]:
         print(_SIMULATED)
     print(f"Report: {output / 'report.html'}")

@@ -4,6 +4,7 @@ from eegtorch.plots._evoked import event_courses, event_maps
 from eegtorch.plots._factors import factor_signatures
 from eegtorch.plots._filters import filter_responses
 from eegtorch.plots._overview import connectivity_matrix, spectra, trends
+from eegtorch.plots._relevance import relevance
 from eegtorch.plots._scalp import can_map, scalp_maps
 from eegtorch.plots._scores import confusion_matrix, learning_curves, roc_curves
 from eegtorch.plots._sources import source_map
@@ -21,6 +22,7 @@ __all__ = [
     "filter_responses",
     "learning_curves",
     "probability_timeline",
+    "relevance",
     "roc_curves",
     "scalp_maps",
     "source_map",

@@ -45,7 +45,9 @@ def roc_curves(y: ArrayLike, probabilities: ArrayLike, classes: Sequence[str]) -
     return figure
 
 
-def learning_curves(curves: Sequence[Sequence[Mapping[str, float]]]) -> Figure:
+def learning_curves(
+    curves: Sequence[Sequence[Mapping[str, float]]], *, loss: str = "cross-entropy"
+) -> Figure:
     """Loss by epoch. A curve has rows of ``epoch``, ``train_loss`` and perhaps ``val_loss``."""
     figure, axes = canvas(4.4)
     legend = {}
@@ -62,5 +64,27 @@ def learning_curves(curves: Sequence[Sequence[Mapping[str, float]]]) -> Figure:
                 axes.plot(*points[points[:, 1].argmin()], "o", color=colour, markersize=3)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.legend(legend.values(), legend, loc="outside lower center", ncols=2, frameon=False)
-    axes.set(xlabel="epoch", ylabel="cross-entropy", title="Learning curves", ylim=(0, None))
+    axes.set(xlabel="epoch", ylabel=loss, title="Learning curves", ylim=(0, None))
+    return figure
+
+
+def predicted_against_true(y: ArrayLike, predicted: ArrayLike, name: str) -> Figure:
+    """A regression's points, and the line on which they would lie without error."""
+    figure, axes = canvas()
+    y, predicted = as_array(y), as_array(predicted)
+    axes.plot(y, predicted, ".", alpha=min(1.0, 15 / len(y) ** 0.5), markersize=4)
+    axes.axline((y.mean(), y.mean()), slope=1, linestyle=":", color="gray")
+    axes.set(xlabel="true", ylabel="predicted", title=literal(name))
+    return figure
+
+
+def calibration_curve(counts: Sequence[int], scores: ArrayLike, name: str) -> Figure:
+    """``(count, person)`` scores against the number of labelled trials, and their mean."""
+    figure, axes = canvas(4.4)
+    scores = np.asarray(scores, float)
+    scores = scores[:, ~np.isnan(scores).any(0)]
+    if scores.size:
+        axes.plot(counts, scores, color="gray", linewidth=0.8, alpha=0.6)
+        axes.plot(counts, scores.mean(1), "o-", color="C0")
+    axes.set(xlabel="labelled trials of the new person", ylabel=name, title="Calibration")
     return figure

@@ -2,6 +2,15 @@
 
 from eegtorch.plots._alarms import alarm_curves
 from eegtorch.plots._page import picture, render_page
+from eegtorch.plots._scores import calibration_curve, predicted_against_true
 from eegtorch.plots._search import parameter_importance, search_history
 
-__all__ = ["alarm_curves", "parameter_importance", "picture", "render_page", "search_history"]
+__all__ = [
+    "alarm_curves",
+    "calibration_curve",
+    "parameter_importance",
+    "picture",
+    "predicted_against_true",
+    "render_page",
+    "search_history",
+]

@@ -1,6 +1,7 @@
 """Keep a part of the data from the search, and score configs on either part."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, zip_longest
 from typing import NamedTuple
 
@@ -29,7 +30,10 @@ class Division(NamedTuple):
 
 
 def divide(trials: Trials, settings: Settings, test_fraction: float) -> Division:
-    """Set the last folds of the split aside, and split the rest again in the same way."""
+    """Set the last folds of the split aside, and split the rest again in the same way.
+
+    The training set of a fixed split is cut into stratified folds.
+    """
     final = {}
     for group in plan(trials, settings):
         count = max(1, int(test_fraction * len(group.folds) + 0.5))
@@ -39,6 +43,9 @@ def divide(trials: Trials, settings: Settings, test_fraction: float) -> Division
             train = np.intersect1d(train, task.train)
         final[group.name] = Task(train, np.concatenate([task.test for task in held]))
     seen = np.sort(np.concatenate([task.train for task in final.values()]))
+    if settings.split["_target_"] == "eegtorch.data.split_fixed":  # nothing is left of its test set
+        within = {"within_subject": settings.split["within_subject"], "seed": settings.seed}
+        settings = replace(settings, split={"_target_": "eegtorch.data.split_stratified"} | within)
     try:
         groups = plan(trials[seen], settings)
     except InputError as error:

@@ -17,7 +17,7 @@ from eegtorch.errors import InputError
 from eegtorch.models.internal import parameters_of, resolve
 
 Space = dict[str, BaseDistribution]
-_SEARCHABLE = ("band.", "model.", "trainer.")
+_SEARCHABLE = ("band.", "model.", "trainer.", "personal.")
 _FIXED = ("trainer.devices", "trainer.num_nodes", "trainer.accelerator")
 _ABSENT = object()
 
@@ -77,7 +77,7 @@ def _distribution(key: str, entry: Any) -> BaseDistribution:
     if not key.startswith(_SEARCHABLE) or key in _FIXED:
         raise InputError(
             f"{key} cannot be searched: trials must share their data, folds and devices. Search "
-            "band, model and trainer, and use train --multirun for the rest"
+            "band, model, trainer and personal, and use train --multirun for the rest"
         )
     try:
         if set(entry) == {"choices"}:

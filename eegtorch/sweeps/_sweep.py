@@ -29,11 +29,15 @@ from eegtorch.training.internal import (
     Digest,
     PrefixCache,
     Settings,
+    adaptation_in_words,
     among_started_ranks,
     announce,
+    as_begun,
     changed_option,
+    flattened,
     load_trials,
     on_rank_zero,
+    score_names,
     settings_from,
     versions,
 )
@@ -55,7 +59,7 @@ class _SweepSettings:
 
     def __post_init__(self) -> None:
         check_count("trials", self.trials)
-        check_choice("search.metric", self.search.metric, SCORE_NAMES)
+        check_choice("search.metric", self.search.metric, (*SCORE_NAMES, "kappa", "r", "r2"))
         if not 0 < check_fraction("test_fraction", self.test_fraction) <= 0.5:
             raise InputError(
                 f"test_fraction={self.test_fraction:g} must be above 0 and at most 0.5"
@@ -98,6 +102,7 @@ def _sweep(config: DictConfig) -> dict[str, Any]:
             for key in _SweepSettings.__annotations__
             if config.pop(key, None) is not None
         }
+    content = _with_its_old_defaults(content, config)
     options, settings = typed(_SweepSettings, own), settings_of(config, {})
     space, folder = read_space(options.search.space, config), Path(settings.output)
     check_writable(folder)
@@ -108,6 +113,9 @@ def _sweep(config: DictConfig) -> dict[str, Any]:
             f"{folder} holds {', '.join(present)}, which no sweep wrote; choose another output"
         )
     trials, digest = load_trials(settings)
+    check_choice(
+        "search.metric", options.search.metric, [n for n in score_names(trials) if n != "mae"]
+    )
     division = divide(trials, settings, options.test_fraction)
     search = Search(
         folder,
@@ -125,7 +133,7 @@ def _sweep(config: DictConfig) -> dict[str, Any]:
             remove(folder / name)
         study = Study(folder)
         _check_or_begin(study, search, content, digest)
-        announce(trials)
+        announce(trials, settings)
         study.reclaim()
         left = options.trials - sum(trial.state.is_finished() for trial in study.optuna.trials)
         try:
@@ -136,6 +144,27 @@ def _sweep(config: DictConfig) -> dict[str, Any]:
         finally:
             write_text(folder / "trials.csv", trials_table(study.optuna, space))
         return _conclude(study, search, trials, division)
+
+
+def _with_its_old_defaults(content: dict[str, Any], config: DictConfig) -> dict[str, Any]:
+    """Those that a sweep began with, if it goes on. ``config`` is changed to match."""
+    folder = Path(str(content["output"]))
+    if content.get("overwrite") or not (folder / JOURNAL).is_file():
+        return content
+    with holding_lock(folder, "sweep"):
+        recover_journal(folder)
+        begun = Study(folder).optuna.user_attrs.get("begun")
+    if begun is None:
+        return content
+    now, then = flattened(content), flattened(content := as_begun(begun["config"], content))
+    with open_dict(config):
+        for key in (key for key in now if now[key] != then.get(key)):
+            parent, _, name = key.rpartition(".")
+            if key in then:
+                OmegaConf.select(config, parent)[name] = then[key]
+            else:
+                OmegaConf.select(config, parent).pop(name)
+    return content
 
 
 def _launch(settings: Settings, tasks: list[Any]) -> list[Any]:
@@ -194,6 +223,7 @@ def _conclude(study: Study, search: Search, trials: Trials, division: Division) 
         "n_search_examples": len(division.seen),
         "n_test_examples": sum(len(task.test) for task in division.final.values()),
         "trials": {state: states.count(state) for state in ("complete", "pruned", "fail")},
+        "adaptation": adaptation_in_words(settings),
         "simulated": trials.simulated,
         "seed": settings.seed,
         "kernels": backend("cuda" if on_gpu else settings.trainer.device),

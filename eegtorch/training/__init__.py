@@ -2,9 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
-from eegtorch.training._estimator import EEGClassifier
+from eegtorch.training._estimator import EEGClassifier, EEGRegressor
 from eegtorch.training.engine._augmentation import Augment
 from eegtorch.training.engine._transfer import fine_tune
+from eegtorch.training.report._relevance import Relevance, relevance
 from eegtorch.training.run._grids import train_grid
 from eegtorch.training.run._train import compose_config, train
 
@@ -16,9 +17,12 @@ __all__ = [
     "Augment",
     "EEGClassifier",
     "EEGDataModule",
+    "EEGRegressor",
+    "Relevance",
     "Tuner",
     "compose_config",
     "fine_tune",
+    "relevance",
     "train",
     "train_grid",
 ]

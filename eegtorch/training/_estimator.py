@@ -1,18 +1,19 @@
-"""Any model as a scikit-learn classifier."""
+"""Any model as a scikit-learn classifier or regressor."""
 
 import copy
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
 import torch
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 
 from eegtorch._runtime.config import compose, resolved
 from eegtorch.core.channels import match_channels
+from eegtorch.core.checks import check_targets
 from eegtorch.data import Trials
 from eegtorch.data.internal import good_eeg, is_epochs, trials_from_epochs
 from eegtorch.errors import InputError
@@ -24,21 +25,7 @@ from eegtorch.training.run._causal import causal_stages
 from eegtorch.training.run._settings import settings_from
 
 
-class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    """Fits and tunes as ``eegtorch train`` does, on ``(trial, channel, time)`` or MNE ``Epochs``.
-
-    Args:
-        model: A shipped model's name; or stages, as a ``Pipeline`` takes them; or one module.
-        sfreq: Of arrays, in hertz. ``Epochs`` bring their own, like ``channels``.
-        channels: Names of an array's channels, for stages that need them.
-        overrides: Options of ``eegtorch train``, such as ``["trainer.max_epochs=0"]``.
-
-    Attributes:
-        classes_: The labels, sorted.
-        model_: The fitted :class:`~eegtorch.models.Model`, which can be saved. After a fit on
-            ``Epochs`` it has their event names, and cuts a recording as they were cut.
-    """
-
+class _Estimator(BaseEstimator):  # type: ignore[misc]
     def __init__(
         self,
         model: Any = "tangent",
@@ -49,9 +36,11 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     ) -> None:
         self.model, self.sfreq, self.channels, self.overrides = model, sfreq, channels, overrides
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """``y`` may be any labels. For ``Epochs`` it defaults to their event codes."""
-        parts = X if isinstance(X, list) else [X]  # scikit-learn's splits make a list of Epochs
+    def _fit(
+        self, X: Any, targets: Callable[[Trials | None, int], tuple[Tensor, list[str]]]
+    ) -> Self:
+        """``targets`` makes ``y`` and the classes, from any epochs' trials and their number."""
+        parts = _parts(X)
         epochs = trials_from_epochs(parts) if parts and is_epochs(parts[0]) else None
         x, sfreq, channels = (
             (epochs.read(), epochs.sfreq, epochs.channels) if epochs else _unpack(X)
@@ -61,16 +50,14 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
                 "an array does not say its rate; pass sfreq, or give Epochs (in MOABB, with "
                 "return_epochs=True)"
             )
-        codes = None if epochs is None else np.concatenate([part.events[:, 2] for part in parts])
-        labels = _labels(codes if y is None else y, len(x))
-        self.classes_, numbers = np.unique(labels, return_inverse=True)
-        classes = [str(label) for label in self.classes_]
-        if epochs is not None and np.array_equal(labels, codes):  # type: ignore[arg-type]
-            classes = list(epochs.classes)
+        y, classes = targets(epochs, len(x))
         named = [f"model={self.model}"] if isinstance(self.model, str) else []
         settings = settings_from(resolved(compose("train", ["output=.", *named, *self.overrides])))
-        if settings.align or settings.init:
-            raise InputError("align and init are for eegtorch train; leave them out of overrides")
+        if settings.align or settings.init or settings.recentre or settings.pretrain:
+            raise InputError(
+                "align, recentre, pretrain and init are for eegtorch train; leave them out of "
+                "overrides"
+            )
         if not named:
             stages = copy.deepcopy(self.model)
             settings.model.stages = [stages] if isinstance(stages, torch.nn.Module) else stages
@@ -79,7 +66,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         duration, order = x.shape[-1] / sfreq, np.arange(len(x))
         trials = Trials(
             x=x,
-            y=torch.from_numpy(numbers),
+            y=y,
             subject=np.full(len(x), "subject"),
             run=np.full(len(x), "run"),
             onset=(order * duration).astype(float),
@@ -88,6 +75,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             sfreq=float(sfreq),
             classes=classes,
             windowing=Windowing(duration) if epochs is None else _streamable(epochs.windowing),
+            regression=y.is_floating_point(),
         )
         with FitLog(settings, "fit") as log:
             self.model_: Model = Fitter(trials, settings).fit_without_logs(order, log.loggers)
@@ -107,6 +95,35 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         check_amplitude(self.model_.amplitude, x, "X")
         return logits_of(self.model_, x, self._device, 256)
 
+
+class EEGClassifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
+    """Fits and tunes as ``eegtorch train`` does, on ``(trial, channel, time)`` or MNE ``Epochs``.
+
+    Args:
+        model: A shipped model's name; or stages, as a ``Pipeline`` takes them; or one module.
+        sfreq: Of arrays, in hertz. ``Epochs`` bring their own, like ``channels``.
+        channels: Names of an array's channels, for stages that need them.
+        overrides: Options of ``eegtorch train``, such as ``["trainer.max_epochs=0"]``.
+
+    Attributes:
+        classes_: The labels, sorted.
+        model_: The fitted :class:`~eegtorch.models.Model`, which can be saved. After a fit on
+            ``Epochs`` it has their event names, and cuts a recording as they were cut.
+    """
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """``y`` may be any labels. For ``Epochs`` it defaults to their event codes."""
+
+        def targets(epochs: Trials | None, count: int) -> tuple[Tensor, list[str]]:
+            codes = epochs and np.concatenate([part.events[:, 2] for part in _parts(X)])
+            labels = _labels(codes if y is None else y, count)
+            self.classes_, numbers = np.unique(labels, return_inverse=True)
+            are_events = epochs is not None and np.array_equal(labels, codes)  # type: ignore[arg-type]
+            names = epochs.classes if epochs and are_events else self.classes_
+            return torch.from_numpy(numbers), [str(name) for name in names]
+
+        return self._fit(X, targets)
+
     def predict_proba(self, X: Any) -> np.ndarray:
         """``(trial, class)``."""
         return self._logits(X).softmax(-1).numpy()
@@ -122,6 +139,43 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self.classes_[best]
 
 
+class EEGRegressor(RegressorMixin, _Estimator):  # type: ignore[misc]
+    """As :class:`EEGClassifier`, with the same arguments, for a quantity such as an age or a force.
+
+    A model that is made for classes is converted: its classifier becomes ``Ridge``, ``CSP`` becomes
+    ``SPoC``, and a network gets one output in the target's unit. Tuning lowers the squared error.
+
+    Attributes:
+        model_: The fitted :class:`~eegtorch.models.Model`, which can be saved.
+    """
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """``y`` is a number for each trial. The name of a pandas column is kept in the model."""
+
+        def targets(epochs: Trials | None, count: int) -> tuple[Tensor, list[str]]:
+            try:
+                values = torch.tensor(np.asarray(y.cpu() if isinstance(y, Tensor) else y, float))
+            except (TypeError, ValueError) as error:
+                raise InputError(
+                    f"y must hold numbers ({error}); for classes use EEGClassifier"
+                ) from error
+            values = values[:, 0] if values.shape == (count, 1) else values
+            return check_targets(torch.zeros(count), values), [
+                str(getattr(y, "name", None) or "target")
+            ]
+
+        return self._fit(X, targets)
+
+    def predict(self, X: Any) -> np.ndarray:
+        """``(trial,)``."""
+        return self._logits(X)[:, 0].numpy()
+
+
+def _parts(X: Any) -> list[Any]:
+    """scikit-learn's splits make a list of Epochs."""
+    return X if isinstance(X, list) else [X]
+
+
 def _labels(y: Any, n_trials: int) -> np.ndarray:
     labels = np.asarray(y.cpu() if isinstance(y, Tensor) else y)
     if labels.shape != (n_trials,):
@@ -131,8 +185,7 @@ def _labels(y: Any, n_trials: int) -> np.ndarray:
     if labels.dtype.kind == "f" and (count := len(np.unique(labels))) > max(2, n_trials / 2):
         raise InputError(
             f"y has {count} different floats for {n_trials} trials, so it is a quantity and needs "
-            "a regressor, such as scikit-learn's Ridge on a Pipeline's features; if they are "
-            "classes, give them as text"
+            "a regressor; use EEGRegressor, or if they are classes, give them as text"
         )
     return labels
 
@@ -143,7 +196,7 @@ def _streamable(windowing: Windowing) -> Windowing:
 
 
 def _unpack(data: Any) -> tuple[Tensor, float | None, list[str] | None]:
-    parts = data if isinstance(data, list) else [data]
+    parts = _parts(data)
     if parts and is_epochs(parts[0]):
         rows, names = good_eeg(info := parts[0].info)
         x = np.concatenate([part.get_data(rows, verbose="error") for part in parts])

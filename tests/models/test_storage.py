@@ -19,13 +19,19 @@ CHANNELS = ["C3", "Cz", "C4", "Pz"]
 SCALP = forward.template_channels("10-20")
 
 
-def fitted(stages, x=X, channels=CHANNELS, sfreq=128):
-    pipeline = models.Pipeline(stages, sfreq=sfreq, channels=channels).fit(x, Y)
+def fitted(stages, x=X, channels=CHANNELS, sfreq=128, regression=False):
+    y = Y.float() if regression else Y
+    pipeline = models.Pipeline(stages, sfreq=sfreq, channels=channels).fit(x, y)
     for parameter in pipeline.parameters():  # as tuning would
         parameter.data += 0.01 * torch.randn_like(parameter)
     windowing = models.Windowing(2.0, ["T1", "T2"], 0.5)
     return models.Model(
-        pipeline, channels=channels, sfreq=sfreq, classes=["left", "é"], windowing=windowing
+        pipeline,
+        channels=channels,
+        sfreq=sfreq,
+        classes=["left", "é"][regression:],
+        windowing=windowing,
+        regression=regression,
     )
 
 
@@ -54,7 +60,7 @@ def test_every_shipped_model_comes_back_exactly(name, tmp_path, request):
     x[1::2, ..., -512:] *= 2
     experiment = {"pooled": "seizure", "slow_wave": "readiness", "waveform": "bonn"}.get(name)
     config = compose_config([f"experiment={experiment or 'demo'}", f"model={name}"])
-    model = fitted(config.model.stages, x, SCALP, 192)
+    model = fitted(config.model.stages, x, SCALP, 192, regression=name == "spoc")
     models.save(model, tmp_path)
     loaded = models.load(tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["model.json", "weights.safetensors"]

@@ -132,6 +132,7 @@ def test_each_shipped_space_fits_its_experiment_at_both_ends(name):
         "hospitals": (96, (4, 1152)),
         "bonn": (173.61, (1, 4097)),
         "readiness": (128, (8, 192)),
+        **dict.fromkeys(("graz", "graz_transfer"), (125, (3, 500))),
     }.get(name, (160, (8, 200)))
     channels = ["C3", "C4", "Cz", "Fz", "Pz", "F3", "F4", "Oz"][: shape[0]]
     for end in (0, -1):

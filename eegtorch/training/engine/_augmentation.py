@@ -7,7 +7,13 @@ from torch import Tensor
 
 from eegtorch.core import Stage, check_signal
 from eegtorch.core.channels import check_names, mirror_pairs
-from eegtorch.core.checks import check_fraction, check_non_negative, check_positive, check_size
+from eegtorch.core.checks import (
+    check_count,
+    check_fraction,
+    check_non_negative,
+    check_positive,
+    check_size,
+)
 from eegtorch.core.numerics.reflection import reflected
 from eegtorch.errors import InputError
 from eegtorch.training.engine._planting import spoilt, with_discharge
@@ -42,6 +48,9 @@ class Augment(Stage):
         discharges: Probability that a trial outside class 0 gives way to one of class 0 with a
             simulated seizure added. ``x`` must be in volts.
         channels: Their names, which ``mirror`` needs.
+        recombine: Pieces in time. Half of the trials take each piece from a trial of their class in
+            the batch, at the same place (Lotte, 2015).
+        mixup: ``alpha`` of :meth:`mix`, which ``Tuner`` applies after the other changes.
     """
 
     def __init__(
@@ -62,6 +71,8 @@ class Augment(Stage):
         artifacts: float = 0.0,
         discharges: float = 0.0,
         channels: Sequence[str] | None = None,
+        recombine: int = 0,
+        mixup: float = 0.0,
     ) -> None:
         super().__init__()
         self.sfreq = check_positive("sfreq", sfreq)
@@ -74,7 +85,9 @@ class Augment(Stage):
         self._polarity = check_fraction("polarity", polarity)
         self._background = check_fraction("background", background)
         self._artifacts = check_fraction("artifacts", artifacts)
-        self._needs_y = bool(background or amplify or artifacts or discharges)
+        self._needs_y = bool(background or amplify or artifacts or discharges or recombine)
+        self._pieces = check_count("recombine", recombine, 2) if recombine else 0
+        self._mixup = check_non_negative("mixup", mixup)
         self._discharges = check_fraction("discharges", discharges)
         self._amplify = check_fraction("amplify", amplify)
         self._mirror = check_fraction("mirror", mirror)
@@ -99,6 +112,8 @@ class Augment(Stage):
                 "these changes go by class, and need a label for each trial; pass y too"
             )
         per_trial, time = (*x.shape[:-2], 1, 1), torch.arange(n_samples, device=x.device)
+        if self._pieces and y is not None:
+            x = self._recombined(x.reshape(-1, *x.shape[-2:]), y.flatten()).view_as(x)
         if self._shift:
             shift = torch.randint(-self._shift, self._shift + 1, per_trial, device=x.device)
             source = reflected(time - shift, n_samples)
@@ -129,6 +144,27 @@ class Augment(Stage):
             dropped = torch.rand((*x.shape[:-1], 1), device=x.device) < self._dropout
             x = torch.where(dropped, x.mean(-1, keepdim=True), x)
         return x
+
+    def mix(self, x: Tensor, y: Tensor) -> tuple[Tensor, list[tuple[float, Tensor]]]:
+        """Mixup of ``(trial, ...)`` with its shuffled self (Zhang and colleagues, 2018).
+
+        Returns:
+            The mixed batch; and each set of labels, after its share of the loss. The share is drawn
+            from a symmetric beta distribution.
+        """
+        if not (self._mixup and self.training):
+            return x, [(1.0, y)]
+        share = float(torch.distributions.Beta(self._mixup, self._mixup).sample())
+        others = torch.randperm(len(x), device=x.device)
+        return x[others].lerp(x, share), [(share, y), (1 - share, y[others])]
+
+    def _recombined(self, x: Tensor, y: Tensor) -> Tensor:
+        """Each piece loses its trial's mean, so that an offset makes no step."""
+        alike, level = (y[:, None] == y).to(x.dtype), x.mean(-1, keepdim=True)
+        donors = torch.multinomial(alike, self._pieces, replacement=True).T
+        pieces = zip((x - level).tensor_split(self._pieces, -1), donors, strict=True)
+        joined = torch.cat([piece[rows] for piece, rows in pieces], -1) + level
+        return torch.where(_uniform(x) < 0.5, joined, x)
 
     def _with_background(self, x: Tensor, y: Tensor) -> Tensor:
         calm = (y == 0).nonzero()[:, 0]

@@ -16,7 +16,7 @@ from eegtorch.models.internal import Container, Context, resolve
 from eegtorch.training.engine._fit import Fitter
 from eegtorch.training.run._settings import Settings
 
-_MOST_BYTES = 2**31
+_MOST_BYTES = 2**29
 _BATCH = 64
 
 
@@ -86,10 +86,10 @@ class _CachedFitter(Fitter):
     def _fit_pipeline(self, train: Index, earlier: nn.Module | None) -> tuple[Pipeline, Tensor]:
         fixed, (untuned, trials) = self._fixed.prefix, self._untuned
         device, done = self.settings.trainer.device, fixed.stages | untuned.stages
-        stages = _named(copy.deepcopy(self.settings.model.stages))
+        stages = _named(self._stages())
         last = untuned if untuned.stages else fixed
         rest = _pipeline({k: stage for k, stage in stages.items() if k not in done}, last.context)
-        output = rest._fit_after(earlier, trials.read(train).to(device), trials.y[train])
+        output = self._fit_on(rest, earlier, trials, train)
         whole = _pipeline(copy.deepcopy(untuned.stages) | dict(rest.stages), fixed.context)
         return whole.to(device).eval(), output
 

@@ -21,15 +21,21 @@ from eegtorch.training.engine._targets import built, called, factory, several
 from eegtorch.training.run._settings import TrainerSettings
 
 
-def loss_of(settings: TrainerSettings, class_weights: Tensor) -> Any:
+def loss_of(settings: TrainerSettings, class_weights: Tensor, regression: bool = False) -> Any:
     """A function of logits and labels, or None for the default. Its ``weight`` is the classes'."""
     if settings.loss is None:
         return None
-    weight = None if settings.class_weight is None else class_weights
+    weight = None if settings.class_weight is None or regression else class_weights
     made = factory("trainer.loss", settings.loss, weight=weight)
     if isinstance(given := made.keywords.get("weight"), list):
         made = made.given(weight=torch.tensor(given, dtype=class_weights.dtype))
-    return called("trainer.loss", made) if inspect.isclass(made.func) else made
+    loss = called("trainer.loss", made) if inspect.isclass(made.func) else made
+    return partial(_of_quantity, loss) if regression else loss
+
+
+def _of_quantity(loss: Any, output: Tensor, y: Tensor) -> Any:
+    """Torch's losses would broadcast ``(trial, 1)`` against ``(trial,)``."""
+    return loss(output[:, 0], y.to(output))
 
 
 def optimising(settings: TrainerSettings, n_batches: int) -> dict[str, Any]:
@@ -104,7 +110,7 @@ def make_trainer(
 def check_configured(settings: TrainerSettings, n_classes: int) -> None:
     """Build everything once, so that a mistake is found before any work."""
     weights = torch.ones(n_classes)
-    if (loss := loss_of(settings, weights)) is not None:
+    if (loss := loss_of(settings, weights, n_classes == 1)) is not None:
         value = called("trainer.loss", loss, torch.eye(n_classes), torch.arange(n_classes))
         if not isinstance(value, Tensor) or value.ndim != 0:
             raise InputError("trainer.loss must give one number for a batch's logits and labels")

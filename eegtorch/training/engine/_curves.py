@@ -13,7 +13,13 @@ def best_epoch(curve: Curve) -> int:
 
 
 def weighted_loss(logits: Tensor, y: Tensor, class_weights: Tensor | None) -> Tensor:
-    """Cross-entropy, averaged over trials and not over weights, so that batches add up."""
+    """Cross-entropy, averaged over trials and not over weights, so that batches add up.
+
+    For a quantity it is the mean squared error, times the one weight.
+    """
     logits = logits.to(torch.promote_types(logits.dtype, torch.float32))
     weights = None if class_weights is None else class_weights.to(logits)
+    if logits.shape[-1] == 1 and y.is_floating_point():
+        error = F.mse_loss(logits[:, 0], y.to(logits))
+        return error if weights is None else error * weights[0]
     return F.cross_entropy(logits, y, weights, reduction="sum") / len(y)

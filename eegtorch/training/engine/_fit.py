@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import dataclasses
 import json
 import tempfile
 from collections.abc import Callable, Sequence
@@ -17,10 +18,12 @@ from eegtorch.core.events import rule_from
 from eegtorch.data import Trials
 from eegtorch.data.internal import Index, validation_split
 from eegtorch.errors import InputError
-from eegtorch.models import Model, Pipeline, load
-from eegtorch.models.internal import logits_of
+from eegtorch.models import Adaptation, Model, Pipeline, load
+from eegtorch.models.internal import Deferred, Recentring, holding_at_most, logits_of
 from eegtorch.training.engine._curves import Curve, best_epoch
-from eegtorch.training.engine._sampling import draw
+from eegtorch.training.engine._heads import linear_heads, refit_heads, reweigh_heads
+from eegtorch.training.engine._regression import regression_stages
+from eegtorch.training.engine._sampling import draw, sample
 from eegtorch.training.run._settings import Settings
 
 
@@ -50,6 +53,7 @@ class Fitter:
 
     def __init__(self, trials: Trials, settings: Settings) -> None:
         self.trials, self.settings = trials, settings
+        self._pretrained: dict[str, Fit] = {}
         self._may_be_tunable = True  # until a fit shows that there are no parameters
 
     def closed_form(self, train: Index) -> Model:
@@ -65,7 +69,77 @@ class Fitter:
         status: Callable[[str], None],
         loggers: Sequence[Any] = (),
     ) -> Fit:
-        """Fit and tune. ``state`` holds what an interrupted call needs to go on."""
+        """Fit and tune. ``state`` holds what an interrupted call needs to go on.
+
+        With ``pretrain``, ``train`` is of one subject, and the model starts from all the others.
+        """
+        subject = str(self.trials.subject[train[0]])
+        others = np.flatnonzero(self.trials.subject != subject)
+        if not (self.settings.pretrain and len(others)):
+            return self._centred(self._fit(train, logs, state, status, loggers), train)
+        if subject not in self._pretrained:
+            places = logs / "others", state / "others"
+            fitted = self._fit(others, *places, lambda text: status(f"others, {text}"), loggers)
+            self._pretrained[subject] = self._centred(fitted, others)
+        shared = self._pretrained[subject]
+        status("personal")
+        own = self.personal(shared.tuned, train, logs, state, loggers)
+        if shared.untuned is not shared.tuned:
+            own = own._replace(untuned=self._refitted(shared.untuned, train))
+        return own._replace(epochs=shared.epochs + own.epochs, curve=shared.curve or own.curve)
+
+    def personal(
+        self, model: Model, own: Index, logs: Path, state: Path, loggers: Sequence[Any] = ()
+    ) -> Fit:
+        """A copy of ``model``, adapted to one person's labelled trials. None is set aside."""
+        options, personal = self.settings.trainer, self.settings.personal
+        refitted, epochs = self._refitted(model, own), personal.epochs
+        if epochs is None:
+            epochs = 0 if linear_heads(model.pipeline) and personal.spread else options.max_epochs
+        if not (epochs and _is_tunable(model)):
+            return Fit(refitted, refitted, 0, [])
+        from eegtorch.training.engine._tune import tune
+
+        tuned = copy.deepcopy(refitted)
+        curve = tune(
+            tuned.pipeline,
+            self.trials[own],
+            None,
+            epochs,
+            dataclasses.replace(
+                options, balance_subjects=False, max_epochs=epochs, lr=personal.lr or options.lr
+            ),
+            seed=self.settings.seed,
+            log=logs / "personal.csv",
+            checkpoint=state / "personal.ckpt",
+            on_epoch=lambda _: None,
+            loggers=loggers,
+        )
+        return Fit(refitted, tuned, epochs, curve)
+
+    def _refitted(self, model: Model, own: Index) -> Model:
+        model, options = copy.deepcopy(model), self.settings.trainer
+        if spread := self.settings.personal.spread:
+            trials = sample(self.trials[own], options.sample_size, self.settings.seed)
+            refit_heads(model.pipeline, trials, spread, options.device, options.batch_size)
+        return model
+
+    def _centred(self, fitted: Fit, train: Index) -> Fit:
+        """With the mean logits of the training set, to which new recordings are shifted."""
+        for model in dict.fromkeys(fitted[:2]) if self.settings.recentre else ():
+            assert model.adaptation is not None
+            centre = self._logits(model, train).mean(0).tolist()
+            model.adaptation = dataclasses.replace(model.adaptation, centre=centre)
+        return fitted
+
+    def _fit(
+        self,
+        train: Index,
+        logs: Path,
+        state: Path,
+        status: Callable[[str], None],
+        loggers: Sequence[Any],
+    ) -> Fit:
         options, seed = self.settings.trainer, self.settings.seed
 
         def run(
@@ -131,15 +205,31 @@ class Fitter:
             ).tuned
 
     def probabilities(self, model: Model, test: Index) -> list[list[float]]:
-        """Of each class for each of those trials, by a model that was made here."""
-        options = self.settings.trainer
-        logits = logits_of(model.pipeline, self.trials[test].x, options.device, options.batch_size)
+        """Of each class for each of those trials, by a model that was made here; or the quantity.
+
+        A model that re-centres sees each one's whole recording, as it would in ``predict``.
+        """
+        if model.adaptation is None or model.adaptation.centre is None:
+            return model._answers(self._logits(model, test)).tolist()
+        found = torch.empty(len(self.trials), len(model.classes), dtype=torch.float64)
+        for rows in self.trials._recordings():
+            if np.isin(rows, test).any():
+                shifted = Recentring(model.adaptation, model.windowing.duration)
+                found[rows] = shifted(self._logits(model, rows), self.trials.onset[rows].tolist())
+        return model._answers(found[test]).tolist()
+
+    def _logits(self, model: Model, index: Index) -> Tensor:
+        options, size = self.settings.trainer, 8 * self.settings.trainer.batch_size
+        parts = (self.trials[index[k : k + size]].x for k in range(0, len(index), size))
+        logits = torch.cat(
+            [logits_of(model.pipeline, x, options.device, options.batch_size) for x in parts]
+        )
         if not logits.isfinite().all():
             raise InputError(
                 "the model gives NaN or infinite outputs for held-out trials; lower trainer.lr, "
                 "and standardise what goes into a network"
             )
-        return logits.softmax(-1).tolist()
+        return logits
 
     def for_raw_trials(self, model: Model) -> Model:
         """A model that was made here, in the form that takes raw EEG and can be saved."""
@@ -153,15 +243,23 @@ class Fitter:
             start = load(settings.init, trust=settings.trust).to(settings.trainer.device)
             start.windowing, start.alarm_rates = trials.windowing, None  # tuning outdates them
             return _ClosedForm(start, None)
-        drawn = draw(trials.y[train], settings.trainer.sample_size, settings.seed)
+        drawn = draw(trials._strata[train], settings.trainer.sample_size, settings.seed)
         train = train[np.sort(drawn.numpy())]
         pipeline, logits = self._fit_pipeline(train, earlier and earlier.pipeline)
+        if trials.regression and logits.shape != (len(train), 1):
+            raise InputError(
+                f"the model gives {tuple(logits.shape[1:])} for a trial, not one number; end it "
+                "with eegtorch.classifiers.Ridge"
+            )
         if logits.shape != (len(train), len(trials.classes)):
             raise InputError(
                 f"the model gives {tuple(logits.shape[1:])} for a trial, not one logit for each of "
                 f"the {len(trials.classes)} classes; end it with a classifier such as "
                 "eegtorch.classifiers.LDA"
             )
+        if settings.trainer.balance_subjects:
+            options = settings.trainer
+            reweigh_heads(pipeline, trials[train], options.device, options.batch_size)
         model = Model(
             pipeline,
             channels=trials.channels,
@@ -171,15 +269,35 @@ class Fitter:
             derives_montage=trials.derives_montage,
             detection=None if trials.timelines is None else rule_from(settings.detection),
             alignment=settings.alignment,
+            adaptation=None if settings.mode is None else Adaptation(settings.mode),
+            regression=trials.regression,
         )
-        return _ClosedForm(model, logits.cpu().double())
+        return _ClosedForm(
+            model, None if settings.trainer.balance_subjects else logits.cpu().double()
+        )
 
     def _fit_pipeline(self, train: Index, earlier: nn.Module | None) -> tuple[Pipeline, Tensor]:
         """The config's stages, fitted on those trials, and their output for them."""
-        stages, trials = copy.deepcopy(self.settings.model.stages), self.trials
-        pipeline = Pipeline(stages, sfreq=trials.sfreq, channels=trials.channels)
-        x = trials.read(train).to(self.settings.trainer.device)
-        return pipeline, pipeline._fit_after(earlier, x, trials.y[train])
+        trials = self.trials
+        pipeline = Pipeline(self._stages(), sfreq=trials.sfreq, channels=trials.channels)
+        return pipeline, self._fit_on(pipeline, earlier, trials, train)
+
+    def _stages(self) -> Any:
+        stages = copy.deepcopy(self.settings.model.stages)
+        return regression_stages(stages) if self.trials.regression else stages
+
+    def _fit_on(
+        self, pipeline: Pipeline, earlier: nn.Module | None, trials: Trials, train: Index
+    ) -> Tensor:
+        """A large set passes the stages a few trials at a time, and is never held whole."""
+        options, y = self.settings.trainer, trials.y[train]
+        n_bytes = trials._n_bytes * len(train) / len(trials)
+        if options.sample_size is not None or n_bytes <= 1e9 * options.fit_memory / 4:
+            return pipeline._fit_after(earlier, trials.read(train).to(options.device), y)
+        x: Any = Deferred(lambda rows: trials.read(train[rows.numpy()]).to(options.device), len(y))
+        with holding_at_most(1e9 * options.fit_memory):
+            output = pipeline._fit_after(earlier, x, y)
+        return output.read(torch.arange(len(y))) if isinstance(output, Deferred) else output
 
 
 def _is_tunable(model: Model) -> bool:

@@ -9,7 +9,10 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from eegtorch.data import Trials
+from eegtorch.data.internal import numbered
 from eegtorch.errors import InputError
+
+LARGE = 2**26  # bytes of trials, whose intermediate results may take twenty times as much
 
 
 def draw(y: Tensor, size: int | None, seed: int) -> Tensor:
@@ -28,9 +31,29 @@ def draw(y: Tensor, size: int | None, seed: int) -> Tensor:
 
 
 def sample(trials: Trials, size: int | None, seed: int) -> Trials:
-    """The trials of :func:`draw`, in their own order and in memory."""
-    index = draw(trials.y, size, seed).sort().values
-    return (trials if len(index) == len(trials) else trials[index.numpy()]).load()
+    """The trials of :func:`draw`, in their own order; in memory, unless they are all and large."""
+    index = draw(trials._strata, size, seed).sort().values
+    chosen = trials if len(index) == len(trials) else trials[index.numpy()]
+    return chosen if size is None and chosen._n_bytes > LARGE else chosen.load()
+
+
+def weights_within_subjects(trials: Trials) -> Tensor:
+    """Trials' weights, 1 on average, under which each subject has as much of every class.
+
+    Knowing who someone is then says nothing of the class. A subject's say is the harmonic mean of
+    their classes' counts, so one with a handful of a class has little, and one without has none.
+    """
+    people, y = numbered(trials.subject), trials.y.numpy()
+    counts = np.zeros((people.max() + 1, len(trials.classes)))
+    np.add.at(counts, (people, y), 1)
+    say = counts.all(1) / (1 / counts.clip(min=1)).sum(1)
+    if not say.any():
+        raise InputError(
+            "no subject has trials of every class, so none can be balanced; pass "
+            "trainer.balance_subjects=false"
+        )
+    weights = say[people] / counts[people, y]
+    return torch.from_numpy(weights / weights.mean())
 
 
 def epoch_seed(seed: int, epoch: int) -> int:
@@ -63,17 +86,29 @@ class Batches:
 
 
 class BalancedBatches(Batches):
-    """Drawn with replacement: evenly from the classes, their corpora, and the subjects of each."""
+    """Drawn with replacement: evenly from the classes, their corpora, and the subjects of each.
 
-    def __init__(self, trials: Trials, sample_size: int | None, batch_size: int, seed: int) -> None:
+    With ``weights`` the trials are drawn in proportion to those.
+    """
+
+    def __init__(
+        self,
+        trials: Trials,
+        sample_size: int | None,
+        batch_size: int,
+        seed: int,
+        weights: Tensor | None = None,
+    ) -> None:
         self._seed, self._epoch, self._batch_size = seed, 0, batch_size
         self._n_batches = math.ceil((sample_size or len(trials)) / batch_size)
-        levels = [trials.y.numpy(), trials.corpus, trials.subject, np.arange(len(trials))]
+        levels = [trials._strata.numpy(), trials.corpus, trials.subject, np.arange(len(trials))]
         shares, group = np.ones(len(trials)), np.zeros(len(trials), np.int64)
         for level in (one for one in levels if one is not None):
             codes = group * len(trials) + np.unique(level, return_inverse=True)[1]
             _, firsts, within = np.unique(codes, return_index=True, return_inverse=True)
             shares, group = shares / np.bincount(group[firsts])[group], within
+        if weights is not None:
+            shares = (weights / weights.sum()).numpy()
         self._order = torch.from_numpy(group.argsort())
         self._ends = torch.from_numpy(shares)[self._order].cumsum(0)
 

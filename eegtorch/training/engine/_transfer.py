@@ -10,36 +10,54 @@ import torch
 
 from eegtorch.core.channels import match_channels
 from eegtorch.data import Trials
-from eegtorch.data.internal import as_trials
+from eegtorch.data.internal import TrialStore, as_trials
 from eegtorch.errors import InputError
 from eegtorch.filters import resample
-from eegtorch.models import Alignment, Model
+from eegtorch.models import Adaptation, Alignment, Model
+from eegtorch.models.internal import RunningAlignment, Shares, spread_over
 
 
-def aligned(trials: Trials, alignment: Alignment | None) -> Trials:
-    """Each recording is aligned by its subject's other recordings, so never by what is scored."""
+def aligned(
+    trials: Trials, alignment: Alignment | None, adaptation: Adaptation | None = None
+) -> Trials:
+    """As ``predict`` aligns each recording; without ``adaptation``, by its subject's others."""
     if alignment is None:
         return trials
-    if not isinstance(trials.x, torch.Tensor) or trials.derives_montage:
+    if trials.derives_montage:
+        raise InputError("align is for cued trials, not for a seizure corpus; leave it out")
+    store, recordings = (
+        TrialStore(None if isinstance(trials.x, torch.Tensor) else 0),
+        trials._recordings(),
+    )
+    for rows in recordings:
+        x = trials.read(rows)
+        if adaptation is None:
+            x = alignment.matrix(_other_recordings(trials, rows), trials.sfreq) @ x
+        elif adaptation.mode == "running":
+            shares = Shares(trials.windowing.duration, adaptation.memory)
+            x = RunningAlignment(alignment, trials.sfreq)(x, shares(trials.onset[rows].tolist()))
+        else:
+            seen = x[spread_over(len(x))]
+            x = alignment.matrix(seen[(seen.amax(2) > seen.amin(2)).any(1)], trials.sfreq) @ x
+        store.add(x)
+    joined = store.joined([(k, None) for k in range(len(recordings))])
+    return dataclasses.replace(trials, x=joined[np.concatenate(recordings).argsort()])
+
+
+def _other_recordings(trials: Trials, rows: np.ndarray) -> torch.Tensor:
+    subject, run = trials.subject[rows[0]], trials.run[rows[0]]
+    others = np.flatnonzero((trials.subject == subject) & (trials.run != run))
+    if not len(others):
         raise InputError(
-            "align is for cued trials in memory, not for a seizure corpus; leave it out"
+            f"align needs a second recording of {subject}, as none is aligned by the trials that "
+            "it is scored on; add one, or pass adaptation=recording"
         )
-    x = torch.empty_like(trials.x)
-    for subject, run in dict.fromkeys(zip(trials.subject, trials.run, strict=True)):
-        own = trials.subject == subject
-        here = own & (trials.run == run)
-        if not (own & ~here).any():
-            raise InputError(
-                f"align needs a second recording of {subject}, as none is aligned by the trials "
-                "that it is scored on; add one, or leave align out"
-            )
-        x[here] = alignment.matrix(trials.x[own & ~here], trials.sfreq) @ trials.x[here]
-    return dataclasses.replace(trials, x=x)
+    return trials.read(others)
 
 
 def matched(trials: Trials, model: Model) -> Trials:
     """The trials in the model's channels, rate and order of classes."""
-    if sorted(trials.classes) != sorted(model.classes):
+    if sorted(trials.classes) != sorted(model.classes) or trials.regression != model.regression:
         raise InputError(
             f"the data has the classes {', '.join(trials.classes)}, but the model to start from "
             f"{', '.join(model.classes)}; give the data's events those names"
@@ -49,8 +67,9 @@ def matched(trials: Trials, model: Model) -> Trials:
             f"the trials last {trials.windowing.duration:g} s, but the model to start from takes "
             f"{model.windowing.duration:g} s; cut them alike"
         )
-    y = torch.tensor([model.classes.index(name) for name in trials.classes])[trials.y]
-    trials = dataclasses.replace(trials, y=y, classes=model.classes)
+    if not trials.regression:
+        y = torch.tensor([model.classes.index(name) for name in trials.classes])[trials.y]
+        trials = dataclasses.replace(trials, y=y, classes=model.classes)
     if (list(trials.channels), trials.sfreq) == (model.channels, model.sfreq):
         return trials
     x = resample(
@@ -98,7 +117,9 @@ def fine_tune(
         copy.deepcopy(model),
     )
     tuned.alarm_rates = None  # tuning outdates them
-    if model.alignment is not None:
+    if model.adaptation is not None:
+        trials = aligned(trials, model.alignment, model.adaptation)
+    elif model.alignment is not None:
         x = trials.read()
         trials = dataclasses.replace(trials, x=model.alignment.matrix(x, trials.sfreq) @ x)
     with tempfile.TemporaryDirectory() as folder:

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.strategies import ParallelStrategy
 from torch import Tensor, nn
@@ -13,6 +14,7 @@ from torch.utils.data import DataLoader
 
 from eegtorch._runtime.files import BackgroundWriter
 from eegtorch.core.numerics.classes import class_weights
+from eegtorch.core.numerics.safe import divide
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.models.internal import logits_of
@@ -28,7 +30,13 @@ from eegtorch.training.engine._lightning import (
     quiet_lightning,
 )
 from eegtorch.training.engine._monitor import Monitor
-from eegtorch.training.engine._sampling import BalancedBatches, Batches, ByBatch, sample
+from eegtorch.training.engine._sampling import (
+    BalancedBatches,
+    Batches,
+    ByBatch,
+    sample,
+    weights_within_subjects,
+)
 from eegtorch.training.engine._tuner import Tuner
 from eegtorch.training.run._settings import TrainerSettings
 
@@ -56,9 +64,17 @@ def tune(
     device = settings.device
     seen = sample(train, settings.sample_size, seed)
     validation = validation and sample(validation, settings.sample_size, seed)
-    weighting = None if settings.balanced_batches else settings.class_weight
-    weights = class_weights(seen.y, len(train.classes), weighting).float()
-    loss = loss_of(settings, weights)
+    is_balanced = settings.balanced_batches or settings.balance_subjects
+    weighting = None if is_balanced else settings.class_weight
+    if train.regression:  # the loss is then the share of the variance that is left
+        weights = divide(seen.y.new_ones(1), seen.y.var(correction=0))
+    else:
+        weights = class_weights(seen.y, len(train.classes), weighting).float()
+    loss = loss_of(settings, weights, train.regression)
+    if settings.balance_subjects and validation is not None:
+        # Its loss is weighted as the batches are, by taking each trial so often.
+        ends = weights_within_subjects(validation).cumsum(0)
+        validation = validation[np.searchsorted(ends.numpy(), np.arange(len(ends)) + 0.5)]
     first: dict[str, float] = {"epoch": 0}
     for name, trials, known in (("train_loss", seen, logits), ("val_loss", validation, None)):
         if trials is not None:
@@ -127,10 +143,11 @@ class TuneJob(NamedTuple):
             self.pipeline, self.first, settings.patience, self.seed, write_log, on_epoch
         )
         sizes = settings.sample_size, settings.batch_size, self.seed
+        weights = weights_within_subjects(self.train) if settings.balance_subjects else None
         batches = (
-            BalancedBatches(self.train, *sizes)
-            if settings.balanced_batches
-            else Batches(self.train.y, *sizes)
+            BalancedBatches(self.train, *sizes, weights)
+            if settings.balanced_batches or settings.balance_subjects
+            else Batches(self.train._strata, *sizes)
         )
         module = Tuner(
             self.pipeline,
@@ -139,7 +156,7 @@ class TuneJob(NamedTuple):
                 self.train.sfreq, channels=self.train.channels, **vars(settings.augment)
             ),
             compile=settings.compile,
-            loss=loss_of(settings, self.class_weights),
+            loss=loss_of(settings, self.class_weights, self.train.regression),
             **optimising(settings, len(batches)),
         )
         if self.validation is None and log.with_stem("search").exists() and loggers:
@@ -171,7 +188,7 @@ class TuneJob(NamedTuple):
             trainer.fit(
                 module,
                 loader(self.train, batches),
-                held and loader(held, Batches(held.y, *sizes)),
+                held and loader(held, Batches(held._strata, *sizes)),
                 ckpt_path=checkpoint if self.resumes else None,
                 weights_only=True,
             )

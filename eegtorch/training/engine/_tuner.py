@@ -10,6 +10,8 @@ import torch
 from torch import Tensor, nn
 
 from eegtorch.core.checks import check_choice
+from eegtorch.models.internal import members_apart
+from eegtorch.training.engine._augmentation import Augment
 from eegtorch.training.engine._curves import weighted_loss
 
 
@@ -19,7 +21,8 @@ class Tuner(lightning.LightningModule):
     Batches are ``(x, y)``. A third item that is one number weighs the batch, as for one process's
     part of it; any other, such as the trials' indices, is passed over. It logs ``train_loss`` and
     ``val_loss`` once an epoch, both without the penalty, and ``test_loss`` and ``test_accuracy``.
-    Use it with any ``lightning.Trainer``, whose ``predict`` then gives probabilities.
+    Use it with any ``lightning.Trainer``, whose ``predict`` then gives probabilities. A model
+    with one output and floats as ``y`` is a regressor: its loss is the mean squared error.
 
     Args:
         model: Maps a batch to logits. Fit it first: that creates its parameters.
@@ -70,13 +73,25 @@ class Tuner(lightning.LightningModule):
         """The penalised loss of one augmented batch."""
         x, y, *rest = batch
         x = self.augment(x, y) if getattr(self.augment, "_needs_y", False) else self.augment(x)
-        loss = self._loss(self(x), y)
+        loss = self._training_loss(x, y)
         log = partial(self.log, on_step=False, on_epoch=True, batch_size=len(y), sync_dist=True)
         for name in dict.fromkeys(["train_loss", self._logged_as]):
             log(name, loss, logger=None if name == self._logged_as else False)
         loss = loss * rest[0] if rest and _is_weight(rest[0]) else loss
         penalty = getattr(self.model, "penalty", None)
         return loss + penalty() if callable(penalty) else loss
+
+    def _training_loss(self, x: Tensor, y: Tensor) -> Tensor:
+        mixed = self.augment.mix(x, y) if isinstance(self.augment, Augment) else (x, [(1.0, y)])
+        with members_apart(self.model) as n_members:
+            logits = self(mixed[0])
+        losses = [
+            share * self._loss(logits.flatten(0, 1), labels.repeat_interleave(n_members))
+            if n_members
+            else share * self._loss(logits, labels)
+            for share, labels in mixed[1]
+        ]
+        return sum(losses[1:], losses[0])
 
     def validation_step(self, batch: Sequence[Tensor]) -> None:
         """Log the loss of one batch."""
@@ -88,15 +103,15 @@ class Tuner(lightning.LightningModule):
         """Log the loss and the accuracy of one batch."""
         x, y, *_ = batch
         logits = self(x)
-        scores = {
-            "test_loss": self._loss(logits, y),
-            "test_accuracy": (logits.argmax(-1) == y).float().mean(),
-        }
+        scores = {"test_loss": self._loss(logits, y)}
+        if logits.shape[-1] > 1:
+            scores["test_accuracy"] = (logits.argmax(-1) == y).float().mean()
         self.log_dict(scores, batch_size=len(y), sync_dist=True)
 
     def predict_step(self, batch: Tensor | Sequence[Tensor]) -> Tensor:
         """The probabilities, ``(trial, class)``, of a batch with or without its labels."""
-        return self(batch if isinstance(batch, Tensor) else batch[0]).softmax(-1)
+        found = self(batch if isinstance(batch, Tensor) else batch[0])
+        return found.softmax(-1) if found.shape[-1] > 1 else found
 
     def configure_optimizers(self) -> Any:
         """The optimiser, over everything that has a gradient; with its scheduler if it has one."""

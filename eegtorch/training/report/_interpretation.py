@@ -33,8 +33,8 @@ def power_patterns(model: Model, trials: Trials, logits: Tensor) -> tuple[Tensor
     output and so serves any model. The bands are those of its first band filter, or the span
     of its wavelets.
     """
-    evidence = logits - logits.mean(-1, keepdim=True)
-    shown = range(len(model.classes)) if len(model.classes) > 2 else [1]
+    evidence = logits if model.regression else logits - logits.mean(-1, keepdim=True)
+    shown = range(len(model.classes)) if len(model.classes) != 2 else [1]
     bands = _bands(model)
     maps = []
     for _, band_pass in bands:

@@ -13,16 +13,36 @@ from eegtorch.evoked import anova
 from eegtorch.filters import gaussian
 from eegtorch.inference.internal import event_table
 from eegtorch.models.internal import logits_of
-from eegtorch.plots.internal import alarm_curves, picture, render_page
+from eegtorch.plots.internal import (
+    alarm_curves,
+    calibration_curve,
+    picture,
+    predicted_against_true,
+    render_page,
+)
 from eegtorch.training.engine._fit import Fit
+from eegtorch.training.engine._sampling import sample
 from eegtorch.training.report._interpretation import csp_patterns, filter_stages, power_patterns
-from eegtorch.training.report._tables import alarm_table, paradigm_tables, score_table
+from eegtorch.training.report._relevance import relevance_of
+from eegtorch.training.report._tables import (
+    TITLES,
+    alarm_table,
+    certainty,
+    paradigm_tables,
+    person_table,
+    score_table,
+    shown_scores,
+)
 from eegtorch.training.run._detection import SHORTEST
 from eegtorch.training.run._scores import FoldResult, is_ranked
+from eegtorch.training.run._settings import ReportSettings
+from eegtorch.training.run._uncertainty import HeldOut, held_out
+
+_FOR_RELEVANCE = 64  # trials
 
 
 def describe_model(
-    name: str, fitted: Fit, trials: Trials, device: torch.device, averages: bool
+    name: str, fitted: Fit, trials: Trials, device: torch.device, options: ReportSettings
 ) -> dict[str, Any]:
     """The report's section on one saved model, as plain data."""
     pictures, edges = [], []
@@ -34,7 +54,15 @@ def describe_model(
             bands = zip(*(f.cutoffs.reshape(-1, 2).tolist() for f in (before, after)), strict=True)
             edges += [[stage, *("{:.2f} to {:.2f}".format(*band) for band in b)] for b in bands]
 
-    if averages:
+    if options.relevance:
+        few = sample(trials, _FOR_RELEVANCE, 0).read()
+        caption = (
+            "Relevance: how strongly the model's evidence answers to the gain of each part of a "
+            "training trial. A channel that only cancels noise counts too."
+        )
+        figure = plots.relevance(relevance_of(fitted.tuned, few), trials.channels)
+        pictures.append(picture(figure, caption))
+    if options.averages:
         pictures.append(_averages(trials))
     elif plots.can_map(trials.channels):
         evidence = logits_of(fitted.tuned, trials.x, device, 256)
@@ -81,24 +109,17 @@ def render_report(
     alarms: dict[str, Any] | None,
 ) -> str:
     """The page. ``alarms`` holds a detector's curves."""
-    index = np.concatenate([result.test for result in results])
-    y, ranked = trials.y.numpy()[index], is_ranked(trials, index)
-    probabilities = np.concatenate([result.probabilities for result in results])
-    pictures = [
-        picture(
-            plots.confusion_matrix(y, probabilities.argmax(-1), trials.classes),
-            "Held-out trials of all folds.",
-        ),
-        picture(
-            plots.roc_curves(y[ranked], probabilities[ranked], trials.classes),
-            "All folds pooled, so the area differs from the mean over folds above.",
-        ),
-    ]
+    pictures, main = _score_pictures(held_out(results, trials), trials), shown_scores(metrics)[0]
+    if curve := metrics.get("calibration"):
+        each = [[person[main] for person in point["people"].values()] for point in curve]
+        figure = calibration_curve([point["n_trials"] for point in curve], each, TITLES[main])
+        pictures.append(picture(figure, "A gray line for each person who was held out."))
     if curves := [result.curve for result in results if result.curve]:
         caption = (
             "A line for each fold. Epoch 0 is the closed-form fit; a dot marks the best epoch."
         )
-        pictures.append(picture(plots.learning_curves(curves), caption))
+        loss = "squared error over variance" if trials.regression else "cross-entropy"
+        pictures.append(picture(plots.learning_curves(curves, loss=loss), caption))
     return render_page(
         "report.html.jinja",
         metrics=metrics,
@@ -108,11 +129,27 @@ def render_report(
         shortest=SHORTEST,
         alarms=alarms and _alarms(alarms, metrics["alarms"]),
         trials=trials,
-        counts=list(zip(trials.classes, trials.y.bincount().tolist(), strict=True)),
+        counts=list(zip(trials.classes, trials._strata.bincount().tolist(), strict=True)),
+        certainty=certainty(metrics),
+        names={name: TITLES[name] for name in shown_scores(metrics)},
+        people="people" in metrics and person_table(metrics),
         pictures=pictures,
         sections=sections,
         config=config,
     )
+
+
+def _score_pictures(held: HeldOut, trials: Trials) -> list[dict[str, Any]]:
+    caption, ranked = "Held-out trials of all folds.", is_ranked(trials, held.trial)
+    if trials.regression:
+        return [picture(predicted_against_true(held.y, held.p[:, 0], trials.classes[0]), caption)]
+    return [
+        picture(plots.confusion_matrix(held.y, held.p.argmax(-1), trials.classes), caption),
+        picture(
+            plots.roc_curves(held.y[ranked], held.p[ranked], trials.classes),
+            "All folds pooled, so the area differs from the mean over folds above.",
+        ),
+    ]
 
 
 def _alarms(curves: dict[str, Any], scores: dict[str, Any]) -> dict[str, Any]:

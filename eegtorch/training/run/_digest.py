@@ -7,7 +7,7 @@ from typing import NamedTuple
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 
-_MOST_DIGESTED = 512
+_MOST_DIGESTED, _BATCH = 512, 256
 # Marks the digest of trials that eegtorch simulates or aligns. Their last bits depend on the
 # kernels, so it is of what they are computed from. A stored one without the mark is of those bits.
 _OF_INPUT = "input-"
@@ -44,7 +44,8 @@ def digest_of(unaligned: Trials, loader: str, will_be_aligned: bool) -> Digest:
     follows_from_config = trials.simulated and loader.startswith("eegtorch.")
     if not follows_from_config:
         stride = 1 + len(trials) // _MOST_DIGESTED if trials.derives_montage else 1
-        digest.update(trials.read(slice(None, None, stride)).contiguous().numpy().data)
+        for part in trials.x[::stride].split(_BATCH):
+            digest.update(part.contiguous().numpy().data)
     digest.update(repr([trials.y.tolist(), trials.subject.tolist(), trials.run.tolist()]).encode())
     mark = _OF_INPUT if follows_from_config or will_be_aligned else ""
     return Digest(mark + digest.hexdigest(), loader, follows_from_config)

@@ -20,10 +20,11 @@ from eegtorch.models.internal import amplitude_of
 from eegtorch.training.engine._cache import PrefixCache
 from eegtorch.training.engine._fit import Fit
 from eegtorch.training.engine._loggers import FitLog
-from eegtorch.training.engine._sampling import sample
+from eegtorch.training.engine._sampling import LARGE, sample
 from eegtorch.training.report._page import describe_model
 from eegtorch.training.run._operating_point import OperatingPoint, choose, inner_folds
 from eegtorch.training.run._output import Output
+from eegtorch.training.run._people import calibrate
 from eegtorch.training.run._plan import Group
 from eegtorch.training.run._scores import FoldResult, score_trials
 from eegtorch.training.run._settings import Settings
@@ -116,6 +117,8 @@ class Fits:
                 fitted.curve,
                 dataclasses.asdict(rule) if (rule := fitted.tuned.detection) else None,
             )
+            if self._settings.report.calibration:
+                result.calibration = calibrate(self._fitter, fitted.tuned, test)
             return dataclasses.asdict(result)
 
         return self._once(group, f"fold-{index + 1}", train, held_out)
@@ -130,9 +133,10 @@ class Fits:
             if point is not None:
                 point.apply(tuned := copy.deepcopy(tuned))
             save(tuned, self._output.path / "models" / group.folder, overwrite=True)
-            shown = describe_model(
-                group.name, fitted, sample(trials, size, 0), device, self._settings.report.averages
-            )
+            if size is None and trials._n_bytes > LARGE:
+                size = len(trials) * LARGE // trials._n_bytes
+            seen = sample(trials, size, 0).load()
+            shown = describe_model(group.name, fitted, seen, device, self._settings.report)
             return shown | {"n_trials": len(trials)}
 
         return self._once(group, "final", group.members, keep)

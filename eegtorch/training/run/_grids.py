@@ -25,10 +25,12 @@ from eegtorch.launch.internal import runs_here, watching_slurm
 from eegtorch.training.engine._ranks import among_started_ranks
 from eegtorch.training.run._cross_validation import run
 from eegtorch.training.run._jobs import Content, changed, launch_runs, prepare
-from eegtorch.training.run._scores import SCORE_NAMES
+from eegtorch.training.run._paired import COLUMNS, paired_tests
+from eegtorch.training.run._scores import REGRESSION_NAMES, SCORE_NAMES
 from eegtorch.training.run._settings import Settings, TrainerSettings, settings_from
 
-COMPARISON = "comparison.tsv"
+COMPARISON, PAIRED = "comparison.tsv", "paired_tests.tsv"
+Rows = list[dict[str, Any]]
 
 
 def train_grid(
@@ -43,18 +45,28 @@ def train_grid(
     arguments are those of :func:`compose_config`.
 
     Returns:
-        The rows of ``comparison.tsv``: each job's options, scores and ``error``.
+        The rows of ``comparison.tsv``: each job's options, scores and ``error``. Beside it,
+        ``paired_tests.tsv`` says which jobs differ.
     """
+    return run_grid(overrides, config_dir, config_file)[0]
+
+
+def run_grid(
+    overrides: Sequence[str],
+    config_dir: str | os.PathLike[str] | None,
+    config_file: str | os.PathLike[str] | None,
+) -> tuple[Rows, Rows]:
+    """The rows of :func:`train_grid`, and the paired tests."""
 
     def trainer() -> TrainerSettings:
         return settings_from(_content(hydra_app.job_config(loader.load(RunMode.MULTIRUN)))).trainer
 
     with own_hydra("train"):
         loader = Loader("train", overrides, config_dir, config_file)
-        return among_started_ranks(trainer, partial(_grid, loader)) or []
+        return among_started_ranks(trainer, partial(_grid, loader)) or ([], [])
 
 
-def _grid(loader: Loader) -> list[dict[str, Any]]:
+def _grid(loader: Loader) -> tuple[Rows, Rows]:
     grid = _Grid()
     folder = hydra_app.multirun(loader, grid.job, grid.around, lambda: grid.has_begun)
     jobs, rows = [overrides for overrides, *_ in grid.finished], []
@@ -67,11 +79,18 @@ def _grid(loader: Loader) -> list[dict[str, Any]]:
                 **{key: value for key, _, value in varied},
                 **{name: metrics and metrics[name] for name in SCORE_NAMES},
                 "error": error and str(error),
+                **{name: metrics and metrics.get(name) for name in ("kappa", *REGRESSION_NAMES)},
+                "adaptation": metrics and metrics.get("protocol", {}).get("adaptation"),
             }
         )
-    if any(row["error"] is None for row in rows):
+    if all(row["mae"] is None for row in rows):
+        rows = [{k: v for k, v in row.items() if k not in REGRESSION_NAMES} for row in rows]
+    finished = {k: output for k, (_, output, error) in enumerate(grid.finished) if not error}
+    tests = paired_tests(finished)
+    if finished:
+        write_text(folder / PAIRED, table(COLUMNS, [list(test.values()) for test in tests]))
         write_text(folder / COMPARISON, table(list(rows[0]), [list(row.values()) for row in rows]))
-    return rows
+    return rows, tests
 
 
 def _content(config: DictConfig) -> Content:
@@ -86,13 +105,14 @@ def _job_content(config: DictConfig) -> Content:
 
 
 class _Job:
-    """Hydra's task. It returns the ROC AUC, for a sweeper plugin to maximise."""
+    """Hydra's task. It returns the ROC AUC or the correlation, for a sweeper plugin to maximise."""
 
     def __init__(self) -> None:
         self.changes: Content = {}
 
     def __call__(self, config: DictConfig) -> float | None:
-        return run(changed(_job_content(config), self.changes)).get("roc_auc")
+        metrics = run(changed(_job_content(config), self.changes))
+        return metrics.get("r" if metrics.get("regression") else "roc_auc")
 
 
 class _Grid:

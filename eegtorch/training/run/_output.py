@@ -1,5 +1,8 @@
 """The output folder of a run: what may be replaced, and what may be resumed."""
 
+import inspect
+import sys
+from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +13,7 @@ from eegtorch._runtime.files import check_writable, remove, write_text
 from eegtorch.errors import InputError
 from eegtorch.training.run._digest import Digest
 from eegtorch.training.run._settings import Settings
+from eegtorch.training.run._shipped import as_begun, flattened, with_epochs
 
 _HEADER = "# The resolved config of eegtorch train. Digest of the trials: "
 # metrics.json marks a finished run, so it goes first; config.yaml marks the folder, so it is last.
@@ -17,6 +21,7 @@ _WRITTEN = (
     "metrics.json",
     "report.html",
     "held_out.tsv",
+    "held_out_people.tsv",
     "models",
     "logs",
     ".state",
@@ -43,6 +48,8 @@ _FREE = (
     "data.root",
     "data.download",
     "data.mirror",
+    "data.memory",
+    "report.relevance",
 )
 
 
@@ -55,11 +62,11 @@ class Output:
         self._previous = (
             self.path / ".previous"
         )  # a replaced run waits here until this one is whole
-        self._config, self._file = config, self.path / "config.yaml"
+        self._config, self._file = settled(config), self.path / "config.yaml"
         check_writable(self.path)
         present = [name for name in _WRITTEN if (self.path / name).exists()]
         self._resuming = bool(present) and settings.resume
-        if present and self._stored_digest() is None:
+        if present and _stored_digest(self._file) is None:
             raise InputError(
                 f"{self.path} holds {', '.join(present)}, which eegtorch train did not write; "
                 "choose another output"
@@ -81,7 +88,7 @@ class Output:
         """Start afresh, or check that the trials are those of the run that is resumed."""
         if self._resuming:
             digest.check(
-                str(self._stored_digest()),
+                str(_stored_digest(self._file)),
                 f"the run in {self.path} began",
                 "restore it, or start again with overwrite=true",
             )
@@ -113,10 +120,6 @@ class Output:
         """The resolved config."""
         return OmegaConf.to_yaml(escaped(self._config))
 
-    def _stored_digest(self) -> str | None:
-        text = self._file.read_text("utf-8", "replace") if self._file.is_file() else ""
-        return text.splitlines()[0].removeprefix(_HEADER) if text.startswith(_HEADER) else None
-
     def _check_same_config(self) -> None:
         loaded: Any = OmegaConf.load(self._file)
         if change := changed_option(resolved(loaded), self._config):
@@ -127,18 +130,26 @@ class Output:
             )
 
 
+def settled(content: dict[str, Any]) -> dict[str, Any]:
+    """A run's resolved config with its number of epochs, and if it goes on, its old defaults."""
+    file = Path(str(content.get("output")), "config.yaml")
+    if content.get("resume") is True and _stored_digest(file) is not None:
+        loaded: Any = OmegaConf.load(file)
+        content = as_begun(resolved(loaded), content)
+    return with_epochs(content) if isinstance(content.get("trainer"), dict) else content
+
+
+def _stored_digest(file: Path) -> str | None:
+    text = file.read_text("utf-8", "replace") if file.is_file() else ""
+    return text.splitlines()[0].removeprefix(_HEADER) if text.startswith(_HEADER) else None
+
+
 def changed_option(stored: dict[str, Any], config: dict[str, Any]) -> tuple[str, Any, Any] | None:
     """The first option that would change the result, with its stored and its present value."""
-    before, now = _flatten(stored), _flatten(config)
-    # Options that a later release adds are absent from the stored config, and are let pass. Some
-    # are off by default, so one that is on was the user's.
-    added = [
-        key
-        for key, value in now.items()
-        if key.startswith(("model.", "search."))
-        or (key.startswith(("trainer.", "causal", "data.shortest", "data.random_crops")) and value)
-        or (key == "alarms_per_hour" and value is not None)
-    ]
+    before, now = flattened(stored), flattened(config)
+    # Options that a later release adds are absent from the stored config. At their defaults they
+    # do what the earlier release did.
+    added = [key for key in now if key not in before and now[key] != _default(key, config)]
     for key in [*before, *added]:
         is_free = any(f"{key}.".startswith(f"{free}.") for free in _FREE)
         if not is_free and before.get(key) != now.get(key):
@@ -146,9 +157,18 @@ def changed_option(stored: dict[str, Any], config: dict[str, Any]) -> tuple[str,
     return None
 
 
-def _flatten(content: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in content.items():
-        name = f"{prefix}{key}"
-        flat |= _flatten(value, f"{name}.") if isinstance(value, dict) else {name: value}
-    return flat
+def _default(key: str, config: dict[str, Any]) -> Any:
+    """That of the dataclass or the function that takes the option; None if it has none."""
+    group, _, name = key.partition(".")
+    if group in ("data", "split"):
+        module, _, function = str(config[group].get("_target_")).rpartition(".")
+        taken = getattr(sys.modules.get(module), function, None)
+        found = inspect.signature(taken).parameters.get(name) if callable(taken) else None
+        return None if found is None or found.default is found.empty else found.default
+    holder: Any = Settings
+    for part in key.split("."):
+        known = {one.name: one for one in fields(holder)} if is_dataclass(holder) else {}
+        if part not in known:
+            return None
+        holder, default = known[part].type, known[part].default
+    return None if default is MISSING else default

@@ -24,6 +24,11 @@ _SYMBOLS = 2000
 def check_report(trials: Trials, settings: Settings) -> None:
     """Refuse now what would fail after the training."""
     report = settings.report
+    if trials.regression and (report.averages or report.windows or report.electrodes):
+        raise InputError(
+            "report.averages, report.windows and report.electrodes are for classes, not for a "
+            "quantity; turn them off"
+        )
     if report.flash_interval is not None and len(trials.classes) != 2:
         raise InputError(
             "report.flash_interval is for two classes, the target last; set it to null"
@@ -44,7 +49,7 @@ def paradigm_metrics(
         found["speller"] = _speller(
             results, trials, report.flash_interval, report.pause or 0.0, settings.seed
         )
-    elif report.pause is not None and trials.timelines is None:
+    elif report.pause is not None and trials.timelines is None and not trials.regression:
         seconds = trials.windowing.duration + report.pause
         rates = {
             name: information_transfer_rate(
@@ -98,6 +103,11 @@ def _speller(
 def _variants(settings: Settings) -> dict[str, dict[str, float]]:
     """Held-out accuracy of the closed-form fit, for each time window and set of electrodes."""
     table: dict[str, dict[str, float]] = {}
+    untuned = dataclasses.replace(
+        settings,
+        trainer=dataclasses.replace(settings.trainer, max_epochs=0),
+        personal=dataclasses.replace(settings.personal, epochs=0),
+    )
     for window in settings.report.windows or [None]:
         cut = {} if window is None else {"tmin": window[0], "tmax": window[1]}
         sliding = {"window": None, "step": None} if window and "window" in settings.data else {}
@@ -109,11 +119,11 @@ def _variants(settings: Settings) -> dict[str, dict[str, float]]:
             trials = dataclasses.replace(
                 whole, x=whole.read()[:, rows], channels=[whole.channels[k] for k in rows]
             )
-            fitter, accuracies = Fitter(trials, settings), list[Any]()
+            fitter, accuracies = Fitter(trials, untuned), list[Any]()
             for group in groups:
                 for fold in group.folds:
                     train, test = group.members[fold.train], group.members[fold.test]
-                    found = fitter.probabilities(fitter.closed_form(train), test)
+                    found = fitter.probabilities(fitter.fit_without_logs(train), test)
                     accuracies.append(score(trials.y.numpy()[test], np.array(found))["accuracy"])
             row[name] = float(np.mean(accuracies))
     return table

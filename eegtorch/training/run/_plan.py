@@ -10,20 +10,26 @@ from typing import NamedTuple
 import numpy as np
 
 from eegtorch._runtime.notices import notify
+from eegtorch.classifiers import LogisticRegression
 from eegtorch.data import Fold, Trials
 from eegtorch.data.internal import (
     as_trials,
     describe_channels,
     describe_subjects,
+    is_constant_within,
     is_epochs,
+    labels_people,
+    numbered,
     validation_split,
 )
 from eegtorch.errors import InputError
 from eegtorch.inference.internal import check_classes
-from eegtorch.models import load, save
+from eegtorch.models import Adaptation, Alignment, load, save
 from eegtorch.training.engine._augmentation import Augment
 from eegtorch.training.engine._fit import Fitter, stops_early
+from eegtorch.training.engine._heads import linear_heads
 from eegtorch.training.engine._loggers import check_logger, logger_factories
+from eegtorch.training.engine._sampling import weights_within_subjects
 from eegtorch.training.engine._transfer import aligned, check_tunable, matched
 from eegtorch.training.run._causal import check_causal
 from eegtorch.training.run._digest import Digest, digest_of
@@ -61,16 +67,50 @@ def load_trials(settings: Settings) -> tuple[Trials, Digest]:
         )
     trials = as_trials(trials)
     check_classes(trials.classes)
-    alignment = settings.alignment
+    alignment, adaptation = adaptation_of(settings)
     if settings.init is not None:
         check_tunable(start := load(settings.init, trust=settings.trust))
         if settings.trainer.max_epochs == 0:
             raise InputError("init needs tuning, but trainer.max_epochs is 0; raise it")
-        trials, alignment = matched(trials, start), start.alignment
+        trials = matched(trials, start)
     if settings.shuffle_labels:
         trials = _shuffled(trials, settings.seed)
     digest = digest_of(trials, settings.data["_target_"], alignment is not None)
-    return aligned(trials, alignment), digest
+    _check_adaptation(trials, settings)
+    return aligned(trials, alignment, adaptation), digest
+
+
+def adaptation_of(settings: Settings) -> tuple[Alignment | None, Adaptation | None]:
+    """That of the config, or of the model that it starts from."""
+    if settings.init is not None:
+        start = load(settings.init, trust=settings.trust)
+        return start.alignment, start.adaptation
+    centre = () if settings.recentre else None  # each fit finds its own
+    return settings.alignment, None if settings.mode is None else Adaptation(settings.mode, centre)
+
+
+def _check_adaptation(trials: Trials, settings: Settings) -> None:
+    is_constant = is_constant_within(trials.y, numbered(trials.subject, trials.run))
+    if settings.recentre and (is_constant or trials.timelines is not None):
+        raise InputError(
+            "recentre=true gives every recording the same mean score, so it needs the classes "
+            "mixed within each, in the usual shares; pass recentre=false"
+        )
+    if (
+        settings.align
+        and not trials.derives_montage
+        and (labels_people(trials) or (is_constant and settings.mode))
+    ):
+        warnings.warn(
+            "each recording has one label, and align gives all the same mean covariance, which may "
+            "be what tells them apart; compare with align=null",
+            stacklevel=2,
+        )
+    if settings.mode == "recording" and (fewest := min(map(len, trials._recordings()))) < 5:
+        raise InputError(
+            f"a recording has only {fewest} trials to adapt to, and needs 5; leave it out, or pass "
+            "adaptation=running"
+        )
 
 
 def _shuffled(trials: Trials, seed: int) -> Trials:
@@ -78,6 +118,10 @@ def _shuffled(trials: Trials, seed: int) -> Trials:
     for subject, run in dict.fromkeys(zip(trials.subject, trials.run, strict=True)):
         here = np.flatnonzero((trials.subject == subject) & (trials.run == run))
         y[here] = trials.y[generator.permutation(here)]
+    if labels_people(trials):
+        people = numbered(trials.subject)
+        labels = trials.y[np.unique(people, return_index=True)[1]]
+        return dataclasses.replace(trials, y=labels[generator.permutation(len(labels))][people])
     if y.equal(trials.y):
         raise InputError(
             "shuffle_labels=true permutes labels within each recording, which changes nothing "
@@ -93,6 +137,20 @@ def plan(trials: Trials, settings: Settings) -> list[Group]:
             "alarms_per_hour is for detecting seizures, with data=seizures; pass "
             "alarms_per_hour=null"
         )
+    augment = settings.trainer.augment
+    if (
+        trials.regression
+        and Augment(trials.sfreq, channels=trials.channels, **vars(augment))._needs_y
+    ):
+        raise InputError(
+            "of trainer.augment, recombine, background, amplify, artifacts and discharges go by "
+            "class, and a quantity has none; set them to 0"
+        )
+    if labels_people(trials) and settings.split["within_subject"]:
+        raise InputError(
+            "each subject has one label, so nothing can be learnt within one; use split=people, "
+            "or split=stratified with split.within_subject=false"
+        )
     split = dict(settings.split)
     if split.pop("within_subject"):
         members = {name: np.flatnonzero(trials.subject == name) for name in trials.subjects}
@@ -105,6 +163,7 @@ def plan(trials: Trials, settings: Settings) -> list[Group]:
             _check_classes(part, "the data")
             groups.append(Group(name, index, call_target("split", split, part)))
             for fold in groups[-1].folds:
+                _check_people_apart(part, fold, settings)
                 _check_classes(part[fold.train], f"the training set of {fold.name}")
                 if stops_early(settings):
                     validation_split(
@@ -122,14 +181,37 @@ def plan(trials: Trials, settings: Settings) -> list[Group]:
     return groups
 
 
-def announce(trials: Trials) -> None:
+def announce(trials: Trials, settings: Settings) -> None:
     """Say whom and what was read, once the checks have passed and before the long work."""
     recordings = dict.fromkeys(zip(trials.subject.tolist(), trials.run.tolist(), strict=True))
     notify(describe_subjects(subject for subject, _ in recordings))
     notify(describe_channels(trials.channels, dict(trials.left_out)))
+    if settings.pretrain and len(trials.subjects) == 1:
+        notify("there is no other subject to learn from first, so pretrain does nothing")
+
+
+def _check_people_apart(trials: Trials, fold: Fold, settings: Settings) -> None:
+    both = np.intersect1d(trials.subject[fold.train], trials.subject[fold.test])
+    if len(both) and (labels_people(trials) or settings.report.calibration):
+        cause = (
+            "a model could tell their label by knowing them"
+            if labels_people(trials)
+            else "they are no new person for report.calibration"
+        )
+        raise InputError(
+            f"{both[0]} is on both sides of {fold.name}, so {cause}; hold whole subjects out, as "
+            "split=people does"
+        )
 
 
 def _check_classes(trials: Trials, what: str) -> None:
+    if trials.regression:
+        if trials.y.min() == trials.y.max():
+            raise InputError(
+                f"{what} has only one value of {trials.classes[0]}; add recordings or choose "
+                "another split"
+            )
+        return
     present = set(trials.y.tolist())
     if missing := [name for k, name in enumerate(trials.classes) if k not in present]:
         raise InputError(
@@ -141,17 +223,42 @@ def _check_classes(trials: Trials, what: str) -> None:
 def _try_model(trials: Trials, settings: Settings) -> None:
     """Fit and save a throwaway model on a few trials."""
     y = trials.y.numpy()
-    few = trials[np.concatenate([np.flatnonzero(y == k)[:_PROBE_TRIALS] for k in np.unique(y)])]
+    if trials.regression:  # the lowest and the highest stand in for classes
+        few = trials[np.unique(y.argsort()[np.r_[:_PROBE_TRIALS, -_PROBE_TRIALS:0] % len(y)])]
+    else:
+        few = trials[np.concatenate([np.flatnonzero(y == k)[:_PROBE_TRIALS] for k in np.unique(y)])]
     Augment(trials.sfreq, channels=trials.channels, **vars(settings.trainer.augment)).eval()(
         few.read()
     )
-    on_cpu = dataclasses.replace(settings.trainer, accelerator="cpu")  # this may be a login node
+    # This may be a login node, and so few trials may leave no subject with every class.
+    on_cpu = dataclasses.replace(settings.trainer, accelerator="cpu", balance_subjects=False)
     with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
         warnings.simplefilter("ignore")  # the real fits will warn for themselves
         fitter = Fitter(few, dataclasses.replace(settings, trainer=on_cpu))
         save(model := fitter.closed_form(np.arange(len(few))), folder)
     if settings.causal:
         check_causal(model.pipeline)
+    if settings.trainer.balance_subjects:
+        if trials.regression:
+            raise InputError("trainer.balance_subjects is for classes; set it to false")
+        weights_within_subjects(trials)
+        heads = [h for h in linear_heads(model.pipeline) if isinstance(h, LogisticRegression)]
+        if not (heads or settings.trainer.max_epochs):
+            warnings.warn(
+                "trainer.balance_subjects has no effect, as it acts on a LogisticRegression or on "
+                "tuning, and there is neither",
+                stacklevel=2,
+            )
+    personal = settings.personal
+    epochs = settings.trainer.max_epochs if personal.epochs is None else personal.epochs
+    can_adapt = (personal.spread and linear_heads(model.pipeline)) or (
+        epochs and any(p.requires_grad for p in model.parameters())
+    )
+    if (settings.pretrain or any(settings.report.calibration or ())) and not can_adapt:
+        raise InputError(
+            "nothing would adapt the model to a person: it needs a linear classifier at its end, "
+            "or learnable stages and personal.epochs; or turn off pretrain and report.calibration"
+        )
 
 
 def _try_lightning(settings: Settings, n_classes: int) -> None:

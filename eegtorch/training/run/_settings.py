@@ -15,7 +15,9 @@ from eegtorch.core.events import rule_from
 from eegtorch.errors import InputError, choices
 from eegtorch.launch import Launcher
 from eegtorch.models import Alignment
+from eegtorch.models.internal import MODES
 from eegtorch.training.run._causal import causal_stages
+from eegtorch.training.run._shipped import with_epochs
 
 
 @dataclass
@@ -35,6 +37,8 @@ class AugmentSettings:
     amplify: float = 0.0
     artifacts: float = 0.0
     discharges: float = 0.0
+    recombine: int = 0
+    mixup: float = 0.0
 
 
 @dataclass
@@ -60,6 +64,8 @@ class TrainerSettings:
     tensorboard: bool
     augment: AugmentSettings
     balanced_batches: bool = False
+    balance_subjects: bool = False
+    fit_memory: float = 0.25
     logger: Any = None
     callbacks: Any = None
     optimizer: Any = None
@@ -73,6 +79,7 @@ class TrainerSettings:
         check_count("trainer.batch_size", self.batch_size)
         if self.sample_size is not None:
             check_count("trainer.sample_size", self.sample_size, 4)
+        check_positive("trainer.fit_memory", self.fit_memory)
         check_count("trainer.patience", self.patience)
         check_positive("trainer.lr", self.lr)
         check_non_negative("trainer.weight_decay", self.weight_decay)
@@ -133,13 +140,32 @@ class ReportSettings:
     averages: bool
     windows: list[Any] | None
     electrodes: dict[str, list[str] | None] | None
+    calibration: list[int] | None = None
+    relevance: bool = True
 
     def __post_init__(self) -> None:
+        for count in self.calibration or ():
+            check_count("report.calibration", count, 0)
         check_non_negative("report.pause", self.pause or 0)
         if self.flash_interval is not None:
             check_positive("report.flash_interval", self.flash_interval)
         if any(not isinstance(w, list) or len(w) != 2 for w in self.windows or []):
             raise InputError(f"report.windows={self.windows} must hold [start, end] pairs")
+
+
+@dataclass
+class PersonalSettings:
+    """The ``personal`` section: how a model of other people is adapted to one."""
+
+    spread: float = 1.0
+    epochs: int | None = None
+    lr: float | None = None
+
+    def __post_init__(self) -> None:
+        check_non_negative("personal.spread", self.spread)
+        check_count("personal.epochs", self.epochs or 0, 0)
+        if self.lr is not None:
+            check_positive("personal.lr", self.lr)
 
 
 @dataclass
@@ -168,6 +194,10 @@ class Settings:
     causal: bool = False
     alarms_per_hour: float | None = None
     inner_folds: int = 5
+    recentre: bool = False
+    adaptation: str | None = None
+    pretrain: bool = False
+    personal: PersonalSettings = field(default_factory=PersonalSettings)
 
     def __post_init__(self) -> None:
         if not 0 <= self.seed < 2**32:
@@ -184,8 +214,31 @@ class Settings:
         check_choice("align", self.align, ("euclidean", "riemann", None))
         if self.init is not None and self.align is not None:
             raise InputError("a model given by init keeps its own alignment; leave align out")
+        check_choice("adaptation", self.adaptation, (*MODES, None))
+        if self.init is not None and (self.recentre or self.adaptation or self.pretrain):
+            raise InputError(
+                "a model given by init is trained already, and keeps its own adaptation; pass "
+                "recentre=false adaptation=null pretrain=false"
+            )
+        if self.pretrain and not within:
+            raise InputError(
+                "pretrain=true adapts a model of the others to each subject, so it needs a split "
+                "within subjects, such as split=session; or pass pretrain=false"
+            )
+        if self.report.calibration and within:
+            raise InputError(
+                "report.calibration is for people who were held out; use split=subject, or pass "
+                "report.calibration=null"
+            )
         if self.causal and self.init is None:
             self.model.stages = causal_stages(self.model.stages)
+
+    @property
+    def mode(self) -> str | None:
+        """Of the adaptation. With None, any alignment is by the subject's other recordings."""
+        if not (self.recentre or (self.align and self.adaptation)):
+            return None
+        return "running" if self.causal else self.adaptation or "recording"
 
     @property
     def alignment(self) -> Alignment | None:
@@ -202,6 +255,7 @@ def settings_from(content: dict[str, Any]) -> Settings:
     trainer = content.get("trainer")
     if not isinstance(trainer, dict):
         return typed(Settings, content)
+    trainer = with_epochs(content)["trainer"]
     ours = [one.name for one in fields(TrainerSettings) if one.name != "others"]
     if others := {key: value for key, value in trainer.items() if key not in ours}:
         from lightning import Trainer

@@ -123,3 +123,26 @@ def test_a_discharge_is_a_theta_or_delta_rhythm_on_background_in_place_of_a_seiz
     assert added.abs().max() < 2e-3
     peaks = torch.fft.rfft(added).abs().sum(1).argmax(-1) / 10
     assert ((peaks > 2) & (peaks < 7.8)).double().mean() > 0.9
+
+
+def test_recombination_takes_each_piece_from_the_same_class_and_place():
+    x, y = torch.randn(40, 2, 30), torch.arange(40) % 4
+    x -= x.mean(-1, keepdim=True)
+    found = Augment(10, recombine=3)(x, y)
+    for new, old in zip(found.split(10, -1), x.split(10, -1), strict=True):
+        distance, source = torch.cdist(new.flatten(1), old.flatten(1)).min(1)
+        assert distance.max() < 1e-2
+        assert y[source].equal(y)
+        assert 8 < (source != torch.arange(40)).sum() < 30
+
+
+def test_mixup_mixes_the_labels_as_it_mixes_the_trials():
+    y, augment = torch.arange(12), Augment(10, mixup=0.4)
+    x = y.float()[:, None, None].expand(12, 2, 5)
+    shares = []
+    for _ in range(400):
+        mixed, labels = augment.mix(x, y)
+        torch.testing.assert_close(mixed[:, 0, 0], sum(share * own for share, own in labels))
+        shares.append(labels[0][0])
+    assert torch.tensor(shares).var() == pytest.approx(1 / (4 * (2 * 0.4 + 1)), rel=0.15)
+    assert augment.eval().mix(x, y)[0] is x

@@ -41,7 +41,6 @@ def no_pictures(monkeypatch):
 def test_the_default_model_learns_and_writes_everything(tmp_path):
     metrics = run(
         tmp_path,
-        "experiment=demo",
         *SMALL,
         "data.effect=0.6",
         "trainer.max_epochs=2",
@@ -71,7 +70,7 @@ def test_the_default_model_learns_and_writes_everything(tmp_path):
     assert list(tmp_path.glob("logs/*/*/search/events.out.tfevents*"))
     page = (tmp_path / "report.html").read_text()
     assert "The data is simulated" in page
-    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 6
+    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 7
 
 
 def test_the_scores_are_those_of_the_held_out_table(own_run):

@@ -1,0 +1,115 @@
+"""Scores for each person of a run that holds people out, and the calibration curve."""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegtorch._runtime.tables import table
+from eegtorch.data import Trials
+from eegtorch.data.internal import Index, in_order_of_time, is_constant_within, numbered
+from eegtorch.errors import InputError
+from eegtorch.models import Model
+from eegtorch.training.engine._fit import Fitter
+from eegtorch.training.run._scores import FoldResult, score, score_names, score_trials
+from eegtorch.training.run._uncertainty import HeldOut
+
+_FEWEST_SCORED = 10  # trials of a person, after those that calibrate
+
+
+def people_metrics(held: HeldOut, trials: Trials) -> dict[str, Any]:
+    """Each person's scores. If whole recordings have a label, also one answer for each person."""
+    names = trials.subject[held.trial]
+    found: dict[str, Any] = {
+        "people": {
+            name: score_trials(trials, held.trial[own], held.p[own]) | {"n_test": int(own.sum())}
+            for name in sorted(set(names.tolist()))
+            for own in [names == name]
+        }
+    }
+    if trials.timelines is None and is_constant_within(
+        trials.y, numbered(trials.subject, trials.run)
+    ):
+        _, y, p, _ = zip(*_answers(held, trials), strict=True)
+        found["by_person"] = score(np.array(y), np.array(p)) | {"n_people": len(y)}
+    return found
+
+
+def _answers(held: HeldOut, trials: Trials) -> list[tuple[str, Any, np.ndarray, int]]:
+    """For each person and label: the mean of their probabilities, and the number of trials."""
+    names = trials.subject[held.trial]
+    groups = numbered(names, held.y)
+    rows = (np.flatnonzero(groups == k) for k in range(groups.max() + 1))
+    return [(str(names[r[0]]), held.y[r[0]], held.p[r].mean(0), len(r)) for r in rows]
+
+
+def people_table(held: HeldOut, trials: Trials) -> str:
+    """``held_out_people.tsv``."""
+    answers, classes = _answers(held, trials), trials.classes
+    if trials.regression:
+        rows = [[name, count, float(y), float(p[0])] for name, y, p, count in answers]
+        return table(["subject", "trials", f"true_{classes[0]}", classes[0]], rows)
+    rows = [
+        [name, n, classes[y], classes[int(p.argmax())], *p.tolist()] for name, y, p, n in answers
+    ]
+    return table(["subject", "trials", "true_label", "label", *classes], rows)
+
+
+def check_calibration(trials: Trials, counts: Sequence[int] | None) -> None:
+    """Require that each person keeps trials to score, after the most that calibrate."""
+    if not counts:
+        return
+    if is_constant_within(trials.y, numbered(trials.subject)):
+        raise InputError("a person's own label would give them away; pass report.calibration=null")
+    for name in trials.subjects:
+        own = np.flatnonzero(trials.subject == name)
+        if len(_calibrating_and_scored(trials, own, max(counts))[1]) < _FEWEST_SCORED:
+            raise InputError(
+                f"report.calibration takes {max(counts)} trials of {name}, which leaves fewer than "
+                f"{_FEWEST_SCORED} of their {len(own)} to score; list lower numbers, or pass null"
+            )
+
+
+def _calibrating_and_scored(trials: Trials, own: Index, most: int) -> tuple[Index, Index]:
+    """The earliest trials, and the later ones that share no event and no sample with them."""
+    own = in_order_of_time(trials, own)
+    first, later = own[:most], own[most:]
+    if not len(first):
+        return first, later
+    last, reach = first[-1], trials.windowing.duration - 0.5 / trials.sfreq
+    touches = (trials.event[later] == trials.event[last]) | (
+        trials.onset[later] < trials.onset[last] + reach
+    )
+    return first, later[~(touches & (trials.run[later] == trials.run[last]))]
+
+
+def calibrate(fitter: Fitter, model: Model, test: Index) -> list[dict[str, Any]]:
+    """For each tested person, the scores after so many of their earliest labelled trials.
+
+    Every point of a person is scored on the same later trials.
+    """
+    trials, counts, rows = fitter.trials, sorted(set(fitter.settings.report.calibration or ())), []
+    for name in sorted(set(trials.subject[test].tolist())):
+        own = test[trials.subject[test] == name]
+        first, later = _calibrating_and_scored(trials, own, counts[-1])
+        for count in counts:
+            with tempfile.TemporaryDirectory() as folder:
+                places = Path(folder), Path(folder)
+                adapted = fitter.personal(model, first[:count], *places).tuned if count else model
+            scores = score_trials(trials, later, fitter.probabilities(adapted, later))
+            rows.append({"subject": name, "n_trials": count, **scores})
+    return rows
+
+
+def calibration_curve(results: Sequence[FoldResult], trials: Trials) -> list[dict[str, Any]]:
+    """A point for each number of trials: the means over people, and each one's scores."""
+    rows, names = [row for r in results for row in r.calibration or ()], score_names(trials)
+    curve = []
+    for count in sorted({row["n_trials"] for row in rows}):
+        people = {r["subject"]: {k: r[k] for k in names} for r in rows if r["n_trials"] == count}
+        known = {k: [one[k] for one in people.values() if one[k] is not None] for k in names}
+        means = {name: float(np.mean(values)) if values else None for name, values in known.items()}
+        curve.append({"n_trials": count, **means, "people": people})
+    return curve

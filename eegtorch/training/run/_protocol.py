@@ -1,0 +1,61 @@
+"""Say in words which model was scored on which data, by which split."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from eegtorch.data import Trials
+from eegtorch.models.internal import describe_adaptation
+from eegtorch.training.run._plan import adaptation_of
+from eegtorch.training.run._settings import Settings
+from eegtorch.training.run._shipped import shipped_model, stage_classes
+
+_SPLITS = {
+    "split_by_run": "recordings held out in turn",
+    "split_by_subject": "whole subjects held out in turn",
+    "split_by_corpus": "whole corpora held out in turn",
+    "split_by_seizure": "each seizure's recording held out in turn",
+    "split_by_session": "trained on the earlier sessions, tested on the later ones",
+    "split_fixed": "a fixed training set and test set",
+    "split_stratified": "stratified folds",
+}
+
+
+def protocol(content: dict[str, Any], settings: Settings, trials: Trials) -> dict[str, str]:
+    """Of a resolved config."""
+    name = str(settings.split["_target_"])
+    split = _SPLITS.get(name.removeprefix("eegtorch.data."), name)
+    split += ", within each subject" if settings.split["within_subject"] else ", one model for all"
+    if settings.pretrain and len(trials.subjects) > 1:
+        split += ", after learning from the other subjects"
+    return {
+        "model": f"{settings.init}, tuned" if settings.init else _model(content["model"]["stages"]),
+        "data": _data(settings.data, trials),
+        "split": split,
+        "adaptation": adaptation_in_words(settings),
+    }
+
+
+def adaptation_in_words(settings: Settings) -> str:
+    """What is done to a recording without its labels."""
+    alignment, adaptation = adaptation_of(settings)
+    recentres = adaptation is not None and adaptation.centre is not None
+    return describe_adaptation(alignment, recentres, adaptation.mode if adaptation else "others")
+
+
+def _data(section: Mapping[str, Any], trials: Trials) -> str:
+    root = section.get("root")
+    folders = [
+        Path(str(one)).resolve().name for one in (root if isinstance(root, list) else [root])
+    ]
+    loader = str(section["_target_"]).removeprefix("eegtorch.data.load_")
+    name = ", ".join(folders) if root else str(section.get("dataset") or loader)
+    if trials.simulated and "simulated" not in name:
+        name += " (simulated)"
+    count, task = len(trials.subjects), " or ".join(trials.classes)
+    return f"{name}: {task}, {len(trials)} trials of {count} subject{'s' * (count > 1)}"
+
+
+def _model(stages: Any) -> str:
+    listed = ", ".join(dict.fromkeys(name.rpartition(".")[2] for _, name in stage_classes(stages)))
+    return f"{name} ({listed})" if (name := shipped_model(stages)) else listed
