@@ -10,6 +10,8 @@ from eegtorch.classifiers._linear import LinearClassifier
 from eegtorch.core import Fitted, full_precision
 from eegtorch.core.checks import check_positive
 
+_MOST_FACTORISED = 1000  # trials or features; beyond both, that costs more than it saves
+
 
 class LogisticRegression(LinearClassifier):
     """Multinomial logistic regression. scikit-learn's Newton solver finds the optimum.
@@ -43,13 +45,19 @@ class LogisticRegression(LinearClassifier):
         from sklearn.linear_model import LogisticRegression as Solver
 
         y, n_classes = self._check_fit(x, y)
-        # A QR factorisation, whose Q is only ever applied to the weights.
-        exact = x.double()
-        reflections, scales = torch.geqrf((exact - exact.mean(0)).T)
-        upper = reflections[: len(scales)].triu()
+        exact = x.to(torch.float64, copy=True)
+        exact -= exact.mean(0)
+        is_large = min(x.shape) > _MOST_FACTORISED
+        if is_large:
+            reduced, largest = exact, float(torch.linalg.matrix_norm(exact))
+        else:  # a QR factorisation, whose Q is only ever applied to the weights
+            reflections, scales = torch.geqrf(exact.T)
+            reduced = reflections[: len(scales)].triu().T
+            largest = float(torch.linalg.matrix_norm(reduced.T, 2))
         # Scaling the features by 1 / size and C by size^2 leaves the optimum, and makes the
         # solver's tolerance mean the same in any unit.
-        size = max(float(torch.linalg.matrix_norm(upper, 2)) / len(x) ** 0.5, 1e-4 / self.C**0.5)
+        size = max(largest / len(x) ** 0.5, 1e-4 / self.C**0.5)
+        reduced /= size
         solver = Solver(
             C=self.C * size**2,
             class_weight=self.class_weight if weights is None else None,
@@ -57,12 +65,14 @@ class LogisticRegression(LinearClassifier):
             tol=1e-9,
             max_iter=200,
         ).fit(
-            (upper.T / size).cpu().numpy(),
+            reduced.cpu().numpy(),
             y.cpu().numpy(),
             None if weights is None else weights.cpu().numpy(),
         )
-        weight = F.pad(torch.as_tensor(solver.coef_).to(upper), (0, x.shape[1] - len(upper))) / size
-        weight = torch.ormqr(reflections[:, : len(scales)], scales, weight.T).T
+        weight = torch.as_tensor(solver.coef_).to(reduced) / size
+        if not is_large:
+            weight = F.pad(weight, (0, x.shape[1] - reduced.shape[1]))
+            weight = torch.ormqr(reflections[:, : len(scales)], scales, weight.T).T
         bias = torch.as_tensor(solver.intercept_)
         if n_classes == 2:  # one log-odds, shared between two logits
             weight, bias = torch.cat([-weight, weight]) / 2, torch.cat([-bias, bias]) / 2

@@ -45,6 +45,15 @@ def test_logistic_regression_is_the_optimum_of_the_loss_that_tunes_it(n_classes,
     assert_near(ours(new).softmax(-1), peer.predict_proba(new), 1e-6)
 
 
+def test_a_large_logistic_regression_has_the_same_optimum(monkeypatch):
+    monkeypatch.setattr("eegtorch.classifiers._logistic._MOST_FACTORISED", 0)
+    x, y, new = uneven_classes(3, 6)
+    before, ours = x.clone(), LogisticRegression(C=0.5).fit(x, y)
+    peer = PeerLogistic(C=0.5, solver="newton-cholesky", tol=1e-12).fit(x, y)
+    assert_near(ours(new).softmax(-1), peer.predict_proba(new), 1e-6)
+    assert x.equal(before)
+
+
 @pytest.mark.parametrize("build", [LDA, lambda: LDA(shrinkage=None), LogisticRegression])
 def test_constant_features_say_nothing(build):
     x, y, new = uneven_classes(2, 6)
