@@ -97,6 +97,11 @@ def test_a_column_of_the_events_labels_each_trial(tmp_path):
         (PEOPLE.replace("sub-2", "sub-4"), {"target": "group"}, "no row for sub-2"),
         (PEOPLE + "1\tHC\t3\n", {"target": "group"}, "two values"),
         (PEOPLE.replace("none", "HC"), {"target": "group", "window": None}, "say how to cut"),
+        (
+            PEOPLE.replace("none", "pd."),
+            {"target": "group", "classes": ["PD", "HC"]},
+            "both PD and pd",
+        ),
         (PEOPLE, {"regression": True}, "name one"),
     ],
 )

@@ -2,14 +2,16 @@
 
 import dataclasses
 import math
+import unicodedata
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 import torch
 
+from eegtorch._runtime.notices import notify
 from eegtorch._runtime.text import is_missing, number, split_unit
 from eegtorch.data._trials import Trials
 from eegtorch.data.datasets._subjects import as_list
@@ -84,7 +86,7 @@ class Target:
         values: dict[str, str] = {}
         for row in rows:
             person = next(row[key][0] for key in _PERSON if key in row).removeprefix("sub-")
-            if values.setdefault(person, row[self._column][0]) != row[self._column][0]:
+            if person and values.setdefault(person, row[self._column][0]) != row[self._column][0]:
                 raise InputError(f"{table} gives {person} two values of {self._name}; keep one")
         people = {file: owner.removeprefix("sub-") for file, owner in owners.items()}
         if absent := sorted({owners[file] for file in owners if people[file] not in values}):
@@ -105,7 +107,13 @@ class Target:
                 f"{blank[0]}",
                 stacklevel=3,
             )
+        self._announce_unused(values.values(), "recordings")
         return [file for file, value in values.items() if self._is_used(value)]
+
+    def _announce_unused(self, values: Iterable[str], what: str) -> None:
+        if unused := [v for v in values if not (self._is_used(v) or self._is_blank(v))]:
+            listed = ", ".join(sorted(set(unused))[:8])
+            notify(f"left out {len(unused)} {what} whose {self._name} is not in classes: {listed}")
 
     def note(self, file: Path, start: datetime | None) -> None:
         """Read a recording's events table, if the values are there."""
@@ -120,6 +128,7 @@ class Target:
         if blank := sum(map(self._is_blank, values)):
             warnings.warn(f"left out {blank} trials without a value of {self._name}", stacklevel=3)
         kept, y, classes = self._labels(values)
+        self._announce_unused(values.tolist(), "trials")
         trials = trials if kept.all() else trials[kept]
         return dataclasses.replace(trials, y=y, classes=classes, regression=self._regression)
 
@@ -148,6 +157,16 @@ class Target:
         for name in self._classes:
             if name not in found:
                 raise InputError(f"nothing has {self._name}={name}; {choices(name, found)}")
+        spellings: dict[str, str] = {}
+        for value in found if not self._regression else ():
+            other = spellings.setdefault(
+                unicodedata.normalize("NFKC", value).casefold().rstrip("."), value
+            )
+            if other != value and not {other, value} <= self._classes.keys():
+                raise InputError(
+                    f"{self._name} has both {other} and {value}; spell them alike, or name each in "
+                    f"classes, as in {{{other}:{other},{value}:{other},...}}"
+                )
         kept = np.array([self._is_used(value) for value in values.tolist()])
         text = [value for value in found if not math.isfinite(number(value))]
         if self._regression and text:
