@@ -48,6 +48,19 @@ def stops_early(settings: Settings) -> bool:
     return settings.trainer.max_epochs > 0 and settings.trainer.validation_fraction > 0
 
 
+def can_be_personal(model: Model, settings: Settings) -> bool:
+    """Whether anything in it would adapt to one person's labelled trials."""
+    refits = settings.personal.spread > 0 and linear_heads(model.pipeline)
+    return bool(refits or _personal_epochs(model, settings))
+
+
+def _personal_epochs(model: Model, settings: Settings) -> int:
+    personal = settings.personal
+    if personal.epochs is not None or not _is_tunable(model):
+        return (personal.epochs or 0) * _is_tunable(model)
+    return 0 if linear_heads(model.pipeline) and personal.spread else settings.trainer.max_epochs
+
+
 class Fitter:
     """Makes the models of one config from parts of ``trials``. Each sees its own part alone."""
 
@@ -75,13 +88,13 @@ class Fitter:
         """
         subject = str(self.trials.subject[train[0]])
         others = np.flatnonzero(self.trials.subject != subject)
-        if not (self.settings.pretrain and len(others)):
-            return self._centred(self._fit(train, logs, state, status, loggers), train)
-        if subject not in self._pretrained:
+        if self.settings.pretrains and len(others) and subject not in self._pretrained:
             places = logs / "others", state / "others"
             fitted = self._fit(others, *places, lambda text: status(f"others, {text}"), loggers)
             self._pretrained[subject] = self._centred(fitted, others)
-        shared = self._pretrained[subject]
+        shared = self._pretrained.get(subject)
+        if shared is None or not can_be_personal(shared.tuned, self.settings):
+            return self._centred(self._fit(train, logs, state, status, loggers), train)
         status("personal")
         own = self.personal(shared.tuned, train, logs, state, loggers)
         if shared.untuned is not shared.tuned:
@@ -93,10 +106,8 @@ class Fitter:
     ) -> Fit:
         """A copy of ``model``, adapted to one person's labelled trials. None is set aside."""
         options, personal = self.settings.trainer, self.settings.personal
-        refitted, epochs = self._refitted(model, own), personal.epochs
-        if epochs is None:
-            epochs = 0 if linear_heads(model.pipeline) and personal.spread else options.max_epochs
-        if not (epochs and _is_tunable(model)):
+        refitted, epochs = self._refitted(model, own), _personal_epochs(model, self.settings)
+        if not epochs:
             return Fit(refitted, refitted, 0, [])
         from eegtorch.training.engine._tune import tune
 

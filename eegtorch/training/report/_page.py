@@ -48,6 +48,9 @@ def describe_model(
     pictures, edges = [], []
     pairs = zip(filter_stages(fitted.untuned), filter_stages(fitted.tuned), strict=True)
     for (stage, before), (_, after) in pairs:
+        if not fitted.epochs:
+            pictures.append(picture(plots.filter_responses(after), f"Stage {stage}: gain."))
+            continue
         caption = f"Stage {stage}: gain before (dashed) and after tuning."
         pictures.append(picture(plots.filter_responses(after, before=before), caption))
         if hasattr(after, "cutoffs"):

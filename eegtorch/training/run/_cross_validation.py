@@ -18,9 +18,9 @@ from eegtorch.training.run._output import Output, settled
 from eegtorch.training.run._paradigms import check_report, paradigm_metrics
 from eegtorch.training.run._people import (
     calibration_curve,
-    check_calibration,
     people_metrics,
     people_table,
+    usable_calibration,
 )
 from eegtorch.training.run._plan import announce, load_trials, plan
 from eegtorch.training.run._protocol import protocol
@@ -43,7 +43,9 @@ def _run(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
     trials, digest = load_trials(settings)
     groups = plan(trials, settings)
     check_report(trials, settings)
-    check_calibration(trials, settings.report.calibration)
+    settings.report.calibration = usable_calibration(
+        trials, groups, settings.report.calibration or ()
+    )
     output.begin(digest)
     announce(trials, settings)
 
@@ -63,7 +65,7 @@ def _run(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
     metrics = summarize(results, trials) | {
         "intervals": intervals(held, trials),
         "permutation_test": permutation_test(
-            held, trials, settings.seed, pretrained=settings.pretrain and len(groups) > 1
+            held, trials, settings.seed, pretrained=settings.pretrains and len(groups) > 1
         ),
         "protocol": protocol(content, settings, trials),
         "regression": trials.regression,

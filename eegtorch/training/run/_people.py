@@ -7,12 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from eegtorch._runtime.notices import notify
 from eegtorch._runtime.tables import table
 from eegtorch.data import Trials
-from eegtorch.data.internal import Index, in_order_of_time, is_constant_within, numbered
-from eegtorch.errors import InputError
+from eegtorch.data.internal import (
+    Index,
+    in_order_of_time,
+    is_constant_within,
+    labels_people,
+    numbered,
+)
 from eegtorch.models import Model
 from eegtorch.training.engine._fit import Fitter
+from eegtorch.training.run._plan import Group
 from eegtorch.training.run._scores import FoldResult, score, score_names, score_trials
 from eegtorch.training.run._uncertainty import HeldOut
 
@@ -57,19 +64,32 @@ def people_table(held: HeldOut, trials: Trials) -> str:
     return table(["subject", "trials", "true_label", "label", *classes], rows)
 
 
-def check_calibration(trials: Trials, counts: Sequence[int] | None) -> None:
-    """Require that each person keeps trials to score, after the most that calibrate."""
+def usable_calibration(trials: Trials, groups: Sequence[Group], counts: Sequence[int]) -> list[int]:
+    """Those that leave every held-out person some trials to score. A notice names the others."""
     if not counts:
-        return
-    if is_constant_within(trials.y, numbered(trials.subject)):
-        raise InputError("a person's own label would give them away; pass report.calibration=null")
-    for name in trials.subjects:
-        own = np.flatnonzero(trials.subject == name)
-        if len(_calibrating_and_scored(trials, own, max(counts))[1]) < _FEWEST_SCORED:
-            raise InputError(
-                f"report.calibration takes {max(counts)} trials of {name}, which leaves fewer than "
-                f"{_FEWEST_SCORED} of their {len(own)} to score; list lower numbers, or pass null"
-            )
+        return []
+    sides = [(g.members[fold.train], g.members[fold.test]) for g in groups for fold in g.folds]
+    if labels_people(trials) or any(
+        np.isin(trials.subject[test], trials.subject[train]).any() for train, test in sides
+    ):
+        notify("no calibration curve: it needs held-out people who have trials of several labels")
+        return []
+    people = [
+        test[trials.subject[test] == s] for _, test in sides for s in set(trials.subject[test])
+    ]
+    usable = [
+        count
+        for count in sorted(set(counts))
+        if all(
+            len(_calibrating_and_scored(trials, own, count)[1]) >= _FEWEST_SCORED for own in people
+        )
+    ]
+    if dropped := sorted(set(counts) - set(usable)):
+        notify(
+            f"the calibration curve leaves out {dropped}: someone would have fewer than "
+            f"{_FEWEST_SCORED} trials left to score"
+        )
+    return usable
 
 
 def _calibrating_and_scored(trials: Trials, own: Index, most: int) -> tuple[Index, Index]:
@@ -90,7 +110,7 @@ def calibrate(fitter: Fitter, model: Model, test: Index) -> list[dict[str, Any]]
 
     Every point of a person is scored on the same later trials.
     """
-    trials, counts, rows = fitter.trials, sorted(set(fitter.settings.report.calibration or ())), []
+    trials, counts, rows = fitter.trials, fitter.settings.report.calibration or [0], []
     for name in sorted(set(trials.subject[test].tolist())):
         own = test[trials.subject[test] == name]
         first, later = _calibrating_and_scored(trials, own, counts[-1])

@@ -26,7 +26,7 @@ from eegtorch.errors import InputError
 from eegtorch.inference.internal import check_classes
 from eegtorch.models import Adaptation, Alignment, load, save
 from eegtorch.training.engine._augmentation import Augment
-from eegtorch.training.engine._fit import Fitter, stops_early
+from eegtorch.training.engine._fit import Fitter, can_be_personal, stops_early
 from eegtorch.training.engine._heads import linear_heads
 from eegtorch.training.engine._loggers import check_logger, logger_factories
 from eegtorch.training.engine._sampling import weights_within_subjects
@@ -163,7 +163,7 @@ def plan(trials: Trials, settings: Settings) -> list[Group]:
             _check_classes(part, "the data")
             groups.append(Group(name, index, call_target("split", split, part)))
             for fold in groups[-1].folds:
-                _check_people_apart(part, fold, settings)
+                _check_people_apart(part, fold)
                 _check_classes(part[fold.train], f"the training set of {fold.name}")
                 if stops_early(settings):
                     validation_split(
@@ -186,21 +186,16 @@ def announce(trials: Trials, settings: Settings) -> None:
     recordings = dict.fromkeys(zip(trials.subject.tolist(), trials.run.tolist(), strict=True))
     notify(describe_subjects(subject for subject, _ in recordings))
     notify(describe_channels(trials.channels, dict(trials.left_out)))
-    if settings.pretrain and len(trials.subjects) == 1:
-        notify("there is no other subject to learn from first, so pretrain does nothing")
+    if settings.pretrain and not (settings.pretrains and len(trials.subjects) > 1):
+        notify("pretrain does nothing here, as it needs several subjects and a split within each")
 
 
-def _check_people_apart(trials: Trials, fold: Fold, settings: Settings) -> None:
+def _check_people_apart(trials: Trials, fold: Fold) -> None:
     both = np.intersect1d(trials.subject[fold.train], trials.subject[fold.test])
-    if len(both) and (labels_people(trials) or settings.report.calibration):
-        cause = (
-            "a model could tell their label by knowing them"
-            if labels_people(trials)
-            else "they are no new person for report.calibration"
-        )
+    if len(both) and labels_people(trials):
         raise InputError(
-            f"{both[0]} is on both sides of {fold.name}, so {cause}; hold whole subjects out, as "
-            "split=people does"
+            f"{both[0]} is on both sides of {fold.name}, so a model could tell their label by "
+            "knowing them; hold whole subjects out, as split=people does"
         )
 
 
@@ -221,7 +216,7 @@ def _check_classes(trials: Trials, what: str) -> None:
 
 
 def _try_model(trials: Trials, settings: Settings) -> None:
-    """Fit and save a throwaway model on a few trials."""
+    """Fit and save a throwaway model on a few trials. Options that it cannot serve are unset."""
     y = trials.y.numpy()
     if trials.regression:  # the lowest and the highest stand in for classes
         few = trials[np.unique(y.argsort()[np.r_[:_PROBE_TRIALS, -_PROBE_TRIALS:0] % len(y)])]
@@ -249,16 +244,12 @@ def _try_model(trials: Trials, settings: Settings) -> None:
                 "tuning, and there is neither",
                 stacklevel=2,
             )
-    personal = settings.personal
-    epochs = settings.trainer.max_epochs if personal.epochs is None else personal.epochs
-    can_adapt = (personal.spread and linear_heads(model.pipeline)) or (
-        epochs and any(p.requires_grad for p in model.parameters())
-    )
-    if (settings.pretrain or any(settings.report.calibration or ())) and not can_adapt:
-        raise InputError(
-            "nothing would adapt the model to a person: it needs a linear classifier at its end, "
-            "or learnable stages and personal.epochs; or turn off pretrain and report.calibration"
+    if (settings.pretrains or settings.report.calibration) and not can_be_personal(model, settings):
+        notify(
+            "pretrain and report.calibration are left out, as nothing would adapt this model to a "
+            "person: it needs a linear classifier at its end, or tuning"
         )
+        settings.pretrain, settings.report.calibration = False, None
 
 
 def _try_lightning(settings: Settings, n_classes: int) -> None:

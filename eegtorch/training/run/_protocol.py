@@ -26,7 +26,7 @@ def protocol(content: dict[str, Any], settings: Settings, trials: Trials) -> dic
     name = str(settings.split["_target_"])
     split = _SPLITS.get(name.removeprefix("eegtorch.data."), name)
     split += ", within each subject" if settings.split["within_subject"] else ", one model for all"
-    if settings.pretrain and len(trials.subjects) > 1:
+    if settings.pretrains and len(trials.subjects) > 1:
         split += ", after learning from the other subjects"
     return {
         "model": f"{settings.init}, tuned" if settings.init else _model(content["model"]["stages"]),
@@ -52,6 +52,8 @@ def _data(section: Mapping[str, Any], trials: Trials) -> str:
     name = ", ".join(folders) if root else str(section.get("dataset") or loader)
     if trials.simulated and "simulated" not in name:
         name += " (simulated)"
+    if trials.simulated and (rhythm := section.get("rhythm")):
+        name += f", with a rhythm near {rhythm:g} Hz"
     count, task = len(trials.subjects), " or ".join(trials.classes)
     return f"{name}: {task}, {len(trials)} trials of {count} subject{'s' * (count > 1)}"
 

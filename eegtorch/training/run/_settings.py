@@ -212,26 +212,19 @@ class Settings:
         if not isinstance(within, bool):
             raise InputError(f"split.within_subject={within} must be true or false")
         check_choice("align", self.align, ("euclidean", "riemann", None))
-        if self.init is not None and self.align is not None:
-            raise InputError("a model given by init keeps its own alignment; leave align out")
         check_choice("adaptation", self.adaptation, (*MODES, None))
-        if self.init is not None and (self.recentre or self.adaptation or self.pretrain):
+        if self.init is not None and (self.align or self.recentre or self.pretrain):
             raise InputError(
-                "a model given by init is trained already, and keeps its own adaptation; pass "
-                "recentre=false adaptation=null pretrain=false"
-            )
-        if self.pretrain and not within:
-            raise InputError(
-                "pretrain=true adapts a model of the others to each subject, so it needs a split "
-                "within subjects, such as split=session; or pass pretrain=false"
-            )
-        if self.report.calibration and within:
-            raise InputError(
-                "report.calibration is for people who were held out; use split=subject, or pass "
-                "report.calibration=null"
+                "a model given by init is trained already and keeps its own alignment; leave align "
+                "out, or pass align=null recentre=false pretrain=false"
             )
         if self.causal and self.init is None:
             self.model.stages = causal_stages(self.model.stages)
+
+    @property
+    def pretrains(self) -> bool:
+        """One model for everyone has no others to learn from first."""
+        return self.pretrain and self.split["within_subject"]
 
     @property
     def mode(self) -> str | None:

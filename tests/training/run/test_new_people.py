@@ -9,7 +9,6 @@ import torch
 from sklearn.linear_model import LogisticRegression
 
 from eegtorch import classifiers, data, inference, models
-from eegtorch.errors import InputError
 from eegtorch.training import compose_config, train
 from eegtorch.training.engine._heads import refit_heads
 from eegtorch.training.engine._sampling import weights_within_subjects
@@ -113,7 +112,7 @@ def test_calibration_wins_over_a_person_who_is_the_other_way_round(run):
     trials = people(5, 40)
     odd = dataclasses.replace(trials, y=trials.y ^ torch.from_numpy(trials.subject == "p4"))
     options = ["split=subject", "align=euclidean", "adaptation=recording", "personal.spread=3"]
-    curve = run(odd, *options, "report.calibration=[40,0,2]")["calibration"]
+    curve = run(odd, *options, "report.calibration=[40,0,2,75]")["calibration"]
     assert [point["n_trials"] for point in curve] == [0, 2, 40]
     first, _, last = (point["people"]["p4"]["accuracy"] for point in curve)
     assert (first < 0.25, last > 0.75) == (True, True)
@@ -147,21 +146,19 @@ def test_balancing_keeps_a_model_from_learning_who_has_more_of_a_class(run, tmp_
         assert held_out(tmp_path, "p0").mean() == pytest.approx(lean, abs=0.07)
 
 
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        (["split=subject", "pretrain=true"], "needs a split within subjects"),
-        (["report.calibration=[5]"], "people who were held out"),
-        (["split=subject", "report.calibration=[35]"], "leaves fewer than 10"),
-        (["split=fixed", "split.test=[ses-2]", "report.calibration=[5]"], "on both sides"),
-        (["pretrain=true", "personal.spread=0"], "nothing would adapt"),
-        (["align=riemann", "adaptation=online"], "adaptation"),
-    ],
-)
-def test_what_cannot_work_is_refused_before_any_output(options, message, run, tmp_path):
-    with pytest.raises(InputError, match=message):
-        run(people(), *options)
-    assert not any(tmp_path.iterdir())
+def test_a_model_that_cannot_adapt_learns_from_the_person_alone(run):
+    alone, asked = (
+        run(people(), "split=session", "model=mdm", f"pretrain={p}") for p in ("false", "true")
+    )
+    assert asked == alone
+
+
+def test_people_who_were_trained_on_get_no_calibration_curve(run):
+    metrics = run(
+        people(), "split=fixed", "split.test=[ses-2]", "report.calibration=[5]", "pretrain=true"
+    )
+    assert "calibration" not in metrics
+    assert metrics["protocol"]["split"] == "a fixed training set and test set, one model for all"
 
 
 def test_graz_on_two_real_people_reports_and_predicts(recordings, tmp_path):
