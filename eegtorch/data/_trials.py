@@ -113,7 +113,7 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
 
     def _recordings(self) -> list[Index]:
         """The indices of each recording's trials, in order of time."""
-        groups = numbered(self.subject, self.run)
+        groups = numbered(self.subject, self.run, *[self.session] * (self.session is not None))
         order = np.lexsort((self.onset, groups))
         return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
 

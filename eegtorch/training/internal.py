@@ -7,8 +7,9 @@ from eegtorch.training.engine._ranks import among_started_ranks, on_rank_zero
 from eegtorch.training.report._tables import alarm_table, certainty, paradigm_tables, score_table
 from eegtorch.training.run._digest import Digest
 from eegtorch.training.run._grids import run_grid
+from eegtorch.training.run._loading import load_trials
 from eegtorch.training.run._output import changed_option
-from eegtorch.training.run._plan import Group, announce, load_trials, plan
+from eegtorch.training.run._plan import Group, announce, plan
 from eegtorch.training.run._protocol import adaptation_in_words
 from eegtorch.training.run._scores import SCORE_NAMES, score_names, score_trials, versions
 from eegtorch.training.run._settings import Settings, settings_from

@@ -1,10 +1,23 @@
 """Learning curves: their loss, and their best epoch."""
 
+from typing import NamedTuple
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from eegtorch.models import Model
+
 Curve = list[dict[str, float]]  # a row for each epoch; epoch 0 is the closed-form fit
+
+
+class Fit(NamedTuple):
+    """A model before and after gradient tuning, and how the tuning went."""
+
+    untuned: Model
+    tuned: Model
+    epochs: int
+    curve: Curve
 
 
 def best_epoch(curve: Curve) -> int:

@@ -20,20 +20,13 @@ from eegtorch.data.internal import Index, validation_split
 from eegtorch.errors import InputError
 from eegtorch.models import Adaptation, Model, Pipeline, load
 from eegtorch.models.internal import Deferred, Recentring, holding_at_most, logits_of
-from eegtorch.training.engine._curves import Curve, best_epoch
-from eegtorch.training.engine._heads import linear_heads, refit_heads, reweigh_heads
+from eegtorch.training.engine._curves import Curve, Fit, best_epoch
+from eegtorch.training.engine._heads import reweigh_heads
+from eegtorch.training.engine._personal import can_be_personal, personal_fit, refitted
 from eegtorch.training.engine._regression import regression_stages
-from eegtorch.training.engine._sampling import draw, sample
+from eegtorch.training.engine._sampling import draw
+from eegtorch.training.engine._transfer import is_tunable
 from eegtorch.training.run._settings import Settings
-
-
-class Fit(NamedTuple):
-    """A model before and after gradient tuning, and how the tuning went."""
-
-    untuned: Model
-    tuned: Model
-    epochs: int
-    curve: Curve
 
 
 class _ClosedForm(NamedTuple):
@@ -46,19 +39,6 @@ class _ClosedForm(NamedTuple):
 def stops_early(settings: Settings) -> bool:
     """Whether a part of each training set is needed for validation."""
     return settings.trainer.max_epochs > 0 and settings.trainer.validation_fraction > 0
-
-
-def can_be_personal(model: Model, settings: Settings) -> bool:
-    """Whether anything in it would adapt to one person's labelled trials."""
-    refits = settings.personal.spread > 0 and linear_heads(model.pipeline)
-    return bool(refits or _personal_epochs(model, settings))
-
-
-def _personal_epochs(model: Model, settings: Settings) -> int:
-    personal = settings.personal
-    if personal.epochs is not None or not _is_tunable(model):
-        return (personal.epochs or 0) * _is_tunable(model)
-    return 0 if linear_heads(model.pipeline) and personal.spread else settings.trainer.max_epochs
 
 
 class Fitter:
@@ -96,44 +76,10 @@ class Fitter:
         if shared is None or not can_be_personal(shared.tuned, self.settings):
             return self._centred(self._fit(train, logs, state, status, loggers), train)
         status("personal")
-        own = self.personal(shared.tuned, train, logs, state, loggers)
+        own = personal_fit(shared.tuned, self.trials[train], self.settings, logs, state, loggers)
         if shared.untuned is not shared.tuned:
-            own = own._replace(untuned=self._refitted(shared.untuned, train))
+            own = own._replace(untuned=refitted(shared.untuned, self.trials[train], self.settings))
         return own._replace(epochs=shared.epochs + own.epochs, curve=shared.curve or own.curve)
-
-    def personal(
-        self, model: Model, own: Index, logs: Path, state: Path, loggers: Sequence[Any] = ()
-    ) -> Fit:
-        """A copy of ``model``, adapted to one person's labelled trials. None is set aside."""
-        options, personal = self.settings.trainer, self.settings.personal
-        refitted, epochs = self._refitted(model, own), _personal_epochs(model, self.settings)
-        if not epochs:
-            return Fit(refitted, refitted, 0, [])
-        from eegtorch.training.engine._tune import tune
-
-        tuned = copy.deepcopy(refitted)
-        curve = tune(
-            tuned.pipeline,
-            self.trials[own],
-            None,
-            epochs,
-            dataclasses.replace(
-                options, balance_subjects=False, max_epochs=epochs, lr=personal.lr or options.lr
-            ),
-            seed=self.settings.seed,
-            log=logs / "personal.csv",
-            checkpoint=state / "personal.ckpt",
-            on_epoch=lambda _: None,
-            loggers=loggers,
-        )
-        return Fit(refitted, tuned, epochs, curve)
-
-    def _refitted(self, model: Model, own: Index) -> Model:
-        model, options = copy.deepcopy(model), self.settings.trainer
-        if spread := self.settings.personal.spread:
-            trials = sample(self.trials[own], options.sample_size, self.settings.seed)
-            refit_heads(model.pipeline, trials, spread, options.device, options.batch_size)
-        return model
 
     def _centred(self, fitted: Fit, train: Index) -> Fit:
         """With the mean logits of the training set, to which new recordings are shifted."""
@@ -183,9 +129,9 @@ class Fitter:
             with contextlib.suppress(InputError):  # it is raised below, if the model has parameters
                 inner = inner_fit()
         # The inner fit comes first, so that the whole one can start from it and never the reverse.
-        earlier = inner[0].model if inner and _is_tunable(inner[0].model) else None
+        earlier = inner[0].model if inner and is_tunable(inner[0].model) else None
         untuned, logits = self._closed_form(train, earlier)
-        self._may_be_tunable = _is_tunable(untuned)
+        self._may_be_tunable = is_tunable(untuned)
         if options.max_epochs == 0 or not self._may_be_tunable:
             return Fit(untuned, untuned, 0, [])
 
@@ -309,7 +255,3 @@ class Fitter:
         with holding_at_most(1e9 * options.fit_memory):
             output = pipeline._fit_after(earlier, x, y)
         return output.read(torch.arange(len(y))) if isinstance(output, Deferred) else output
-
-
-def _is_tunable(model: Model) -> bool:
-    return any(parameter.requires_grad for parameter in model.parameters())

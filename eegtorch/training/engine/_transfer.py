@@ -80,9 +80,14 @@ def matched(trials: Trials, model: Model) -> Trials:
     return dataclasses.replace(trials, x=x, channels=model.channels, sfreq=model.sfreq)
 
 
+def is_tunable(model: Model) -> bool:
+    """Whether it has something that a gradient can move."""
+    return any(parameter.requires_grad for parameter in model.parameters())
+
+
 def check_tunable(model: Model) -> None:
-    """Require something that a gradient can move."""
-    if not any(parameter.requires_grad for parameter in model.parameters()):
+    """Require that."""
+    if not is_tunable(model):
         raise InputError(
             "the model to start from has nothing to tune; train one with learnable stages"
         )

@@ -20,7 +20,7 @@ from eegtorch.plots.internal import (
     predicted_against_true,
     render_page,
 )
-from eegtorch.training.engine._fit import Fit
+from eegtorch.training.engine._curves import Fit
 from eegtorch.training.engine._sampling import sample
 from eegtorch.training.report._interpretation import csp_patterns, filter_stages, power_patterns
 from eegtorch.training.report._relevance import relevance_of

@@ -14,6 +14,7 @@ from eegtorch.training.engine._ranks import on_rank_zero
 from eegtorch.training.report._page import render_report
 from eegtorch.training.run._detection import alarm_curves, score_alarms, score_detections, tested
 from eegtorch.training.run._fits import Fits, count_fits
+from eegtorch.training.run._loading import load_trials
 from eegtorch.training.run._output import Output, settled
 from eegtorch.training.run._paradigms import check_report, paradigm_metrics
 from eegtorch.training.run._people import (
@@ -22,7 +23,7 @@ from eegtorch.training.run._people import (
     people_table,
     usable_calibration,
 )
-from eegtorch.training.run._plan import announce, load_trials, plan
+from eegtorch.training.run._plan import announce, plan
 from eegtorch.training.run._protocol import protocol
 from eegtorch.training.run._scores import FoldResult, summarize, versions
 from eegtorch.training.run._settings import Settings, settings_from

@@ -18,7 +18,7 @@ from eegtorch.data.internal import Index
 from eegtorch.models import save
 from eegtorch.models.internal import amplitude_of
 from eegtorch.training.engine._cache import PrefixCache
-from eegtorch.training.engine._fit import Fit
+from eegtorch.training.engine._curves import Fit
 from eegtorch.training.engine._loggers import FitLog
 from eegtorch.training.engine._sampling import LARGE, sample
 from eegtorch.training.report._page import describe_model

@@ -12,7 +12,8 @@ from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.evoked import information_transfer_rate, spell
 from eegtorch.training.engine._fit import Fitter
-from eegtorch.training.run._plan import load_trials, plan
+from eegtorch.training.run._loading import load_trials
+from eegtorch.training.run._plan import plan
 from eegtorch.training.run._scores import FoldResult, score
 from eegtorch.training.run._settings import Settings
 

@@ -19,6 +19,7 @@ from eegtorch.data.internal import (
 )
 from eegtorch.models import Model
 from eegtorch.training.engine._fit import Fitter
+from eegtorch.training.engine._personal import personal_fit
 from eegtorch.training.run._plan import Group
 from eegtorch.training.run._scores import FoldResult, score, score_names, score_trials
 from eegtorch.training.run._uncertainty import HeldOut
@@ -115,9 +116,10 @@ def calibrate(fitter: Fitter, model: Model, test: Index) -> list[dict[str, Any]]
         own = test[trials.subject[test] == name]
         first, later = _calibrating_and_scored(trials, own, counts[-1])
         for count in counts:
-            with tempfile.TemporaryDirectory() as folder:
-                places = Path(folder), Path(folder)
-                adapted = fitter.personal(model, first[:count], *places).tuned if count else model
+            adapted, given = model, (trials[first[:count]], fitter.settings)
+            if count:
+                with tempfile.TemporaryDirectory() as folder:
+                    adapted = personal_fit(model, *given, Path(folder), Path(folder)).tuned
             scores = score_trials(trials, later, fitter.probabilities(adapted, later))
             rows.append({"subject": name, "n_trials": count, **scores})
     return rows

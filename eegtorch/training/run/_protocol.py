@@ -6,7 +6,7 @@ from typing import Any
 
 from eegtorch.data import Trials
 from eegtorch.models.internal import describe_adaptation
-from eegtorch.training.run._plan import adaptation_of
+from eegtorch.training.run._loading import adaptation_of
 from eegtorch.training.run._settings import Settings
 from eegtorch.training.run._shipped import shipped_model, stage_classes
 
