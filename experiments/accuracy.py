@@ -25,12 +25,12 @@ from eegtorch import data, training
 
 BRANCHES = "model.stages.features.branches"
 OURS = {
-    "filter_bank": [],
+    "filter_bank": ["trainer.max_epochs=8"],
     "without_phase": [f"~{BRANCHES}.phase"],
     "without_covariance": [f"~{BRANCHES}.covariance"],
     "without_priors": [f"~{BRANCHES}.covariance.locality", f"~{BRANCHES}.covariance.contrast"],
-    "causal": ["causal=true"],
-    "shuffled_labels": ["shuffle_labels=true"],
+    "causal": ["causal=true", "trainer.max_epochs=8"],
+    "shuffled_labels": ["shuffle_labels=true", "trainer.max_epochs=8"],
     "tangent": ["model=tangent"],
     "csp_lda": ["model=csp_lda"],
     "plv": ["model=plv"],

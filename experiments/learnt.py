@@ -17,7 +17,12 @@ from eegtorch.training.report._interpretation import power_patterns
 
 def main() -> None:
     trials = data.load_eegmmidb(Path(os.environ["EEGTORCH_DATA"], "eegmmidb"), subjects=[1])
-    decoder = training.EEGClassifier("filter_bank", sfreq=trials.sfreq, channels=trials.channels)
+    decoder = training.EEGClassifier(
+        "filter_bank",
+        sfreq=trials.sfreq,
+        channels=trials.channels,
+        overrides=["trainer.max_epochs=8"],
+    )
     model = decoder.fit(trials.x.numpy(), np.array(trials.classes)[trials.y]).model_
     with torch.no_grad():
         maps, titles, _ = power_patterns(model, trials, model(trials.x).double())

@@ -35,7 +35,7 @@ OURS = {
     "ssvep": [],
     "ssvep/flicker_cca": ["model=flicker_cca"],
     "ssvep/flicker_peaks": ["model=flicker_peaks"],
-    "ssvep/causal": ["causal=true"],
+    "ssvep/causal": ["causal=true", "trainer.max_epochs=8"],
     "ssvep/shuffled": ["shuffle_labels=true", CLOSED],
     "cursor": [],
     "transfer/none": ["align=null", CLOSED],

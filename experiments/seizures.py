@@ -27,12 +27,12 @@ FOLDERS = {"seizure": "siena", "bonn": "bonn"}
 ONE_PATIENT = ["split=seizure", "data.min_seizures=3"]
 ROWS = {
     "seizure": {
-        "pooled": [],
-        "pooled_to_30_hz": ["band.high=30"],
+        "pooled": ["trainer.max_epochs=4"],
+        "pooled_to_30_hz": ["band.high=30", "trainer.max_epochs=4"],
         "line_length": ["model=line_length"],
         "rhythm": ["model=rhythm"],
         "dwv": ["model=dwv"],
-        "patient_pooled": ONE_PATIENT,
+        "patient_pooled": [*ONE_PATIENT, "trainer.max_epochs=4"],
         "patient_template": [*ONE_PATIENT, "model=template"],
     },
     "bonn": {

@@ -2,8 +2,8 @@
 
 EEGTORCH_DATA=DIR python experiments/tuning.py [EXPERIMENT ...]
 
-Each is cross-validated without tuning, and with up to eight epochs and early stopping, or with its
-own recipe if it tunes by default. The times include the report. Run nothing else meanwhile.
+Each is cross-validated without tuning, and with the tuning that it gets by default or on
+request. The times include the report. Run nothing else meanwhile.
 """
 
 import os
@@ -24,6 +24,8 @@ FOLDERS = {
     "ssvep": "ssvep_exo",
     "p300": "muse_p300",
     "cursor": "eegmmidb",
+    "ssmrp": None,
+    "readiness": None,
     "graz": "graz_2b",
     "graz_transfer": "graz_2b",
     "errp": "errp",
@@ -44,9 +46,11 @@ def main() -> None:
     print("| Experiment | ROC AUC untuned | Tuned | Gain (95 % over folds) | Seconds | Tuned |")
     for name in sys.argv[1:] or FOLDERS:
         options = [f"experiment={name}", "trainer.progress=false", "report.calibration=null"]
+        options += ["report.windows=null", "report.electrodes=null"]
         if folder := FOLDERS[name]:
             options.append(f"data.root={Path(os.environ['EEGTORCH_DATA'], folder)}")
-        epochs = training.compose_config(options).trainer.max_epochs or 8
+        trainer = training.compose_config(options).trainer
+        epochs = trainer.max_epochs or trainer.epochs_on_request
         plain, quick = timed([*options, "trainer.max_epochs=0"])
         tuned, slow = timed([*options, f"trainer.max_epochs={epochs}"])
         pairs = zip(plain["folds"], tuned["folds"], strict=True)

@@ -39,7 +39,8 @@ model:
       class_weight: ${trainer.class_weight}
 
 trainer:
-  max_epochs: 4
+  max_epochs: null  # tuning does not pay here, so there is none unless you ask for it
+  epochs_on_request: 4
   patience: 2
   batch_size: 128
   lr: 0.01

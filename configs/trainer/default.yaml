@@ -1,5 +1,6 @@
 # Gradient tuning with early stopping
-max_epochs: 30            # 0 keeps the closed-form fit; null is 0, or 8 if you set an option of tuning
+max_epochs: 30            # 0 keeps the closed-form fit; so does null, unless you ask for tuning ...
+epochs_on_request: 8      # ... by init, other stages or any option of tuning, which then runs so many
 batch_size: 32
 sample_size: null         # a larger training set gives a class-balanced sample, afresh each epoch
 fit_memory: 0.25          # gigabytes of input on which one stage is fitted, in a large training set

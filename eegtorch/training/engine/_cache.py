@@ -14,9 +14,10 @@ from eegtorch.data.internal import Index
 from eegtorch.models import Model, Pipeline
 from eegtorch.models.internal import Container, Context, resolve
 from eegtorch.training.engine._fit import Fitter
+from eegtorch.training.engine._sampling import LARGE
 from eegtorch.training.run._settings import Settings
 
-_MOST_BYTES = 2**29
+_MOST_BYTES = 2**31  # a quarter of it for a large set, whose fits need the room
 _BATCH = 64
 
 
@@ -125,6 +126,7 @@ def _prefixes(trials: Trials, settings: Settings) -> tuple[_Prefix, _Prefix]:
     augments = tunes and any(vars(settings.trainer.augment).values())  # acts on the raw signal
     if settings.init or not isinstance(trials.x, Tensor):
         return fixed, learning
+    most = _MOST_BYTES // (4 if trials._n_bytes > LARGE else 1)
     x, stages, changes, held = trials.x[:1], {}, augments, 0
     for name, recipe in list(_named(settings.model.stages).items())[:-1]:
         if not _has_no_fit(recipe):
@@ -133,9 +135,9 @@ def _prefixes(trials: Trials, settings: Settings) -> tuple[_Prefix, _Prefix]:
         changes = changes or (tunes and any(True for _ in stage.parameters()))
         x, stages[name], context = stage(x).detach(), stage, context.after(stage)
         size = x.nbytes * len(trials)
-        if not changes and size <= _MOST_BYTES:
+        if not changes and size <= most:
             fixed, held = _Prefix(dict(stages), context), size
-        elif changes and held + size <= _MOST_BYTES and _fits_on_all(trials, settings):
+        elif changes and held + size <= most and _fits_on_all(trials, settings):
             learning = _Prefix({k: v for k, v in stages.items() if k not in fixed.stages}, context)
     return fixed, learning
 

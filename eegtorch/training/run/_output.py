@@ -36,6 +36,7 @@ _FREE = (
     "trials",
     "share",
     "launcher",
+    "trainer.epochs_on_request",
     "trainer.compile",
     "trainer.progress",
     "trainer.tensorboard",

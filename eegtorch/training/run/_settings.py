@@ -65,6 +65,7 @@ class TrainerSettings:
     augment: AugmentSettings
     balanced_batches: bool = False
     balance_subjects: bool = False
+    epochs_on_request: int = 8
     fit_memory: float = 0.25
     logger: Any = None
     callbacks: Any = None

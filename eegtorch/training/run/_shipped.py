@@ -10,10 +10,10 @@ import yaml
 from eegtorch._runtime.config import shipped_configs
 
 Content = dict[str, Any]
-_EPOCHS_ON_REQUEST = 8
 # The options under trainer that also act on a closed-form fit, or on none.
 _NOT_OF_TUNING = (
     "max_epochs",
+    "epochs_on_request",
     "accelerator",
     "progress",
     "class_weight",
@@ -68,8 +68,9 @@ def with_epochs(content: Content) -> Content:
         _file("trainer/default") | (_file(f"model/{name}")["trainer"] if name else {})
     )
     changed = (k for k, value in flattened(trainer).items() if value != usual.get(k))
+    epochs = trainer.get("epochs_on_request", usual["epochs_on_request"])
     is_asked = content.get("init") or not name or any(k not in _NOT_OF_TUNING for k in changed)
-    return content | {"trainer": trainer | {"max_epochs": _EPOCHS_ON_REQUEST if is_asked else 0}}
+    return content | {"trainer": trainer | {"max_epochs": epochs if is_asked else 0}}
 
 
 def as_begun(stored: Content, content: Content) -> Content:

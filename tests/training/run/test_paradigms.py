@@ -211,11 +211,12 @@ def test_moabb_on_its_fake_set(tmp_path, monkeypatch):
         assert results["score"].between(0.1, 0.9).all()  # it is noise
 
         trials = data.load_moabb("FakeDataset", options=options)
-        peer, labels, _ = LeftRightImagery(fmin=None, fmax=None, tmin=0, tmax=3).get_data(
+        peer, labels, about = LeftRightImagery(fmin=None, fmax=None, tmin=0, tmax=3).get_data(
             FakeDataset(**options), return_epochs=True
         )
         assert np.array(trials.classes)[trials.y].tolist() == labels.tolist()
         assert_near(trials.x, peer.get_data()[..., :-1], 1e-6)
+        assert trials.session.tolist() == about["session"].tolist()
         metrics = train(
             tmp_path / "run",
             "data=moabb",

@@ -19,6 +19,8 @@ def content(*overrides):
     [
         ([], 0),
         (["model=flicker"], 0),
+        (["experiment=seizure", "data.root=x"], 0),
+        (["experiment=seizure", "data.root=x", "init=some/model"], 4),
         (["trainer.progress=false", "model.stages.classifier.C=1", "causal=true"], 0),
         (["trainer.max_epochs=3"], 3),
         (["trainer.lr=0.02"], 8),
