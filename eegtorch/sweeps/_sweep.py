@@ -96,13 +96,13 @@ def _settings(config: DictConfig) -> Settings:
 def _sweep(config: DictConfig) -> dict[str, Any]:
     content, config = without_variables(config, [Settings, _SweepSettings]), copy.deepcopy(config)
     config.output = escape(str(content["output"]))  # a resolver may answer otherwise in a worker
+    content = _with_its_old_defaults(content, config)
     with open_dict(config):
         own = {
             key: content[key]
             for key in _SweepSettings.__annotations__
             if config.pop(key, None) is not None
         }
-    content = _with_its_old_defaults(content, config)
     options, settings = typed(_SweepSettings, own), settings_of(config, {})
     space, folder = read_space(options.search.space, config), Path(settings.output)
     check_writable(folder)
@@ -158,7 +158,7 @@ def _with_its_old_defaults(content: dict[str, Any], config: DictConfig) -> dict[
         return content
     now, then = flattened(content), flattened(content := as_begun(begun["config"], content))
     with open_dict(config):
-        for key in (key for key in now if now[key] != then.get(key)):
+        for key in (k for k in now if now[k] != then.get(k) and not k.startswith("search.")):
             parent, _, name = key.rpartition(".")
             if key in then:
                 OmegaConf.select(config, parent)[name] = then[key]

@@ -157,7 +157,13 @@ def test_the_sweepers_and_the_folders_options_hold():
     options = ["experiment=mine", "hydra.sweep.subdir=seed-${seed}", "output=grid"]
     rows = training.train_grid([*SMALL, *options], config_dir=".")
     assert [row["seed"] for row in rows] == ["1", "2"]
-    assert names("grid") == ["comparison.tsv", "multirun.yaml", "seed-1", "seed-2"]
+    assert names("grid") == [
+        "comparison.tsv",
+        "multirun.yaml",
+        "paired_tests.tsv",
+        "seed-1",
+        "seed-2",
+    ]
     assert json.loads(Path("grid/seed-2/metrics.json").read_bytes())["seed"] == 2
 
 

@@ -83,6 +83,8 @@ def as_begun(stored: Content, content: Content) -> Content:
         content["data"] |= {key: stored["data"].get(key) for key in demo}
         if shipped_model(content["model"]["stages"]) == "band_search":
             content["model"] = stored["model"]
+            if "search" in content:
+                content["search"]["space"] = stored["search"]["space"]
             tuning = _file("model/band_search")["trainer"]
             content["trainer"] |= {key: stored["trainer"][key] for key in tuning}
     return content
