@@ -77,6 +77,8 @@ class Fitter:
             return self._centred(self._fit(train, logs, state, status, loggers), train)
         status("personal")
         own = personal_fit(shared.tuned, self.trials[train], self.settings, logs, state, loggers)
+        if own.epochs:  # gradients may have moved the logits far from the others' centre
+            own = self._centred(own, train)
         if shared.untuned is not shared.tuned:
             own = own._replace(untuned=refitted(shared.untuned, self.trials[train], self.settings))
         return own._replace(epochs=shared.epochs + own.epochs, curve=shared.curve or own.curve)

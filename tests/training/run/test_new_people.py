@@ -12,6 +12,7 @@ from eegtorch import classifiers, data, inference, models
 from eegtorch.training import compose_config, train
 from eegtorch.training.engine._heads import refit_heads
 from eegtorch.training.engine._sampling import weights_within_subjects
+from eegtorch.training.engine._transfer import aligned
 from eegtorch.training.run import _cross_validation, _fits
 from tests.compare import assert_near, noise
 from tests.files import read_table
@@ -93,7 +94,10 @@ def test_others_help_a_person_with_few_trials_and_no_tested_label_is_seen(run, t
     trials = dataclasses.replace(trials, y=y)
     alone = run(trials, *options)["subjects"]["p0"]["roc_auc"]
     tuning = ["trainer.max_epochs=1", "trainer.validation_fraction=0", "personal.epochs=1"]
-    helped = run(trials, *options, "pretrain=true", *tuning)
+    helped = run(trials, *options, "pretrain=true", "recentre=true", *tuning)
+    saved, own = models.load(tmp_path / "models/p0"), trials[trials.subject == "p0"]
+    logits = saved(aligned(own, saved.alignment, saved.adaptation).x)
+    assert_near(saved.adaptation.centre, logits.mean(0), 1e-3)
     assert helped["subjects"]["p0"]["roc_auc"] > max(0.9, alone + 0.05)
     assert {file.name for file in tmp_path.glob("logs/p0/fold-1/**/*.csv")} == {
         "fit.csv",
