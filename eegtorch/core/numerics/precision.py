@@ -2,20 +2,24 @@
 
 import contextlib
 import functools
+import os
+import re
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec, TypeVar
 
 import torch
 from torch import Tensor
+from torch.autograd.function import BackwardCFunction
 
 P = ParamSpec("P")
 R = TypeVar("R")
 _STATE = threading.local()
+_MULTIPLIES = re.compile("mm|mv|conv|linalg|cdist|solve|cholesky|copyslices", re.IGNORECASE)
 
 
 def full_precision(function: Callable[P, R]) -> Callable[P, R]:
-    """Decorate an operator so that it runs without autocast and without TF32 products.
+    """Decorate an operator so that it runs without autocast, and without TF32 in either pass.
 
     Half-precision tensor arguments are raised to float32, so the result is float32 too: a signal
     of 1e-5 V has a power that float16 cannot hold.
@@ -31,8 +35,18 @@ def full_precision(function: Callable[P, R]) -> Callable[P, R]:
                 return wrapper(*raised, **named)
         if torch.compiler.is_compiling():
             return function(*raised, **named)
-        with _exact_products():
+        if getattr(_STATE, "within", False):
             return function(*raised, **named)
+        first_node = torch._C._autograd._get_sequence_nr()
+        _EXACT.begin()
+        _STATE.within = True
+        try:
+            result = function(*raised, **named)
+            _keep_exact_going_backward(result, first_node)
+            return result
+        finally:
+            _STATE.within = False
+            _EXACT.end()
 
     return wrapper
 
@@ -60,24 +74,70 @@ def _at_least_float32(value: object) -> object:
     return value
 
 
-@contextlib.contextmanager
-def _exact_products() -> Iterator[None]:
-    backends: Any = torch.backends
-    switches = (backends.cuda.matmul, backends.mkldnn.matmul, backends.cudnn.conv)
-    reduced = [(s, s.fp32_precision) for s in switches if s.fp32_precision in ("tf32", "bf16")]
-    # torch has an older, global switch as well, and raises where the two disagree.
-    try:
-        overall = torch.get_float32_matmul_precision()
-    except RuntimeError:
-        overall = "highest"
-    try:
-        if overall != "highest":
+class _ExactProducts:
+    """torch's switches are global, so they go back only when the last thread is done.
+
+    Attributes:
+        on_cpu: Whether they were set to round a CPU's products.
+        on_gpu: The same for a GPU's, which cuDNN's convolutions are by default.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._count = threading.Lock(), 0
+        self._reduced: list[tuple[Any, str]] = []
+        self._overall, self.on_cpu, self.on_gpu = "highest", False, False
+
+    def begin(self, *_: object) -> None:
+        with self._lock:
+            self._count += 1
+            if self._count == 1:
+                self._turn_off()
+
+    def end(self, *_: object) -> None:
+        with self._lock:
+            self._count -= 1
+            if self._count == 0:
+                if self._overall != "highest":
+                    torch.set_float32_matmul_precision(self._overall)
+                for switch, setting in self._reduced:
+                    switch.fp32_precision = setting
+
+    def _turn_off(self) -> None:
+        backends: Any = torch.backends
+        switches = (backends.cuda.matmul, backends.mkldnn.matmul, backends.cudnn.conv)
+        settings = [(switch, switch.fp32_precision) for switch in switches]
+        self._reduced = [pair for pair in settings if pair[1] in ("tf32", "bf16")]
+        self.on_cpu, self.on_gpu = settings[1] in self._reduced, bool(self._reduced)
+        # torch has an older, global switch as well, and raises where the two disagree.
+        try:
+            self._overall = torch.get_float32_matmul_precision()
+        except RuntimeError:
+            self._overall = "highest"
+        if self._overall != "highest":
             torch.set_float32_matmul_precision("highest")
-        for switch, _ in reduced:
+        for switch, _ in self._reduced:
             switch.fp32_precision = "ieee"
-        yield
-    finally:
-        if overall != "highest":
-            torch.set_float32_matmul_precision(overall)
-        for switch, setting in reduced:
-            switch.fp32_precision = setting
+
+
+_EXACT = _ExactProducts()
+if hasattr(os, "register_at_fork"):  # another thread may hold the lock just then
+    os.register_at_fork(after_in_child=lambda: setattr(_EXACT, "_lock", threading.Lock()))
+
+
+def _keep_exact_going_backward(result: object, first_node: int) -> None:
+    """The backward pass runs long after the operator, so each of its products turns TF32 off."""
+    parts = result if isinstance(result, tuple | list) else [result]
+    waiting: list[Any] = [
+        x.grad_fn
+        for x in parts
+        if isinstance(x, Tensor) and (_EXACT.on_cpu if x.is_cpu else _EXACT.on_gpu)
+    ]
+    seen = set()
+    while waiting:
+        node = waiting.pop()
+        if node is not None and node not in seen and node._sequence_nr() >= first_node:
+            seen.add(node)
+            waiting += [earlier for earlier, _ in node.next_functions]
+            if isinstance(node, BackwardCFunction) or _MULTIPLIES.search(node.name()):
+                node.register_prehook(_EXACT.begin)
+                node.register_hook(_EXACT.end)
