@@ -12,6 +12,7 @@ from eegtorch.core.checks import (
     check_square,
 )
 from eegtorch.core.numerics import solving
+from eegtorch.core.numerics.linalg import plain_eigh
 from eegtorch.core.numerics.safe import divide, peak, unit
 from eegtorch.errors import InputError
 
@@ -64,7 +65,7 @@ def robust_beamformer(covariance: Tensor, pattern: Tensor, *, mismatch: float = 
 
 
 def _bisect(matrix: Tensor, direction: Tensor, mismatch: float, least: float) -> Tensor:
-    values, vectors = torch.linalg.eigh(matrix)
+    values, vectors = plain_eigh(matrix)
     values, shares = values.clamp(min=0).unsqueeze(-1), (vectors.mT @ direction).square()
     low = torch.full_like(shares[..., :1, :], least)
     high = torch.full_like(low, max(least, mismatch / (1 - mismatch)))

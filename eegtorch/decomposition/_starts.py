@@ -5,6 +5,7 @@ import math
 import torch
 from torch import Tensor
 
+from eegtorch.core.numerics.linalg import plain_eigh
 from eegtorch.core.numerics.safe import unit
 
 _LARGEST_GRAM = 256  # a longer mode starts at random, which is cheaper than its eigenvectors
@@ -35,7 +36,7 @@ def principal_start(x: Tensor, scale: Tensor, fallback: list[Tensor], width: int
             total += (slabs @ slabs.mT).sum(1)
     start = list(fallback)
     for mode, total in grams.items():
-        leading = torch.linalg.eigh(total.nan_to_num()).eigenvectors.flip(-1).mT
+        leading = plain_eigh(total.nan_to_num())[1].flip(-1).mT
         rank = fallback[mode].shape[1]
         start[mode] = torch.cat([leading[:, :rank], fallback[mode][:, sizes[mode] :]], 1)
     return start

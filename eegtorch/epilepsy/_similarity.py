@@ -7,6 +7,7 @@ from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_count, check_fraction, check_size
+from eegtorch.core.numerics.linalg import plain_eigh
 from eegtorch.core.numerics.safe import divide
 from eegtorch.errors import InputError
 
@@ -46,7 +47,7 @@ def similarity_index(
     check_size(x, -2, len(reference), "channels")
     known = _delay_vectors(reference.to(x.device), dimension)
     centred = (known - known.nanmean(-2, keepdim=True)).nan_to_num()
-    axes = torch.linalg.eigh(centred.mT @ centred).eigenvectors[..., -n_components:]
+    axes = plain_eigh(centred.mT @ centred)[1][..., -n_components:]
     known = known @ axes
     distances = torch.cdist(known, known).flatten(1)
     radius = distances.nanquantile(check_fraction("share", share), dim=1)[:, None, None]

@@ -8,6 +8,7 @@ from torch import Tensor
 from eegtorch.core import full_precision, invsqrtm
 from eegtorch.core.checks import check_count
 from eegtorch.core.numerics.derivatives import first_order
+from eegtorch.core.numerics.linalg import plain_eigh
 from eegtorch.core.numerics.safe import divide, sqrt, unit
 from eegtorch.errors import InputError
 from eegtorch.inverse._problem import Problem, loaded
@@ -20,7 +21,7 @@ class _Leading(torch.autograd.Function):
 
     @staticmethod
     def forward(matrix: Tensor, n: int) -> tuple[Tensor, ...]:
-        values, vectors = torch.linalg.eigh(matrix.nan_to_num())
+        values, vectors = plain_eigh(matrix.nan_to_num())
         return vectors[..., -n:] @ vectors[..., -n:].mT, values, vectors
 
     @staticmethod
@@ -57,7 +58,7 @@ def _scan(columns: Tensor, projector: Tensor) -> tuple[Tensor, Tensor]:
     basis = columns @ whiten
     projected = (projector @ basis.movedim(-3, -2).flatten(-2)).unflatten(-1, (-1, basis.shape[-1]))
     overlap = basis.mT @ projected.movedim(-2, -3)
-    best = torch.linalg.eigh(overlap.detach().nan_to_num()).eigenvectors[..., -1:]
+    best = plain_eigh(overlap.detach().nan_to_num())[1][..., -1:]
     square = (best.mT @ overlap @ best)[..., 0, 0]  # at its maximum, the vector needs no gradient
     return sqrt(square.clamp(0, 1)), unit((whiten @ best).squeeze(-1))
 

@@ -20,6 +20,7 @@ from eegtorch.kernels import internal as kernels
 
 # The kernel holds a vector's width of matrices. Larger ones leave the cache, and LAPACK is quicker.
 _LARGEST_NATIVE = 128
+_MOST_ON_A_GPU = 2**14  # matrices; cuSOLVER is reported to fail above about 32,000
 
 
 class _Scalar(NamedTuple):
@@ -52,6 +53,21 @@ _SCALARS = {
         torch.rsqrt, lambda a, b: -a.rsqrt() * b.rsqrt() / (a.sqrt() + b.sqrt()), True
     ),
 }
+
+
+def plain_eigh(x: Tensor) -> tuple[Tensor, Tensor]:
+    """Torch's ``eigh``, with no more matrices in one call than a GPU's solver takes."""
+    if not _is_too_many(x):
+        values, vectors = torch.linalg.eigh(x)
+        return values, vectors
+    parts = [torch.linalg.eigh(part) for part in x.flatten(0, -3).split(_MOST_ON_A_GPU)]
+    values, vectors = (torch.cat(each) for each in zip(*parts, strict=True))
+    return values.view(x.shape[:-1]), vectors.reshape(x.shape)
+
+
+def _is_too_many(x: Tensor) -> bool:
+    is_eager_gpu = not x.is_cpu and not torch.compiler.is_compiling()
+    return is_eager_gpu and x.shape[:-2].numel() > _MOST_ON_A_GPU
 
 
 def from_eigen(values: Tensor, vectors: Tensor) -> Tensor:
@@ -90,7 +106,7 @@ class _MatrixFunction(torch.autograd.Function):
         scalar = _SCALARS[name]
         # eigh raises on NaN, which would let one bad item end the whole batch.
         broken = ~torch.isfinite(x.sum((-2, -1), keepdim=True))
-        values, vectors = torch.linalg.eigh(((x + x.mT) / 2).masked_fill_(broken, 0))
+        values, vectors = plain_eigh(((x + x.mT) / 2).masked_fill_(broken, 0))
         floored = torch.zeros_like(values, dtype=torch.bool)
         if scalar.positive:
             info = torch.finfo(x.dtype)
@@ -147,6 +163,8 @@ def eigenvalues(x: Tensor) -> Tensor:
 
 @kernels.eigenvalues.portable_form
 def _eigenvalues(x: Tensor) -> Tensor:
+    if _is_too_many(x):
+        return plain_eigh((x + x.mT) / 2)[0]
     return torch.linalg.eigvalsh((x + x.mT) / 2)
 
 
@@ -199,7 +217,7 @@ class _Eigh(torch.autograd.Function):
     @staticmethod
     def forward(x: Tensor) -> tuple[Tensor, Tensor]:
         broken = ~torch.isfinite(x.sum((-2, -1), keepdim=True))
-        values, vectors = torch.linalg.eigh(x.masked_fill(broken, 0))
+        values, vectors = plain_eigh(x.masked_fill(broken, 0))
         return values.masked_fill(broken[..., 0], torch.nan), vectors.masked_fill(broken, torch.nan)
 
     @staticmethod
