@@ -1,5 +1,7 @@
 """Logistic regression with a ridge penalty."""
 
+import warnings
+from functools import partial
 from typing import Self
 
 import torch
@@ -9,12 +11,15 @@ from torch import Tensor
 from eegtorch.classifiers._linear import LinearClassifier
 from eegtorch.core import Fitted, full_precision
 from eegtorch.core.checks import check_positive
+from eegtorch.core.numerics.classes import class_weights
+from eegtorch.core.numerics.solving import conjugate_gradients
 
+_MOST_STEPS = 200
 _MOST_FACTORISED = 1000  # trials or features; beyond both, that costs more than it saves
 
 
 class LogisticRegression(LinearClassifier):
-    """Multinomial logistic regression. scikit-learn's Newton solver finds the optimum.
+    """Multinomial logistic regression. Newton's method finds the optimum, on the data's device.
 
     It minimises the summed cross-entropy plus ``|w|^2 / (2 C)``, in the span of the trials, so
     that the cost hardly grows with the number of features. Tuning keeps the same penalty, and so
@@ -42,8 +47,6 @@ class LogisticRegression(LinearClassifier):
     @full_precision
     def _fit_weighted(self, x: Tensor, y: Tensor | None, weights: Tensor | None) -> Self:
         """``weights`` of the trials take the place of ``class_weight``."""
-        from sklearn.linear_model import LogisticRegression as Solver
-
         y, n_classes = self._check_fit(x, y)
         exact = x.to(torch.float64, copy=True)
         exact -= exact.mean(0)
@@ -58,28 +61,71 @@ class LogisticRegression(LinearClassifier):
         # solver's tolerance mean the same in any unit.
         size = max(largest / len(x) ** 0.5, 1e-4 / self.C**0.5)
         reduced /= size
-        solver = Solver(
-            C=self.C * size**2,
-            class_weight=self.class_weight if weights is None else None,
-            solver="newton-cg",
-            tol=1e-9,
-            max_iter=200,
-        ).fit(
-            reduced.cpu().numpy(),
-            y.cpu().numpy(),
-            None if weights is None else weights.cpu().numpy(),
+        if weights is None and not x.is_cpu:
+            weights = class_weights(y, n_classes, self.class_weight)[y]
+        solve = self._by_scikit_learn if x.is_cpu else _by_newton
+        weight, bias = solve(
+            reduced, y, None if weights is None else weights.to(reduced), self.C * size**2
         )
-        weight = torch.as_tensor(solver.coef_).to(reduced) / size
+        weight = weight / size
         if not is_large:
             weight = F.pad(weight, (0, x.shape[1] - reduced.shape[1]))
             weight = torch.ormqr(reflections[:, : len(scales)], scales, weight.T).T
-        bias = torch.as_tensor(solver.intercept_)
         if n_classes == 2:  # one log-odds, shared between two logits
             weight, bias = torch.cat([-weight, weight]) / 2, torch.cat([-bias, bias]) / 2
         self._set(x, weight, bias)
         self._strength.set(x.new_tensor([(1 if n_classes == 2 else 0.5) / (self.C * len(x))]))
         return self
 
+    def _by_scikit_learn(
+        self, x: Tensor, y: Tensor, weights: Tensor | None, C: float
+    ) -> tuple[Tensor, Tensor]:
+        from sklearn.linear_model import LogisticRegression as Solver
+
+        rule = self.class_weight if weights is None else None
+        solver = Solver(C=C, class_weight=rule, solver="newton-cg", tol=1e-9, max_iter=200)
+        solver.fit(x.numpy(), y.numpy(), None if weights is None else weights.numpy())
+        return torch.as_tensor(solver.coef_), torch.as_tensor(solver.intercept_)
+
     def penalty(self) -> Tensor:
         """The ridge penalty, per training trial."""
         return (self._strength() * self.weight().square().sum()).squeeze(0)
+
+
+def _by_newton(x: Tensor, y: Tensor, weights: Tensor | None, C: float) -> tuple[Tensor, Tensor]:
+    """Truncated Newton steps, on a GPU. As in scikit-learn, two classes get one row of log-odds."""
+    assert weights is not None
+    truth, design = F.one_hot(y).to(x), F.pad(x, (0, 1), value=1.0)
+    shares, is_binary = (weights / weights.sum())[:, None], truth.shape[1] == 2
+    ridge = F.pad(x.new_ones(x.shape[1]), (0, 1)) * (1 + is_binary) / (C * weights.sum())
+
+    def loss(w: Tensor) -> Tensor:
+        return (ridge * w.square()).sum() / 2 - (
+            shares * truth * (design @ w.T).log_softmax(-1)
+        ).sum()
+
+    def curvature(p: Tensor, step: Tensor) -> Tensor:
+        change = p * (design @ step.mT)
+        return (shares * (change - p * change.sum(-1, keepdim=True))).mT @ design + ridge * step
+
+    w = x.new_zeros(truth.shape[1], design.shape[1])
+    for _ in range(_MOST_STEPS):
+        p = (design @ w.T).softmax(-1)
+        slope = (shares * (p - truth)).T @ design + ridge * w
+        step = conjugate_gradients(partial(curvature, p), torch.clone, -slope[None], 100, True)[0]
+        step = step - step.mean(0)  # what all logits share changes nothing
+        gain, now = float(-(slope * step).sum()), loss(w)
+        if gain <= 1e-13 * float(now):
+            break
+        length = 1.0
+        while length > 1e-6 and loss(w + length * step) > now - 1e-4 * length * gain:
+            length /= 2
+        w = w + length * step
+    else:
+        warnings.warn(
+            f"logistic regression did not converge in {_MOST_STEPS} steps; lower C",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    w = w.diff(dim=0) if is_binary else w
+    return w[:, :-1], w[:, -1]
