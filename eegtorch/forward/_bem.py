@@ -37,13 +37,20 @@ class BEM(nn.Module):
         surfaces: From the inner skull out to the scalp; any number.
         method: ``"symmetric"``, the Galerkin method of OpenMEEG, or ``"collocation"``, MNE's, which
             is about ten times less accurate.
+        solver: ``"float32"`` factorises the symmetric system so, and refines the solution in
+            float64 to the same error. It is meant for GPUs on which float64 is slow.
     """
 
     _shares: Tensor
 
-    def __init__(self, surfaces: Sequence[Surface], *, method: str = "symmetric") -> None:
+    def __init__(
+        self, surfaces: Sequence[Surface], *, method: str = "symmetric", solver: str = "float64"
+    ) -> None:
         super().__init__()
         check_choice("method", method, _METHODS)
+        check_choice(
+            "solver", solver, ("float64", "float32") if method == "symmetric" else ("float64",)
+        )
         check_nested(surfaces)
         self.surfaces, scalp = list(surfaces), surfaces[-1]
         what = f"a {method} BEM of {' + '.join(str(len(s.vertices)) for s in surfaces)} vertices"
@@ -52,6 +59,8 @@ class BEM(nn.Module):
         )
         keep_freed_memory()
         self._system = _METHODS[method](surfaces, scalp.vertices.device)
+        if isinstance(self._system, Symmetric):
+            self._system.in_float32 = solver == "float32"
         areas = scalp._onto_vertices(scalp._faces().areas)
         self.register_buffer("_shares", areas / areas.sum(), persistent=False)
 
@@ -103,6 +112,7 @@ def bem_gain(
     positions: Values,
     *,
     method: str = "symmetric",
+    solver: str = "float64",
 ) -> Tensor:
     """The gain in V per A m, ``(..., electrode, source, 3)``, in one call; see :class:`BEM`."""
     check_nested(surfaces)  # everything is checked before the assembly, which takes the time
@@ -110,5 +120,5 @@ def bem_gain(
     project_electrodes(surfaces[-1], electrodes)
     sources = as_points("positions", positions)
     refuse_sources(~surfaces[0].contains(sources), sources, "the innermost surface")
-    model = BEM(surfaces, method=method).to(sources.device)
+    model = BEM(surfaces, method=method, solver=solver).to(sources.device)
     return model(conductivities, electrodes, positions)

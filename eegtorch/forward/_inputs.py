@@ -18,6 +18,8 @@ def as_float64(name: str, values: Any, device: torch.device | None = None) -> Te
     """``values`` as a finite float64 tensor that keeps its gradient."""
     try:
         if isinstance(values, Sequence) and any(isinstance(v, Tensor) for v in values):
+            elsewhere = (v.device for v in values if isinstance(v, Tensor) and not v.is_cpu)
+            device = device or next(elsewhere, None)
             values = torch.stack([as_float64(name, v, device) for v in values])
         elif hasattr(values, "astype"):  # files give big-endian and read-only arrays
             values = values.astype("float64")

@@ -66,6 +66,7 @@ class Symmetric(nn.Module):
 
     def __init__(self, surfaces: Sequence[Surface], device: torch.device) -> None:
         super().__init__()
+        self.in_float32 = False
         self._brain, scalp = surfaces[0], surfaces[-1]
         self._own = [_Block(surface, surface, scalp, device) for surface in surfaces]
         self._next = [_Block(inner, outer, scalp, device) for inner, outer in pairwise(surfaces)]
@@ -89,6 +90,7 @@ class Symmetric(nn.Module):
                 lambda k: self._own[k].matrix(own[k, 0], own[k, 1]),
                 lambda k: self._next[k].matrix(between[k, 0], between[k, 1]),
                 [len(block.single) + len(block.hypersingular) for block in self._own],
+                self.in_float32,
             )
             solvers.append(solver)
             right = [pickup.new_zeros(size, pickup.shape[1]) for size in solver.sizes[:-1]]

@@ -135,3 +135,22 @@ def test_a_mesh_too_large_is_refused_with_the_estimate(monkeypatch):
     monkeypatch.setattr(capacity, "total_memory", lambda device: 1e9)
     with pytest.raises(InputError, match=r"2562 vertices would need about [1-7]\.\d GB"):
         forward.BEM(spheres(4))
+
+
+@pytest.mark.parametrize("ratio", [15, 1000])
+def test_float32_with_refinement_gives_float64s_gain_and_gradient(ratio):
+    found = []
+    for solver in ("float64", "float32"):
+        sigma = torch.tensor([0.3, 0.3 / ratio, 0.3], dtype=torch.float64, requires_grad=True)
+        gain = forward.bem_gain(
+            bem(2).surfaces, sigma, ELECTRODES, positions(0.8, 5), solver=solver
+        )
+        found.append((gain, *torch.autograd.grad(gain.square().sum(), sigma)))
+    for exact, refined in zip(*found, strict=True):
+        assert_near(refined, exact, 1e-10)
+
+
+def test_a_refinement_that_does_not_settle_is_an_error(monkeypatch):
+    monkeypatch.setattr("eegtorch.forward._elimination._MOST_REFINEMENTS", 1)
+    with pytest.raises(InputError, match="solver='float64'"):
+        forward.BEM(bem(2).surfaces, solver="float32").solve(SIGMA, ELECTRODES)
