@@ -16,6 +16,7 @@ from eegtorch.analysis._features import QUALITIES, Features
 from eegtorch.analysis._page import render
 from eegtorch.analysis._summary import RunningSummary
 from eegtorch.core.checks import check_positive
+from eegtorch.core.numerics.transfers import if_out_of_memory, uploaded
 from eegtorch.data import Windows, find_recordings, open_recording, sliding_windows
 from eegtorch.data.internal import (
     ChannelNotices,
@@ -119,7 +120,8 @@ def _lines(
     size = max(1, _AT_ONCE // (len(channels) * windows.n_samples))
     for first in tqdm(range(0, len(windows), size), leave=False, delay=1, disable=not progress):
         x = windows.read(slice(first, first + size), allow_gaps=True)
-        quality, values, spectrum = features(x.to(device))
+        with if_out_of_memory("shorten window, or pass device=cpu"):
+            quality, values, spectrum = features(uploaded(x, device))
         quality, values, spectrum = (
             quality.cpu(),
             values.cpu(),

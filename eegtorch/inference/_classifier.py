@@ -1,15 +1,16 @@
 """Classify the windows of one recording, a batch at a time."""
 
+import contextlib
 import itertools
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from eegtorch._runtime.threads import threads
+from eegtorch._runtime.threads import ahead, threads
 from eegtorch.core.numerics.precision import giving_answers
+from eegtorch.core.numerics.transfers import if_out_of_memory, pinned, uploaded
 from eegtorch.data import LazyRecording, Windows
 from eegtorch.data.internal import (
     Derivation,
@@ -18,9 +19,17 @@ from eegtorch.filters.internal import BlockResample
 from eegtorch.inference._adapting import Adapter
 from eegtorch.inference._framed import Framed, Frames, framed
 from eegtorch.models import Model
-from eegtorch.models.internal import check_amplitude, logits_of
+from eegtorch.models.internal import check_amplitude, logits_on
 
-_MOST_THREADS = 16  # each holds a batch
+_MOST_THREADS, _READERS = 16, 2  # each holds a batch
+
+
+class _Batch(NamedTuple):
+    """Windows or their frames, in the model's montage; and which windows can have no answer."""
+
+    x: Tensor
+    of_window: Tensor | None
+    unknown: Tensor
 
 
 class WindowClassifier:
@@ -60,38 +69,53 @@ class WindowClassifier:
     ) -> Tensor:
         """``(window, class)``. ``onsets`` are the windows' true times, if they were cut elsewhere.
 
-        Batches go to a pool of threads, so reading overlaps computing. Each computes on one core,
-        which also makes the rounding the same on any share of a machine.
+        On a CPU, batches go to a pool of threads, so reading overlaps computing. Each computes on
+        one core, which also makes the rounding the same on any share of a machine. For a GPU the
+        threads only read, and this one queues its work without waiting for the answers.
         """
         onsets = onsets or (windows.starts.double() / self._model.sfreq).tolist()
         self._adapter.begin(windows, self._like)
         batches = [slice(first, first + batch_size) for first in range(0, len(windows), batch_size)]
         self.check_unit(windows.read(slice(None, None, 1 + len(windows) // 16), allow_gaps=True))
-        found = torch.empty(len(windows), len(self._model.classes), dtype=torch.float64)
-        n_threads = min(max(2, torch.get_num_threads()), _MOST_THREADS)
-        pool = ThreadPoolExecutor(1 if self._adapter.is_running else n_threads)
-        with threads(1):
-            try:
-                parts = pool.map(partial(self._of_batch, windows, onsets), batches)
-                for batch, part in zip(batches, parts, strict=True):
-                    found[batch] = part
-                    done(len(part))
-            finally:
-                pool.shutdown(cancel_futures=True)
-        return self._adapter.answers(found, onsets)
+        in_pool = self._like.is_cpu and not self._adapter.is_running
 
-    def _of_batch(self, windows: Windows, onsets: list[float], batch: slice) -> Tensor:
+        def work(batch: slice) -> tuple[_Batch | Tensor, Tensor]:
+            read = self._read(windows, batch)
+            return self._logits(read, onsets[batch]) if in_pool else read, read.unknown
+
+        n_threads = min(max(2, torch.get_num_threads()), _MOST_THREADS) if in_pool else _READERS
+        logits, unknown = [], []
+        with threads(1), contextlib.closing(ahead(work, batches, n_threads)) as parts:
+            for batch, (part, mask) in zip(batches, parts, strict=True):
+                logits.append(
+                    part if isinstance(part, Tensor) else self._logits(part, onsets[batch])
+                )
+                unknown.append(mask)
+                done(len(mask))
+        return self._answers(logits, unknown, onsets)
+
+    def _answers(
+        self, logits: list[Tensor], unknown: list[Tensor], onsets: Sequence[float]
+    ) -> Tensor:
+        if not logits:
+            return torch.empty(0, len(self._model.classes), dtype=torch.float64)
+        found = torch.cat(logits).cpu().double()
+        return self._adapter.answers(
+            found.masked_fill(torch.cat(unknown)[:, None], torch.nan), onsets
+        )
+
+    def _read(self, windows: Windows, batch: slice) -> _Batch:
         if self._framed is None:
-            return self._logits(windows.read(batch, allow_gaps=True), onsets[batch])
-        return self._of_frames(self._framed, self._framed.read(windows, batch))[0]
+            return self._prepared(windows.read(batch, allow_gaps=True), None)
+        return self._prepared(*self._framed.read(windows, batch))
 
     def channel_weights(self, windows: Windows) -> dict[str, float]:
         """The model's attention, summed over windows by the last class's probability; if any."""
         if self._framed is None:
             return {}
-        frames = self._framed.read(windows, slice(None))
-        logits, weights = self._of_frames(self._framed, frames, attention=True)
-        p = logits.softmax(-1)
+        read = self._read(windows, slice(None))
+        logits, weights = self._of_frames(self._framed, read, attention=True)
+        p = logits.cpu().double().softmax(-1).masked_fill(read.unknown[:, None], torch.nan)
         derives = self._derivation is not None and self._derivation.derives
         names = self._model.channels if derives else self.channels
         if weights is None:
@@ -99,24 +123,26 @@ class WindowClassifier:
         return dict(zip(names, (p[:, -1].nan_to_num() @ weights).tolist(), strict=True))
 
     def _of_frames(
-        self, model: Framed, frames: Frames, *, attention: bool = False
+        self, model: Framed, batch: _Batch, *, attention: bool = False
     ) -> tuple[Tensor, Tensor | None]:
-        x, has_gap, is_flat = self._prepared(frames.x)
+        assert batch.of_window is not None
         self._model.eval()
-        with giving_answers():
-            logits, weights = model.run(Frames(x, frames.of_window), attention=attention)
-        unknown = has_gap[frames.of_window].any(1) | is_flat[frames.of_window].all(1)
-        return logits.masked_fill(unknown.unsqueeze(1), torch.nan), weights
+        with giving_answers(), if_out_of_memory("lower batch_size"):
+            frames = Frames(uploaded(batch.x, self._like.device), batch.of_window)
+            return model.run(frames, attention=attention)
 
-    def _prepared(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """In the model's montage, with which of them touch a gap and which are flat."""
-        x = x.to(self._like)
+    def _prepared(self, x: Tensor, of_window: Tensor | None) -> _Batch:
+        """All on the host, so that looking for gaps does not wait for a GPU."""
+        x = x.to(self._like.dtype)
         has_gap = ~x.sum((1, 2)).isfinite()
         if has_gap.any():
             x = x.masked_fill(has_gap[:, None, None], 0)
         if self._derivation is not None:
             x = self._derivation(x)
-        return x, has_gap.cpu(), (x.amax(2) == x.amin(2)).all(1).cpu()
+        is_flat = (x.amax(2) == x.amin(2)).all(1)
+        if of_window is not None:
+            has_gap, is_flat = has_gap[of_window].any(1), is_flat[of_window].all(1)
+        return _Batch(pinned(x, self._like.device), of_window, has_gap | is_flat)
 
     def check_unit(self, x: Tensor, *, in_volts: bool = False) -> None:
         """Warn, once, if these windows are far from the amplitude that the model was fitted on."""
@@ -127,15 +153,22 @@ class WindowClassifier:
 
     def probabilities(self, x: Tensor, onsets: Sequence[float]) -> Tensor:
         """Of a stream's next windows."""
-        return self._adapter.answers(self._logits(x, onsets), onsets)
-
-    def _logits(self, x: Tensor, onsets: Sequence[float]) -> Tensor:
         if len(x) == 0:
-            return torch.empty(0, len(self._model.classes), dtype=torch.float64)
+            return self._answers([], [], onsets)
+        batch = (
+            self._prepared(x, None)
+            if self._framed is None
+            else self._prepared(*self._framed.cut(x))
+        )
+        return self._answers([self._logits(batch, onsets)], [batch.unknown], onsets)
+
+    def _logits(self, batch: _Batch, onsets: Sequence[float]) -> Tensor:
+        """On the model's device."""
         if self._framed is not None:
-            return self._of_frames(self._framed, self._framed.cut(x))[0]
-        x, has_gap, is_flat = self._prepared(x)
-        x = self._model.windowing._corrected(x, self._model.sfreq)
-        x = self._adapter.aligned(x, ~(has_gap | is_flat), onsets)
-        found = logits_of(self._model, x, x.device, len(x))
-        return found.masked_fill((has_gap | is_flat).unsqueeze(1), torch.nan)
+            return self._of_frames(self._framed, batch)[0]
+        x, device = batch.x, self._like.device
+        if self._model.alignment is not None or self._model.windowing._extras():
+            with if_out_of_memory("lower batch_size"):
+                x = self._model.windowing._corrected(uploaded(x, device), self._model.sfreq)
+                x = self._adapter.aligned(x, ~batch.unknown, onsets)
+        return logits_on(self._model, x, device, len(x))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
+from eegtorch.core.numerics.transfers import uploaded
 from eegtorch.data import Windows
 from eegtorch.epilepsy import ContextPool, FrameEncoder
 from eegtorch.models import Model, Pipeline
@@ -39,13 +40,16 @@ class Framed(NamedTuple):
 
     @torch.no_grad()
     def run(self, frames: Frames, *, attention: bool = False) -> tuple[Tensor, Tensor | None]:
-        """Logits and, if asked for and known, channels' weights; in float64, on the CPU."""
-        x, weights = self.encoder(frames.x).squeeze(1)[frames.of_window.to(frames.x.device)], None
+        """Logits on the device; and if asked for and known, channels' weights on the CPU."""
+        x, weights = (
+            self.encoder(frames.x).squeeze(1)[uploaded(frames.of_window, frames.x.device)],
+            None,
+        )
         for stage in self.rest:
             if attention and isinstance(stage, ContextPool):
                 weights = stage.channel_weights(x).cpu().double()
             x = stage(x)
-        return x.cpu().double(), weights
+        return x, weights
 
 
 def framed(model: Model) -> Framed | None:

@@ -177,7 +177,7 @@ class Container(Stage, ABC):
                 self.stages[name] = succeeding(
                     self.stages[name], built.to(first.device, first.real.dtype).eval()
                 )
-            stage = self.stages[name]
+            stage = self.stages[name].to(x.device)
             earlier = earlier[name] if isinstance(earlier, Container) else None
             if isinstance(stage, Container):
                 return stage._fit_within(x, y, context, earlier)

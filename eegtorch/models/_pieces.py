@@ -37,6 +37,7 @@ class Deferred:
         with torch.no_grad():
             first = compute(torch.zeros(1, dtype=torch.long))
         self.shape, self.bytes_each = torch.Size([count, *first.shape[1:]]), first.nbytes
+        self.device = first.device
 
     def __len__(self) -> int:
         return self.shape[0]

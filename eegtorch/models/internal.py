@@ -7,7 +7,7 @@ from eegtorch.models._building import Context, parameters_of, resolve
 from eegtorch.models._containers import Container
 from eegtorch.models._description import describe
 from eegtorch.models._ensemble import last_stages, members_apart
-from eegtorch.models._evaluation import logits_of
+from eegtorch.models._evaluation import logits_of, logits_on
 from eegtorch.models._export import input_dtype, trace
 from eegtorch.models._pieces import Deferred, holding_at_most
 from eegtorch.models._storage import stored_weights
@@ -28,6 +28,7 @@ __all__ = [
     "input_dtype",
     "last_stages",
     "logits_of",
+    "logits_on",
     "members_apart",
     "parameters_of",
     "resolve",

@@ -1,5 +1,6 @@
 """Work through a batch in pieces: cache-sized on a CPU, memory-sized on a GPU."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -9,14 +10,31 @@ from torch import Tensor
 from eegtorch.kernels.internal import keep_freed_memory, new_output
 
 _CPU_BYTES_PER_THREAD = 2**20
-_GPU_BYTES = 2**25
+_GPU_BYTES, _MOST_GPU_BYTES = 2**25, 2**28
 
 
 def chunk_bytes(device: torch.device) -> int:
     """Size of the largest temporary that one chunk should make on ``device``."""
     if device.type == "cpu":
         return min(_CPU_BYTES_PER_THREAD * torch.get_num_threads(), _GPU_BYTES)
-    return _GPU_BYTES
+    free = free_bytes(device)
+    return _GPU_BYTES if free == math.inf else int(min(max(free / 64, 2**18), _MOST_GPU_BYTES))
+
+
+def free_bytes(device: torch.device) -> float:
+    """What a GPU had free at eegtorch's first use of it; infinite if it does not say.
+
+    It is asked once, so that chunks keep their sizes and results their rounding.
+    """
+    return math.inf if device.type == "cpu" else _free_at_first_use(device)
+
+
+@functools.cache
+def _free_at_first_use(device: torch.device) -> float:
+    if device.type != "cuda" or not torch.cuda.is_available():
+        return math.inf
+    cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+    return float(torch.cuda.mem_get_info(device)[0] + cached)
 
 
 def map_chunks(

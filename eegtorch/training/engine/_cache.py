@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from eegtorch.core import Stage
+from eegtorch.core.numerics.transfers import in_halves
 from eegtorch.data import Trials
 from eegtorch.data.internal import Index
 from eegtorch.models import Model, Pipeline
@@ -104,7 +105,8 @@ def _through(prefix: _Prefix, trials: Trials, device: torch.device) -> _Cached:
     if not prefix.stages:
         return _Cached(prefix, trials)
     pipeline = Pipeline(prefix.stages).to(device)
-    x = torch.cat([pipeline(part.to(device)).cpu() for part in trials.x.split(_BATCH)])
+    parts = trials.x.split(_BATCH)
+    x = torch.cat([in_halves(lambda some: pipeline(some.to(device)).cpu(), part) for part in parts])
     pipeline.cpu()
     fields: dict[str, Any] = {**vars(trials), "x": x}
     return _Cached(prefix, _Features(**fields))

@@ -4,6 +4,7 @@ import contextlib
 import copy
 import dataclasses
 import json
+import math
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -15,6 +16,8 @@ from torch import Tensor, nn
 
 from eegtorch._runtime.files import write_json
 from eegtorch.core.events import rule_from
+from eegtorch.core.numerics.chunking import free_bytes
+from eegtorch.core.numerics.transfers import if_out_of_memory
 from eegtorch.data import Trials
 from eegtorch.data.internal import Index, validation_split
 from eegtorch.errors import InputError
@@ -204,7 +207,8 @@ class Fitter:
             return _ClosedForm(start, None)
         drawn = draw(trials._strata[train], settings.trainer.sample_size, settings.seed)
         train = train[np.sort(drawn.numpy())]
-        pipeline, logits = self._fit_pipeline(train, earlier and earlier.pipeline)
+        with if_out_of_memory("lower trainer.fit_memory, or trainer.sample_size if that is set"):
+            pipeline, logits = self._fit_pipeline(train, earlier and earlier.pipeline)
         if trials.regression and logits.shape != (len(train), 1):
             raise InputError(
                 f"the model gives {tuple(logits.shape[1:])} for a trial, not one number; end it "
@@ -251,9 +255,12 @@ class Fitter:
         """A large set passes the stages a few trials at a time, and is never held whole."""
         options, y = self.settings.trainer, trials.y[train]
         n_bytes = trials._n_bytes * len(train) / len(trials)
-        if options.sample_size is not None or n_bytes <= 1e9 * options.fit_memory / 4:
+        # A fit peaks at about ten times its input.
+        room = free_bytes(options.device) / 12
+        budget = min(1e9 * options.fit_memory if options.sample_size is None else math.inf, room)
+        if n_bytes <= budget / 4:
             return pipeline._fit_after(earlier, trials.read(train).to(options.device), y)
         x: Any = Deferred(lambda rows: trials.read(train[rows.numpy()]).to(options.device), len(y))
-        with holding_at_most(1e9 * options.fit_memory):
+        with holding_at_most(budget):
             output = pipeline._fit_after(earlier, x, y)
         return output.read(torch.arange(len(y))) if isinstance(output, Deferred) else output

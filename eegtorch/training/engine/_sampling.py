@@ -8,6 +8,8 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
+from eegtorch.core.numerics.chunking import free_bytes
+from eegtorch.core.numerics.transfers import pinned, uploaded
 from eegtorch.data import Trials
 from eegtorch.data.internal import numbered
 from eegtorch.errors import InputError
@@ -123,17 +125,30 @@ class BalancedBatches(Batches):
 
 
 class ByBatch(Dataset[tuple[Tensor, Tensor, float]]):
-    """One rank's part of each batch, and the weight that makes the ranks' mean the batch's."""
+    """One rank's part of each batch, and the weight that makes the ranks' mean the batch's.
 
-    def __init__(self, trials: Trials, rank: int, n_ranks: int, *, crops: bool = False) -> None:
+    Trials that take little of a GPU's memory are put there once. Other batches are pinned, so that
+    Lightning's copy of one overlaps the work on the last.
+    """
+
+    def __init__(
+        self, trials: Trials, rank: int, n_ranks: int, device: torch.device, *, crops: bool = False
+    ) -> None:
         if len(trials) < n_ranks:
             raise InputError(
                 f"{len(trials)} trials cannot be divided among {n_ranks} processes; use fewer"
             )
         self._trials, self._rank, self._n_ranks = trials, rank, n_ranks
-        self._crops = crops
+        self._crops, self._device, self._resident = crops, device, None
+        is_small = trials._n_bytes < free_bytes(device) / 8
+        if device.type != "cpu" and isinstance(trials.x, Tensor) and is_small:
+            self._resident = trials.x.to(device)
 
     def __getitem__(self, index: Tensor) -> tuple[Tensor, Tensor, float]:
         own = index[self._rank :: self._n_ranks]
-        x = self._trials._crops(own) if self._crops else self._trials.read(own)
-        return x, self._trials.y[own], self._n_ranks * len(own) / len(index)
+        if self._resident is not None:
+            x = self._resident.index_select(0, uploaded(own, self._device))
+        else:
+            x = self._trials._crops(own) if self._crops else self._trials.read(own)
+        x, y = (pinned(part, self._device) for part in (x, self._trials.y[own]))
+        return x, y, self._n_ranks * len(own) / len(index)

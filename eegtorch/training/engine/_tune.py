@@ -15,6 +15,7 @@ from torch.utils.data import DataLoader
 from eegtorch._runtime.files import BackgroundWriter
 from eegtorch.core.numerics.classes import class_weights
 from eegtorch.core.numerics.safe import divide
+from eegtorch.core.numerics.transfers import if_out_of_memory
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.models.internal import logits_of
@@ -180,10 +181,15 @@ class TuneJob(NamedTuple):
 
             def loader(trials: Trials, order: Batches) -> DataLoader[Any]:
                 parts = ByBatch(
-                    trials, trainer.global_rank, settings.n_ranks, crops=order is batches
+                    trials,
+                    trainer.global_rank,
+                    settings.n_ranks,
+                    trainer.strategy.root_device,
+                    crops=order is batches,
                 )
                 return DataLoader(parts, batch_size=None, sampler=order)
 
+            stack.enter_context(if_out_of_memory("lower trainer.batch_size"))
             held = self.validation
             trainer.fit(
                 module,

@@ -1,6 +1,7 @@
 import torch
 
 from eegtorch.core import full_precision, map_chunks
+from eegtorch.core.numerics import chunking
 from eegtorch.spatial import covariance
 from tests.compare import assert_near, noise
 
@@ -29,3 +30,11 @@ def test_a_large_batch_goes_through_in_bounded_chunks():
 
     assert map_chunks(double, x).equal(2 * x)
     assert max(sizes) <= 2**20 * torch.get_num_threads()
+
+
+def test_a_gpus_chunks_follow_its_free_memory(monkeypatch):
+    sizes = []
+    for free in (2**30, 2**32, 2**37):
+        monkeypatch.setattr(chunking, "_free_at_first_use", lambda _, free=free: free)
+        sizes.append(chunking.chunk_bytes(torch.device("cuda")))
+    assert sizes == [2**24, 2**26, 2**28]
