@@ -4,14 +4,17 @@ BIN := $(VENV)/bin
 
 KERNELS := setup.py $(wildcard eegtorch/kernels/cpu/*.cpp eegtorch/kernels/cpu/*.h)
 
-.PHONY: demo test lint docs sanitize
+.PHONY: demo test test-all lint docs sanitize
 
 # Train on simulated EEG. Running it again replaces runs/demo.
 demo: $(VENV)/.installed
 	$(BIN)/eegtorch train experiment=demo output=runs/demo overwrite=true
 
-test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4
+# Many tests start Python afresh, which under PYTHONDONTWRITEBYTECODE would compile eegtorch each time.
+test: SELECTED := -m "not slow"
+test test-all: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q eegtorch
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal $(SELECTED)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -78,7 +78,7 @@ CASES = [
     ),
     Case(
         "decomposition.TrialParafac",
-        partial(decomposition.TrialParafac, 2, **EVERY_SWEEP),
+        lambda: decomposition.TrialParafac(2, **EVERY_SWEEP),
         lambda x: np.vstack([peer(x)[0], *peer(x)[1]]).T,
         TENSOR,
         degree=None,
@@ -93,7 +93,7 @@ CASES = [
     ),
     Case(
         "decomposition.MovementFactor",
-        partial(decomposition.MovementFactor, CHANNELS, **EVERY_SWEEP),
+        lambda: decomposition.MovementFactor(CHANNELS, **EVERY_SWEEP),
         lambda x: max(peer(x, True)[1][0].T, key=lambda signature: signature[0]),
         TENSOR,
         degree=0,

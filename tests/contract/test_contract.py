@@ -16,6 +16,7 @@ import eegtorch
 from eegtorch.core.numerics import chunking
 from eegtorch.errors import InputError
 from tests.compare import assert_near
+from tests.contract.cases_decomposition import EVERY_SWEEP
 
 FILES = [
     importlib.import_module(f"{__package__}.{path.stem}")
@@ -181,7 +182,14 @@ def test_training_can_follow_inference_mode(case):
     assert_near(y, expected, 1e-12)
 
 
+@pytest.fixture
+def few_sweeps(monkeypatch):
+    """For tensors without values, on which each sweep of PARAFAC is like the last."""
+    monkeypatch.setitem(EVERY_SWEEP, "max_iter", 6)
+
+
 @every_case
+@pytest.mark.usefixtures("few_sweeps")
 def test_the_forward_pass_stays_on_a_fake_gpu(case):
     real, x = case.ready(torch.float32), case.input.make(2).float()
     expected, state = real(x), layout(real)
@@ -191,6 +199,7 @@ def test_the_forward_pass_stays_on_a_fake_gpu(case):
 
 
 @every_case
+@pytest.mark.usefixtures("few_sweeps")
 def test_the_backward_pass_stays_on_the_meta_device(case):
     operator = on_device(case, "meta", layout(case.ready(torch.float32)))
     x = case.input.make(2).float().to("meta").requires_grad_()
