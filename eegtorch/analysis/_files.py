@@ -16,6 +16,7 @@ from eegtorch.analysis._features import QUALITIES, Features
 from eegtorch.analysis._page import render
 from eegtorch.analysis._summary import RunningSummary
 from eegtorch.core.checks import check_positive
+from eegtorch.core.numerics.hosting import has_float64
 from eegtorch.core.numerics.transfers import if_out_of_memory, uploaded
 from eegtorch.data import Windows, find_recordings, open_recording, sliding_windows
 from eegtorch.data.internal import (
@@ -65,6 +66,10 @@ def analyze(
     check_positive("window", window)
     check_positive("step", window if step is None else step)
     where, output = choose_device("device", device), Path(output)
+    if not has_float64(where):
+        raise InputError(
+            f"analyze needs float64, which {where.type} does not have; pass device=cpu"
+        )
     names = result_names(find_recordings(source), Path(source))
     check_writable(output)
     reading = {name: value for name, value in (reading or {}).items() if value}

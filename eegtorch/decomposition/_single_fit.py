@@ -1,6 +1,7 @@
 """One PARAFAC fit of each item from one start, by the compiled kernel or in plain torch."""
 
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import NamedTuple
 
 import torch
@@ -30,23 +31,21 @@ class SingleFit(NamedTuple):
 def fits_natively(x: Tensor) -> bool:
     """Whether the kernel takes ``(item, product, long)``."""
     size = x.shape[1] * x.shape[2] * x.element_size()
-    return size <= _LARGEST_NATIVE and kernels.runs_native(x)
+    return size <= _LARGEST_NATIVE and kernels.parafac.takes(x)
 
 
 def fit_from(x: Tensor, start: list[Tensor], principal: bool, options: AlsOptions) -> SingleFit:
     """With ``principal``, each mode's leading eigenvectors replace what they can of ``start``."""
     if not fits_natively(x):
         return _fit_portably(x, start, principal, options)
-    sizes = [factor.shape[-1] for factor in start]
-    short, long, report, progress = kernels.parafac(
-        x,
-        torch.cat(start, -1),
-        sizes,
-        principal,
-        options.max_iter,
-        options.tol,
-        options.nonnegative,
-    )
+    sizes, run = [factor.shape[-1] for factor in start], kernels.parafac.__call__
+    if kernels.runs_triton(x):  # its kernel does only the sweeps
+        start = principal_start(x, _scale(x), start, _width(x)) if principal else start
+        principal, run = False, kernels.parafac.by_triton
+    found = run(x, torch.cat(start, -1), sizes, principal, *astuple(options))
+    if found is None:
+        return _fit_portably(x, start, principal, options)
+    short, long, report, progress = found
     solution = Solution(list(short.split(sizes, -1)), long, progress[:, 0], progress[:, 1] == 1)
     return SingleFit(report[:, :1, None], report[:, 1], solution)
 
@@ -54,12 +53,20 @@ def fit_from(x: Tensor, start: list[Tensor], principal: bool, options: AlsOption
 def _fit_portably(
     x: Tensor, start: list[Tensor], principal: bool, options: AlsOptions
 ) -> SingleFit:
-    largest = torch.maximum(x.amax((1, 2), keepdim=True), -x.amin((1, 2), keepdim=True))
-    scale = 1 / torch.where(largest > 0, largest, 1)  # so that no square leaves float32's range
-    width = max(1, _STRETCH * chunk_bytes(x.device) // (len(x) * x.shape[1] * x.element_size()))
+    scale, width = _scale(x), _width(x)
     start = principal_start(x, scale, start, width) if principal else start
     solution = solve(x, scale, [f.abs() for f in start] if options.nonnegative else start, options)
     return SingleFit(scale, _error(x, scale, solution, width), solution)
+
+
+def _scale(x: Tensor) -> Tensor:
+    """So that no square leaves float32's range."""
+    largest = torch.maximum(x.amax((1, 2), keepdim=True), -x.amin((1, 2), keepdim=True))
+    return 1 / torch.where(largest > 0, largest, 1)
+
+
+def _width(x: Tensor) -> int:
+    return max(1, _STRETCH * chunk_bytes(x.device) // (len(x) * x.shape[1] * x.element_size()))
 
 
 @kernels.parafac.portable_form

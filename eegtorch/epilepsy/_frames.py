@@ -16,6 +16,7 @@ from eegtorch.epilepsy._layers import Dense
 from eegtorch.epilepsy._shape import WaveShape
 from eegtorch.epilepsy._wavelet_features import WaveletNorms
 from eegtorch.errors import InputError
+from eegtorch.kernels import internal as kernels
 from eegtorch.spectral import FilterBankPower
 
 _UNIT = 5e-5  # volts
@@ -105,6 +106,7 @@ class FrameEncoder(Summary):
         return nn.functional.silu(self.mix(torch.cat(parts, -1))) * live
 
 
+@kernels.fused(1)
 def _prepared(frames: Tensor) -> tuple[Tensor, Tensor]:
     """Less their straight lines and in ``_UNIT``, and which of them are EEG."""
     ramp = torch.linspace(-1, 1, frames.shape[-1], dtype=frames.dtype, device=frames.device)
@@ -139,13 +141,24 @@ class _FrontEnd(nn.Module):
         return (self._features(frames) - self.mean(frames)) / self.spread(frames)
 
     def _features(self, frames: Tensor) -> Tensor:
-        """Sizes, and beside them ratios, which a gain leaves alone."""
-        powers, peaks = (self.bank(frames) + 1e-7).log().chunk(2, -1)
-        first, second, fourth = (self.wavelets(frames) + 1e-4).log().chunk(3, -1)
-        shares = powers - powers.mean(-1, keepdim=True)
-        shapes = [peaks - powers, second - first, fourth - second]
-        shapes += [] if self.shape is None else [self.shape(frames)]
-        return torch.cat([powers, shares, first, *shapes, self.locking(frames)], -1)
+        parts = [_sizes_and_ratios(self.bank(frames), self.wavelets(frames))]
+        parts += [] if self.shape is None else [self.shape(frames)]
+        return torch.cat([*parts, self.locking(frames)], -1)
+
+
+@kernels.fused(1, 1)
+def _sizes_and_ratios(bank: Tensor, norms: Tensor) -> Tensor:
+    """A gain leaves the ratios alone."""
+    powers, peaks = (bank + 1e-7).log().chunk(2, -1)
+    first, second, fourth = (norms + 1e-4).log().chunk(3, -1)
+    shares = powers - powers.mean(-1, keepdim=True)
+    return torch.cat([powers, shares, first, peaks - powers, second - first, fourth - second], -1)
+
+
+@kernels.fused(2)
+def _in_volts_and_by_deviation(rows: Tensor) -> Tensor:
+    deviation = sqrt(rows.square().mean((1, 2), keepdim=True)) + 1e-3
+    return torch.cat([rows * (1 + rows.square() / 16).rsqrt(), rows / deviation], -1)
 
 
 class _Waveform(nn.Module):
@@ -169,8 +182,7 @@ class _Waveform(nn.Module):
     def forward(self, frames: Tensor) -> Tensor:
         count = frames.shape[-1] // _FOLDED
         rows = frames[..., : count * _FOLDED].reshape(-1, count, _FOLDED)
-        deviation = sqrt(rows.square().mean((1, 2), keepdim=True)) + 1e-3
-        x = torch.cat([rows * (1 + rows.square() / 16).rsqrt(), rows / deviation], -1)
+        x = _in_volts_and_by_deviation(rows)
         # Time before the filters in memory is the order in which convolutions are fast on a CPU.
         x = x.unsqueeze(1).permute(0, 3, 1, 2)
         for layer in self.layers:

@@ -4,6 +4,7 @@ from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.stage import Summary
+from eegtorch.kernels import internal as kernels
 
 
 def _centred_difference(x: Tensor) -> Tensor:
@@ -17,8 +18,12 @@ def line_length(x: Tensor, *, centered: bool = False) -> Tensor:
     ``centered`` averages the steps before and after each sample, which stresses muscle less.
     """
     check_signal(x, min_samples=2 + centered)
-    difference = _centred_difference if centered else Tensor.diff
-    return map_chunks(lambda rows: difference(rows).abs().mean(-1), x)
+    return map_chunks(lambda rows: _mean_step(rows, centered), x)
+
+
+@kernels.fused(1)
+def _mean_step(rows: Tensor, centered: bool) -> Tensor:
+    return (_centred_difference(rows) if centered else rows.diff()).abs().mean(-1)
 
 
 @full_precision

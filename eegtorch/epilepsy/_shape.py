@@ -7,6 +7,7 @@ from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_count
 from eegtorch.core.numerics.safe import unit
 from eegtorch.core.stage import Summary
+from eegtorch.kernels import internal as kernels
 
 
 class WaveShape(Summary):
@@ -23,21 +24,22 @@ class WaveShape(Summary):
 
     def __init__(self, n_lags: int = 7) -> None:
         super().__init__()
-        self._lags = [2**k for k in range(check_count("n_lags", n_lags))]
+        self._lags = tuple(2**k for k in range(check_count("n_lags", n_lags)))
 
     @full_precision
     def forward(self, x: Tensor) -> Tensor:
         """``(..., time)`` to ``(..., 4 + 8 * n_lags)``."""
         check_signal(x, min_samples=2 * self._lags[-1] + 2)
+        return map_chunks(lambda rows: _shape(rows, self._lags), x)
 
-        def apply(rows: Tensor) -> Tensor:
-            parts = [rows - rows[:, :1]]
-            for lag in self._lags:
-                first = rows[:, lag:] - rows[:, :-lag]
-                parts += [first, first[:, lag:] - first[:, :-lag]]
-            return torch.cat([_moments(part) for part in parts], 1)
 
-        return map_chunks(apply, x)
+@kernels.fused(1)
+def _shape(rows: Tensor, lags: tuple[int, ...]) -> Tensor:
+    parts = [rows - rows[:, :1]]
+    for lag in lags:
+        first = rows[:, lag:] - rows[:, :-lag]
+        parts += [first, first[:, lag:] - first[:, :-lag]]
+    return torch.cat([_moments(part) for part in parts], 1)
 
 
 def _moments(rows: Tensor) -> Tensor:

@@ -7,9 +7,11 @@ from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_frequency, check_non_negative, check_positive
+from eegtorch.core.numerics.plans import kept_on_a_gpu
 from eegtorch.core.numerics.safe import divide, peak, sqrt
 from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
+from eegtorch.kernels import internal as kernels
 from eegtorch.spectral import DWT
 
 _SEGMENT = 4  # coefficients, which span one to two cycles of their level
@@ -31,16 +33,19 @@ class WaveletNorms(Summary):
         """``(..., time)`` to ``(..., 3 * (level + 1))``: by order, then from the coarsest part."""
         check_signal(x)
         sizes = self.transform.sizes(x.shape[-1])
-        means = torch.block_diag(*(x.new_full((n, 1), 1 / n) for n in sizes))
+        means = kept_on_a_gpu(
+            x, tuple(sizes), lambda: torch.block_diag(*(x.new_full((n, 1), 1 / n) for n in sizes))
+        )
+        return map_chunks(lambda rows: _norms(self.transform(rows), means), x)
 
-        def apply(rows: Tensor) -> Tensor:
-            magnitudes = self.transform(rows).abs()
-            size = peak(magnitudes)
-            squares = (magnitudes / size).square()
-            fourth = sqrt(sqrt(squares.square() @ means))
-            return torch.cat([magnitudes @ means, size * sqrt(squares @ means), size * fourth], 1)
 
-        return map_chunks(apply, x)
+@kernels.fused(1)
+def _norms(coefficients: Tensor, means: Tensor) -> Tensor:
+    magnitudes = coefficients.abs()
+    size = peak(magnitudes)
+    squares = (magnitudes / size).square()
+    fourth = sqrt(sqrt(squares.square() @ means))
+    return torch.cat([magnitudes @ means, size * sqrt(squares @ means), size * fourth], 1)
 
 
 class RhythmFeatures(Summary):

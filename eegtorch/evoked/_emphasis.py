@@ -17,6 +17,7 @@ from eegtorch.core.numerics.safe import divide, peak
 from eegtorch.evoked._averages import TRIALS
 from eegtorch.evoked._statistics import anova
 from eegtorch.filters import gaussian
+from eegtorch.kernels import internal as kernels
 
 
 class SoftClip(Stage):
@@ -43,7 +44,12 @@ class SoftClip(Stage):
         """Returns the shape of ``x``, without a unit."""
         check_signal(x, axes=("channel", "time"))
         check_size(x, -2, len(self.spread()), "channels")
-        return self.limit * divide(x, self.limit * self.spread(x)).tanh()
+        return _soft_clip(x, self.spread(x), self.limit)
+
+
+@kernels.fused(2)
+def _soft_clip(x: Tensor, spread: Tensor, limit: float) -> Tensor:
+    return limit * divide(x, limit * spread).tanh()
 
 
 class TimeContrast(Stage):

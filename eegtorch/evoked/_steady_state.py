@@ -8,10 +8,12 @@ from torch import Tensor
 from eegtorch.core import check_signal, full_precision, invsqrtm, map_chunks
 from eegtorch.core.checks import check_count, check_frequency, check_positive
 from eegtorch.core.numerics.linalg import largest_eigenvalue
+from eegtorch.core.numerics.plans import kept_on_a_gpu
 from eegtorch.core.numerics.safe import centred, log, peak, sqrt, unit
 from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
 from eegtorch.filters import Butterworth
+from eegtorch.kernels import internal as kernels
 from eegtorch.spectral.internal import Numbers, as_numbers
 
 _RIDGE = 1e-10
@@ -144,28 +146,47 @@ class FilterBankCCA(_AtFrequencies):
         """``(..., channel, time)`` to ``(..., frequency)``."""
         check_signal(x, axes=("channel", "time"))
         check_signal(x, min_samples=x.shape[-2] + 2 * self.n_harmonics + 1)
-        waves = _orthonormal(self._waves(x.shape[-1], x.device).flatten(1, 2))
+        n = x.shape[-1]
+        waves = kept_on_a_gpu(
+            x,
+            (*self.freqs, self.sfreq, self.n_harmonics),
+            lambda: _orthonormal(self._waves(n, x.device).flatten(1, 2)),
+        )
 
         def apply(part: Tensor) -> Tensor:
-            part = centred(part / peak(part))
+            part = _scaled(part)
             bands = part.unsqueeze(1) if self.bank is None else self.bank(part).transpose(1, 2)
-            overlaps = _orthonormal(bands.double()) @ waves.flatten(0, 1).T
+            overlaps = _orthonormal(bands) @ waves.flatten(0, 1).T
             overlaps = overlaps.unflatten(-1, waves.shape[:2]).transpose(2, 3)
-            squares = largest_eigenvalue(overlaps.mT @ overlaps).clamp(min=0).to(x.dtype)
-            if self.bank is None:
-                return sqrt(squares.squeeze(1))
-            ranks = torch.arange(1, squares.shape[1] + 1, dtype=x.dtype, device=x.device)
-            return (ranks**-1.25 + 0.25) @ squares
+            return _scores(largest_eigenvalue(overlaps.mT @ overlaps), self.bank is None, x.dtype)
 
         return map_chunks(apply, x, item_ndim=2, growth=2 * self.n_harmonics)
 
 
+@kernels.fused(1)
+def _scaled(rows: Tensor) -> Tensor:
+    return centred(rows / peak(rows))
+
+
+@kernels.fused(2)
+def _scores(squares: Tensor, is_plain: bool, dtype: torch.dtype) -> Tensor:
+    squares = squares.clamp(min=0).to(dtype)
+    if is_plain:
+        return sqrt(squares.squeeze(1))
+    ranks = torch.arange(1, squares.shape[1] + 1, dtype=dtype, device=squares.device)
+    return (ranks**-1.25 + 0.25) @ squares
+
+
+@kernels.fused(1)
+def _unit_in_float64(rows: Tensor) -> Tensor:
+    return unit(centred(rows.double()))
+
+
 def _orthonormal(rows: Tensor) -> Tensor:
-    rows = unit(centred(rows))
-    return (
-        invsqrtm(
-            rows @ rows.mT
-            + _RIDGE * torch.eye(rows.shape[-2], dtype=rows.dtype, device=rows.device)
-        )
-        @ rows
-    )
+    rows = _unit_in_float64(rows)
+    return invsqrtm(_ridged(rows @ rows.mT)) @ rows
+
+
+@kernels.fused(2)
+def _ridged(gram: Tensor) -> Tensor:
+    return gram + _RIDGE * torch.eye(gram.shape[-1], dtype=gram.dtype, device=gram.device)

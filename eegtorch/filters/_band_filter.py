@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage
+from eegtorch.core.numerics.hosting import exact_device
 from eegtorch.core.numerics.plans import PlanCache
 from eegtorch.errors import InputError
 from eegtorch.filters._bands import Bands
@@ -36,7 +37,9 @@ class BandFilter(Stage):
         return result if self.bands.is_bank else result.squeeze(-2)
 
     def _frequencies(self, freqs: Any) -> Tensor:
-        device = freqs.device if isinstance(freqs, Tensor) else self.bands().device
+        if isinstance(freqs, Tensor):
+            return freqs.to(exact_device(freqs.device)).double().reshape(-1)
+        device = self.bands().device
         return torch.as_tensor(freqs, dtype=torch.float64, device=device).reshape(-1)
 
     def _check_stream(self, state: Tensor | None, shape: tuple[int, ...]) -> None:

@@ -5,6 +5,7 @@ from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_frequency, check_positive
+from eegtorch.core.numerics.plans import kept_on_a_gpu
 
 
 class BandLimit(Stage):
@@ -36,8 +37,12 @@ class BandLimit(Stage):
         check_signal(x, min_samples=max(2, int(self.sfreq / self.high) + 1))
         n = x.shape[-1]
         length, count = round(n * self.new_sfreq / self.sfreq), int(self.high * n / self.sfreq) + 1
-        ramp = torch.fft.rfft(torch.linspace(0, 1, n, dtype=x.dtype, device=x.device))[:count]
-        gain = (torch.arange(count, device=x.device) > 0).to(x.dtype) * (length / n)
+
+        def plan() -> tuple[Tensor, Tensor]:
+            ramp = torch.fft.rfft(torch.linspace(0, 1, n, dtype=x.dtype, device=x.device))[:count]
+            return ramp, (torch.arange(count, device=x.device) > 0).to(x.dtype) * (length / n)
+
+        ramp, gain = kept_on_a_gpu(x, (count, length), plan)
 
         def apply(rows: Tensor) -> Tensor:
             rows = rows - rows[:, :1]

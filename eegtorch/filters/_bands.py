@@ -9,8 +9,10 @@ from torch import Tensor, nn
 
 from eegtorch.core.checks import check_frequency, check_positive
 from eegtorch.core.numerics.bounds import reflect
+from eegtorch.core.numerics.hosting import exact_device
 from eegtorch.core.numerics.plans import PlanCache
 from eegtorch.errors import InputError
+from eegtorch.kernels import internal as kernels
 
 Cutoff = float | Sequence[float | None] | None
 Kind = Literal["lowpass", "highpass", "bandpass", "bandstop"]
@@ -61,17 +63,13 @@ class Bands(nn.Module):
     def forward(self, device: torch.device | None = None) -> Tensor:
         """Edges in hertz, float64, ``(band, 2)``. An open edge is 0 Hz or Nyquist."""
         if device is None:
-            device = torch.device("cpu") if self.offset is None else self.offset.device
+            device = (
+                torch.device("cpu") if self.offset is None else exact_device(self.offset.device)
+            )
         frame = self._frames.get(device, lambda: self._frame(device))
         if self.offset is None:
             return frame.initial.clone()
-        floor, ceiling = map(math.log, self._limits)
-        start = torch.where(frame.closed, frame.initial, 1).log()
-        low, high = (start + self.offset.to(start)).unbind(-1)
-        low = reflect(low, floor, ceiling - frame.width)
-        high = reflect(high, torch.where(frame.closed[:, 0], low + frame.width, floor), ceiling)
-        moved = frame.initial * (torch.stack([low, high], -1) - start).exp()
-        return torch.where(frame.closed, moved, frame.initial)
+        return _moved(self.offset.to(device), *frame, *map(math.log, self._limits))
 
     def _frame(self, device: torch.device) -> _Frame:
         initial = [[a or 0.0, b or self.sfreq / 2] for a, b in self.pairs]
@@ -96,6 +94,17 @@ class Bands(nn.Module):
                 f"{min(edges):g} to {max(edges):g} Hz; widen limits"
             )
         return floor, ceiling
+
+
+@kernels.fused(1, 1, 1, 0)
+def _moved(
+    offset: Tensor, initial: Tensor, closed: Tensor, width: Tensor, floor: float, ceiling: float
+) -> Tensor:
+    start = torch.where(closed, initial, 1).log()
+    low, high = (start + offset.to(start)).unbind(-1)
+    low = reflect(low, floor, ceiling - width)
+    high = reflect(high, torch.where(closed[:, 0], low + width, floor), ceiling)
+    return torch.where(closed, initial * (torch.stack([low, high], -1) - start).exp(), initial)
 
 
 def _pair_up(low: Any, high: Any) -> tuple[bool, list[tuple[Any, Any]]]:

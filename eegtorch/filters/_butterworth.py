@@ -11,6 +11,7 @@ from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_count
+from eegtorch.core.numerics.hosting import designed_for, has_float64
 from eegtorch.errors import InputError
 from eegtorch.filters._band_filter import BandFilter
 from eegtorch.filters._bands import Bands, Cutoff, Kind
@@ -93,10 +94,12 @@ class Butterworth(BandFilter):
                 f"x has {x.shape[-1]} samples, but a zero-phase filter of order={self.order} needs "
                 f"more than {pad}; pass a longer signal, lower order or pass zero_phase=False"
             )
-        if kernels.runs_native(x):
+        if kernels.butterworth.takes(x):
             y = self._natively(x)
         else:
-            plans = self._plan((x.device, x.dtype, x.shape[-1]), lambda: self._build(x))
+            plans = self._plan(
+                (x.device, x.dtype, x.shape[-1]), lambda: designed_for(x, self._build)
+            )
             y = map_chunks(
                 lambda rows: _join([plan(rows) for plan in plans], 1), x, growth=len(self.bands)
             )
@@ -113,6 +116,11 @@ class Butterworth(BandFilter):
             The filtered chunk, and the state to pass with the next one.
         """
         check_signal(x, min_samples=0)
+        if not has_float64(x.device):
+            raise InputError(
+                f"Butterworth.stream keeps its state in float64, which {x.device.type} does not "
+                "have; run it on the CPU"
+            )
         batch, n_samples = x.shape[:-1], x.shape[-1]
         sizes = [(j - i) * self._n_states(kind) for kind, i, j in self._runs]
         self._check_stream(state, (*batch, sum(sizes)))
@@ -187,7 +195,9 @@ class Butterworth(BandFilter):
                 for kind, i, j in self._runs
             ]
 
-        return self._plan("kernels", build)
+        if device.type != "cpu" and self.bands.offset is not None:
+            return build()  # two launches, where a look at the cut-offs would be a wait
+        return self._plan(("kernels", device), build)
 
     def _design(self, device: torch.device) -> list[System]:
         edges = self.bands(device)

@@ -8,6 +8,7 @@ from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_choice
 from eegtorch.core.numerics.copying import concatenate
 from eegtorch.core.numerics.fft import fast_length
+from eegtorch.core.numerics.hosting import designed_for
 from eegtorch.core.numerics.safe import power
 from eegtorch.errors import InputError
 from eegtorch.kernels import internal as kernels
@@ -82,7 +83,7 @@ class Convolution:
         return y.transpose(1, 2).flatten(2)[..., : self._n_kept]
 
     def _runs_native(self, x: Tensor) -> bool:
-        return self._n_kept > 0 and self._n_fft <= LONGEST_NATIVE and kernels.runs_native(x)
+        return self._n_kept > 0 and self._n_fft <= LONGEST_NATIVE and kernels.convolution.takes(x)
 
     def _circular(self, rows: Tensor, n_kept: int) -> Tensor:
         circular = kernels.convolution if self._runs_native(rows) else _convolution
@@ -158,14 +159,17 @@ def convolve(x: Tensor, taps: Tensor, *, zero_phase: bool = True, padding: str =
     """
     check_signal(x)
     check_padding(padding, zero_phase)
-    taps = torch.as_tensor(taps, device=x.device)
+    taps = torch.as_tensor(taps)
     if taps.ndim not in (1, 2) or taps.numel() == 0 or taps.is_complex():
         raise InputError(
             f"taps has shape {tuple(taps.shape)} and dtype {taps.dtype}; give real taps, "
             "(tap,) or (band, tap)"
         )
     delay = (taps.shape[-1] - 1) // 2 if zero_phase else 0
-    y = Filtering(torch.atleast_2d(taps).double(), x, delay, padding)(x)
+    bank = torch.atleast_2d(taps)
+    y = designed_for(
+        x, lambda like: Filtering(bank.to(like.device).double(), like, delay, padding)
+    )(x)
     return y if taps.ndim == 2 else y.squeeze(-2)
 
 

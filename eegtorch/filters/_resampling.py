@@ -73,7 +73,9 @@ class Resample(Stage):
         return map_chunks(apply, x, growth=max(1, up / down))
 
     def _filtered(self, rows: Tensor) -> Tensor:
-        taps = self._plans.get((rows.device, rows.dtype), lambda: self._taps().to(rows))
+        taps = self._plans.get(
+            (rows.device, rows.dtype), lambda: self._taps().to(rows.dtype).to(rows.device)
+        )
         padded = F.pad(rows, (self._reach, self._reach + self._down)).unsqueeze(1)
         return F.conv1d(padded, taps, stride=self._down).mT.flatten(1)
 
@@ -101,7 +103,8 @@ class BlockResample(Resample):
         def matrix() -> Tensor:
             taps = self._taps()[:, 0]
             shifts = range(0, step, self._down)
-            return torch.cat([F.pad(taps, (k, step - self._down - k)) for k in shifts]).T.to(rows)
+            shifted = torch.cat([F.pad(taps, (k, step - self._down - k)) for k in shifts])
+            return shifted.T.to(rows.dtype).to(rows.device)
 
         weights = self._plans.get((rows.device, rows.dtype), matrix)
         blocks = F.pad(rows, (self._reach, self._reach + step)).unfold(-1, len(weights), step)

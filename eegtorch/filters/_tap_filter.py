@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
+from eegtorch.core.numerics.hosting import designed_for
 from eegtorch.filters._band_filter import BandFilter
 from eegtorch.filters._bands import Bands
 from eegtorch.filters._convolution import Convolution, Filtering, check_padding
@@ -37,10 +38,11 @@ class TapFilter(BandFilter, ABC):
         """Filter along the last axis."""
         check_signal(x)
         delay = self.n_taps // 2 if self.zero_phase else 0
-        plan = self._plan(
-            (x.device, x.dtype, x.shape[-1]),
-            lambda: Filtering(self._taps(x.device), x, delay, self._padding),
-        )
+
+        def design(like: Tensor) -> Filtering:
+            return Filtering(self._taps(like.device), like, delay, self._padding)
+
+        plan = self._plan((x.device, x.dtype, x.shape[-1]), lambda: designed_for(x, design))
         return self._drop_band_axis(plan(x))
 
     @full_precision
@@ -53,12 +55,12 @@ class TapFilter(BandFilter, ABC):
         if state is None:
             state = x[..., :1].expand(shape) if self._padding == "edge" else x.new_zeros(shape)
         joined = torch.cat([state.to(x), x], -1)
-        plan = self._plan(
-            (x.device, x.dtype, "stream", n_samples),
-            lambda: Convolution(
-                self._taps(x.device), overlap + n_samples, n_samples, overlap, x.dtype
-            ),
-        )
+
+        def design(like: Tensor) -> Convolution:
+            taps = self._taps(like.device)
+            return Convolution(taps, overlap + n_samples, n_samples, overlap, x.dtype)
+
+        plan = self._plan((x.device, x.dtype, "stream", n_samples), lambda: designed_for(x, design))
         return self._drop_band_axis(plan.apply(joined)), joined[..., -overlap:].clone()
 
     def frequency_response(self, freqs: Tensor | Sequence[float]) -> Tensor:

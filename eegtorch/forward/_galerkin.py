@@ -39,7 +39,7 @@ def couple(a: Surface, b: Surface, device: torch.device) -> SurfacePair:
     single, double = _layers(a, b, device, -0.5 if a is b else -1.0)
     back, double_back = (single, double) if a is b else _layers(b, a, device, 0.0)
     single = (single + back.T).div_(2)
-    between_curls = kernels.bem_curls if kernels.runs_native(single) else _between_curls
+    between_curls = kernels.bem_curls if kernels.bem_curls.takes(single) else _between_curls
     sides = [(s._faces(device).curls(), s.triangles.to(device), len(s.vertices)) for s in (a, b)]
     hypersingular = between_curls(single, *sides[0], *sides[1])
     return SurfacePair(single, double, double_back, hypersingular)
@@ -88,7 +88,7 @@ def _layers(
     tests, sources = (s.vertices[s.triangles].to(device) for s in (test, source))
     rules = (_rule(_FINE, tests, split) for split in (False, True))
     near_rule, touching_rule = (torch.cat([at.T, weights.unsqueeze(0)]) for at, weights in rules)
-    integrate = kernels.bem_layers if kernels.runs_native(tests) else _integrate
+    integrate = kernels.bem_layers if kernels.bem_layers.takes(tests) else _integrate
     return integrate(
         tests,
         sources,

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from eegtorch.kernels import cpu
+from eegtorch.kernels import cpu, gpu
 
 if TYPE_CHECKING:  # ``eegtorch --version`` must not wait for torch
     import torch
@@ -13,13 +13,20 @@ __all__ = ["backend"]
 def backend(device: "torch.device | str" = "cpu") -> str:
     """Which form of the operators runs on ``device``.
 
-    ``"native"`` is the compiled kernels. ``"torch"`` is the portable form, which runs on a GPU,
-    where eegtorch was installed without a C++ compiler, and under ``EEGTORCH_KERNELS=torch``.
+    ``"native"`` is the kernels compiled for a CPU, and ``"triton"`` those for CUDA. ``"torch"`` is
+    the portable form: on other devices, where there is no C++ compiler or no working Triton, and
+    under ``EEGTORCH_KERNELS=torch``.
     """
     name = cpu.chosen()
-    if device != "cpu":
-        import torch
+    if device == "cpu" and not gpu.is_interpreted():
+        return "native" if name else "torch"
+    import torch
 
-        if torch.device(device).type != "cpu":
-            return "torch"
-    return "native" if name else "torch"
+    from eegtorch.kernels._choice import has_triton
+
+    device = torch.device(device)
+    if device.type == "cuda" and not torch.cuda.is_available():
+        return "torch"
+    if gpu.is_wanted(device.type) and has_triton(torch.empty(0, device=device).device):
+        return "triton"
+    return "native" if name and device.type == "cpu" else "torch"

@@ -1,5 +1,6 @@
 """The choice between a compiled kernel and the portable form, for one call."""
 
+import contextlib
 import functools
 import os
 import warnings
@@ -8,11 +9,11 @@ import torch
 from torch import Tensor, nn
 from torch.autograd import forward_ad
 
-from eegtorch.kernels import cpu
+from eegtorch.kernels import _trust, cpu, gpu
 
 
 def runs_native(x: Tensor) -> bool:
-    """Whether an operator on ``x`` should call its registered operation."""
+    """Whether ``x`` is for the kernels that are compiled for a CPU."""
     if x.device.type != "cpu" or x.dtype not in (torch.float32, torch.float64) or 0 in x.shape:
         return False
     if torch.compiler.is_exporting():  # the program must run without eegtorch
@@ -25,7 +26,31 @@ def runs_native(x: Tensor) -> bool:
         if not os.environ.get("EEGTORCH_KERNELS"):
             _say_that_it_is_slower()
         return False
-    return type(x) in (Tensor, nn.Parameter) and not _needs_plain_torch()
+    return type(x) in (Tensor, nn.Parameter) and not (_needs_plain_torch() or _trust.is_apart())
+
+
+def runs_triton(x: Tensor) -> bool:
+    """Whether ``x`` is for the Triton kernels. ``torch.compile`` makes kernels of its own."""
+    if torch.compiler.is_compiling() or not gpu.is_wanted(x.device.type):
+        return False
+    return (
+        x.dtype in (torch.float32, torch.float64)
+        and 0 not in x.shape
+        and type(x) in (Tensor, nn.Parameter)
+        and not (torch._C._is_tracing() or _needs_plain_torch() or _trust.is_apart())
+        and has_triton(x.device)
+    )
+
+
+def has_triton(device: torch.device) -> bool:
+    """Whether Triton works there at all. If not, one warning stands for every kernel."""
+    if ("triton", device) not in _trust.VERDICTS:
+        with contextlib.suppress(gpu.Declined), _trust.guarded("triton", device):
+            from eegtorch.kernels.gpu import launching
+
+            launching.probe(device)
+            _trust.note_passed("triton", device)
+    return _trust.VERDICTS["triton", device] is None
 
 
 def _needs_plain_torch() -> bool:

@@ -1,13 +1,17 @@
 """What makes a compiled kernel an operation of torch: ``torch.ops.eegtorch.NAME``."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from eegtorch.errors import InputError
+from eegtorch.kernels import _trust, gpu
 from eegtorch.kernels._calling import call
+from eegtorch.kernels._choice import runs_native, runs_triton
+from eegtorch.kernels._fusing import gradients_by_autograd
 
 F = TypeVar("F", bound=Callable[..., Any])
 _LIBRARY = torch.library.Library("eegtorch", "DEF")
@@ -36,10 +40,11 @@ class Operation:
     ) -> None:
         self.name, self._outputs = outputs.__name__, outputs
         self._n_batched, self._n_results, self._is_linear = n_batched, n_results, is_linear
-        self._gradient: Callable[..., Sequence[Tensor | None] | None] | None = None
+        self.backward: Callable[..., Sequence[Tensor | None] | None] | None = None
         self.portable: Callable[..., Any] | None = None
         _LIBRARY.define(self.name + torch.library.infer_schema(outputs, mutates_args=()))
-        _LIBRARY.impl(self.name, self._run, "CPU")
+        for key in ("CPU", "CUDA", "PrivateUse1"):
+            _LIBRARY.impl(self.name, self._run, key)
         self.registered = getattr(torch.ops.eegtorch, self.name).default
         torch.library.register_fake(self.registered, outputs, lib=_LIBRARY)
         torch.library.register_vmap(self.registered, self._vmap, lib=_LIBRARY)
@@ -49,8 +54,31 @@ class Operation:
         OPERATIONS[self.name] = self
 
     def __call__(self, *arguments: Any) -> Any:
-        """Run the registered operation."""
-        return self.registered(*arguments)
+        """Run the registered operation, or the portable form if its Triton kernel declines."""
+        x = arguments[0]
+        is_traced = torch.compiler.is_compiling() or type(x) not in (Tensor, nn.Parameter)
+        if is_traced or not (self.portable and gpu.is_wanted(x.device.type)):
+            return self.registered(*arguments)
+        outputs = self.by_triton(*arguments)
+        return self.portable(*arguments) if outputs is None else outputs
+
+    def by_triton(self, *arguments: Any) -> Any:
+        """The outputs of its Triton kernel, once that has passed its check; or else None."""
+        if self.name in gpu.MODULES:
+            from eegtorch.kernels.gpu import checking
+
+            with contextlib.suppress(gpu.Declined):
+                checking.require(self, arguments)
+                return self.registered(*arguments)
+        return None
+
+    def takes(self, x: Tensor) -> bool:
+        """Whether an operator on ``x`` should call this, and not its own portable form."""
+        return runs_native(x) or (
+            self.name in gpu.MODULES
+            and runs_triton(x)
+            and not _trust.VERDICTS.get((self.name, x.device))
+        )
 
     def gradient(self, function: F) -> F:
         """Decorates the compiled backward: ``(grad, needed, outputs, *arguments)`` to gradients.
@@ -58,7 +86,7 @@ class Operation:
         With several results, ``grad`` has one for each, or None for one that was not used.
         It gives those of the leading arguments, or None to leave them to the portable form.
         """
-        self._gradient = function
+        self.backward = function
         return function
 
     def portable_form(self, function: F) -> F:
@@ -68,7 +96,18 @@ class Operation:
 
     def _run(self, *arguments: Any) -> Any:
         outputs = self._outputs(*arguments)
-        call(self.name, *arguments, *_several(outputs))
+        device = arguments[0].device
+        if not gpu.is_wanted(device.type):
+            call(self.name, *arguments, *_several(outputs))
+        elif arguments[0].numel() == 0:
+            raise gpu.Declined
+        else:
+            if any(x.device != device for x in arguments if isinstance(x, Tensor)):
+                raise InputError(
+                    f"{self.name} got tensors on several devices; move all to {device}"
+                )
+            with _trust.guarded(self.name.removesuffix("_backward"), device):
+                gpu.implementation(self.name)(*arguments, *_several(outputs))
         return outputs
 
     def _keep(self, ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
@@ -87,9 +126,10 @@ class Operation:
         found: Sequence[Tensor | None] | None = None
         if all(grad is None for grad in grads):
             found = []
-        elif self._gradient is not None and not torch.is_grad_enabled():
+        elif self.backward is not None and not torch.is_grad_enabled():
             grad = grads[0] if self._n_results == 1 else grads
-            found = self._gradient(grad, needed, list(saved), *arguments)
+            with contextlib.suppress(gpu.Declined):
+                found = self.backward(grad, needed, list(saved), *arguments)
         if found is None:
             found = self._through_portable_form(grads, needed, arguments)
         return tuple(found[k] if need and k < len(found) else None for k, need in enumerate(needed))
@@ -104,28 +144,9 @@ class Operation:
                 torch.zeros_like(a) if need else None
                 for a, need in zip(arguments, needed, strict=True)
             ]
-        higher = torch.is_grad_enabled()
-        with torch.enable_grad():
-            # Aliases, or an argument that was computed from another would be counted twice.
-            aliases = {
-                k: value.view_as(value) if value.requires_grad else value.detach().requires_grad_()
-                for k, value in enumerate(arguments)
-                if needed[k]
-            }
-            results = self.portable(*(aliases.get(k, value) for k, value in enumerate(arguments)))
-        pairs = [
-            (result, grad)
-            for result, grad in zip(_several(results), grads, strict=False)
-            if grad is not None and result.requires_grad
-        ]
-        found = torch.autograd.grad(
-            [result for result, _ in pairs],
-            list(aliases.values()),
-            [grad for _, grad in pairs],
-            create_graph=higher,
-            allow_unused=True,
-        )
-        by_place = dict(zip(aliases, found, strict=True))
+        places = [k for k, need in enumerate(needed) if need]
+        found = gradients_by_autograd(self.portable, arguments, grads, places)
+        by_place = dict(zip(places, found, strict=True))
         return [by_place.get(k) for k in range(len(arguments))]
 
     def _vmap(self, info: Any, axes: tuple[int | None, ...], *arguments: Any) -> tuple[Any, Any]:

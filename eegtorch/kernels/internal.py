@@ -1,6 +1,6 @@
 """Internal: what eegtorch's operators use of the kernels. None of it is public."""
 
-from eegtorch.kernels._choice import runs_native
+from eegtorch.kernels._choice import runs_native, runs_triton
 from eegtorch.kernels._filters import (
     KINDS,
     bank_covariance,
@@ -9,6 +9,7 @@ from eegtorch.kernels._filters import (
     needs_float64,
     stream,
 )
+from eegtorch.kernels._fusing import fused, is_fused
 from eegtorch.kernels._matrices import (
     FUNCTIONS,
     congruence,
@@ -20,11 +21,14 @@ from eegtorch.kernels._matrices import (
 )
 from eegtorch.kernels._memory import keep_freed_memory, new_output
 from eegtorch.kernels._solvers import bem_curls, bem_layers, parafac
+from eegtorch.kernels._trust import verdicts
 from eegtorch.kernels._wavelets import MODES, dwt, dwt_transposed
+from eegtorch.kernels.gpu import LARGEST_JACOBI
 
 __all__ = [
     "FUNCTIONS",
     "KINDS",
+    "LARGEST_JACOBI",
     "MODES",
     "bank_covariance",
     "bem_curls",
@@ -36,6 +40,8 @@ __all__ = [
     "dwt",
     "dwt_transposed",
     "eigenvalues",
+    "fused",
+    "is_fused",
     "keep_freed_memory",
     "matrix_function",
     "needs_float64",
@@ -43,6 +49,8 @@ __all__ = [
     "parafac",
     "phase_locking",
     "runs_native",
+    "runs_triton",
     "spatial_filter",
     "stream",
+    "verdicts",
 ]

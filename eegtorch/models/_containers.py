@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from eegtorch.core import Stage, check_signal
 from eegtorch.core.checks import check_choice, check_training_set
+from eegtorch.core.numerics.hosting import has_float64
 from eegtorch.errors import InputError
 from eegtorch.models._amplitude import amplitude_of
 from eegtorch.models._building import Context, check_arguments, construct, infer_arguments, resolve
@@ -148,6 +149,11 @@ class Container(Stage, ABC):
         """
         first = sample(x, None, fits=False)[0]  # all of them, unless they are deferred
         check_signal(first, axes=("trial", "time"), allow_complex=True)
+        if not has_float64(first.device):
+            raise InputError(
+                f"{type(self).__name__}.fit needs float64, which {first.device.type} does not "
+                "have; fit it on the CPU, and then move it"
+            )
         check_training_set(first)
         y = None if y is None else torch.as_tensor(y, device=first.device)
         n_classes = None if y is None else 1 if y.is_floating_point() else int(y.max()) + 1

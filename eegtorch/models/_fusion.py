@@ -32,7 +32,7 @@ def run_fused(
     bank, estimate = front[0], readers[kinds.index(Covariance) - 2]
     assert isinstance(bank, Butterworth) and isinstance(estimate, Covariance)
     if (
-        not (isinstance(x, Tensor) and x.ndim == 3 and kernels.runs_native(x))
+        not (isinstance(x, Tensor) and x.ndim == 3 and kernels.bank_covariance.takes(x))
         or x.shape[1] * x.shape[2] > _LARGEST
         or not bank.bands.is_bank
         or len(bank._runs) > 1

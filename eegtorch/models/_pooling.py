@@ -9,6 +9,7 @@ from torch import Tensor
 from eegtorch.core import Fitted, Stage, check_signal, full_precision
 from eegtorch.core.checks import check_choice, check_size, check_training_set
 from eegtorch.core.numerics.safe import divide, peak, sqrt
+from eegtorch.kernels import internal as kernels
 
 _STATISTICS = ("mean", "std", "max", "min")
 
@@ -39,7 +40,7 @@ class ChannelPool(Stage):
         """Take the mean result of ``(trial, channel, feature)``."""
         check_signal(x, axes=("trial", "channel", "feature"))
         check_training_set(x)
-        pooled, known = (part.flatten(0, -2) for part in self._pool(x))
+        pooled, known = (part.flatten(0, -2) for part in _pool(x, self.statistics))
         self.neutral.set((pooled * known).sum(0) / known.sum().clamp(min=1))
         return self
 
@@ -49,19 +50,25 @@ class ChannelPool(Stage):
         check_signal(x, axes=("channel", "feature"))
         neutral = self.neutral(x)
         check_size(x, -1, len(neutral) // len(self.statistics), "features")
-        pooled, known = self._pool(x)
-        return torch.where(known, pooled, neutral)
+        return _pooled_or(x, neutral, tuple(self.statistics))
 
-    def _pool(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        live = (x != 0).any(-1, keepdim=True)
-        count = live.sum(-2, keepdim=True).to(x.dtype)
-        mean = divide(x.sum(-2, keepdim=True), count)
-        filled, size = torch.where(live, x, mean), peak(x, -2)
-        variance = divide(((filled - mean) / size).square().sum(-2, keepdim=True), count)
-        found = {
-            "mean": mean,
-            "std": size * sqrt(variance),
-            "max": filled.amax(-2, keepdim=True),
-            "min": filled.amin(-2, keepdim=True),
-        }
-        return torch.cat([found[name] for name in self.statistics], -1).squeeze(-2), live.any(-2)
+
+@kernels.fused(2)
+def _pooled_or(x: Tensor, neutral: Tensor, statistics: Sequence[str]) -> Tensor:
+    pooled, known = _pool(x, statistics)
+    return torch.where(known, pooled, neutral)
+
+
+def _pool(x: Tensor, statistics: Sequence[str]) -> tuple[Tensor, Tensor]:
+    live = (x != 0).any(-1, keepdim=True)
+    count = live.sum(-2, keepdim=True).to(x.dtype)
+    mean = divide(x.sum(-2, keepdim=True), count)
+    filled, size = torch.where(live, x, mean), peak(x, -2)
+    variance = divide(((filled - mean) / size).square().sum(-2, keepdim=True), count)
+    found = {
+        "mean": mean,
+        "std": size * sqrt(variance),
+        "max": filled.amax(-2, keepdim=True),
+        "min": filled.amin(-2, keepdim=True),
+    }
+    return torch.cat([found[name] for name in statistics], -1).squeeze(-2), live.any(-2)

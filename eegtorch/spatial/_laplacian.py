@@ -1,6 +1,7 @@
 """Surface Laplacians, which sharpen local activity and do not depend on the reference."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Self
 
 import numpy as np
 import torch
@@ -9,6 +10,7 @@ from torch import Tensor
 from eegtorch.core import Stage, check_signal, full_precision
 from eegtorch.core.channels import check_names
 from eegtorch.core.checks import check_choice, check_non_negative, check_positive, check_size
+from eegtorch.core.numerics.hosting import has_float64
 from eegtorch.errors import InputError
 from eegtorch.spatial._positions import fit_sphere, template_positions, template_sphere
 
@@ -61,12 +63,20 @@ class Laplacian(Stage):
             matrix = _neighbours(directions, large=kind == "large")
         self.register_buffer("matrix", torch.tensor(matrix.tolist(), dtype=torch.float64))
 
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        """The matrix is rounded before it moves to a device without float64."""
+        if not has_float64(
+            fn(torch.empty(0, dtype=torch.float32, device=self.matrix.device)).device
+        ):
+            self.matrix = self.matrix.float()
+        return super()._apply(fn, recurse)
+
     @full_precision
     def forward(self, x: Tensor) -> Tensor:
         """Returns the shape of ``x``."""
         check_signal(x, axes=("channel", "time"))
         check_size(x, -2, len(self.matrix), "channels")
-        return self.matrix.to(x) @ x
+        return self.matrix.to(x.dtype).to(x.device) @ x
 
 
 def laplacian(

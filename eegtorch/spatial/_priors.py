@@ -23,6 +23,7 @@ from eegtorch.core.checks import (
 from eegtorch.core.numerics.classes import class_means
 from eegtorch.core.numerics.linalg import congruence, from_eigen
 from eegtorch.core.numerics.safe import divide
+from eegtorch.kernels import internal as kernels
 from eegtorch.spatial._positions import electrode_positions
 
 
@@ -57,14 +58,19 @@ class Locality(Stage):
         """``(..., channel, channel)`` to the same shape."""
         check_square(x)
         check_size(x, -1, len(self._known), "channels")
-        exponent = self._squared_distance.to(x) / (-2 * self._initial**2)
-        if self.offset is not None:
-            exponent = exponent * (-2 * self.offset.to(x).clamp(-5, 5)).exp()
-        weights, known = exponent.exp(), self._known.to(x.device)
-        diagonal = torch.eye(len(known), dtype=torch.bool, device=x.device)
-        pairs = known & ~diagonal
-        typical = torch.where(pairs.any(), divide((weights * pairs).sum(), pairs.sum()), 1)
-        return x * torch.where(known | diagonal, weights, typical)
+        squares, known = self._squared_distance.to(x).unsqueeze(0), self._known.to(x.device)
+        offset = None if self.offset is None else self.offset.to(x)
+        return x * _nearness(squares, known, offset, self._initial).squeeze(0)
+
+
+@kernels.fused(2)
+def _nearness(squares: Tensor, known: Tensor, offset: Tensor | None, radius: float) -> Tensor:
+    exponent = squares / (-2 * radius**2)
+    weights = (exponent if offset is None else exponent * (-2 * offset.clamp(-5, 5)).exp()).exp()
+    diagonal = torch.eye(len(known), dtype=torch.bool, device=known.device)
+    pairs = known & ~diagonal
+    typical = torch.where(pairs.any(), divide((weights * pairs).sum(), pairs.sum()), 1)
+    return torch.where(known | diagonal, weights, typical)
 
 
 class ClassContrast(Stage):

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from eegtorch.core import Stage
 from eegtorch.core.checks import check_square
+from eegtorch.core.numerics.plans import kept_on_a_gpu
 
 
 def upper_triangle(x: Tensor, *, diagonal: bool = True) -> Tensor:
@@ -22,12 +23,16 @@ def upper_triangle(x: Tensor, *, diagonal: bool = True) -> Tensor:
         ``(..., channel * (channel + 1) / 2)``, or with ``- 1`` without the diagonal.
     """
     check_square(x)
+    places, weights = kept_on_a_gpu(x, diagonal, lambda: _places(x, diagonal))
+    entries = x.flatten(-2).gather(-1, places.expand(*x.shape[:-2], -1))
+    return entries if weights is None else entries * weights
+
+
+def _places(x: Tensor, diagonal: bool) -> tuple[Tensor, Tensor | None]:
     size = x.shape[-1]
     rows, columns = torch.triu_indices(size, size, int(not diagonal), device=x.device).unbind()
-    entries = x.flatten(-2).gather(-1, (rows * size + columns).expand(*x.shape[:-2], -1))
-    if not diagonal:
-        return entries
-    return entries * torch.where(rows == columns, 1, x.new_full((), math.sqrt(2)))
+    weights = torch.where(rows == columns, 1, x.new_full((), math.sqrt(2))) if diagonal else None
+    return rows * size + columns, weights
 
 
 class UpperTriangle(Stage):

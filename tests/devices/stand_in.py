@@ -32,14 +32,23 @@ _LAUNCHES_NOTHING = {"empty", "empty_strided", "resize_", "_local_scalar_dense"}
 
 @dataclass
 class Ledger:
-    """``largest`` is the most bytes of one result, beyond which the device is out of memory."""
+    """What has been asked of the device.
+
+    ``moved`` is the bytes that the kernels read and wrote, each address once in a kernel.
+    ``largest`` is the most bytes of one result, beyond which the device is out of memory.
+    ``is_like_mps`` takes float64 and the eigensolvers away. While a graph is being captured,
+    ``recording`` has a function for each kernel that runs it again on the same memory.
+    """
 
     kernels: Counter = field(default_factory=Counter)
     waits: Counter = field(default_factory=Counter)
     threads: set = field(default_factory=set)
     in_tf32: Counter = field(default_factory=Counter)
     uploaded: int = 0
+    moved: int = 0
     largest: float = math.inf
+    is_like_mps: bool = False
+    recording: list | None = None
 
     @contextlib.contextmanager
     def fresh(self, **limits):
@@ -48,7 +57,7 @@ class Ledger:
         try:
             yield self
         finally:
-            self.largest = math.inf
+            self.largest, self.is_like_mps = math.inf, False
 
 
 LEDGER = Ledger()
@@ -144,7 +153,7 @@ def _on_device(host):
     return _flagged_like(_point(shell, _alias(host.untyped_storage()), *_layout(host)), host)
 
 
-def _on_host(x):
+def on_host(x):
     host = torch.empty(x.shape if x.numel() == 0 else 0, dtype=x.dtype, device="cpu")
     if hasattr(storage := x.untyped_storage(), "host"):
         host.set_(storage.host, *_layout(x))
@@ -157,6 +166,19 @@ def _caller():
         if ours and not file.endswith("precision.py"):
             return f"{file}:{line}"
     return "autograd"
+
+
+@torch.no_grad()
+def _again(run, arguments, options, result):
+    for old, new in zip(tree_leaves(result), tree_leaves(run(*arguments, **options)), strict=True):
+        if isinstance(old, torch.Tensor) and old is not new:
+            old.copy_(new)
+
+
+def distinct_bytes(x):
+    if not isinstance(x, torch.Tensor):
+        return 0
+    return x.itemsize * math.prod(n for n, step in zip(x.shape, x.stride(), strict=True) if step)
 
 
 class _Kernel:
@@ -182,7 +204,7 @@ class _Kernel:
 
         def lowered(value):
             if isinstance(value, torch.Tensor) and not value.is_cpu:
-                return twins.setdefault(id(value), (value, _on_host(value)))[1]
+                return twins.setdefault(id(value), (value, on_host(value)))[1]
             return torch.device("cpu") if isinstance(value, torch.device) else value
 
         # A Python number in a tensor's place needs the overload that takes one.
@@ -192,9 +214,17 @@ class _Kernel:
         )
         with torch.autocast("cpu", enabled=False):
             run = self.operation.overloadpacket if has_number else self.operation
-            result = run(*tree_map(lowered, arguments), **tree_map(lowered, options))
+            host_arguments, host_options = tree_map(lowered, (arguments, options))
+            result = run(*host_arguments, **host_options)
+        if LEDGER.is_like_mps:
+            self._obey_mps([*(host for _, host in twins.values()), *tree_leaves(result)], given)
+        if LEDGER.recording is not None and self.name not in _LAUNCHES_NOTHING:
+            LEDGER.recording.append(partial(_again, run, host_arguments, host_options, result))
         if any(getattr(part, "nbytes", 0) > LEDGER.largest for part in tree_leaves(result)):
             raise torch.OutOfMemoryError(f"{NAME} is out of memory in {self.name}")
+        if self.name not in _LAUNCHES_NOTHING:
+            read = [host for x, host in twins.values() if not self._only_writes(x, given)]
+            LEDGER.moved += sum(map(distinct_bytes, [*read, *tree_leaves(result)]))
         for x, host in (twins[id(x)] for x in written if id(x) in twins):
             storage = x.untyped_storage()  # an out= or a resize_ may have moved it
             has_moved = storage.nbytes() != host.untyped_storage().nbytes()
@@ -203,6 +233,18 @@ class _Kernel:
         return tree_map_only(
             torch.Tensor, lambda x: known[id(x)] if id(x) in known else _on_device(x), result
         )
+
+    def _obey_mps(self, tensors, given):
+        if self.name == "copy_" and given["self"].is_cpu:
+            tensors = []  # the source, which was made there, is no float64
+        if any(getattr(x, "dtype", None) in (torch.float64, torch.complex128) for x in tensors):
+            raise TypeError(f"Cannot convert a {NAME} Tensor to float64 dtype")
+        if self.name in ("_linalg_eigh", "linalg_eig", "_linalg_eigvals", "_linalg_svd"):
+            raise NotImplementedError(f"aten::{self.name} is not implemented for {NAME}")
+
+    def _only_writes(self, x, given):
+        is_filled = self.name in ("copy_", "fill_", "zero_") and x is given["self"]
+        return is_filled or x is given.get("out")
 
     def _obey_cuda(self, given, written):
         wait = self.name if self.name in _WAITS else None
@@ -228,6 +270,8 @@ class _Kernel:
             wait = "a mask as an index"
         if self.name == "_linalg_eigh" and given["A"].shape[:-2].numel() > MOST_EIGENPROBLEMS:
             raise RuntimeError("eigh: too many matrices for cuSOLVER")
+        if wait and LEDGER.recording is not None:
+            raise RuntimeError(f"{wait} is not permitted when stream is capturing")
         if wait:
             LEDGER.waits[wait, _caller()] += 1
         if self.name not in _LAUNCHES_NOTHING:

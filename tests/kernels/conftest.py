@@ -10,3 +10,18 @@ def compiled(monkeypatch):
     if not cpu.LIBRARIES and os.environ.get("EEGTORCH_KERNELS") != "native":
         pytest.skip("the compiled kernels were not built")
     monkeypatch.setenv("EEGTORCH_KERNELS", "native")
+
+
+@pytest.fixture
+def launches(compiled, monkeypatch):
+    """Runs the Triton kernels in the interpreter, and lists their names and the bytes they move."""
+    pytest.importorskip("triton")
+    if os.environ["TRITON_INTERPRET"] != "1":
+        pytest.skip("needs Triton's interpreter")
+    from tests import interpreter
+
+    interpreter.hasten()
+    monkeypatch.setenv("EEGTORCH_KERNELS", "triton")
+    found = []
+    with interpreter.watching(lambda kernel, n_bytes: found.append((kernel.__name__, n_bytes))):
+        yield found

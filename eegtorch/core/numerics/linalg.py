@@ -15,6 +15,7 @@ from torch import Tensor
 from eegtorch.core.checks import check_square
 from eegtorch.core.numerics import products
 from eegtorch.core.numerics.derivatives import first_order
+from eegtorch.core.numerics.hosting import has_float64
 from eegtorch.core.numerics.precision import full_precision
 from eegtorch.kernels import internal as kernels
 
@@ -56,13 +57,25 @@ _SCALARS = {
 
 
 def plain_eigh(x: Tensor) -> tuple[Tensor, Tensor]:
-    """Torch's ``eigh``, with no more matrices in one call than a GPU's solver takes."""
+    """Torch's ``eigh``. On a GPU it is Triton's kernel, or no more at once than cuSOLVER takes."""
+    if _by_jacobi(x) and not (x.requires_grad and torch.is_grad_enabled()):
+        items, any_sign = x.reshape(-1, *x.shape[-2:]), kernels.FUNCTIONS.index("exp")
+        if found := kernels.matrix_function.by_triton(items, any_sign, True):
+            return found[1].view(x.shape[:-1]), found[2].view(x.shape).mT
+    if not has_float64(x.device):  # nor has it an eigensolver
+        values, vectors = torch.linalg.eigh(x.cpu())
+        return values.to(x.device), vectors.to(x.device)
     if not _is_too_many(x):
         values, vectors = torch.linalg.eigh(x)
         return values, vectors
     parts = [torch.linalg.eigh(part) for part in x.flatten(0, -3).split(_MOST_ON_A_GPU)]
     values, vectors = (torch.cat(each) for each in zip(*parts, strict=True))
     return values.view(x.shape[:-1]), vectors.reshape(x.shape)
+
+
+def _by_jacobi(x: Tensor) -> bool:
+    is_small = x.shape[-1] <= kernels.LARGEST_JACOBI
+    return is_small and kernels.runs_triton(x) and kernels.matrix_function.takes(x)
 
 
 def _is_too_many(x: Tensor) -> bool:
@@ -135,19 +148,26 @@ class _MatrixFunction(torch.autograd.Function):
 
 @kernels.matrix_function.portable_form
 @full_precision
-def _matrix_function(x: Tensor, function: int, keep: bool) -> Tensor:
-    return _MatrixFunction.apply(x, kernels.FUNCTIONS[function])[0]
+def _matrix_function(x: Tensor, function: int, keep: bool) -> tuple[Tensor]:
+    return _MatrixFunction.apply(x, kernels.FUNCTIONS[function])[:1]
 
 
 @full_precision
 def _apply(x: Tensor, name: str) -> Tensor:
     check_square(x)
-    if torch.compiler.is_exporting() and products.wanted() and name != "exp":
+    if _by_products(x) and name != "exp":
         return products.matrix_function(x, name)
-    if not _runs_native(x):
+    if not (_runs_native(x) or _by_jacobi(x)):
         return _MatrixFunction.apply(x, name)[0]
     items, keep = x.reshape(-1, *x.shape[-2:]), x.requires_grad and torch.is_grad_enabled()
     return kernels.matrix_function(items, kernels.FUNCTIONS.index(name), keep)[0].view(x.shape)
+
+
+def _by_products(x: Tensor) -> bool:
+    """They are for where there is no eigensolver, or none that the host need not wait for."""
+    if torch.compiler.is_compiling():
+        return torch.compiler.is_exporting() and products.wanted()
+    return products.wanted() and not (x.is_cpu or _by_jacobi(x))
 
 
 def _runs_native(x: Tensor) -> bool:
@@ -156,14 +176,14 @@ def _runs_native(x: Tensor) -> bool:
 
 def eigenvalues(x: Tensor) -> Tensor:
     """Those of symmetric matrices, in ascending order."""
-    if not _runs_native(x):
+    if not (_runs_native(x) or _by_jacobi(x)):
         return _eigenvalues(x)
     return kernels.eigenvalues(x.reshape(-1, *x.shape[-2:])).view(x.shape[:-1])
 
 
 @kernels.eigenvalues.portable_form
 def _eigenvalues(x: Tensor) -> Tensor:
-    if _is_too_many(x):
+    if _is_too_many(x) or not has_float64(x.device):
         return plain_eigh((x + x.mT) / 2)[0]
     return torch.linalg.eigvalsh((x + x.mT) / 2)
 
@@ -195,7 +215,7 @@ def invsqrtm(x: Tensor) -> Tensor:
 @full_precision
 def positive_part(x: Tensor) -> Tensor:
     """Symmetric matrices with their negative eigenvalues set to 0."""
-    if torch.compiler.is_exporting() and products.wanted():
+    if _by_products(x):
         return products.positive_part(x)
     return _MatrixFunction.apply(x, "relu")[0]
 
@@ -242,6 +262,7 @@ def eigh(x: Tensor) -> tuple[Tensor, Tensor]:
 
 def largest_eigenvalue(x: Tensor) -> Tensor:
     """Of symmetric positive matrices, ``(...)``."""
-    if torch.compiler.is_exporting() and products.wanted():
+    if _by_products(x):
         return products.largest_eigenvalue(x)[..., 0, 0]
-    return eigh(x)[0].select(-1, -1)
+    is_plain = _by_jacobi(x) and not x.requires_grad
+    return (eigenvalues(x) if is_plain else eigh(x)[0]).select(-1, -1)

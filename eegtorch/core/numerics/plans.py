@@ -1,13 +1,18 @@
 """A small cache for what a module precomputes from its settings."""
 
-from collections.abc import Callable, Hashable
+import contextlib
+import threading
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, Generic, TypeVar
 
 import torch
 from torch import Tensor, nn
 
+from eegtorch.kernels.internal import runs_triton
+
 T = TypeVar("T")
 _KEPT = 8
+_CAPTURE = threading.local()
 
 
 class PlanCache(Generic[T]):
@@ -16,6 +21,8 @@ class PlanCache(Generic[T]):
     Plans are not buffers: ``module.half()`` must not round them, and they follow the input to
     its device.
     """
+
+    _kept = _KEPT
 
     def __init__(self) -> None:
         self._plans: dict[Hashable, T] = {}
@@ -33,7 +40,9 @@ class PlanCache(Generic[T]):
             # A tensor made in inference mode could not take part in a later backward pass.
             with torch.inference_mode(False), torch.no_grad():
                 plan = build()
-            self._plans = dict([*self._plans.items(), (key, plan)][-_KEPT:])
+            self._plans = dict([*self._plans.items(), (key, plan)][-self._kept :])
+        if (held := getattr(_CAPTURE, "held", None)) is not None:
+            held.append(plan)
         return plan
 
     def while_unchanged(self, parameter: Tensor | None, key: Hashable, build: Callable[[], T]) -> T:
@@ -50,6 +59,39 @@ class PlanCache(Generic[T]):
             or (parameter.requires_grad and torch.is_grad_enabled())
             or type(parameter) is not nn.Parameter  # a stand-in, as under torch.func
             or parameter.is_meta
+            or getattr(_CAPTURE, "held", None) is not None
         ):
             return build()
         return self.get((repr(parameter.tolist()), key), build)
+
+
+_SHARED: PlanCache[Any] = PlanCache()
+_SHARED._kept = 64
+
+
+def kept_on_a_gpu(x: Tensor, key: Hashable, build: Callable[[], T]) -> T:
+    """Constants for ``x``'s length that cost a CPU little to make again, but a GPU launches.
+
+    ``key`` must hold every setting that they depend on.
+    """
+    is_plain = not torch.compiler.is_compiling() and type(x) is Tensor
+    if (
+        not is_plain
+        or (x.is_cpu and not runs_triton(x))
+        or torch._C._are_functorch_transforms_active()
+    ):
+        return build()
+    return _SHARED.get((build.__code__, key, x.shape[-1], x.dtype, x.device), build)
+
+
+@contextlib.contextmanager
+def capturing(held: list[object]) -> Iterator[None]:
+    """For a captured graph, which reads plans by their addresses: each one used goes in ``held``.
+
+    A plan that depends on a parameter is made within the graph, so that it follows the parameter.
+    """
+    before, _CAPTURE.held = getattr(_CAPTURE, "held", None), held
+    try:
+        yield
+    finally:
+        _CAPTURE.held = before

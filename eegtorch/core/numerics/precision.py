@@ -12,6 +12,9 @@ import torch
 from torch import Tensor
 from torch.autograd.function import BackwardCFunction
 
+from eegtorch.core.numerics.hosting import has_float64
+from eegtorch.errors import InputError
+
 P = ParamSpec("P")
 R = TypeVar("R")
 _STATE = threading.local()
@@ -44,11 +47,30 @@ def full_precision(function: Callable[P, R]) -> Callable[P, R]:
             result = function(*raised, **named)
             _keep_exact_going_backward(result, first_node)
             return result
+        except (TypeError, NotImplementedError) as error:
+            _refuse_if_too_plain(function, [*args, *kwargs.values()], error)
+            raise
         finally:
             _STATE.within = False
             _EXACT.end()
 
     return wrapper
+
+
+def _refuse_if_too_plain(
+    function: Callable[..., Any], arguments: list[Any], error: Exception
+) -> None:
+    """Say by name which operator needs what Apple's GPUs lack."""
+    devices = [x.device for x in arguments if isinstance(x, Tensor) and not has_float64(x.device)]
+    if not devices or (isinstance(error, TypeError) and "float64" not in str(error)):
+        return
+    name, is_method = function.__name__, "." in function.__qualname__
+    name = f"{type(arguments[0]).__name__}.{name}".removesuffix(".forward") if is_method else name
+    lack = "float64" if isinstance(error, TypeError) else "an operation"
+    remedy = "fit it on the CPU, and then move it" if "fit" in name else "run it on the CPU"
+    raise InputError(
+        f"{name} needs {lack}, which {devices[0].type} does not have; {remedy}"
+    ) from error
 
 
 @contextlib.contextmanager

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from eegtorch.errors import InputError
+from eegtorch.kernels import gpu
 
 _VECTOR_BYTES = {"baseline": 16, "avx2": 32, "avx512": 64}
 
@@ -28,14 +29,15 @@ LIBRARIES = _load_all()
 def chosen() -> str | None:
     """The name of the library that runs; None for the portable form."""
     wish = os.environ.get("EEGTORCH_KERNELS", "")
-    if wish == "torch" or not (wish or LIBRARIES):
+    wish = "" if wish == "triton" else wish
+    if wish == "torch" or not (wish or LIBRARIES) or gpu.is_interpreted():
         return None
     if wish in LIBRARIES:
         return wish
     if wish in ("", "native") and LIBRARIES:
         return list(LIBRARIES)[-1]
     if wish != "native" and wish not in _VECTOR_BYTES:
-        known = ", ".join(["torch", "native", *_VECTOR_BYTES])
+        known = ", ".join(["torch", "native", "triton", *_VECTOR_BYTES])
         raise InputError(f"EEGTORCH_KERNELS={wish} is not known; choose from: {known}")
     remedy = (
         f"this processor and installation have {', '.join(LIBRARIES)}; choose one of those"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from types import MappingProxyType
 
 import torch
@@ -9,6 +10,7 @@ from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision
 from eegtorch.core.checks import check_count, check_non_negative, check_positive
+from eegtorch.core.numerics.hosting import designed_for
 from eegtorch.core.numerics.plans import PlanCache
 from eegtorch.core.numerics.safe import divide
 from eegtorch.errors import InputError
@@ -72,7 +74,8 @@ class BandPower(Stage):
         return divide(powers[..., :-1], powers[..., -1:]) if self.relative else powers[..., :-1]
 
     def _integrate(self, psd: Tensor, size: int) -> Tensor:
-        return psd @ self._plans.get((psd.device, psd.dtype, size), lambda: self._widths(size, psd))
+        widths = partial(designed_for, psd, partial(self._widths, size))
+        return psd @ self._plans.get((psd.device, psd.dtype, size), widths)
 
     def _widths(self, size: int, like: Tensor) -> Tensor:
         """The hertz that each bin gives to each band, and last to their whole span."""

@@ -7,9 +7,12 @@ from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_count
-from eegtorch.core.numerics.safe import divide, peak, power, sqrt
+from eegtorch.core.numerics.hosting import designed_for
+from eegtorch.core.numerics.plans import kept_on_a_gpu
+from eegtorch.core.numerics.safe import centred, divide, peak, sqrt
 from eegtorch.errors import InputError
 from eegtorch.filters.internal import BandFilter, Bands
+from eegtorch.kernels import internal as kernels
 
 
 class FilterBankPower(BandFilter):
@@ -53,31 +56,56 @@ class FilterBankPower(BandFilter):
 
     def frequency_response(self, freqs: Tensor | Sequence[float]) -> Tensor:
         """The magnitude of each band's gain, ``(band, frequency)``."""
-        return sqrt(self._squared_gain(self._frequencies(freqs)))
-
-    def _squared_gain(self, freqs: Tensor) -> Tensor:
-        low, high = self.bands(freqs.device).unsqueeze(-1).unbind(1)
-        inside = (freqs * (high - low)) ** (2 * self.order)
-        return inside / (inside + (freqs**2 - low * high) ** (2 * self.order))
+        freqs = self._frequencies(freqs)
+        return sqrt(_squared_gain(self.bands(freqs.device), freqs, self.order))
 
     @full_precision
     def forward(self, x: Tensor) -> Tensor:
         """``(..., time)`` to ``(..., band)``, or ``(..., 2 * band)`` with ``concentration``."""
         check_signal(x, min_samples=4)
         n = x.shape[-1]
-        freqs = torch.arange(n // 2 + 1, dtype=torch.float64, device=x.device) * (self.sfreq / n)
-        gains = self._squared_gain(freqs).T
-        gains = gains.masked_fill(gains < 1e-18, 0).to(x.dtype)  # subnormal squares would be slow
-        taper = torch.hann_window(n, dtype=x.dtype, device=x.device) * (4 / 3**0.5 / n)
+
+        def build() -> Tensor:
+            settings = n, self.sfreq, self.order, x.dtype
+            return designed_for(x, lambda like: _gains(self.bands(like.device), *settings).T)
+
+        def hann() -> Tensor:
+            return torch.hann_window(n, dtype=x.dtype, device=x.device) * (4 / 3**0.5 / n)
+
+        design = *self.bands.pairs, self.sfreq, self.order
+        gains = kept_on_a_gpu(x, design, build) if self.bands.offset is None else build()
+        taper = kept_on_a_gpu(x, None, hann)
 
         def apply(rows: Tensor) -> Tensor:
-            rows = rows - rows[:, :1]
-            terms = power(torch.fft.rfft((rows - rows.mean(1, keepdim=True)) * taper))
-            result = powers = terms @ gains
-            if self.concentration:
-                size = peak(terms)
-                roots = size * sqrt((terms / size).square() @ gains.square())
-                result = torch.cat([powers, roots], 1)
-            return divide(result, powers.sum(1, keepdim=True)) if self.relative else result
+            terms = torch.view_as_real(torch.fft.rfft(_tapered(rows, taper)))
+            return _band_powers(terms, gains, self.concentration, self.relative)
 
         return map_chunks(apply, x)
+
+
+def _squared_gain(edges: Tensor, freqs: Tensor, order: int) -> Tensor:
+    low, high = edges.unsqueeze(-1).unbind(1)
+    inside = (freqs * (high - low)) ** (2 * order)
+    return inside / (inside + (freqs**2 - low * high) ** (2 * order))
+
+
+@kernels.fused(1)
+def _gains(edges: Tensor, n: int, sfreq: float, order: int, dtype: torch.dtype) -> Tensor:
+    freqs = torch.arange(n // 2 + 1, dtype=torch.float64, device=edges.device) * (sfreq / n)
+    gains = _squared_gain(edges, freqs, order)
+    return gains.masked_fill(gains < 1e-18, 0).to(dtype)  # subnormal squares would be slow
+
+
+@kernels.fused(1)
+def _tapered(rows: Tensor, taper: Tensor) -> Tensor:
+    return centred(rows) * taper
+
+
+@kernels.fused(2)
+def _band_powers(parts: Tensor, gains: Tensor, concentration: bool, relative: bool) -> Tensor:
+    terms = torch.add(*(parts * parts).unbind(-1))
+    result = powers = terms @ gains
+    if concentration:
+        size = peak(terms)
+        result = torch.cat([powers, size * sqrt((terms / size).square() @ gains.square())], 1)
+    return divide(result, powers.sum(1, keepdim=True)) if relative else result

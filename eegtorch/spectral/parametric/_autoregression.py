@@ -13,6 +13,7 @@ from eegtorch.core.numerics.safe import centred, divide, log, power
 from eegtorch.core.numerics.solving import solve_normal
 from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
+from eegtorch.kernels import internal as kernels
 from eegtorch.spectral.transforms._continuous import Numbers, as_numbers
 
 METHODS = ("burg", "yule_walker", "covariance", "forward_backward")
@@ -100,22 +101,27 @@ def _recursion(x: Tensor, order: int, method: str) -> Tensor:
         return torch.stack([lagged_products(rows, order), ends[0], ends[1].flip(-1)], 1)
 
     def solve(digests: Tensor) -> Tensor:
-        products, head, tail = digests.permute(1, 2, 0).contiguous()  # the batch last: it is long
-        if method == "burg":
-            polynomial, errors = _burg(products, head, tail, n_times)
-        else:
-            polynomial, errors = _levinson(products / n_times)
-        return torch.cat([-polynomial[1:], torch.stack(errors)]).T.to(x.dtype)
+        return _solved(digests, n_times, method, _FLOOR, x.dtype)
 
     return map_chunks(solve, map_chunks(digest, x, growth=3), item_ndim=2, growth=1 / 3)
+
+
+@kernels.fused(2, written_in="autoregression")
+def _solved(digests: Tensor, n_times: int, method: str, floor: float, dtype: torch.dtype) -> Tensor:
+    products, head, tail = digests.permute(1, 2, 0).contiguous()  # the batch last: it is long
+    if method == "burg":
+        polynomial, errors = _burg(products, head, tail, n_times, floor)
+    else:
+        polynomial, errors = _levinson(products / n_times, floor)
+    return torch.cat([-polynomial[1:], torch.stack(errors)]).T.to(dtype)
 
 
 def _extend(polynomial: Tensor) -> Tensor:
     return torch.cat([polynomial, torch.zeros_like(polynomial[:1])])
 
 
-def _levinson(products: Tensor) -> tuple[Tensor, list[Tensor]]:
-    polynomial, errors = torch.ones_like(products[:1]), [products[0] * (1 + _FLOOR)]
+def _levinson(products: Tensor, floor: float) -> tuple[Tensor, list[Tensor]]:
+    polynomial, errors = torch.ones_like(products[:1]), [products[0] * (1 + floor)]
     for m in range(1, len(products)):
         reflection = -divide((polynomial.flip(0) * products[1 : m + 1]).sum(0), errors[-1])
         polynomial = _extend(polynomial)
@@ -124,11 +130,13 @@ def _levinson(products: Tensor) -> tuple[Tensor, list[Tensor]]:
     return polynomial, errors[1:]
 
 
-def _burg(products: Tensor, head: Tensor, tail: Tensor, n: int) -> tuple[Tensor, list[Tensor]]:
+def _burg(
+    products: Tensor, head: Tensor, tail: Tensor, n: int, floor: float
+) -> tuple[Tensor, list[Tensor]]:
     """Vos's (2013) form, which needs only the lagged products and the signal's two ends."""
     ends = torch.stack([head, tail], 1)
     polynomial, row = torch.ones_like(products[:1]), 2 * products[1:2]
-    image = torch.cat([2 * (1 + _FLOOR) * products[:1] - ends[:1].square().sum(1), row])
+    image = torch.cat([2 * (1 + floor) * products[:1] - ends[:1].square().sum(1), row])
     errors = []
     for m in range(1, len(products)):
         polynomial = _extend(polynomial)
@@ -208,17 +216,21 @@ def ar_spectrum(model: ARModel | ARMAModel, freqs: Numbers, sfreq: float) -> Ten
 
     That of a Burg model is the maximum-entropy spectrum. It is on the scale of :func:`welch`.
     """
-
-    def gain(weights: Tensor) -> Tensor:
-        weights = weights.double()  # the terms nearly cancel at a peak
-        phasors = lag_phasors(freqs, sfreq, weights.shape[-1], weights)
-        return (1 + weights @ phasors.real).square() + (weights @ phasors.imag).square()
-
     check_signal(model.coefficients, axes=("lag",))
-    density = divide(2 / sfreq * model.variance.unsqueeze(-1), gain(-model.coefficients))
+    listed = tuple(frequency_list(freqs, sfreq))
+    density = divide(
+        2 / sfreq * model.variance.unsqueeze(-1), _gain(-model.coefficients, listed, sfreq)
+    )
     if isinstance(model, ARMAModel):
-        density = density * gain(model.moving_average)
+        density = density * _gain(model.moving_average, listed, sfreq)
     return density.to(model.variance.dtype)
+
+
+@kernels.fused(1)
+def _gain(weights: Tensor, freqs: tuple[float, ...], sfreq: float) -> Tensor:
+    weights = weights.double()  # the terms nearly cancel at a peak
+    phasors = lag_phasors(freqs, sfreq, weights.shape[-1], weights)
+    return (1 + weights @ phasors.real).square() + (weights @ phasors.imag).square()
 
 
 class ARCoefficients(Summary):

@@ -19,6 +19,7 @@ from eegtorch.core.checks import (
 )
 from eegtorch.core.numerics.bounds import reflect
 from eegtorch.core.numerics.fft import fast_length
+from eegtorch.core.numerics.hosting import designed_for, exact_device
 from eegtorch.core.numerics.plans import PlanCache
 from eegtorch.core.numerics.safe import power
 from eegtorch.errors import InputError
@@ -107,7 +108,7 @@ class WaveletBank(Stage, ABC):
         check_signal(x)
         self._check_length(x.shape[-1])
         key = x.device, x.dtype, x.shape[-1]
-        plan = self._plans.while_unchanged(self.offset, key, lambda: self._plan(x))
+        plan = self._plans.while_unchanged(self.offset, key, lambda: designed_for(x, self._plan))
         return plan.apply(x)
 
     @full_precision
@@ -131,7 +132,7 @@ class WaveletBank(Stage, ABC):
         coverage = (weights * power(gains)).sum(0)
         coverage = (coverage + coverage.flip(0).roll(1, 0)) / 2  # a real signal has both signs
         dual = weights * gains.conj() / torch.maximum(coverage, _COVERED * coverage.amax())
-        dual = dual.to(coefficients.real.dtype.to_complex())
+        dual = dual.to(coefficients.real.dtype.to_complex()).to(coefficients.device)
 
         def apply(part: Tensor) -> Tensor:
             return torch.fft.ifft((torch.fft.fft(part, n_fft) * dual).sum(1)).real[:, :n_samples]
@@ -162,14 +163,15 @@ class WaveletBank(Stage, ABC):
 
     def _settings(self, device: torch.device | None) -> Tensor:
         """Frequency and number of cycles, ``(frequency, 2)``."""
-        device = device or (torch.device("cpu") if self.offset is None else self.offset.device)
+        own = torch.device("cpu") if self.offset is None else self.offset.device
+        device = exact_device(device or own)
         table = [self._initial, self._floor, self._ceiling]
         initial, floor, ceiling = self._plans.get(
             device, lambda: torch.tensor(table, dtype=torch.float64, device=device)
         ).unbind()
         if self.offset is None:
             return initial.clone()
-        offset = F.pad(self.offset.to(initial), (0, 2 - self.offset.shape[1]))
+        offset = F.pad(self.offset.to(device).double(), (0, 2 - self.offset.shape[1]))
         return initial * reflect(offset, (floor / initial).log(), (ceiling / initial).log()).exp()
 
     def _half_length(self, freq: float, n_cycles: float) -> int:

@@ -63,7 +63,7 @@ class _FilterBank:
 
     def reconstruct(self, joined: Tensor, level: int, length: int) -> Tensor:
         """The rows of ``length`` samples that have these coefficients."""
-        if kernels.runs_native(joined):
+        if kernels.dwt_transposed.takes(joined):
             zero = kernels.MODES.index("zero")
             return kernels.dwt_transposed(joined, self._reversed, level, zero, length)
         rows, *details = joined.split(_sizes(length, self.n_taps, level), -1)
@@ -151,7 +151,7 @@ class DWT(_Transform):
     def forward(self, x: Tensor) -> Tensor:
         """``(..., time)`` to ``(..., coefficient)``."""
         bank = self._bank(x)
-        if kernels.runs_native(x):
+        if kernels.dwt.takes(x):
             mode = kernels.MODES.index(self.mode)
             y = kernels.dwt(x.reshape(-1, x.shape[-1]), bank.filters, self.level, mode)
             return y.view(*x.shape[:-1], y.shape[1])
@@ -188,7 +188,7 @@ class Multiresolution(_Transform):
         keep = torch.cat([eye[:, k : k + 1].expand(-1, size) for k, size in enumerate(sizes)], 1)
 
         def apply(rows: Tensor) -> Tensor:
-            if kernels.runs_native(rows):
+            if kernels.dwt.takes(rows):
                 parts = kernels.dwt(rows, bank.filters, self.level, kernels.MODES.index(self.mode))
             else:
                 parts = torch.cat(bank.decompose(rows, self.level, self.mode), -1)

@@ -19,9 +19,9 @@ _GAINS: PlanCache[tuple[int, Tensor]] = PlanCache()
 def hilbert_transform(x: Tensor) -> Tensor:
     """The imaginary part of the analytic signal, from real transforms alone."""
     n = x.shape[-1]
-    if n > LONGEST_NATIVE or not kernels.runs_native(x):
+    if n > LONGEST_NATIVE or not kernels.convolution.takes(x):
         return _by_transforms(x)
-    n_fft, gains = _GAINS.get((n, x.dtype), lambda: _gains(n, x))
+    n_fft, gains = _GAINS.get((n, x.dtype, x.device), lambda: _gains(n, x))
     return kernels.convolution(x.reshape(-1, n), gains, n_fft, n, 1, True, False).view(x.shape)
 
 
