@@ -15,11 +15,12 @@ unit: null        # V, mV, uV or nV, for files that do not state theirs
 variable: null    # the signal's name in .npz and .mat files, or the stream's in XDF
 allow_truncated: false  # read files that hold less than they claim
 bad_channels: null  # those that a file marks: drop (null), interpolate or keep
-device: auto      # auto, cpu, cuda or cuda:N
+device: auto      # auto, cpu, cuda, cuda:N or mps
 batch_size: 256   # windows read and classified at once
 trust: []         # your own packages that the model's stages may be imported from
 workers: 1        # processes or Slurm jobs that divide the files
 compile: false    # torch.compile the model
+capture: false    # on CUDA, replay the model from a graph; no GPU has run it
 progress: true
 alarms_per_hour: null  # false ones: set the threshold by them, if the model knows its rates
 detection:        # how probabilities become events; null keeps the seizure model's own value

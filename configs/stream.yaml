@@ -13,4 +13,5 @@ jitter: null      # seconds that time stamps may jump with no sample lost; null 
 timeout: 30.0     # seconds to look for the source at first; once lost, it is awaited for ever
 duration: null    # seconds after which to stop; null runs until interrupted
 allow_lookahead: false  # take a model with zero-phase filters all the same
+device: cpu       # or auto, cuda, cuda:N or mps
 trust: []         # your own packages that the model's stages may be imported from

@@ -13,10 +13,11 @@ class_weight: balanced    # or null
 validation_fraction: 0.2  # of each training fold, for early stopping; 0 runs every epoch
 patience: 10              # epochs without a lower validation loss
 refit: true               # then train again on the whole fold, for the best number of epochs
-accelerator: auto         # auto, cpu or cuda
+accelerator: auto         # auto, cpu, cuda or mps
 devices: 1                # processes on each node, which divide every batch; a GPU each
 num_nodes: 1
 compile: false            # torch.compile the model for tuning
+capture: false            # on CUDA, replay the model's passes from graphs; no GPU has run it
 precision: 32-true        # or bf16-mixed, 16-mixed
 progress: true
 tensorboard: false

@@ -55,17 +55,20 @@ class _StreamSettings:
     duration: float | None
     allow_lookahead: bool
     trust: list[str]
+    device: str = "cpu"
 
 
 def stream_command(config: "DictConfig") -> None:
     """``eegtorch stream``."""
     options = asdict(typed(_StreamSettings, resolved(config)))
 
+    from eegtorch._runtime.devices import choose_device
     from eegtorch.inference import stream_lsl
     from eegtorch.inference.internal import adaptation_used, adapts
     from eegtorch.models import load
 
     model = load(options.pop("model"), trust=options.pop("trust"))
+    model.to(choose_device("device", options.pop("device")))
     if adapts(model):
         notify(f"adaptation: {adaptation_used(model, 'running')}")
     latencies: deque[float] = deque(maxlen=100_000)

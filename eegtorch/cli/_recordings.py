@@ -46,6 +46,7 @@ class _PredictSettings(_FileSettings):
     detection: dict[str, Any]
     alarms_per_hour: float | None = None
     adaptation: str | None = None
+    capture: bool = False
 
 
 def predict_command(config: "DictConfig") -> None:
@@ -81,6 +82,7 @@ def predict_command(config: "DictConfig") -> None:
         launcher=typed(Launcher, settings.launcher),
         device=settings.device,
         compile=settings.compile,
+        capture=settings.capture,
         overwrite=settings.overwrite,
         progress=settings.progress,
         adaptation=settings.adaptation,

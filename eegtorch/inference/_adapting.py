@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from torch import Tensor
 
 from eegtorch.core.checks import check_choice
+from eegtorch.core.numerics.hosting import exact_device
 from eegtorch.data import Windows
 from eegtorch.errors import InputError
 from eegtorch.models import Adaptation, Model
@@ -74,7 +75,7 @@ class Adapter:
                 "recording, or pass adaptation=running"
             )
         if model.alignment is not None:
-            x = model.windowing._corrected(x.to(like), model.sfreq)
+            x = model.windowing._corrected(x.to(exact_device(like.device), like.dtype), model.sfreq)
             self._matrix = model.alignment.matrix(x, model.sfreq)
 
     def aligned(self, x: Tensor, usable: Tensor, onsets: Sequence[float]) -> Tensor:

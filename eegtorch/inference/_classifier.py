@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from eegtorch._runtime.threads import ahead, threads
+from eegtorch.core.numerics.hosting import exact_device
 from eegtorch.core.numerics.precision import giving_answers
 from eegtorch.core.numerics.transfers import if_out_of_memory, pinned, uploaded
 from eegtorch.data import LazyRecording, Windows
@@ -169,6 +170,8 @@ class WindowClassifier:
         x, device = batch.x, self._like.device
         if self._model.alignment is not None or self._model.windowing._extras():
             with if_out_of_memory("lower batch_size"):
-                x = self._model.windowing._corrected(uploaded(x, device), self._model.sfreq)
+                x = self._model.windowing._corrected(
+                    uploaded(x, exact_device(device)), self._model.sfreq
+                )
                 x = self._adapter.aligned(x, ~batch.unknown, onsets)
         return logits_on(self._model, x, device, len(x))

@@ -16,6 +16,7 @@ from eegtorch._runtime.files import check_writable, write_text
 from eegtorch._runtime.manifests import file_key
 from eegtorch._runtime.tables import table
 from eegtorch.core.checks import check_count
+from eegtorch.core.numerics.graphs import capture as capture_module
 from eegtorch.data import open_recording
 from eegtorch.data.internal import (
     ChannelNotices,
@@ -32,6 +33,7 @@ from eegtorch.epilepsy import EventRule
 from eegtorch.errors import InputError
 from eegtorch.inference._adapting import adaptation_of
 from eegtorch.inference._detections import write_detections, write_scores
+from eegtorch.inference._framed import framed
 from eegtorch.inference._outputs import Outputs, model_key
 from eegtorch.inference._prediction import check_options, predict
 from eegtorch.launch import Launcher
@@ -49,6 +51,7 @@ class _SharedOptions(NamedTuple):
     model: Model
     device: str | None
     compile: bool
+    capture: bool
     key: str
     rule: EventRule | None
     overwrite: bool
@@ -73,6 +76,7 @@ def predict_files(
     overwrite: bool = False,
     progress: bool = False,
     adaptation: str | None = None,
+    capture: bool = False,
 ) -> list[Path]:
     """Write ``<stem>_predictions.tsv`` for each recording, and return the tables' paths.
 
@@ -100,7 +104,10 @@ def predict_files(
         overwrite: Replace results that exist.
         progress: Show progress bars.
         adaptation: As for :func:`predict`.
+        capture: On CUDA, replay the model from a graph.
     """
+    if capture and compile:
+        raise InputError("capture and compile exclude each other; choose one")
     check_options(cues, step, batch_size)
     reading = {name: value for name, value in (reading or {}).items() if value}
     ReadOptions(**reading)
@@ -127,7 +134,7 @@ def predict_files(
         )
         model = copy.deepcopy(model).cpu()
     by_size = sorted(jobs, key=lambda job: -job.file.stat().st_size) if workers > 1 else jobs
-    shared = _SharedOptions(model, device, compile, key, rule, overwrite, options, reading)
+    shared = _SharedOptions(model, device, compile, capture, key, rule, overwrite, options, reading)
     shards = [
         partial(_run_shard, by_size[k::workers], shared, progress and k == 0)
         for k in range(workers)
@@ -175,12 +182,16 @@ def _protect(job: _FileJob, key: str, with_events: bool, overwrite: bool) -> Non
 
 def _run_shard(jobs: list[_FileJob], task: _SharedOptions, progress: bool) -> list[str]:
     """Returns the failures."""
-    if task.device is not None or task.compile:
+    if task.device is not None or task.compile or task.capture:
         task = task._replace(model=copy.deepcopy(task.model))
     if task.device is not None:
         task.model.to(choose_device("device", task.device))
     if task.compile:
         task.model.pipeline.compile()
+    if task.capture:
+        parts = framed(task.model)
+        for module in [parts.encoder, *parts.rest] if parts else [task.model.pipeline]:
+            capture_module(module)
     failures, notices = [], ChannelNotices()
     for job in tqdm(jobs, unit="file", disable=not progress or len(jobs) < 2):
         try:
@@ -191,7 +202,7 @@ def _run_shard(jobs: list[_FileJob], task: _SharedOptions, progress: bool) -> li
 
 
 def _run(job: _FileJob, task: _SharedOptions, progress: bool, notices: ChannelNotices) -> None:
-    model, _, _, key, rule, overwrite, options, reading = task
+    model, _, _, _, key, rule, overwrite, options, reading = task
     if not model.derives_montage:
         reading = {"channels": model.channels, **reading}
     recording, outputs, reference = open_recording(job.file, **reading), job.outputs, None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from eegtorch.core.numerics.transfers import uploaded
+from eegtorch.core.numerics.transfers import in_halves, uploaded
 from eegtorch.data import Windows
 from eegtorch.epilepsy import ContextPool, FrameEncoder
 from eegtorch.models import Model, Pipeline
@@ -41,10 +41,8 @@ class Framed(NamedTuple):
     @torch.no_grad()
     def run(self, frames: Frames, *, attention: bool = False) -> tuple[Tensor, Tensor | None]:
         """Logits on the device; and if asked for and known, channels' weights on the CPU."""
-        x, weights = (
-            self.encoder(frames.x).squeeze(1)[uploaded(frames.of_window, frames.x.device)],
-            None,
-        )
+        encoded, weights = in_halves(self.encoder, frames.x).squeeze(1), None
+        x = encoded[uploaded(frames.of_window, encoded.device)]
         for stage in self.rest:
             if attention and isinstance(stage, ContextPool):
                 weights = stage.channel_weights(x).cpu().double()

@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import json
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from eegtorch.cli import main
 from eegtorch.core.numerics import chunking
 from eegtorch.errors import InputError
 from tests.compare import assert_near
+from tests.devices import graphs_on_stand_in
 from tests.devices.stand_in import LEDGER
 from tests.files import read_table, write_edf
 
@@ -152,3 +154,49 @@ def test_a_set_that_does_not_fit_is_fitted_in_pieces(trials, monkeypatch):
         monkeypatch.setattr(chunking, "_free_at_first_use", lambda _: 3 * trials.x.nbytes)
         found = decoder(trials, "share=false").fit(trials.x, trials.y)
     assert_near(found.predict_proba(trials.x), expected.predict_proba(trials.x), 1e-3)
+
+
+def test_the_stream_command_puts_its_model_on_the_device(
+    model, recording, tmp_path, monkeypatch, capsys
+):
+    """The recording takes the place of the network, which ``test_live.py`` covers."""
+
+    def replayed(loaded, **_):
+        answers = inference.Stream(loaded, step=2.0).push(recording.signal[:, :600])
+        for row, label in zip(answers.probabilities.tolist(), answers.labels, strict=True):
+            yield SimpleNamespace(time=0, latency=0, label=label, probabilities=row)
+
+    monkeypatch.setattr(inference, "stream_lsl", replayed)
+    models.save(model, tmp_path / "model")
+    found = []
+    for name in ("cpu", "auto"):
+        with LEDGER.fresh():
+            assert (
+                main(["stream", f"model={tmp_path / 'model'}", "source=amp", f"device={name}"]) == 0
+            )
+        assert bool(LEDGER.kernels) == (name == "auto")
+        found.append([float(row.split()[-1]) for row in capsys.readouterr().out.splitlines()[1:]])
+    assert_near(*found, 1e-3)
+
+
+@pytest.mark.parametrize("is_detector", [False, True])
+def test_predict_from_captured_graphs(is_detector, model, recording, tmp_path):
+    models.save(model, tmp_path / "model")
+    name, last = ("builtin:seizure", "sz") if is_detector else (tmp_path / "model", "1")
+    file = write_edf(tmp_path / "day.edf", recording)
+    command = ["predict", f"model={name}", f"input={file}", "batch_size=2", "capture=true"]
+    with graphs_on_stand_in.installed():
+        outputs = on_both(tmp_path, "device", *command)
+    assert LEDGER.kernels["graph"] > 1
+    assert_near(*(column(output / "day_predictions.tsv", last) for output in outputs), 1e-3)
+
+
+def test_tuning_from_captured_graphs(trials):
+    options = ["trainer.max_epochs=2", "trainer.batch_size=16", "trainer.refit=false"]
+    found = []
+    for capture in ("false", "true"):
+        with graphs_on_stand_in.installed(), LEDGER.fresh():
+            fitted = decoder(trials, *options, f"trainer.capture={capture}", model="csp_lda")
+            found.append(fitted.fit(trials.x, trials.y).predict_proba(trials.x))
+    assert LEDGER.kernels["graph"] > 4
+    assert_near(*found, 1e-4)

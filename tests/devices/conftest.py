@@ -31,7 +31,12 @@ def as_auto(device, monkeypatch):
     def choose(argument, name):
         return device if name == "auto" else torch.device(name)
 
-    for module in ("training.run._settings", "inference._files", "analysis._files"):
+    for module in (
+        "training.run._settings",
+        "inference._files",
+        "analysis._files",
+        "_runtime.devices",
+    ):
         monkeypatch.setattr(f"eegtorch.{module}.choose_device", choose)
     plain = lightning.Trainer.__init__
 

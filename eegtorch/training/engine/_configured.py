@@ -72,7 +72,7 @@ def make_trainer(
     if others.get("enable_checkpointing") is False:
         callbacks = [one for one in callbacks if not isinstance(one, Checkpoint)]
     own = others.pop("plugins", None) or []
-    theirs, device = _callbacks(settings, validates, folder), settings.device
+    theirs, device = _callbacks(settings, validates, folder), settings.tuning_device
     arguments = {
         "enable_progress_bar": any(isinstance(one, ProgressBar) for one in theirs),
         "enable_model_summary": False,

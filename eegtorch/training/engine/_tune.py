@@ -157,6 +157,7 @@ class TuneJob(NamedTuple):
                 self.train.sfreq, channels=self.train.channels, **vars(settings.augment)
             ),
             compile=settings.compile,
+            capture=settings.capture,
             loss=loss_of(settings, self.class_weights, self.train.regression),
             **optimising(settings, len(batches)),
         )

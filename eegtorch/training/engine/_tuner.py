@@ -10,6 +10,8 @@ import torch
 from torch import Tensor, nn
 
 from eegtorch.core.checks import check_choice
+from eegtorch.core.numerics.graphs import Captured
+from eegtorch.errors import InputError
 from eegtorch.models.internal import members_apart
 from eegtorch.training.engine._augmentation import Augment
 from eegtorch.training.engine._curves import weighted_loss
@@ -36,6 +38,7 @@ class Tuner(lightning.LightningModule):
         scheduler: Makes one from the optimiser. ``ReduceLROnPlateau`` follows ``val_loss``, or
             ``train_loss`` where there is no validation.
         scheduler_interval: Whether it moves on each ``"epoch"`` or each ``"step"``.
+        capture: On CUDA, replay the model's forward and backward passes from graphs.
     """
 
     class_weights: Tensor | None
@@ -53,10 +56,15 @@ class Tuner(lightning.LightningModule):
         optimizer: Callable[[list[nn.Parameter]], torch.optim.Optimizer] | None = None,
         scheduler: Callable[[torch.optim.Optimizer], Any] | None = None,
         scheduler_interval: str = "epoch",
+        capture: bool = False,
     ) -> None:
         super().__init__()
+        if capture and compile:
+            raise InputError("capture and compile exclude each other; choose one")
         self.model, self.augment = model, augment or nn.Identity()
         self._call = torch.compile(model.forward) if compile else model.__call__
+        if capture:
+            self._call = Captured(model, model.__call__)
         self._lr, self._weight_decay = lr, weight_decay
         check_choice("scheduler_interval", scheduler_interval, ("epoch", "step"))
         self.loss, self._logged_as = loss, "train_loss"
@@ -136,7 +144,8 @@ class Tuner(lightning.LightningModule):
     def _adamw(self, parameters: list[nn.Parameter]) -> torch.optim.Optimizer:
         # One kernel in place of a dozen a tensor. Lightning cannot clip its gradients under AMP.
         fused = all(
-            p.is_cpu and p.is_floating_point() and p.is_contiguous() for p in parameters
+            p.device.type != "mps" and p.is_floating_point() and p.is_contiguous()
+            for p in parameters
         ) and (self._trainer is None or self._trainer.precision == "32-true")
         return torch.optim.AdamW(
             parameters, lr=self._lr, weight_decay=self._weight_decay, fused=fused or None

@@ -38,6 +38,7 @@ _FREE = (
     "launcher",
     "trainer.epochs_on_request",
     "trainer.compile",
+    "trainer.capture",
     "trainer.progress",
     "trainer.tensorboard",
     "trainer.accelerator",

@@ -12,6 +12,7 @@ from eegtorch._runtime.config import typed
 from eegtorch._runtime.devices import choose_device
 from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
 from eegtorch.core.events import rule_from
+from eegtorch.core.numerics.hosting import exact_device
 from eegtorch.errors import InputError, choices
 from eegtorch.launch import Launcher
 from eegtorch.models import Alignment
@@ -67,6 +68,7 @@ class TrainerSettings:
     balance_subjects: bool = False
     epochs_on_request: int = 8
     fit_memory: float = 0.25
+    capture: bool = False
     logger: Any = None
     callbacks: Any = None
     optimizer: Any = None
@@ -100,10 +102,16 @@ class TrainerSettings:
                 f"trainer.batch_size={self.batch_size} is divided among {self.n_ranks} processes; "
                 f"make it at least {2 * self.n_ranks}"
             )
+        if self.n_ranks > 1 and self.accelerator == "mps":
+            raise InputError("trainer.accelerator=mps is one GPU; pass trainer.devices=1")
         if self.n_ranks > 1 and ":" in self.accelerator:
             raise InputError(
                 f"trainer.accelerator={self.accelerator} is one GPU for {self.n_ranks} processes; "
                 "pass cuda, and choose the GPUs with CUDA_VISIBLE_DEVICES"
+            )
+        if self.capture and (self.compile or self.n_ranks > 1):
+            raise InputError(
+                "trainer.capture is for one process without trainer.compile; leave one of them out"
             )
         if self.tensorboard and importlib.util.find_spec("tensorboard") is None:
             raise InputError("trainer.tensorboard=true needs TensorBoard; pip install tensorboard")
@@ -115,6 +123,11 @@ class TrainerSettings:
 
     @property
     def device(self) -> torch.device:
+        """For all but tuning. Closed-form fits need float64, so beside MPS it is the CPU."""
+        return exact_device(self.tuning_device)
+
+    @property
+    def tuning_device(self) -> torch.device:
         """Of this process. It is looked for only here, as a login node may have no GPU."""
         device = choose_device("trainer.accelerator", self.accelerator)
         if device.type == "cuda" and self.devices > torch.cuda.device_count():
