@@ -164,7 +164,7 @@ class Loader(ConfigLoaderImpl):
         raw: Any = OmegaConf.to_container(config.hydra)
         shipped = self._as_shipped("hydra/output")
         chosen = [kind for kind in ("run", "sweep") if raw[kind]["dir"] != shipped[kind]["dir"]]
-        has_folder = self.command not in ("export", "stream")
+        has_folder = self.command not in ("doctor", "export", "stream")
         if has_folder and OmegaConf.is_missing(config, "output") and chosen:
             config.output = "${hydra:runtime.output_dir}"
         if has_folder and follows_hydra(config):

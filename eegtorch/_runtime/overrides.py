@@ -15,6 +15,7 @@ PATH_KEYS = {
     "clean": ("input", "output"),
     "predict": ("model", "input", "output"),
     "export": ("model", "output"),
+    "doctor": (),
     "stream": ("model", "source", "markers", "name"),
 }
 BUILTIN = "builtin:"  # in place of a model's folder, it starts the name of a shipped one

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from eegtorch.cli._deployment import export_command, stream_command
+from eegtorch.cli._doctor import doctor_command
 from eegtorch.cli._recordings import analyze_command, clean_command, predict_command
 from eegtorch.cli._training import sweep_command, train_command
 
@@ -18,4 +19,5 @@ COMMANDS: dict[str, Callable[["DictConfig"], None]] = {
     "clean": clean_command,
     "stream": stream_command,
     "export": export_command,
+    "doctor": doctor_command,
 }

@@ -13,6 +13,7 @@ _USAGE = {
     "clean": "eegtorch clean   input=FILE_OR_DIR output=DIR [key=value ...]",
     "stream": "eegtorch stream  model=DIR source=LSL_NAME [key=value ...]",
     "export": "eegtorch export  model=DIR output=FILE.onnx | FILE.pt2",
+    "doctor": "eegtorch doctor  [device=NAME]",
 }
 _GROUPS = {
     "experiment": "Experiments",

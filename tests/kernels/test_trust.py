@@ -1,0 +1,122 @@
+"""A kernel that is wrong, or does not run, is replaced with one warning."""
+
+import contextlib
+from unittest import mock
+
+import pytest
+import pywt
+import torch
+
+from eegtorch import kernels, models, spectral
+from eegtorch.cli import main
+from tests.compare import assert_near, noise
+
+pytest.importorskip("triton")
+from eegtorch.kernels.gpu import launching
+from tests import interpreter
+
+
+@pytest.fixture(autouse=True)
+def afresh(launches):
+    with interpreter.forgetful():
+        yield
+
+
+@pytest.fixture
+def spoil(launches):
+    """Has a fault follow each launch of the kernel with that name."""
+
+    def install(name, fault):
+        start = launching._start
+
+        def spoilt(kernel, n, arguments, constants):
+            start(kernel, n, arguments, constants)
+            if kernel.__name__ == name:
+                fault(arguments)
+
+        stack.enter_context(mock.patch.object(launching, "_start", spoilt))
+
+    with contextlib.ExitStack() as stack:
+        yield install
+
+
+def crash(_):
+    raise RuntimeError("out of resources")
+
+
+def haar(x):
+    return spectral.dwt(x, "haar", 1)[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "fault", "why"),
+    [
+        ("_analyse", lambda arguments: arguments[1].mul_(1.001), "off by"),
+        ("_analyse", lambda arguments: arguments[1][0, 0].fill_(torch.nan), "NaN"),
+        ("_synthesise", lambda arguments: arguments[0][:, -1].zero_(), "off by"),
+        ("_analyse", crash, "out of resources"),
+    ],
+    ids=["as if in TF32", "a NaN", "only going backward", "a crash"],
+)
+def test_a_faulty_kernel_is_replaced(name, fault, why, spoil, launches):
+    spoil(name, fault)
+    x = noise(2, 30).float().requires_grad_()
+    with pytest.warns(RuntimeWarning, match=f"{why}.*eegtorch doctor") as caught:
+        first = haar(x)
+    assert len(caught) == 1
+    for y in (first, haar(x)):
+        assert_near(y, pywt.dwt(x.detach().numpy(), "haar")[1], 1e-6)
+        assert_near(
+            torch.autograd.grad(y.sum(), x)[0], torch.tensor([1, -1]).repeat(2, 15) / 2**0.5, 1e-6
+        )
+    launches.clear()
+    haar(x).sum().backward()
+    assert name not in dict(launches)
+
+
+def test_a_kernel_that_fails_after_its_check_is_replaced_too(spoil):
+    x = noise(2, 30)
+    expected = haar(x)
+    spoil("_analyse", crash)
+    with pytest.warns(RuntimeWarning, match="'dwt' failed"):
+        assert_near(haar(x), expected, 1e-12)
+
+
+def test_a_faulty_generated_kernel_is_replaced(spoil):
+    x = noise(4, 3).abs()
+    stage = models.SoftLog().fit(x)
+    spoil("soft_log", lambda arguments: arguments[4].add_(0.01))
+    with pytest.warns(RuntimeWarning, match="'soft_log' failed"):
+        stage(x)
+    assert_near(stage(x), (x / stage.floor()).log1p(), 1e-12)
+
+
+def test_where_triton_does_not_work_at_all_one_warning_stands_for_every_kernel(spoil, launches):
+    spoil("_square", crash)
+    x = noise(4, 30).abs()
+    with pytest.warns(RuntimeWarning, match="^Triton failed") as caught:
+        models.SoftLog().fit(x)(haar(x).repeat(1, 2))
+    assert (len(caught), len(launches), kernels.backend("cpu")) == (1, 1, "torch")
+
+
+def test_running_out_of_memory_is_no_fault_of_a_kernel(spoil, launches):
+    faults = [torch.OutOfMemoryError("full")]
+
+    def once(_):
+        if faults:
+            raise faults.pop()
+
+    spoil("_analyse", once)
+    with pytest.raises(torch.OutOfMemoryError):
+        haar(noise(2, 30))
+    haar(noise(2, 30))
+    assert [name for name, _ in launches].count("_analyse") == 3
+
+
+def test_the_doctor_lists_what_passed_and_what_was_replaced(spoil, capsys):
+    spoil("_phasors", crash)
+    assert main(["doctor", "only=[dwt,plv]", "benchmark=false", "device=cpu"]) == 0
+    text = capsys.readouterr().out
+    assert "Kernels on cpu: triton" in text
+    assert "match the portable form: convolution, dwt, dwt_transposed." in text
+    assert "phase_locking is replaced by the portable form: RuntimeError: out of resources" in text
