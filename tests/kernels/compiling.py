@@ -63,7 +63,7 @@ def each_kernel(dtype, order, n, wide):
     def ones(*shape, learns=False):
         return torch.ones(shape, dtype=dtype, requires_grad=learns)
 
-    edges, rank = torch.tensor([[0.1, 0.2]]).double(), 1024 // wide if order > 2 else 2
+    edges, rank = torch.tensor([[0.1, 0.2]]).double(), max(2, order)
     run("butterworth", ones(1, 3000), edges, order, 2, 9)
     run(
         "butterworth",
@@ -127,8 +127,8 @@ def main():
         a_head_and_generated_kernels()
         if sys.argv[1:] == ["all"]:
             every_default_model()
-            each_kernel(torch.float32, 8, 64, 64)
-            each_kernel(torch.float64, 4, 64, 256)
+            each_kernel(torch.float32, 8, 64, 128)
+            each_kernel(torch.float64, 4, 64, 64)
 
 
 if __name__ == "__main__":

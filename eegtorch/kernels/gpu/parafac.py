@@ -15,13 +15,14 @@ from torch import Tensor
 from eegtorch.kernels.gpu import Declined
 from eegtorch.kernels.gpu.launching import bits, block, exactly, launch, product, root
 
-_MOST_RANK, _MOST_ENTRIES = 16, 1024  # the latter of the short factors, padded
+_MOST_RANK = 8
+_MOST_ENTRIES = {torch.float32: 1024, torch.float64: 256}  # of the short factors, padded
 _ROWS, _COLUMNS = tl.constexpr(16), tl.constexpr(32)
 
 
-def fits(rank: int, sizes: Sequence[int]) -> bool:
+def fits(rank: int, sizes: Sequence[int], dtype: torch.dtype) -> bool:
     """Whether the short factors would stay in registers."""
-    return rank <= _MOST_RANK and block(rank, 4) * block(sum(sizes), 16) <= _MOST_ENTRIES
+    return rank <= _MOST_RANK and block(rank, 4) * block(sum(sizes), 16) <= _MOST_ENTRIES[dtype]
 
 
 def parafac(
@@ -39,7 +40,7 @@ def parafac(
 ) -> None:
     """A principal start is left to the caller."""
     rank = start.shape[1]
-    if principal or not fits(rank, sizes):
+    if principal or not fits(rank, sizes, x.dtype):
         raise Declined
     modes = [(sum(sizes[:k]), n, math.prod(sizes[k + 1 :])) for k, n in enumerate(sizes)]
     launch(
@@ -77,7 +78,7 @@ def _grams(short: tl.tensor, modes: tl.tuple, N: tl.constexpr, BUT: tl.constexpr
     for m in tl.static_range(N):
         if m != BUT:
             factor = tl.where(_own(modes[m], short.shape[1]), short, 0)
-            total *= _times(factor, tl.trans(factor))
+            total *= tl.sum(factor[:, None, :] * factor[None, :, :], 2)
     return total
 
 

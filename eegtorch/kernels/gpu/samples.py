@@ -112,7 +112,7 @@ def _apart(noise: Tensor) -> Tensor:
 
 
 def _parafac(x: Tensor, start: Tensor, sizes: Sequence[int], principal: bool, *rest: Any) -> Sample:
-    if principal or not parafac.fits(start.shape[1], sizes):
+    if principal or not parafac.fits(start.shape[1], sizes, x.dtype):
         raise Declined
     data = Noise(x.dtype, (1, x.shape[1], 2 * start.shape[1] + 1), Tensor.abs)
     return data, Noise(x.dtype, (1, *start.shape[1:]), _apart), tuple(sizes), False, 1, 0.0, rest[2]
