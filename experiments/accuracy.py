@@ -35,6 +35,7 @@ OURS = {
     "csp_lda": ["model=csp_lda"],
     "plv": ["model=plv"],
     "parafac_svm": ["model=parafac_svm"],
+    "parafac_erd": ["model=parafac_erd"],
     "wavelet_cp": ["model=wavelet_cp"],
     "source_space": ["model=source_space"],
     "eegnet": ["model=eegnet"],

@@ -3,7 +3,7 @@
 from eegtorch.decomposition._component_stages import ICA, PCA
 from eegtorch.decomposition._components import Components, pca
 from eegtorch.decomposition._ica import fastica, infomax
-from eegtorch.decomposition._movement import MovementFactor
+from eegtorch.decomposition._movement import ERDFactor, MovementFactor
 from eegtorch.decomposition._parafac import parafac
 from eegtorch.decomposition._pls import MultiwayPLS, multiway_pls
 from eegtorch.decomposition._rank import RankChoice, choose_rank, core_consistency
@@ -15,6 +15,7 @@ __all__ = [
     "PCA",
     "CPResult",
     "Components",
+    "ERDFactor",
     "MovementFactor",
     "MultiwayPLS",
     "RankChoice",

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from eegtorch.core import Stage, full_precision
 from eegtorch.core.checks import check_count, check_size
+from eegtorch.core.numerics.safe import divide
 from eegtorch.decomposition._parafac import check_modes, check_options, decompose
 from eegtorch.decomposition._rank import core_consistency
 from eegtorch.errors import InputError
@@ -74,3 +75,32 @@ class MovementFactor(Stage):
             best = space.gather(-1, score.argmax(-1)[..., None, None].expand(*space.shape[:-1], 1))
             chosen = torch.where(consistent.unsqueeze(-1), best.squeeze(-1), chosen)
         return chosen
+
+
+class ERDFactor(Stage):
+    """Where each trial loses power: the spatial signature of its one factor of desynchronisation.
+
+    A PARAFAC of power fits the bursts, which are its largest values. So this one is of
+    ``1 / (1 + power / mean power)``, which is near 1 where the rhythm is suppressed and near 0 in a
+    burst. Its rank is 1, so no factor has to be chosen, by a label or otherwise.
+
+    Args:
+        max_iter: Sweeps of the fit.
+    """
+
+    def __init__(self, *, max_iter: int = 10) -> None:
+        super().__init__()
+        self.max_iter = check_count("max_iter", max_iter)
+
+    def output_sfreq(self, sfreq: float | None) -> None:
+        """The last axis is no longer time."""
+
+    @full_precision
+    def forward(self, x: Tensor) -> Tensor:
+        """Power, ``(..., channel, frequency, time)``, to ``(..., channel)`` from about 0 to 1."""
+        check_modes(x, 3)
+        level = x.abs().mean((-3, -2, -1), keepdim=True)
+        result = decompose(
+            divide(level, level + x.abs()), 1, 3, check_options(self.max_iter, 0, True, x)
+        )
+        return result.factors[0].squeeze(-1) * result.weights / (x.shape[-2] * x.shape[-1]) ** 0.5

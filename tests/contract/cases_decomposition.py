@@ -101,6 +101,16 @@ CASES = [
     ),
 ]
 
+
+def loss_of_power(x):
+    weights, (space, *_) = tl.cp_normalize(parafac(1 / (1 + abs(x) / abs(x).mean()), 1, tol=0))
+    return np.abs(space[:, 0]) * weights / np.sqrt(x[0].size)
+
+
+CASES.append(
+    Case("decomposition.ERDFactor", decomposition.ERDFactor, loss_of_power, TENSOR, degree=0)
+)
+
 EXCEPTIONS = {
     "decomposition.choose_rank": "a discrete choice",
     "decomposition.RankChoice": "a result",
