@@ -37,6 +37,7 @@ from eegtorch.connectivity._phase_spread import (
     fourier_synchrony,
     phase_entropy_index,
 )
+from eegtorch.connectivity._segmentation import MVARChangeScore, segment_mvar
 from eegtorch.connectivity._surrogates import SurrogateTest, surrogate_test, surrogates
 from eegtorch.connectivity._wavelet_locking import WaveletPLV, wavelet_plv
 
@@ -49,6 +50,7 @@ __all__ = [
     "DirectedFlow",
     "EnsembleSynchrony",
     "FourierSynchrony",
+    "MVARChangeScore",
     "MVARCoefficients",
     "MVARModel",
     "MutualInformation",
@@ -74,6 +76,7 @@ __all__ = [
     "peak_synchrony",
     "phase_entropy_index",
     "plv",
+    "segment_mvar",
     "sliding_correlation",
     "sliding_plv",
     "surrogate_test",

@@ -1,10 +1,12 @@
 """Synchronisation likelihood: whether two channels repeat themselves at the same times."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
-from eegtorch.core.checks import check_count, check_fraction
+from eegtorch.core.checks import check_count, check_fraction, check_frequency
 from eegtorch.core.numerics.bins import smooth_step
 from eegtorch.core.numerics.chunking import spans
 from eegtorch.core.numerics.embedding import embed, embedding_span, squared_distances
@@ -30,6 +32,10 @@ class SynchronizationLikelihood(Summary):
         fraction: Of the neighbours that count as recurrences.
         softness: The width of the threshold's edge, as a share of it. At 0 there is no gradient.
         over_time: Give each channel's mean with the others at each time, and not the matrix.
+        band: The signal's lowest and highest hertz. It sets ``lag`` to a third of the fastest cycle
+            and ``dimension`` to span the slowest (Montez and others 2006), and counts ``far`` in
+            lags. Without it, a narrow band at a high rate reads too high.
+        sfreq: Sampling rate, for ``band``.
     """
 
     def __init__(
@@ -42,14 +48,20 @@ class SynchronizationLikelihood(Summary):
         fraction: float = 0.05,
         softness: float = 1.0,
         over_time: bool = False,
+        band: Sequence[float] | None = None,
+        sfreq: float | None = None,
     ) -> None:
         super().__init__()
+        if band is not None:
+            if (dimension, lag) != (6, 2):
+                raise InputError("band sets dimension and lag; give it or them")
+            dimension, lag = _for_band(band, sfreq)
         self.dimension, self.lag, self._span = dimension, lag, embedding_span(dimension, lag)
         if not 0 < check_fraction("fraction", fraction) < 1:
             raise InputError(f"fraction={fraction} must lie between 0 and 1; 0.05 is usual")
         self.near = 2 * (self._span - 1) if near is None else check_count("near", near, 0)
         self.far = (
-            self.near + 2 + round(5 / fraction)
+            self.near + 2 + round(5 / fraction) * (1 if band is None else lag)
             if far is None
             else check_count("far", far, self.near + 3)
         )
@@ -101,6 +113,15 @@ class SynchronizationLikelihood(Summary):
         return unit(smooth_step(margin / self.softness) * (limit > 0))
 
 
+def _for_band(band: Sequence[float], sfreq: float | None) -> tuple[int, int]:
+    """The dimension and the lag."""
+    if sfreq is None or len(band) != 2 or not band[0] < band[1]:
+        raise InputError(f"band={band} must be (low, high) in hertz, with sfreq beside it")
+    low, high = (check_frequency("band", edge, sfreq) for edge in band)
+    lag = max(1, round(sfreq / (3 * high)))
+    return round(sfreq / (low * lag)) + 1, lag
+
+
 def synchronization_likelihood(
     x: Tensor,
     *,
@@ -111,6 +132,8 @@ def synchronization_likelihood(
     fraction: float = 0.05,
     softness: float = 0.0,
     over_time: bool = False,
+    band: Sequence[float] | None = None,
+    sfreq: float | None = None,
 ) -> Tensor:
     """:class:`SynchronizationLikelihood`, by default with hard counts."""
     return SynchronizationLikelihood(
@@ -121,4 +144,6 @@ def synchronization_likelihood(
         fraction=fraction,
         softness=softness,
         over_time=over_time,
+        band=band,
+        sfreq=sfreq,
     )(x)

@@ -15,11 +15,11 @@ class HypothesisTest(NamedTuple):
 
     @property
     def p_value(self) -> Tensor:
-        """In float64, from SciPy, without a gradient. That of ``"t"`` is two-sided."""
+        """In float64, from SciPy, without a gradient. ``"t"`` and ``"norm"`` are two-sided."""
         from scipy import stats
 
         values = self.statistic.detach().cpu().double().abs().numpy()
         tail = getattr(stats, self.distribution).sf(values, *self.freedom)
         return torch.as_tensor(tail, device=self.statistic.device) * (
-            1 + (self.distribution == "t")
+            1 + (self.distribution in ("t", "norm"))
         )

@@ -8,6 +8,7 @@ from eegtorch.spectral.descriptors._chaos import (
     correlation_dimension,
     lyapunov_exponent,
 )
+from eegtorch.spectral.descriptors._nonlinearity import bds, mcleod_li
 from eegtorch.spectral.descriptors._shape import (
     SpectralMoments,
     SpectralPeaks,
@@ -39,7 +40,13 @@ from eegtorch.spectral.parametric._autoregression import (
     ar_spectrum,
     arma,
 )
-from eegtorch.spectral.parametric._garch import GARCH, GARCHModel, garch
+from eegtorch.spectral.parametric._garch import (
+    GARCH,
+    GARCHModel,
+    PowerGARCHModel,
+    garch,
+    power_garch,
+)
 from eegtorch.spectral.parametric._prony import DampedSines, Prony, prony
 from eegtorch.spectral.parametric._segmentation import Changes, ChangeScore, change_scores, segment
 from eegtorch.spectral.parametric._time_varying import TimeVaryingAR, time_varying_ar
@@ -65,6 +72,7 @@ from eegtorch.spectral.transforms._hilbert import (
     instantaneous_phase,
 )
 from eegtorch.spectral.transforms._pursuit import Atoms, MatchingPursuit, matching_pursuit
+from eegtorch.spectral.transforms._pyramid import band_limited_dwt, band_limited_idwt
 from eegtorch.spectral.transforms._quadratic import (
     Ambiguity,
     ChoiWilliams,
@@ -105,6 +113,7 @@ __all__ = [
     "MexicanHat",
     "Morlet",
     "Multiresolution",
+    "PowerGARCHModel",
     "Prony",
     "SpectralMoments",
     "SpectralPeaks",
@@ -122,7 +131,10 @@ __all__ = [
     "ar_order",
     "ar_spectrum",
     "arma",
+    "band_limited_dwt",
+    "band_limited_idwt",
     "band_power",
+    "bds",
     "change_scores",
     "choi_williams",
     "cohen_class",
@@ -138,11 +150,13 @@ __all__ = [
     "kurtosis",
     "lyapunov_exponent",
     "matching_pursuit",
+    "mcleod_li",
     "mexican_hat",
     "morlet",
     "multiresolution",
     "negentropy",
     "periodogram",
+    "power_garch",
     "prony",
     "segment",
     "skewness",

@@ -2,6 +2,7 @@
 
 from eegtorch.spectral.descriptors._band_power import BandEdges, band_bins, band_edges
 from eegtorch.spectral.parametric._autoregression import frequency_list, lag_phasors
+from eegtorch.spectral.parametric._segmentation import is_highest, numbered, outlying
 from eegtorch.spectral.transforms._continuous import Numbers, WaveletBank, as_numbers
 from eegtorch.spectral.transforms._fourier import Segmenter, arange_like
 from eegtorch.spectral.transforms._hilbert import hilbert_transform, safe_angle
@@ -17,6 +18,9 @@ __all__ = [
     "band_edges",
     "frequency_list",
     "hilbert_transform",
+    "is_highest",
     "lag_phasors",
+    "numbered",
+    "outlying",
     "safe_angle",
 ]

@@ -7,6 +7,7 @@ from mne_connectivity import spectral_connectivity_epochs
 from scipy import stats
 from sklearn.metrics import mutual_info_score
 
+from eegtorch import connectivity, filters
 from eegtorch import connectivity as c
 from eegtorch.errors import InputError
 from eegtorch.filters import Butterworth
@@ -166,3 +167,12 @@ def test_directed_measures_recover_a_chain(method):
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("sfreq", [128, 500])
+def test_lags_from_the_band_give_independent_alpha_its_chance_level_at_any_rate(sfreq):
+    x = filters.butterworth(noise(4, 12 * sfreq), 8, 13, sfreq).float()
+    x[3] = -2 * x[0]
+    found = connectivity.synchronization_likelihood(x, band=(8, 13), sfreq=sfreq)
+    assert float(found[[0, 0, 1], [1, 2, 2]].mean()) == pytest.approx(0.05, abs=0.01)
+    assert found[0, 3] > 0.99

@@ -5,11 +5,13 @@ import torch
 from scipy import linalg, signal, stats
 from scipy.spatial.distance import cdist
 from statsmodels.regression import linear_model
+from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.arima.estimators.hannan_rissanen import hannan_rissanen
 
+from eegtorch import spectral
 from eegtorch import spectral as s
 from tests.compare import sine
-from tests.contract.case import SFREQ, Case, Input
+from tests.contract.case import SFREQ, Case, Input, Worked
 from tests.contract.cases_synchrony import soft_bins
 
 FREQS = [0.0, 12.0, 50.0]
@@ -271,7 +273,38 @@ CASES = [
 RESULTS = (
     "ARModel ARMAModel DampedSines GARCHModel Hjorth SpectralMoments SpectralPeaks Atoms Changes"
 )
+
+
+def pyramid_of_a_sine():
+    """At an eighth of the rate, the spline's values give a gain of (1/6) / (23/48) = 8/23."""
+    wave, kept = np.cos(np.arange(16) * np.pi / 4), 8 / 23
+    return Worked(wave[None], np.concatenate([kept * wave[::2], (1 - kept**2) ** 0.5 * wave])[None])
+
+
+def there_and_back(x):
+    return spectral.band_limited_idwt(spectral.band_limited_dwt(x, 3))
+
+
+CASES += [
+    Case(
+        "spectral.band_limited_dwt",
+        lambda: lambda x: torch.cat(spectral.band_limited_dwt(x, 1), -1),
+        None,
+        worked=pyramid_of_a_sine,
+    ),
+    Case("spectral.band_limited_idwt", lambda: there_and_back, lambda x: x),
+    Case(
+        "spectral.mcleod_li",
+        lambda: lambda x: spectral.mcleod_li(x, 5).statistic,
+        lambda x: np.array([acorr_ljungbox((r - r.mean()) ** 2, [5]).lb_stat.item() for r in x]),
+        degree=0,
+    ),
+]
+
 EXCEPTIONS = {
+    "spectral.bds": "it counts; see test_nonlinearity.py",
+    "spectral.power_garch": "needs long signals; see test_parametric.py",
+    "spectral.PowerGARCHModel": "a result",
     **{f"spectral.{name}": "a result" for name in RESULTS.split()},
     **dict.fromkeys(["spectral.ar_order", "spectral.segment"], "discrete; see tests/spectral"),
     **dict.fromkeys(

@@ -246,6 +246,17 @@ CASES = [
     ),
 ]
 
+
+CASES += [
+    Case(
+        "spectral.DWT",
+        lambda mode=mode: spectral.DWT("db3", 2, mode=mode),
+        lambda x, mode=mode: np.concatenate(pywt.wavedec(x, "db3", mode, 2), -1),
+        variant=mode,
+    )
+    for mode in ("periodization", "antireflect")
+]
+
 EXCEPTIONS = {
     "spectral.BANDS": "a table",
     **{f"spectral.{name}": "a result" for name in ("Ambiguity", "Spectrum", "TimeFrequency")},

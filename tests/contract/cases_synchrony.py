@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, signal, stats
 from statsmodels.tsa.api import VAR
 
+from eegtorch import connectivity
 from eegtorch import connectivity as c
 from tests.contract.case import SFREQ, Case, Input, Worked, both
 
@@ -216,7 +217,29 @@ CASES = [
     ),
 ]
 
+
+def mvar_excess(x):
+    def log_error(part):
+        part = part - part.mean(1, keepdims=True)
+        return np.linalg.slogdet(VAR(part.T).fit(1, trend="n").sigma_u_mle)[1]
+
+    pairs = [x[:, k : k + 60] for k in (0, 15, 30)]
+    excess = [log_error(p) - (log_error(p[:, :30]) + log_error(p[:, 30:])) / 2 for p in pairs]
+    return np.sqrt(np.array(excess) / len(x))
+
+
+CASES.append(
+    Case(
+        "connectivity.MVARChangeScore",
+        lambda: connectivity.MVARChangeScore(100, window=0.3, step=0.15, order=1),
+        mvar_excess,
+        degree=0,
+        tolerance=1e-6,
+    )
+)
+
 EXCEPTIONS = {
+    "connectivity.segment_mvar": "discrete; see tests/connectivity",
     **dict.fromkeys(
         ["connectivity.Coupling", "connectivity.MVARModel", "connectivity.SurrogateTest"],
         "a result",

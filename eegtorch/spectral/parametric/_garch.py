@@ -14,6 +14,7 @@ from eegtorch.core.numerics.solving import solve_normal
 from eegtorch.core.stage import Summary
 from eegtorch.spectral.parametric._volatility import Volatility
 
+_KINDS = ("garch", "gjr", "egarch", "tgarch", "qgarch")
 _NUDGE = 1e-6
 _NEAR = 1e-3
 _STEPS = (0.0, 2.0, 1.0, 0.5, 0.2, 0.05, 0.005, 0.0002)
@@ -24,7 +25,9 @@ class GARCHModel(NamedTuple):
 
     In GARCH and GJR ``sigma^2 = omega + sum (alpha + gamma [e < 0]) e^2 + sum beta sigma^2``, over
     the past. In EGARCH ``log sigma^2 = omega + sum (alpha (|z| - sqrt(2 / pi)) + gamma z) + sum
-    beta log sigma^2``, with ``z = e / sigma``. What a model lacks is 0.
+    beta log sigma^2``, with ``z = e / sigma``. The threshold model is GJR with ``sigma`` and
+    ``|e|`` in place of their squares. The quadratic one is GARCH plus ``sum gamma e``. What a model
+    lacks is 0.
 
     Attributes:
         mean: ``(...)``, like ``premium``, ``omega`` and ``log_likelihood``.
@@ -41,6 +44,20 @@ class GARCHModel(NamedTuple):
     beta: Tensor
     variance: Tensor
     log_likelihood: Tensor
+
+
+class PowerGARCHModel(NamedTuple):
+    """A :class:`GARCHModel` like GJR, with ``sigma^power`` and ``|e|^power`` for the squares."""
+
+    mean: Tensor
+    premium: Tensor
+    omega: Tensor
+    alpha: Tensor
+    gamma: Tensor
+    beta: Tensor
+    variance: Tensor
+    log_likelihood: Tensor
+    power: Tensor
 
 
 @full_precision
@@ -62,15 +79,38 @@ def garch(
 
     Args:
         x: ``(..., time)``. A flat signal gives variances of 0.
-        kind: ``"garch"`` (Bollerslev 1986), ``"gjr"`` (Glosten, Jagannathan and Runkle 1993) or
-            ``"egarch"`` (Nelson 1991).
+        kind: ``"garch"`` (Bollerslev 1986), ``"gjr"`` (Glosten, Jagannathan and Runkle 1993),
+            ``"egarch"`` (Nelson 1991), ``"tgarch"`` (threshold; Zakoian 1994) or ``"qgarch"``
+            (quadratic; Sentana 1995). :func:`power_garch` also fits the exponent.
         p: Lags of the shocks.
         q: Lags of the variance.
         in_mean: Let the standard deviation enter the mean.
         max_iter: The most iterations.
         tol: Stop when the log-likelihood of a sample gains less. At 0 nothing waits for a GPU.
     """
-    model = _model(kind, p, q, in_mean)
+    check_choice("kind", kind, _KINDS)
+    return GARCHModel._make(_fit(x, _model(kind, p, q, in_mean), max_iter, tol)[:-1])
+
+
+@full_precision
+def power_garch(
+    x: Tensor,
+    *,
+    p: int = 1,
+    q: int = 1,
+    in_mean: bool = False,
+    max_iter: int = 100,
+    tol: float = 1e-10,
+) -> PowerGARCHModel:
+    """The asymmetric power model (Ding, Granger and Engle 1993); the rest is as for :func:`garch`.
+
+    Its exponent is fitted too, from 0.25 to 4. At 2 it is GJR, and at 1 the threshold model.
+    """
+    return _fit(x, _model("apgarch", p, q, in_mean), max_iter, tol)
+
+
+def _fit(x: Tensor, model: Volatility, max_iter: int, tol: float) -> PowerGARCHModel:
+    kind, p, q, in_mean = model.kind, model.p, model.q, model.in_mean
     check_signal(x, min_samples=5 * sum(model.sizes))
     check_count("max_iter", max_iter)
     check_non_negative("tol", tol)
@@ -83,15 +123,21 @@ def garch(
         theta, free = _maximise(model, scores.detach(), max_iter, tol)
         if scores.requires_grad:
             theta = _attach(model, theta, free & (size > 0), scores)
-        mean, premium, omega, alpha, second, beta = theta.split(model.sizes, -1)
+        mean, premium, omega, alpha, second, beta, _ = theta.split(model.sizes, -1)
+        power = model.power(theta) + 0 * mean
         if kind == "egarch":
             omega, gamma = omega + (1 - beta.sum(-1, keepdim=True)) * 2 * log(size), second
+        elif kind == "qgarch":
+            omega = (omega + (alpha * second.square()).sum(-1, keepdim=True)) * size**2
+            gamma = 2 * alpha * second * size
         else:
-            omega, gamma = omega * size**2, second - alpha if kind == "gjr" else 0 * alpha
+            omega = omega * (power * log(size)).exp() * size.detach().sign()
+            gamma = 0 * alpha if kind == "garch" else second - alpha
         parts = [
             rows.mean(-1, keepdim=True) + mean * size,
             premium if in_mean else 0 * mean,
             omega,
+            power * size.detach().sign(),
             -n_times * (model.loss(theta[:, None], scores) + log(size)),
             *(part * size.detach().sign() for part in (alpha, gamma, beta)),
             model.run(theta[:, None], scores)[1][:, 0] * size**2,
@@ -99,13 +145,13 @@ def garch(
         return torch.cat(parts, -1).to(x.dtype)
 
     # A loop over time costs the same for few signals as for many, so chunks are made large.
-    scalars, *rest = map_chunks(apply, x, growth=2).split([4, p, p, q, n_times], -1)
-    mean, premium, omega, likelihood = scalars.unbind(-1)
-    return GARCHModel._make([mean, premium, omega, *rest, likelihood])
+    scalars, *rest = map_chunks(apply, x, growth=2).split([5, p, p, q, n_times], -1)
+    mean, premium, omega, power, likelihood = scalars.unbind(-1)
+    return PowerGARCHModel._make([mean, premium, omega, *rest, likelihood, power])
 
 
 def _model(kind: str, p: int, q: int, in_mean: bool) -> Volatility:
-    check_choice("kind", kind, ("garch", "gjr", "egarch"))
+    check_choice("kind", kind, (*_KINDS, "apgarch"))
     return Volatility(kind, check_count("p", p), check_count("q", q, 0), in_mean)
 
 
@@ -170,7 +216,10 @@ def _attach(model: Volatility, theta: Tensor, free: Tensor, x: Tensor) -> Tensor
 
 
 class GARCH(Summary):
-    """Those of ``alpha``, ``gamma``, ``beta`` and ``premium`` that a :func:`garch` model has."""
+    """Those of ``alpha``, ``gamma``, ``beta`` and ``premium`` that a :func:`garch` model has.
+
+    ``kind="apgarch"`` is :func:`power_garch`, whose ``power`` comes last.
+    """
 
     def __init__(
         self,
@@ -185,9 +234,11 @@ class GARCH(Summary):
         super().__init__()
         self._model, self.max_iter, self.tol = _model(kind, p, q, in_mean), max_iter, tol
 
+    @full_precision
     def forward(self, x: Tensor) -> Tensor:
         """``(..., time)`` to ``(..., parameter)``."""
-        fit = garch(x, **vars(self._model), max_iter=self.max_iter, tol=self.tol)
+        fit = _fit(x, self._model, self.max_iter, self.tol)
         gamma = [fit.gamma] * (self._model.kind != "garch")
         premium = [fit.premium.unsqueeze(-1)] * self._model.in_mean
-        return torch.cat([fit.alpha, *gamma, fit.beta, *premium], -1)
+        power = [fit.power.unsqueeze(-1)] * (self._model.kind == "apgarch")
+        return torch.cat([fit.alpha, *gamma, fit.beta, *premium, *power], -1)

@@ -9,14 +9,15 @@ from torch import Tensor
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_choice, check_count, check_positive
 from eegtorch.core.intervals import window_samples
-from eegtorch.core.numerics.safe import centred, divide, peak, sqrt
+from eegtorch.core.numerics.safe import centred, divide, log, peak, sqrt
 from eegtorch.errors import InputError
 from eegtorch.spectral.descriptors._statistics import kurtosis
 from eegtorch.spectral.parametric._autoregression import ar, ar_spectrum, lagged_products
+from eegtorch.spectral.parametric._lasting import LASTING, context, lasting_change
 from eegtorch.spectral.transforms._fourier import welch
 
 _CRITERIA = ("autocorrelation", "kurtosis", "periodogram", "prediction_error", "ar_spectrum")
-_DEVIATIONS = 6 * 1.4826  # six robust standard deviations, in median absolute deviations
+_ROBUST = 1.4826  # a standard deviation, in median absolute deviations
 
 
 class Changes(NamedTuple):
@@ -143,8 +144,13 @@ def segment(
 ) -> Tensor:
     """Number each sample's stationary segment, from 0. This is discrete, and has no gradient.
 
-    A boundary is a position whose :class:`ChangeScore` passes the threshold and is the highest
-    within a window on either side.
+    With a ``threshold``, a boundary is a position whose :class:`ChangeScore` passes it and is the
+    highest within a window on either side. Without one, it is either of these:
+
+    - A change that lasts: the mean log power of some band differs by 2.25 standard deviations
+      between the five windows before and the five after. The score's nearest peak places it.
+    - A score far above the others: by six robust standard deviations, and by three in its
+    logarithm.
 
     Args:
         x: ``(..., time)``.
@@ -155,8 +161,8 @@ def segment(
         window: Seconds.
         step: Seconds between positions; a tenth of a window if None.
         order: Lags of the autocorrelation and of the AR models.
-        threshold: By default each signal's median score plus six robust standard deviations, which
-            needs most positions to lie over a window away from any change.
+        threshold: Of the score. ``"kurtosis"`` and ``"spectral_error"`` default to the six
+            deviations alone, which needs most positions to lie over a window away from any change.
 
     Returns:
         Integers, shaped like ``x``.
@@ -170,20 +176,54 @@ def segment(
 
     def apply(rows: Tensor) -> Tensor:
         scores = stage(rows)
-        middle = scores.nanmedian(-1, keepdim=True).values
-        limit = middle + _DEVIATIONS * (scores - middle).abs().nanmedian(-1, keepdim=True).values
+        limit = outlying(scores, 6)
         if threshold is not None:
             limit = torch.full_like(limit, check_positive("threshold", threshold))
         if drifts:
             found = _against_reference(stage, rows, scores, limit, reach)
+        elif threshold is None and criterion != "kurtosis":
+            found = _lasting_or_outstanding(stage, rows, scores, limit)
         else:
-            highest = F.max_pool1d(scores[:, None], 2 * reach + 1, 1, reach)[:, 0]
-            found = (scores == highest) & (scores > limit)
-        starts = torch.zeros_like(rows, dtype=torch.long)
-        starts[:, stage._size :: stage._hop][:, : found.shape[-1]] = found
-        return starts.cumsum(-1)
+            found = is_highest(scores, reach) & (scores > limit)
+        return numbered(found, rows.shape[-1], stage._size, stage._hop)
 
     return map_chunks(apply, x)
+
+
+def outlying(scores: Tensor, n_deviations: float) -> Tensor:
+    """The median along the last axis, plus so many robust standard deviations."""
+    middle = scores.nanmedian(-1, keepdim=True).values
+    return (
+        middle + n_deviations * _ROBUST * (scores - middle).abs().nanmedian(-1, keepdim=True).values
+    )
+
+
+def is_highest(scores: Tensor, reach: int) -> Tensor:
+    """Within so many positions on either side, in ``(row, position)``."""
+    return scores == F.max_pool1d(scores[:, None], 2 * reach + 1, 1, reach)[:, 0]
+
+
+def numbered(found: Tensor, n_samples: int, size: int, hop: int) -> Tensor:
+    """From the positions that are boundaries to each sample's segment."""
+    starts = found.new_zeros(len(found), n_samples, dtype=torch.long)
+    starts[:, size::hop][:, : found.shape[-1]] = found
+    return starts.cumsum(-1)
+
+
+def _lasting_or_outstanding(
+    stage: ChangeScore, rows: Tensor, scores: Tensor, limit: Tensor
+) -> Tensor:
+    size, hop = stage._size, stage._hop
+    reach, near = -(-size // hop), size // (4 * hop)
+    steps = lasting_change(rows / peak(rows), size, hop, scores.shape[-1])
+    lasts = is_highest(steps, context(size, hop)) & (steps > LASTING)
+    sharpest = F.max_pool1d(scores[:, None], 2 * near + 1, 1, near, return_indices=True)[1][:, 0]
+    placed = torch.zeros_like(scores).scatter_add_(1, sharpest, lasts.to(scores.dtype))
+    logs = log(scores)
+    stands_out = is_highest(scores, reach) & (scores > limit) & (logs > outlying(logs, 3))
+    # A score that stands out is the better place for a lasting change beside it.
+    taken = F.max_pool1d(stands_out.to(scores.dtype)[:, None], 2 * reach + 1, 1, reach)[:, 0]
+    return stands_out | ((placed > 0) & (taken == 0))
 
 
 def _against_reference(

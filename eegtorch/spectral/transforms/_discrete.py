@@ -13,7 +13,14 @@ from eegtorch.core.numerics.plans import PlanCache
 from eegtorch.core.numerics.reflection import reflected
 from eegtorch.errors import InputError
 from eegtorch.kernels import internal as kernels
+from eegtorch.spectral.transforms._extension import (
+    OTHER_MODES,
+    PERIODIZATION,
+    merge_periodized,
+    split,
+)
 
+_MODES = (*kernels.MODES, *OTHER_MODES)
 _BLOCK = 32  # samples that one row of a product covers
 _DENSE = 256  # up to this length, a dense product is quicker than cutting blocks
 
@@ -61,8 +68,31 @@ class _FilterBank:
             details.append(detail)
         return [rows, *reversed(details)]
 
-    def reconstruct(self, joined: Tensor, level: int, length: int) -> Tensor:
+    def transform(self, rows: Tensor, level: int, mode: str) -> Tensor:
+        """The coefficients side by side, in any mode."""
+        if mode in OTHER_MODES:
+            details = []
+            for _ in range(level):
+                rows, detail = split(self._one_level, rows, self.n_taps, mode)
+                details.append(detail)
+            return torch.cat([rows, *reversed(details)], 1)
+        if kernels.dwt.takes(rows):
+            return kernels.dwt(rows, self.filters, level, kernels.MODES.index(mode))
+        return torch.cat(self.decompose(rows, level, mode), -1)
+
+    def _one_level(self, rows: Tensor, mode: str) -> tuple[Tensor, Tensor]:
+        low, high = self.transform(rows, 1, mode).chunk(2, 1)
+        return low, high
+
+    def reconstruct(self, joined: Tensor, level: int, length: int, mode: str = "") -> Tensor:
         """The rows of ``length`` samples that have these coefficients."""
+        if mode == PERIODIZATION:
+            rows, *details = joined.split(_sizes(length, self.n_taps, level, mode), -1)
+            for detail in details:
+                rows = merge_periodized(
+                    lambda y, n: self.reconstruct(y, 1, n), rows, detail, self.n_taps
+                )
+            return rows[:, :length]
         if kernels.dwt_transposed.takes(joined):
             zero = kernels.MODES.index("zero")
             return kernels.dwt_transposed(joined, self._reversed, level, zero, length)
@@ -114,7 +144,8 @@ def _outside(rows: Tensor, before: int, after: int, mode: str) -> Tensor:
     return index
 
 
-def _sizes(length: int, n_taps: int, level: int) -> list[int]:
+def _sizes(length: int, n_taps: int, level: int, mode: str = "") -> list[int]:
+    n_taps = 2 if mode == PERIODIZATION else n_taps
     details = [length := (length + n_taps - 1) // 2 for _ in range(level)]
     return [length, *reversed(details)]
 
@@ -122,7 +153,7 @@ def _sizes(length: int, n_taps: int, level: int) -> list[int]:
 class _Transform(Stage):
     def __init__(self, wavelet: str, level: int, *, mode: str = "symmetric") -> None:
         super().__init__()
-        check_choice("mode", mode, kernels.MODES)
+        check_choice("mode", mode, _MODES)
         self._n_taps = len(_filters(wavelet)[0])
         self.wavelet, self.level, self.mode = wavelet, check_count("level", level), mode
         self._banks: PlanCache[_FilterBank] = PlanCache()
@@ -145,12 +176,14 @@ class DWT(_Transform):
 
     def sizes(self, length: int) -> list[int]:
         """How many coefficients each part has, for a signal of ``length`` samples."""
-        return _sizes(length, self._n_taps, self.level)
+        return _sizes(length, self._n_taps, self.level, self.mode)
 
     @full_precision
     def forward(self, x: Tensor) -> Tensor:
         """``(..., time)`` to ``(..., coefficient)``."""
         bank = self._bank(x)
+        if self.mode in OTHER_MODES:
+            return map_chunks(lambda rows: bank.transform(rows, self.level, self.mode), x)
         if kernels.dwt.takes(x):
             mode = kernels.MODES.index(self.mode)
             y = kernels.dwt(x.reshape(-1, x.shape[-1]), bank.filters, self.level, mode)
@@ -184,16 +217,13 @@ class Multiresolution(_Transform):
         """``(..., time)`` to ``(..., level + 1, time)``."""
         bank, n_parts = self._bank(x), self.level + 1
         eye = torch.eye(n_parts, dtype=x.dtype, device=x.device)
-        sizes = _sizes(x.shape[-1], bank.n_taps, self.level)
+        sizes = _sizes(x.shape[-1], bank.n_taps, self.level, self.mode)
         keep = torch.cat([eye[:, k : k + 1].expand(-1, size) for k, size in enumerate(sizes)], 1)
 
         def apply(rows: Tensor) -> Tensor:
-            if kernels.dwt.takes(rows):
-                parts = kernels.dwt(rows, bank.filters, self.level, kernels.MODES.index(self.mode))
-            else:
-                parts = torch.cat(bank.decompose(rows, self.level, self.mode), -1)
-            alone = (parts.unsqueeze(1) * keep).flatten(0, 1)
-            return bank.reconstruct(alone, self.level, rows.shape[-1]).unflatten(0, (-1, n_parts))
+            alone = (bank.transform(rows, self.level, self.mode).unsqueeze(1) * keep).flatten(0, 1)
+            parts = bank.reconstruct(alone, self.level, rows.shape[-1], self.mode)
+            return parts.unflatten(0, (-1, n_parts))
 
         return map_chunks(apply, x, growth=n_parts)
 
@@ -206,7 +236,8 @@ def dwt(x: Tensor, wavelet: str, level: int, *, mode: str = "symmetric") -> list
         wavelet: Any discrete wavelet of PyWavelets, such as ``"db4"`` or ``"bior4.4"``.
         level: Number of halvings. Detail ``k`` covers ``sfreq / 2^(k + 1)`` to ``sfreq / 2^k``.
         mode: What lies beyond the ends, by PyWavelets' name: ``"symmetric"``, ``"reflect"``,
-            ``"periodic"``, ``"constant"`` or ``"zero"``.
+            ``"periodic"``, ``"constant"``, ``"zero"``, ``"smooth"``, ``"antisymmetric"`` or
+            ``"antireflect"``. ``"periodization"`` gives as many coefficients as samples.
 
     Returns:
         The approximation, then the details from the coarsest to the finest.
@@ -216,22 +247,30 @@ def dwt(x: Tensor, wavelet: str, level: int, *, mode: str = "symmetric") -> list
 
 
 @full_precision
-def idwt(coefficients: Sequence[Tensor], wavelet: str, length: int) -> Tensor:
-    """The signal of ``length`` samples, ``(..., time)``, whose :func:`dwt` is ``coefficients``."""
+def idwt(
+    coefficients: Sequence[Tensor], wavelet: str, length: int, *, mode: str = "symmetric"
+) -> Tensor:
+    """The signal of ``length`` samples, ``(..., time)``, whose :func:`dwt` is ``coefficients``.
+
+    ``mode`` matters only if it was ``"periodization"``.
+    """
+    check_choice("mode", mode, _MODES)
     if isinstance(coefficients, Tensor) or len(coefficients) < 2:
         raise InputError("coefficients must be the list that dwt returns, of two or more tensors")
     for part in coefficients:
         check_signal(part)
-    sizes = _sizes(check_count("length", length), len(_filters(wavelet)[0]), len(coefficients) - 1)
+    sizes = _sizes(
+        check_count("length", length), len(_filters(wavelet)[0]), len(coefficients) - 1, mode
+    )
     expected = [(*coefficients[0].shape[:-1], size) for size in sizes]
     if (given := [tuple(part.shape) for part in coefficients]) != expected:
         raise InputError(
             f"coefficients have shapes {given}, but wavelet={wavelet!r} and length={length} give "
-            f"{expected}; pass the wavelet and the length of the original signal"
+            f"{expected}; pass the wavelet and the length of the original signal, and its mode"
         )
     joined = torch.cat(list(coefficients), -1)
     bank = _bank_for(wavelet, joined)
-    return map_chunks(lambda rows: bank.reconstruct(rows, len(sizes) - 1, length), joined)
+    return map_chunks(lambda rows: bank.reconstruct(rows, len(sizes) - 1, length, mode), joined)
 
 
 def multiresolution(x: Tensor, wavelet: str, level: int, *, mode: str = "symmetric") -> Tensor:

@@ -87,6 +87,7 @@ def volatile(n, seed=0):
         ({"kind": "gjr"}, univariate.GARCH(o=1)),
         ({"kind": "egarch"}, univariate.EGARCH(o=1)),
         ({"in_mean": True}, univariate.GARCH()),
+        ({"kind": "tgarch"}, univariate.GARCH(o=1, power=1.0)),
     ],
     ids=str,
 )
@@ -103,7 +104,36 @@ def test_garch_equals_the_arch_package(options, volatility):
     assert found.omega == pytest.approx(peer.params["omega"], abs=2e-3)
 
 
-@pytest.mark.parametrize("kind", ["gjr", "egarch"])
+def test_power_garch_equals_the_arch_package():
+    x = volatile(1500)
+    peer = univariate.ConstantMean(x, volatility=univariate.APARCH(o=1)).fit(disp="off", tol=1e-12)
+    found, given = spectral.power_garch(torch.from_numpy(x)), peer.params
+    rise, fall = (
+        given["alpha[1]"] * (1 + s * given["gamma[1]"]) ** given["delta"] for s in (-1, 1)
+    )
+    # The two start their recursions otherwise, which shows in the first samples alone.
+    assert_near(found.variance[100:], peer.conditional_volatility[100:] ** 2, 0.02)
+    ours = [float(v) for v in (found.alpha, found.alpha + found.gamma, found.beta, found.power)]
+    assert ours == pytest.approx([rise, fall, given["beta[1]"], given["delta"]], rel=0.05)
+
+
+@pytest.mark.parametrize("in_mean", [False, True])
+def test_quadratic_garch_obeys_its_equation_and_finds_planted_values(in_mean):
+    variance, x = 1.0, []
+    for z in noise(600 if in_mean else 20_000).tolist():
+        x.append(variance**0.5 * z)
+        variance = 0.2 + 0.15 * x[-1] ** 2 - 0.2 * x[-1] + 0.7 * variance
+    x = 3 * torch.tensor(x, dtype=torch.float64)
+    fit = spectral.garch(x, kind="qgarch", in_mean=in_mean, max_iter=5 if in_mean else 100)
+    e = (x - fit.mean - fit.premium * fit.variance.sqrt())[:-1]
+    following = fit.omega + fit.alpha * e**2 + fit.gamma * e + fit.beta * fit.variance[:-1]
+    assert_near(fit.variance[1:], following, 1e-9)
+    if not in_mean:
+        found = [float(v) for v in (fit.omega / 9, fit.alpha, fit.gamma / 3, fit.beta)]
+        assert found == pytest.approx([0.2, 0.15, -0.2, 0.7], abs=0.03)
+
+
+@pytest.mark.parametrize("kind", ["gjr", "egarch", "apgarch"])
 def test_garch_has_the_gradient_of_its_optimum_and_no_unit(kind):
     stage = spectral.GARCH(kind=kind, tol=1e-15, max_iter=40)
     x = torch.from_numpy(volatile(300, seed=3)).requires_grad_()

@@ -1,0 +1,75 @@
+"""Tests of whether a signal's samples depend on each other in ways that a linear model misses.
+
+Both take independence as their null, so apply them to the errors of an AR model, and not to EEG.
+"""
+
+import torch
+from torch import Tensor
+
+from eegtorch.core import HypothesisTest, check_signal, full_precision, map_chunks
+from eegtorch.core.checks import check_count, check_positive
+from eegtorch.core.numerics.chunking import spans
+from eegtorch.core.numerics.safe import centred, divide, unit
+from eegtorch.spectral.parametric._autoregression import lagged_products
+
+
+@full_precision
+def mcleod_li(x: Tensor, n_lags: int = 10) -> HypothesisTest:
+    """Whether the variance clusters: Ljung and Box's test on the squares of ``(..., time)``.
+
+    The signal's mean is taken off first. A flat signal gives 0.
+    """
+    check_signal(x, min_samples=check_count("n_lags", n_lags) + 2)
+    n = x.shape[-1]
+    weights = n * (n + 2) / (n - torch.arange(1, n_lags + 1, dtype=x.dtype, device=x.device))
+
+    def apply(rows: Tensor) -> Tensor:
+        squares = unit(centred(unit(centred(rows)).square()))
+        return lagged_products(squares, n_lags)[:, 1:].square() @ weights
+
+    return HypothesisTest(map_chunks(apply, x, growth=3), "chi2", (n_lags,))
+
+
+@torch.no_grad()
+@full_precision
+def bds(x: Tensor, dimension: int = 2, *, distance: float = 1.5) -> HypothesisTest:
+    """Brock, Dechert and Scheinkman's test of any dependence. It counts, and so has no gradient.
+
+    Under independence, two runs of ``dimension`` samples are close as often as that many single
+    pairs would be by chance. The work grows with the square of the length.
+
+    Args:
+        x: ``(..., time)``, best of 500 samples or more. A flat signal gives 0.
+        dimension: Samples in a run, from 2.
+        distance: Standard deviations within which two samples are close.
+    """
+    m = check_count("dimension", dimension, 2)
+    check_signal(x, min_samples=m + 3)
+    n, reach = x.shape[-1], check_positive("distance", distance)
+    runs = n - m + 1
+
+    def apply(rows: Tensor) -> Tensor:
+        z = unit(centred(rows.double())) * (n - 1) ** 0.5
+
+        def close(first: int, last: int) -> Tensor:
+            return (z[:, first:last, None] - z[:, None]).abs() < reach
+
+        pieces = spans(n, 8 * len(z) * n, x.device)
+        degrees = torch.cat([close(part.start, part.stop).sum(-1) for part in pieces], 1) - 1.0
+        joint = last = z.new_zeros(len(z))
+        for part in spans(runs, 8 * len(z) * n, x.device):
+            near, size = close(part.start, part.stop + m - 1), part.stop - part.start
+            each = torch.stack([near[:, k : k + size, k : k + runs] for k in range(m)])
+            joint, last = joint + each.all(0).sum((1, 2)), last + each[-1].sum((1, 2))
+        joint, last = ((count - runs) / (runs * (runs - 1)) for count in (joint, last))
+        degrees = degrees.double()
+        c = degrees.sum(1) / (n * (n - 1))
+        k = (degrees * (degrees - 1)).sum(1) / (n * (n - 1) * (n - 2))
+        cross = sum(k ** (m - j) * c ** (2 * j) for j in range(1, m))
+        variance = 4 * (
+            k**m + 2 * cross + (m - 1) ** 2 * c ** (2 * m) - m**2 * k * c ** (2 * m - 2)
+        )
+        found = divide(runs**0.5 * (joint - last**m), variance.clamp(min=0).sqrt())
+        return (found + 0 * z.sum(1)).to(x.dtype)  # a NaN is close to nothing, and must not pass
+
+    return HypothesisTest(map_chunks(apply, x, growth=64), "norm", ())
