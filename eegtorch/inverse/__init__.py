@@ -6,6 +6,7 @@ from eegtorch.inverse._minimum_norm import LCurve, l_curve, minimum_norm, sloret
 from eegtorch.inverse._mne import from_mne_estimate, to_mne_estimate
 from eegtorch.inverse._music import FoundSources, music, recursive_music
 from eegtorch.inverse._prior import synchrony_prior
+from eegtorch.inverse._r_music import Topographies, r_music
 from eegtorch.inverse._source_power import SourcePower
 
 __all__ = [
@@ -14,12 +15,14 @@ __all__ = [
     "FoundSources",
     "LCurve",
     "SourcePower",
+    "Topographies",
     "fit_dipoles",
     "from_mne_estimate",
     "l_curve",
     "lcmv",
     "minimum_norm",
     "music",
+    "r_music",
     "recursive_music",
     "sloreta",
     "synchrony_prior",

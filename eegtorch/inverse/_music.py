@@ -41,7 +41,7 @@ class _Leading(torch.autograd.Function):
         return (half + half.mT) / 2, None
 
 
-def _subspace(problem: Problem, data: Tensor, n_sources: int) -> Tensor:
+def signal_subspace(problem: Problem, data: Tensor, n_sources: int) -> Tensor:
     most = min(data.shape[-2] - 2, data.shape[-1])
     if check_count("n_sources", n_sources) > most:
         raise InputError(
@@ -76,7 +76,7 @@ def music(
         The subspace correlation, ``(..., source)``. It is 1 at a true source.
     """
     problem = Problem(gain, data, noise_covariance)
-    return _scan(problem.gain.movedim(-3, -2), _subspace(problem, data, n_sources))[0].to(
+    return _scan(problem.gain.movedim(-3, -2), signal_subspace(problem, data, n_sources))[0].to(
         data.dtype
     )
 
@@ -101,7 +101,7 @@ def recursive_music(
     source that is not there. An orientation's sign is arbitrary. The choice has no gradient.
     """
     problem = Problem(gain, data, noise_covariance)
-    projector, columns = _subspace(problem, data, n_sources), problem.gain.movedim(-3, -2)
+    projector, columns = signal_subspace(problem, data, n_sources), problem.gain.movedim(-3, -2)
     columns = columns.expand(
         *torch.broadcast_shapes(projector.shape[:-2], columns.shape[:-3]), -1, -1, -1
     )

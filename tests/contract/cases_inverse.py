@@ -97,6 +97,8 @@ CASES = [
 ]
 
 EXCEPTIONS = {
+    "inverse.r_music": "a discrete choice",
+    "inverse.Topographies": "a result",
     **{
         f"inverse.{name}": "a result"
         for name in ("Beamformed", "Dipoles", "FoundSources", "LCurve")
