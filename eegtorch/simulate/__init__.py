@@ -1,6 +1,7 @@
 """Neurons, populations and blood flow as batched, differentiable differential equations."""
 
 from eegtorch.simulate._dynamics import Dynamics
+from eegtorch.simulate._minicolumns import Minicolumns
 from eegtorch.simulate._neurons import HodgkinHuxley, MorrisLecar, Network, alpha_function
 from eegtorch.simulate._observation import Balloon, Observed, observe
 from eegtorch.simulate._populations import AlphaRhythm, JansenRit
@@ -11,6 +12,7 @@ __all__ = [
     "Dynamics",
     "HodgkinHuxley",
     "JansenRit",
+    "Minicolumns",
     "MorrisLecar",
     "Network",
     "Observed",

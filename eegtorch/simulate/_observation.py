@@ -12,6 +12,7 @@ from eegtorch.errors import InputError
 from eegtorch.simulate._dynamics import Dynamics, State
 
 _BINS = 8  # of neural activity in each scan
+_LEAST_FLOW, _FASTEST_FALL = 0.15, 6.0
 
 
 class Balloon(Dynamics):
@@ -20,6 +21,10 @@ class Balloon(Dynamics):
     The input is neural activity, 0 at rest and about 1 for a strong stimulus. The output is the
     fractional change in BOLD. The states are the dilating signal, and the logarithms of flow,
     volume and deoxyhaemoglobin, which keeps these positive. See :class:`Dynamics`.
+
+    The paper's flow is linear in the input, and would turn negative below about -0.4, or in the
+    undershoot after a strong block. So here it stays above 15 % of its resting value, and falls by
+    at most six times its excess over that in a second. Milder responses are the paper's.
     """
 
     defaults: ClassVar = {
@@ -40,10 +45,28 @@ class Balloon(Dynamics):
         outflow, extracted = volume ** (1 / p.stiffness), 1 - (1 - p.extraction) ** (1 / flow)
         return [
             drive - p.decay * signal - p.feedback * (flow - 1),
-            signal / flow,
+            torch.maximum(signal, _FASTEST_FALL * (_LEAST_FLOW - flow)) / flow,
             (flow - outflow) / (p.transit * volume),
             (flow * extracted / (p.extraction * deoxy) - outflow / volume) / p.transit,
         ]
+
+    def states(self, x: Tensor) -> Tensor:
+        """As for any system. On a CPU, an input too strong for the step is refused."""
+        found = super().states(x)
+        can_look = (
+            type(x) is Tensor and x.is_cpu and not torch._C._are_functorch_transforms_active()
+        )
+        if (
+            can_look
+            and not torch.compiler.is_compiling()
+            and x.isfinite().all()
+            and not found.isfinite().all()
+        ):
+            raise InputError(
+                f"the balloon's input reaches {float(x.detach().abs().max()):.3g}, where 1 is a "
+                "strong stimulus, and its steps diverge; scale it down, or lower max_step"
+            )
+        return found
 
     def _output(self, p: Any, state: State) -> Tensor:
         volume, deoxy = state[2:]

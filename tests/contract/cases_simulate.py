@@ -16,6 +16,7 @@ CASES = [
 ]
 
 SYSTEMS = "Dynamics HodgkinHuxley MorrisLecar Network AlphaRhythm JansenRit Balloon observe"
+SYSTEMS += " Minicolumns"
 EXCEPTIONS = {
     "simulate.Observed": "a result",
     **{

@@ -180,6 +180,54 @@ def test_the_balloon():
     assert_near(found, 0.02 * (2.38 * (1 - q) + 2 * (1 - q / v) + 0.48 * (1 - v)), 1e-4)
 
 
+def test_the_flow_stays_physical_and_a_greater_fall_never_raises_bold():
+    drives = torch.tensor([-0.1, -0.4, -1, -5, 3, 6])[:, None] * (torch.arange(160) < 60)
+    bold, flow = simulate.Balloon(2)(drives), simulate.Balloon(2).states(drives)[1].exp()
+    assert flow.min() > 0.149
+    assert (bold[:4, :60] < 0).all()
+    assert (bold[:4, 20].diff() < 0).all()
+    assert bold[:, -1].abs().max() < 1e-6
+    potentials = torch.full((3, 2000), 7e-3)
+    potentials[:, 400:] *= torch.tensor([[0.9], [0.5], [-1.0]])
+    assert (simulate.observe(potentials, 100, torch.eye(3), 2.0).bold[:, 2:] < 0).all()
+
+
+def test_an_input_too_strong_for_the_balloon_is_refused():
+    with pytest.raises(InputError, match="scale it down"):
+        simulate.Balloon(2)(torch.full((40,), 300.0))
+
+
+def test_minicolumns_have_the_transfer_function_of_their_delayed_circuit():
+    """A weak input leaves the sigmoids linear, so the response's spectrum has a closed form."""
+    places = np.array([[0, 0], [2e-3, 0], [0, 3.3e-3]])
+    gains = {"stellate_gain": 6.0, "pyramidal_gain": 10.0, "inhibitory_gain": 3.0}
+    patch = simulate.Minicolumns(1000, places, speed=0.4, latency=0.02, reach=3e-3, **gains)
+    impulse = torch.zeros(3, 800, dtype=torch.float64)
+    impulse[0, 0] = 1e-3
+    found = np.fft.rfft(patch(impulse).numpy())[:, :40]
+
+    s = 2j * np.pi * np.arange(40)[:, None, None] / 0.8
+    distances, eye = np.linalg.norm(places[:, None] - places, axis=-1), np.eye(3)
+    heard = (1 - eye) * np.exp(-((distances / 3e-3) ** 2) / 2 - s * distances / 0.4)
+    slope, b = 5 * 560 / 4, 1 / 0.015
+    up, down = 3.25e-3 * 100 / (s + 100) ** 2, 29.3e-3 * b / (s + b) ** 2
+    loop = up * slope * (40 * up * slope * (50 * eye + 6 * heard) + 10 * heard)
+    loop -= down * 12 * slope * up * slope * (12 * eye + 3 * heard)
+    drive = 1e-3 * eye[:, :1] * np.exp(-s * (0.02 - 0.0005))  # output k is at its sample's end
+    assert_near(found, np.linalg.solve(eye - loop, 40 * slope * up**2 * drive)[..., 0].T, 2e-3)
+
+
+def test_minicolumns_rest_at_zero_take_a_batch_of_gains_and_have_their_gradient():
+    def response(gain):
+        patch = simulate.Minicolumns(500, [[0, 0], [8e-5, 0]], latency=0.004, pyramidal_gain=gain)
+        return patch(torch.tensor([[300.0], [0]]).double().expand(-1, 12))
+
+    gains = torch.tensor([[1.0], [9.0]], dtype=torch.float64, requires_grad=True)
+    assert not response(gains)[..., :2].any()
+    assert_near(response(gains)[1], response(9.0), 1e-12)
+    assert torch.autograd.gradcheck(lambda g: 1e6 * response(g)[:, 1, -1], gains, fast_mode=True)
+
+
 def test_columns_give_eeg_and_bold():
     potentials = torch.full((2, 2000), 7e-3, dtype=torch.float64)
     potentials[0, 400:600] *= 1.2
