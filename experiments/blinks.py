@@ -19,11 +19,11 @@ import mne
 import numpy as np
 import torch
 from _added_blinks import simulated_blinks
+from _planted import TEN_TWENTY
 from _timing import hardware, seconds
 
 from eegtorch import artifacts, data, filters, plots
 
-TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 MODELS = ("three_way", "segmented")
 
 
@@ -50,8 +50,8 @@ def score_added_blinks(source: data.Recording, n_seeds: int) -> None:
         blinks, during = simulated_blinks(source.channels, source.sfreq, clean.shape[1], seed)
         x = clean + blinks
         cleaned = {"nothing removed": x, **by_ica(x, clean, source)}
-        for method in ("beamformer", "semi_blind"):
-            for model in MODELS:
+        for method in ("beamformer", "semi_blind", "constrained_ica"):
+            for model in (*MODELS, "consistent"):
                 cleaned[f"`{method}`, `{model}`"] = artifacts.remove_blinks(
                     torch.from_numpy(x).float(),
                     source.sfreq,
@@ -115,7 +115,7 @@ def main() -> None:
     closed = data.read_recording(root / "S001/S001R02.edf")
     print("| Channels | Method | Relative error (sd) | Correlation between blinks, worst channel |")
     print("|---|---|---|---|")
-    for source in (closed, closed.pick(TEN_TWENTY.split())):
+    for source in (closed, closed.pick(TEN_TWENTY)):
         score_added_blinks(source, args.seeds)
     blinking = data.read_recording(root / "S001/S001R03.edf")
     args.output.mkdir(parents=True, exist_ok=True)

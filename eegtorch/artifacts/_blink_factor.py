@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,21 +14,23 @@ from eegtorch.core import check_signal, full_precision
 from eegtorch.core.channels import check_names, standard_name
 from eegtorch.core.checks import check_choice, check_positive, check_size
 from eegtorch.core.numerics.safe import divide, peak
-from eegtorch.decomposition import CPResult
+from eegtorch.decomposition import CPResult, core_consistency
 from eegtorch.decomposition.internal import AlsOptions, decompose
 from eegtorch.errors import InputError
 from eegtorch.spatial.internal import template_positions
 from eegtorch.spectral import morlet
 
-MODELS = ("three_way", "segmented")
+MODELS = ("three_way", "segmented", "consistent")
 _FREQS = (2.0, 2.6, 3.4, 4.4, 5.7, 7.4, 9.6, 12.5)
 _CYCLES = 2.0  # short wavelets, which keep a blink transient
 _RATE = 16.0  # least samples a second of the power
 _SEGMENT = 0.8  # seconds
-_RANK = 2
+_LONGEST_SEGMENT = 0.9
+_RANK, _MOST_RANK, _CONSISTENT = 2, 4, 85.0
 _OPTIONS = AlsOptions(max_iter=40, tol=1e-3, nonnegative=True)
 
 _FRONTAL_REACH = 0.035  # metres behind the foremost electrode that still count as frontal
+_EYES = np.array([[-0.03, 0.08, -0.03], [0.03, 0.08, -0.03]])  # metres
 _FRONTAL = 4.0  # least mean power of the frontal channels, over that of the rest
 _SLOW = 5.5  # highest spectral centroid in hertz
 _TRANSIENT = 25.0  # least peak of the time course, over its lower quartile
@@ -63,7 +66,9 @@ def find_blink_factor(
         sfreq: Sampling rate in hertz.
         channels: Names, with some frontal and some other 10-05 electrodes among them.
         model: ``"three_way"`` is channel by frequency by time. ``"segmented"`` splits time into
-            0.8 s segments by the time within one, which has far fewer parameters.
+            0.8 s segments by the time within one, which has far fewer parameters. Both have two
+            components. ``"consistent"`` is the segmented model that :func:`choose_blink_model`
+            picks, padded with empty components to four.
     """
     check_signal(x, axes=("channel", "time"))
     check_choice("model", model, MODELS)
@@ -72,8 +77,10 @@ def find_blink_factor(
     power = _power(x, sfreq, decim)
     if model == "three_way":
         result = decompose(power, _RANK, 3, _OPTIONS)
+    elif model == "segmented":
+        result = _by_segments(power, round(_SEGMENT * sfreq / decim), _RANK)[0]
     else:
-        result = _by_segments(power, round(_SEGMENT * sfreq / decim))
+        result = _most_consistent(power, sfreq / decim)[0]
 
     space, spectrum, time = result.factors
     front, rest = (x.new_tensor(mask / mask.sum()) for mask in frontal_and_rest(channels))
@@ -86,6 +93,31 @@ def find_blink_factor(
     strength, index = (result.weights * (frontal & slow & transient)).max(-1)
     times = torch.arange(time.shape[-2], dtype=x.dtype, device=x.device) * decim / sfreq
     return BlinkFactor(result, torch.where(strength > 0, index, -1), freqs, times)
+
+
+class BlinkModel(NamedTuple):
+    """Each item's number of components, its segments' seconds, and their core consistency."""
+
+    rank: Tensor
+    segment: Tensor
+    core_consistency: Tensor
+
+
+@torch.no_grad()
+@full_precision
+def choose_blink_model(x: Tensor, sfreq: float) -> BlinkModel:
+    """The rank and the segments of the model of ``(..., channel, time)``, as Nazarpour picks them.
+
+    The rank is the largest, from 2 to 4, whose three-way model has a core consistency of 85 %; or
+    else 2. The segments then have the length that makes the segmented model most consistent. It
+    lies between 0.5 s, which is a cycle of the slowest wavelet, and 0.9 s, beyond which the time
+    courses are no longer smooth. If no length gives a consistency above 0, the rank is lowered,
+    since such a model's components are not to be believed.
+    """
+    check_signal(x, axes=("channel", "time"))
+    check_recording(x, sfreq, [str(k) for k in range(x.shape[-2])])
+    decim = max(1, int(sfreq / _RATE))
+    return _most_consistent(_power(x, sfreq, decim), sfreq / decim)[1]
 
 
 def check_recording(x: Tensor, sfreq: float, channels: Sequence[str]) -> None:
@@ -116,6 +148,17 @@ def frontal_and_rest(channels: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     return front, rest
 
 
+def usual_bipolar_pattern(channels: Sequence[str]) -> np.ndarray:
+    """A blink's potential falls off from the eyes. It is 0 unless the montage is bipolar."""
+    ends = [standard_name(name).split("#")[0].split("-") for name in channels]
+    pattern = np.zeros(len(ends))
+    for k, pair in enumerate(ends):
+        if len(pair) == 2:
+            distances = np.linalg.norm(template_positions(pair)[:, None] - _EYES, axis=-1)
+            pattern[k] = np.nan_to_num(-np.diff((distances**-2).sum(1))[0])
+    return pattern
+
+
 def _power(x: Tensor, sfreq: float, decim: int) -> Tensor:
     """Mirrored at the ends, where an offset or a drift would otherwise look like a transient."""
     n = x.shape[-1]
@@ -133,12 +176,48 @@ def _power(x: Tensor, sfreq: float, decim: int) -> Tensor:
     return power[..., pad // decim : pad // decim + math.ceil(n / decim)]
 
 
-def _by_segments(power: Tensor, length: int) -> CPResult:
+def _by_segments(power: Tensor, length: int, rank: int) -> tuple[CPResult, Tensor, CPResult]:
+    """The fit in three modes; and the folded power, with its own fit."""
     n = power.shape[-1]
     folded = F.pad(power, (0, -n % length)).unflatten(-1, (-1, length))
-    fit = decompose(folded, _RANK, 4, _OPTIONS)
+    fit = decompose(folded, rank, 4, _OPTIONS)
     space, spectrum, across, within = fit.factors
     time = (across.unsqueeze(-2) * within.unsqueeze(-3)).flatten(-3, -2)[..., :n, :]
-    return CPResult(
+    whole = CPResult(
         fit.weights, [space, spectrum, time], fit.relative_error, fit.n_iter, fit.converged
     )
+    return whole, folded, fit
+
+
+def _most_consistent(power: Tensor, rate: float) -> tuple[CPResult, BlinkModel]:
+    items = power.reshape(-1, *power.shape[-3:])
+    ranks = torch.full((len(items),), _RANK, device=power.device)
+    for rank in range(_RANK + 1, _MOST_RANK + 1):
+        holds = core_consistency(items, decompose(items, rank, 3, _OPTIONS)) >= _CONSISTENT
+        ranks = torch.where(holds, rank, ranks)
+    parts = [items.new_zeros(len(items), *size, _MOST_RANK) for size in ((), *zip(items.shape[1:]))]
+    parts += [items.new_zeros(len(items), dtype=kind) for kind in (None, torch.long, torch.bool)]
+    seconds, best = items.new_zeros(len(items)), items.new_full((len(items),), -math.inf)
+    for rank, length in product(range(_MOST_RANK, _RANK - 1, -1), _lengths(rate)):
+        has_failed = (ranks > rank) & (best < 0)
+        ranks, best = ranks.masked_fill(has_failed, rank), best.masked_fill(has_failed, -math.inf)
+        (which,) = torch.where(ranks == rank)
+        if len(which) == 0:
+            continue
+        whole, folded, fit = _by_segments(items[which], length, rank)
+        consistency = core_consistency(folded, fit).nan_to_num()
+        wins = consistency > best[which]
+        found = [F.pad(part, (0, _MOST_RANK - rank)) for part in (whole.weights, *whole.factors)]
+        found += [fit.relative_error, fit.n_iter, fit.converged, consistency]
+        for part, value in zip([*parts, best], found, strict=True):
+            part[which[wins]] = value[wins]
+        seconds[which[wins]] = length / rate
+    weights, *shaped = (
+        part.reshape((*power.shape[:-3], *part.shape[1:]))
+        for part in (*parts, ranks, seconds, best)
+    )
+    return CPResult(weights, shaped[:3], *shaped[3:6]), BlinkModel(*shaped[6:])
+
+
+def _lengths(rate: float) -> range:
+    return range(math.ceil(rate / _FREQS[0]), math.floor(_LONGEST_SEGMENT * rate) + 1)

@@ -11,9 +11,11 @@ from eegtorch.artifacts._blink_factor import (
     check_recording,
     find_blink_factor,
     frontal_and_rest,
+    usual_bipolar_pattern,
 )
 from eegtorch.artifacts._blink_source import above_baseline, gate
 from eegtorch.artifacts._extraction import (
+    constrained_ica_filter,
     lagged_covariances,
     robust_beamformer,
     semi_blind_from_lags,
@@ -24,7 +26,7 @@ from eegtorch.core.numerics.safe import divide, unit
 from eegtorch.errors import InputError
 from eegtorch.filters import butterworth
 
-_METHODS = ("beamformer", "semi_blind")
+_METHODS = ("beamformer", "semi_blind", "constrained_ica")
 _WINDOW = 10.0  # seconds that one decomposition covers
 _SAMPLES_AT_ONCE = 2**22  # of all channels, which bounds the memory for a long recording
 _BAND = (1.0, 15.0)  # hertz in which the spatial filter is chosen
@@ -126,7 +128,11 @@ class BlinkRemover(Stage):
         hop = max(1, (n_samples - size) // max(1, count - 1))
         windows = trials.unfold(-1, size, hop).transpose(2, 3).flatten(1, 2)
         step = max(1, round(_LONGEST_LAG * self.sfreq / _N_LAGS))
-        lags = range(1) if self.method == "beamformer" else range(step, step * _N_LAGS + 1, step)
+        lags = range(step, step * _N_LAGS + 1, step) if self.method == "semi_blind" else range(1)
+        kept, stride = (
+            [],
+            max(1, round(self.sfreq / (4 * _BAND[1])), windows.numel() // _SAMPLES_AT_ONCE),
+        )
         rough, lagged = trials.new_zeros(n_recordings, n_channels), trials.new_zeros(())
         for part in windows.split(
             max(1, _SAMPLES_AT_ONCE // (n_recordings * n_channels * size)), 1
@@ -134,6 +140,15 @@ class BlinkRemover(Stage):
             filtered = self._band_pass(part)
             rough = rough + self._signed_patterns(part, filtered).sum(1)
             lagged = lagged + lagged_covariances(filtered, lags).sum(1)
+            if self.method == "constrained_ica":
+                kept.append(filtered[..., ::stride].transpose(1, 2).flatten(2))
+        # A bipolar montage keeps so little of a blink that the background can hide its factor.
+        usual = rough.new_tensor(usual_bipolar_pattern(self.channels))
+        rough = torch.where(rough.any(-1, keepdim=True), rough, usual)
+        if kept:
+            return constrained_ica_filter(
+                torch.cat(kept, -1), unit(rough), mismatch=_MISMATCH
+            ), unit(rough)
         if self.method == "beamformer":
             return robust_beamformer(lagged[:, 0], unit(rough), mismatch=_MISMATCH), unit(rough)
         return semi_blind_from_lags(lagged, unit(rough)), unit(rough)
@@ -171,9 +186,9 @@ def remove_blinks(
         x: Raw or filtered EEG, ``(..., channel, time)``, of at least a second.
         sfreq: Sampling rate in hertz.
         channels: Names, with some frontal and some other 10-05 electrodes among them.
-        method: ``"beamformer"`` for :func:`robust_beamformer`, or ``"semi_blind"`` for
-            :func:`semi_blind_filter`.
-        model: ``"three_way"`` or ``"segmented"``; see :func:`find_blink_factor`.
+        method: ``"beamformer"`` for :func:`robust_beamformer`, ``"semi_blind"`` for
+            :func:`semi_blind_filter`, or ``"constrained_ica"`` for :func:`constrained_ica_filter`.
+        model: ``"three_way"``, ``"segmented"`` or ``"consistent"``; see :func:`find_blink_factor`.
         threshold: A blink exceeds the background of the filter's output by so many standard
             deviations.
 

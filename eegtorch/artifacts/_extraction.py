@@ -13,10 +13,11 @@ from eegtorch.core.checks import (
 )
 from eegtorch.core.numerics import solving
 from eegtorch.core.numerics.linalg import plain_eigh
-from eegtorch.core.numerics.safe import divide, peak, unit
+from eegtorch.core.numerics.safe import centred, divide, peak, sqrt, unit
 from eegtorch.errors import InputError
 
 _PRIOR, _LOADING = 0.1, 0.03
+_ICA_LOADING = 1e-3  # of the mean variance
 _BISECTIONS = 24  # narrow the loading to a relative 1e-6, from where Newton's steps finish
 _LEAST_LOADING = 1e-10  # of the trace: keeps a singular covariance solvable
 
@@ -109,6 +110,46 @@ def semi_blind_filter(
     _check_pattern(pattern, x, -2)
     lagged = lagged_covariances(x / peak(x, (-2, -1)), range(1, n_lags + 1))
     return semi_blind_from_lags(lagged, pattern, prior, loading, n_iter)
+
+
+@full_precision
+def constrained_ica_filter(
+    x: Tensor, pattern: Tensor, *, mismatch: float = 0.2, n_iter: int = 20
+) -> Tensor:
+    """The filter of spatially constrained FastICA (Hesse and James 2006), for one source.
+
+    Each fixed-point step makes the source less Gaussian. Its pattern is then turned back toward
+    ``pattern``, if it has strayed too far.
+
+    Args:
+        x: High-passed signal, ``(..., channel, time)``, of any rank.
+        pattern: A rough estimate of the source's pattern, ``(..., channel)``.
+        mismatch: The sine of the largest angle between the two. 0 gives the LCMV beamformer.
+        n_iter: Steps.
+
+    Returns:
+        The filter, ``(..., channel)``, scaled to a gain of 1 for ``pattern``.
+    """
+    check_signal(x, axes=("channel", "time"), min_samples=2)
+    _check_pattern(pattern, x, -2)
+    if not check_non_negative("mismatch", mismatch) < 1:
+        raise InputError(f"mismatch={mismatch:g} must be below 1, or it admits any pattern")
+    rows = centred(x.double())
+    rows = divide(rows, sqrt(rows.square().mean((-2, -1), keepdim=True)))
+    eye = torch.eye(x.shape[-2], dtype=rows.dtype, device=x.device)
+    inverse = torch.linalg.inv_ex(rows @ rows.mT / x.shape[-1] + _ICA_LOADING * eye).inverse
+    given = found = unit(pattern.double()).unsqueeze(-2)
+    for _ in range(check_count("n_iter", n_iter)):
+        source = unit(found @ inverse @ rows) * x.shape[-1] ** 0.5
+        squashed = source.tanh()
+        # In terms of patterns, FastICA's step needs no whitening.
+        found = unit((squashed - (1 - squashed.square()).mean(-1, keepdim=True) * source) @ rows.mT)
+        along = (found * given).sum(-1, keepdim=True)
+        aside = (found - along * given) * along.sign()
+        is_far = aside.square().sum(-1, keepdim=True) > mismatch**2
+        at_the_limit = (1 - mismatch**2) ** 0.5 * given + mismatch * unit(aside)
+        found = torch.where(is_far, at_the_limit, along.abs() * given + aside)
+    return _with_unit_gain((found @ inverse).squeeze(-2), pattern).to(x.dtype)
 
 
 def lagged_covariances(x: Tensor, lags: range) -> Tensor:

@@ -1,8 +1,12 @@
+import math
+
 import pytest
 import torch
 
 from eegtorch import artifacts, data, filters, spatial
 from eegtorch.errors import InputError
+from experiments import _planted as planted
+from experiments._added_blinks import simulated_blinks
 from tests.compare import assert_near, noise, sine
 
 SOURCE = data.simulate_motor_imagery(n_trials=5)
@@ -116,3 +120,49 @@ def test_real_blinks_shrink_and_closed_eyes_come_back_unchanged(recordings):
         filters.butterworth(x[row], 1, 10, 160).max() for x in (opened.signal, cleaned)
     )
     assert after < before / 3
+
+
+@pytest.mark.parametrize(("model", "n_false"), [("three_way", 0), ("consistent", 1)])
+def test_constrained_ica_removes_added_blinks(model, n_false, recordings):
+    rest = planted.at_rest(recordings, 2).pick(planted.TEN_TWENTY)
+    clean = filters.butterworth(rest.signal, 1, None, 160)
+    blinks = torch.from_numpy(simulated_blinks(rest.channels, 160, clean.shape[1], 0)[0]).float()
+    x = torch.stack([clean + blinks, clean])
+    cleaned, alone = artifacts.remove_blinks(
+        x, 160, rest.channels, method="constrained_ica", model=model
+    )
+    assert (cleaned - clean).norm() < 0.5 * blinks.norm()
+    # Without blinks, the second model takes one real frontal wave for one, as the manual says.
+    assert (alone != clean).any(0).sum() <= 2 * 160 * n_false
+
+
+def test_the_chosen_model_has_the_planted_rank_and_period():
+    time = torch.arange(1280) / 128
+    swell = [(math.tau * time / 0.625 + phase).sin().clamp(min=0) ** 2 for phase in (0, 2, 4)]
+    waves = torch.stack(
+        [(math.tau * f * time).sin() * s for f, s in zip((5, 8, 12), swell, strict=True)]
+    )
+    waves *= 0.2 + (-((time - torch.tensor([[2.0], [5], [8]])) ** 2) / 4).exp()
+    x = torch.eye(6)[:, :3] @ waves + 0.01 * torch.randn(6, 1280)
+    chosen = artifacts.choose_blink_model(
+        torch.stack([x, x * torch.tensor([1, 1, 0, 1, 1, 1])[:, None]]), 128
+    )
+    assert chosen.rank.tolist() == [3, 2]
+    assert chosen.segment.tolist() == [0.625, 0.625]
+
+
+def test_blinks_are_found_in_a_bipolar_montage_with_a_strong_background(recordings):
+    child = planted.backgrounds(recordings)[0]
+    clean = filters.butterworth(child.signal, 1, None, 128)
+    added = simulated_blinks(planted.TEN_TWENTY, 128, clean.shape[1], 0)[0]
+    blinks = spatial.Bipolar(child.channels, planted.TEN_TWENTY)(torch.from_numpy(added)).float()
+    left = artifacts.remove_blinks(clean + blinks, 128, child.channels) - clean
+    assert (left * blinks).sum() < 0.6 * blinks.square().sum()
+
+
+@pytest.mark.parametrize(("run", "blinks"), [(3, True), (2, False)])
+def test_a_real_bipolar_recording_is_changed_only_if_it_has_blinks(run, blinks, recordings):
+    real = planted.at_rest(recordings, run)
+    montage = spatial.Bipolar("longitudinal", real.channels)
+    x = montage(real.signal)
+    assert artifacts.remove_blinks(x, 160, montage.output_channels(None)).equal(x) != blinks

@@ -1,9 +1,11 @@
+import math
+
 import numpy as np
 import torch
 from scipy import optimize
 
 from eegtorch import artifacts
-from tests.contract.case import SFREQ, Case, Input
+from tests.contract.case import SFREQ, Case, Input, Worked
 
 PATTERN = [1.0, 0.6, 0.2, 0.1]
 BUMP = torch.exp(-0.5 * ((torch.arange(200.0, dtype=torch.float64) - 90) / 6) ** 2)
@@ -82,7 +84,31 @@ CASES = [
     ),
 ]
 
+
+def planted_filter():
+    """Among three rhythms, the sparse source's filter is the row of the mixing's inverse."""
+    time = torch.arange(200.0, dtype=torch.float64)
+    sources = torch.stack([BUMP, *((math.tau * k * time / 200).sin() for k in (50, 60, 70))])
+    mixing = torch.eye(4, dtype=torch.float64)
+    mixing[:, 0] = torch.tensor(PATTERN)
+    return Worked((mixing @ (sources / sources.std(1, keepdim=True))).numpy(), [1.0, 0, 0, 0])
+
+
+CASES.append(
+    Case(
+        "artifacts.constrained_ica_filter",
+        with_pattern(artifacts.constrained_ica_filter, n_iter=5),
+        None,
+        BLINKING,
+        degree=0,
+        tolerance=5e-3,
+        worked=planted_filter,
+    )
+)
+
 EXCEPTIONS = {
+    "artifacts.choose_blink_model": "a discrete choice",
+    "artifacts.BlinkModel": "a result",
     "artifacts.remove_blinks": "it fits a BlinkRemover to its input, without gradients",
     "artifacts.find_blink_factor": "a discrete choice",
     "artifacts.BlinkFactor": "a result",

@@ -15,8 +15,9 @@ from tests.devices.stand_in import LEDGER
 from tests.files import write_edf
 
 REFUSED = {
-    "artifacts": "robust_beamformer semi_blind_filter regress_out",
+    "artifacts": "robust_beamformer semi_blind_filter regress_out constrained_ica_filter",
     "connectivity": (
+        "MVARChangeScore "
         "synchronization_likelihood SynchronizationLikelihood mvar MVARCoefficients dtf "
         "pdc DirectedFlow "
     ),
