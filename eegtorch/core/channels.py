@@ -40,12 +40,15 @@ def channel_key(name: str) -> str:
 
 
 def mirror_pairs(channels: Sequence[str]) -> list[tuple[int, int]]:
-    """Left and right. Electrodes on the left have odd numbers, and their images the next."""
+    """Left and right. Electrodes on the left have odd numbers, and their images the next.
+
+    A channel across the midline, such as F3-M2, lies on the side of its first end.
+    """
     keys, pairs = list(map(channel_key, channels)), []
     for left, key in enumerate(keys):
-        image = re.sub(r"\d+", lambda number: str(int(number[0]) + 1), key)
-        on_left = {int(number) % 2 for number in re.findall(r"\d+", key)} == {1}
-        if on_left and image in keys:
+        image = re.sub(r"\d+", lambda n: str(int(n[0]) + (1 if int(n[0]) % 2 else -1)), key)
+        on_left = [int(number) % 2 for number in re.findall(r"\d+", key)][:1] == [1]
+        if on_left and image in keys and image.split("-") != key.split("-")[::-1]:
             pairs.append((left, keys.index(image)))
     return pairs
 

@@ -1,5 +1,6 @@
 """Gotman and Gloor's (1976) detector of spikes and sharp waves."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -7,9 +8,10 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core.checks import check_positive
+from eegtorch.core.checks import check_choice, check_positive
 from eegtorch.core.numerics.safe import divide
 from eegtorch.epilepsy._half_waves import HalfWaves, half_waves
+from eegtorch.epilepsy._spike_artifacts import during_blinks, in_muscle
 
 _BLOCK, _N_BLOCKS = 0.32, 16  # the background is so many blocks of so many seconds
 _REVERSAL, _APEX, _SHORTEST = 0.03, 0.008, 0.035  # seconds
@@ -38,16 +40,31 @@ class Spikes(NamedTuple):
 
 @torch.no_grad()
 @full_precision
-def detect_spikes(x: Tensor, sfreq: float, *, sensitivity: float = 1.0) -> Spikes:
+def detect_spikes(
+    x: Tensor,
+    sfreq: float,
+    *,
+    sensitivity: float = 1.0,
+    rule: str = "strict",
+    reject_muscle: bool = False,
+    channels: Sequence[str] | None = None,
+) -> Spikes:
     """Waves that are large, steep and sharp beside the 5 s before them. There is no gradient.
 
-    They are candidates for review: muscle, blinks and electrode pops are not rejected.
+    They are candidates for review. Electrode pops are never rejected.
 
     Args:
         x: ``(..., time)``, low-passed at about 70 Hz, in any unit. Each row is searched alone.
         sfreq: Sampling rate, best 200 Hz or more.
         sensitivity: Multiplies every wave's size relative to its background.
+        rule: ``"published"`` follows Gotman and Gloor's table, which takes 4 off the relative
+            amplitudes alone. ``"strict"`` takes it off the sharpness too, and finds fewer spikes
+            and fewer false ones.
+        reject_muscle: Drop a wave that lies among many large, fast strokes.
+        channels: 10-05 names of the axis before time. With them, waves during a blink are dropped:
+            a large, slow, positive wave at a frontal pole.
     """
+    check_choice("rule", rule, ("strict", "published"))
     block = max(1, round(_BLOCK * check_positive("sfreq", sfreq)))
     check_signal(x, min_samples=_N_BLOCKS * block)
     rows, gain = x.reshape(-1, x.shape[-1]), check_positive("sensitivity", sensitivity)
@@ -67,7 +84,8 @@ def detect_spikes(x: Tensor, sfreq: float, *, sensitivity: float = 1.0) -> Spike
     )
     steep = (rise <= 150) & (first >= _LEAST + 0.08 * (rise - 50).clamp(min=0))
     limit = _LEAST + (7 * (fall - 60).clamp(0, 90) + 3 * (fall - 150).clamp(min=0)) / 90
-    excess = (torch.stack([sharpness, first, second, third], 1) - _LEAST).clamp(min=0)
+    graded = sharpness + _LEAST * (rule == "published")
+    excess = (torch.stack([graded, first, second, third], 1) - _LEAST).clamp(min=0)
     passes = (excess.unsqueeze(1) >= excess.new_tensor(_RULES)).all(2).any(1)
     score = sharpness * (
         steep & (fall <= 240) & (second >= limit) & passes & (duration >= _SHORTEST)
@@ -75,6 +93,11 @@ def detect_spikes(x: Tensor, sfreq: float, *, sensitivity: float = 1.0) -> Spike
     # The waves on either side share a half-wave with a spike, and may pass too.
     beside = F.pad(score, (1, 1))
     found = (score > beside[:-2]) & (score >= beside[2:])
+    if reject_muscle:
+        sizes = ((first + second) / 2 * background / gain)[found]
+        found[found.clone()] = ~in_muscle(rows, sfreq, row[found], apex[found], sizes)
+    if channels is not None:
+        found &= ~during_blinks(x, sfreq, channels).flatten(0, -2)[row, apex]
     index = torch.stack(torch.unravel_index((row * x.shape[-1] + apex)[found], x.shape), 1)
     return Spikes(index, duration[found], (bend.sign() * (first + second) / 2)[found])
 

@@ -1,5 +1,7 @@
 """Asymmetry between the hemispheres."""
 
+import math
+import warnings
 from collections.abc import Sequence
 
 import torch
@@ -17,21 +19,34 @@ from eegtorch.spectral import welch
 class Symmetry(Summary):
     """The means of ``|R - L| / (R + L)`` and of ``(R - L) / (R + L)``, over pairs and frequencies.
 
-    ``R`` and ``L`` are the Welch spectra, in 2 s segments, of a right channel and its mirror image.
+    ``R`` and ``L`` are the Welch spectra, of a right channel and its mirror image.
     The first is van Putten's brain symmetry index, from 0 to 1. The second is positive when the
     right side is the stronger. A pair with a flat channel is left out.
+
+    Noisy spectra raise the first: independent noise of equal power reads 0.5 in one segment, and
+    0.1 in 30. For short windows, shorten ``segment`` or pass ``corrected``.
 
     Args:
         sfreq: Sampling rate.
         channels: 10-05 names, bipolar or referential. Those without a mirror image are not used.
         low: Hertz.
         high: Hertz, included.
+        segment: Seconds in each of Welch's segments.
+        corrected: Rescale the first so that such noise reads 0 on average. It may then be negative.
     """
 
     def __init__(
-        self, sfreq: float, channels: Sequence[str], *, low: float = 1.0, high: float = 25.0
+        self,
+        sfreq: float,
+        channels: Sequence[str],
+        *,
+        low: float = 1.0,
+        high: float = 25.0,
+        segment: float = 2.0,
+        corrected: bool = False,
     ) -> None:
         super().__init__()
+        self._segment, self._corrected = check_positive("segment", segment), corrected
         self.sfreq, self._n_channels = check_positive("sfreq", sfreq), len(channels)
         self._band = check_frequency("low", low, sfreq), check_frequency("high", high, sfreq)
         self._sides = mirror_pairs(check_names("channels", channels))
@@ -49,7 +64,7 @@ class Symmetry(Summary):
         """``(..., channel, time)`` to ``(..., 2)``."""
         check_signal(x, axes=("channel", "time"), min_samples=2)
         check_size(x, -2, self._n_channels, "channels")
-        size = min(x.shape[-1], round(2 * self.sfreq))
+        size = max(2, min(x.shape[-1], round(self._segment * self.sfreq)))
         first, last = (round(edge * size / self.sfreq) for edge in self._band)
         if last < max(first, 1):
             raise InputError(f"no frequency lies from low to high, {self._band} Hz; widen the band")
@@ -61,18 +76,44 @@ class Symmetry(Summary):
         left, right = psd.unflatten(-2, (-1, 2)).unbind(-2)
         live = (left > 0).any(-1, keepdim=True) & (right > 0).any(-1, keepdim=True)
         contrast = divide(right - left, right + left) * live
-        sums = torch.stack([contrast.abs(), contrast], -1).mean(-2).sum(-2)
+        sizes = contrast.abs()
+        if self._corrected:
+            floor = _noise_floor((x.shape[-1] - size) // (size - size // 2) + 1)
+            sizes = (sizes - floor) / (1 - floor) * live
+        sums = torch.stack([sizes, contrast], -1).mean(-2).sum(-2)
         return divide(sums, live.sum(-2).to(x.dtype))
 
 
+def _noise_floor(n_segments: int) -> float:
+    """The mean of ``|R - L| / (R + L)`` for two gamma variables; segments overlap by half."""
+    k = n_segments / (1 + (n_segments - 1) / (18 * n_segments))
+    return math.exp(math.lgamma(k + 0.5) - math.lgamma(k + 1)) / math.sqrt(math.pi)
+
+
 def brain_symmetry_index(
-    x: Tensor, sfreq: float, channels: Sequence[str], *, low: float = 1.0, high: float = 25.0
+    x: Tensor,
+    sfreq: float,
+    channels: Sequence[str],
+    *,
+    low: float = 1.0,
+    high: float = 25.0,
+    segment: float = 2.0,
+    corrected: bool = False,
 ) -> Tensor:
     """From 0, for mirrored spectra, to 1: ``(..., channel, time)`` to ``(...)``.
 
-    See :class:`Symmetry`. Short windows raise it, as their spectra are noisy.
+    See :class:`Symmetry`. It warns if the window is so short that noise alone would read over 0.25.
     """
-    return Symmetry(sfreq, channels, low=low, high=high)(x)[..., 0]
+    stage = Symmetry(sfreq, channels, low=low, high=high, segment=segment, corrected=corrected)
+    found = stage(x)[..., 0]
+    floor = _noise_floor(max(1, int(2 * x.shape[-1] / (segment * sfreq)) - 1))
+    if floor > 0.25 and not corrected:
+        warnings.warn(
+            f"on {x.shape[-1] / sfreq:.3g} s, symmetric noise would read {floor:.2f}; pass a "
+            "longer window, a shorter segment or corrected=True",
+            stacklevel=2,
+        )
+    return found
 
 
 def lateralization(

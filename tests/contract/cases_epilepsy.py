@@ -1,3 +1,4 @@
+import warnings
 from functools import partial
 from math import asinh, log, sqrt
 
@@ -161,6 +162,13 @@ def attended(x):
 LONG = Input((4, 400))
 RHYTHM = partial(epilepsy.RhythmFeatures, SFREQ, low=10, high=40)
 
+
+def symmetry_of_a_short_window(x):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "on .* s, symmetric noise")
+        return epilepsy.brain_symmetry_index(x, SFREQ, CHANNELS)
+
+
 CASES = [
     Case("epilepsy.line_length", lambda: epilepsy.line_length, length),
     Case(
@@ -204,7 +212,7 @@ CASES = [
     ),
     Case(
         "epilepsy.brain_symmetry_index",
-        lambda: partial(epilepsy.brain_symmetry_index, sfreq=SFREQ, channels=CHANNELS),
+        lambda: symmetry_of_a_short_window,
         lambda x: abs(contrast(x)).mean(),
         LONG,
         0,

@@ -5,6 +5,7 @@ from sklearn.metrics import balanced_accuracy_score, roc_curve
 
 from eegtorch import data, epilepsy, filters, spatial
 from eegtorch.errors import InputError
+from experiments import _planted as planted
 from tests.compare import assert_near, noise, sine
 from tests.seizures import ELECTRODES, simulated
 
@@ -103,6 +104,54 @@ def test_planted_spikes_are_found_and_slow_waves_and_rhythms_are_not():
     assert found.indices.tolist() == [[1, 2000], [1, 5000], [1, 8000]]
     assert (found.amplitude < -8).all()
     assert len(epilepsy.detect_spikes(torch.zeros(2, 3, 2000), 200).indices) == 0
+
+
+def test_the_published_rule_finds_more_planted_spikes_in_real_eeg(recordings):
+    bonn = data.load_bonn(recordings / "bonn")
+    added, samples = planted.with_spikes(bonn.x[bonn.y == bonn.classes.index("Z"), 0], bonn.sfreq)
+    counts = []
+    for rule in ("strict", "published"):
+        found = epilepsy.detect_spikes(added, bonn.sfreq, rule=rule, reject_muscle=True).indices
+        counts.append(int(((found[:, 1:] - samples).abs() <= 3).sum()))
+        rows = epilepsy.detect_spikes(bonn.x[:, 0], bonn.sfreq, rule=rule).indices[:, 0]
+        rates = dict(zip(bonn.classes, bonn.y[rows].bincount().tolist(), strict=True))
+        assert rates["F"] > 10 * rates["Z"]  # the epileptogenic zone, and the healthy
+    assert counts[1] > 1.1 * counts[0] > 150
+
+
+def test_muscle_and_blinks_are_rejected_and_a_spike_is_not(recordings):
+    names, time = ["Fp1", "T7", "C3"], torch.arange(4800) / 160
+    x = filters.butterworth(planted.at_rest(recordings, 2).pick(names).signal[:, :4800], 1, 70, 160)
+
+    def triangle(at, width):
+        return (1 - (time - at).abs() / width).clamp(min=0)
+
+    x[0] += 1.5e-3 * triangle(10, 0.1)
+    x[1] += 4e-4 * noise(4800).float() * ((time - 17).abs() < 0.6)
+    x[0] -= 7e-4 * triangle(25, 0.035)
+
+    def seconds(**options):
+        found = epilepsy.detect_spikes(x, 160, rule="published", **options).indices[:, 1] / 160
+        return {at for at in (10, 17, 25) if ((found - at).abs() < 0.7).any()}
+
+    assert seconds() == {10, 17, 25}
+    assert seconds(reject_muscle=True) == {10, 25}
+    assert seconds(channels=names) == {17, 25}
+
+
+def test_symmetry_takes_the_sleep_montage():
+    left, other = noise(2, 1000)
+    x, names = torch.stack([left, 3 * left, other, other]), ["F3-M2", "F4-M1", "F3-F4", "F4-F3"]
+    assert_near(epilepsy.Symmetry(100, names)(x), [0.8, 0.8], 1e-9)
+
+
+@pytest.mark.parametrize(("seconds", "floor"), [(2, 0.5), (5, 0.28)])
+def test_the_floor_of_a_short_window_is_told_or_taken_off(seconds, floor):
+    x, names = noise(400, 2, 100 * seconds), ["C3", "C4"]
+    with pytest.warns(UserWarning, match=f"symmetric noise would read {floor}"):
+        assert epilepsy.brain_symmetry_index(x, 100, names).mean() == pytest.approx(floor, abs=0.01)
+    assert epilepsy.brain_symmetry_index(x, 100, names, corrected=True).mean().abs() < 0.015
+    assert epilepsy.brain_symmetry_index(x, 100, names, segment=0.25).mean() < floor / 2
 
 
 def test_similarity_falls_when_the_rhythm_changes():
