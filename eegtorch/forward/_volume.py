@@ -14,6 +14,8 @@ from eegtorch.forward._inputs import Values, as_float64, show
 from eegtorch.forward._surface import Surface, check_nested
 from eegtorch.forward._triangles import ray_hits
 
+_THIN, _POOR = 3.0, 0.2  # voxels; and a share of the best conductivity
+
 
 class Volume:
     """Cubic voxels, each with a tissue label.
@@ -72,6 +74,24 @@ def voxelize(surfaces: Sequence[Surface], spacing: float) -> Volume:
             stacklevel=2,
         )
     return Volume(torch.where(depth > 0, len(surfaces) + 1 - depth, 0), spacing, origin)
+
+
+def warn_of_thin_barriers(labels: Tensor, sigma: Tensor, spacing: float) -> None:
+    """Current finds the corners of a staircase. ``sigma`` is that of each voxel of tissue."""
+    tissue = labels[labels > 0]
+    sigma = sigma.detach() if sigma.ndim == 1 else sigma.detach().diagonal(0, 1, 2).amin(1)
+    for label in tissue.unique().tolist():
+        if sigma[tissue == label].mean() < _POOR * sigma.max():
+            own = F.pad((labels == label).float(), (1,) * 6)
+            # A smooth surface has two thirds of the area of its staircase, and a layer has two.
+            area = sum(float(own.diff(dim=axis).abs().sum()) for axis in range(3)) / 3
+            if (thickness := float(own.sum()) / area) < _THIN:
+                warnings.warn(
+                    f"label {label} conducts poorly and is about {thickness:.1f} voxels thick, so "
+                    "the gain comes out too large, by 13 to 25 % at two voxels; lower the spacing "
+                    f"to {spacing * thickness / _THIN:.2g} m or less, or use the BEM",
+                    stacklevel=2,
+                )
 
 
 def _inside(corners: Tensor, shape: list[int]) -> Tensor:

@@ -22,7 +22,7 @@ from eegtorch.forward._inputs import (
     result_dtype,
 )
 from eegtorch.forward._network import Potentials, ResistorNetwork
-from eegtorch.forward._volume import Volume
+from eegtorch.forward._volume import Volume, warn_of_thin_barriers
 
 _N_PATCHES = 1500  # about so many, as their system is solved densely
 _N_CONTACTS = 6  # surface nodes that an electrode touches
@@ -90,14 +90,16 @@ class VoxelModel(nn.Module, ABC):
         return gain
 
     def _network(self, conductivities: Any) -> tuple[ResistorNetwork, Tensor]:
-        edges, weights = self._conductances(self._per_voxel(conductivities))
+        sigma = self._per_voxel(conductivities)
+        edges, weights = self._conductances(sigma)
         built = []
 
-        def build(edges: Tensor, weights: Tensor) -> list[Tensor]:
+        def build(edges: Tensor, weights: Tensor, sigma: Tensor) -> list[Tensor]:
+            warn_of_thin_barriers(self.labels, sigma, self.spacing)
             built.append(ResistorNetwork(edges, weights, self.patches, self._tol))
             return [weights[:0]]
 
-        itemwise(build, edges, weights)  # torch.func takes no sparse tensors
+        itemwise(build, edges, weights, sigma)  # torch.func takes no sparse tensors
         return built[0], weights
 
     def _per_voxel(self, conductivities: Any) -> Tensor:

@@ -18,6 +18,7 @@ MODELS = {
 
 @pytest.mark.filterwarnings("ignore:There is a performance drop")
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.filterwarnings("ignore:label . conducts poorly")
 def test_jacobians_equal_autograds(name):
     model = MODELS[name]()
     sigma = torch.tensor([0.3, 0.02, 0.3], dtype=torch.float64)

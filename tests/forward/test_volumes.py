@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import pytest
 import torch
@@ -26,6 +27,7 @@ def test_voxels_fill_each_layers_volume():
 
 
 @both_methods
+@pytest.mark.filterwarnings("ignore:label 2 conducts poorly")
 def test_refinement_converges_to_the_series(method):
     at, electrodes = positions(0.6), ELECTRODES[:12]
     exact = forward.sphere_gain(THICK, SIGMA, electrodes, at)
@@ -51,6 +53,7 @@ def test_an_anisotropic_ellipsoid_is_a_stretched_sphere(method):
 
 
 @both_methods
+@pytest.mark.filterwarnings("ignore:label 2 conducts poorly")
 def test_every_way_to_give_a_conductivity_agrees(method):
     volume, sigma = small_volume(), torch.tensor([0.3, 0.02], dtype=torch.float64)
     model, by_voxel = method(volume, tol=1e-10), sigma[volume.labels - 1] * (volume.labels > 0)
@@ -104,3 +107,18 @@ def test_a_volume_in_pieces_or_millimetres_is_refused():
         forward.Volume([[[1, 0, 1]]], 0.01)
     with pytest.raises(InputError, match="in metres"):
         forward.Volume(torch.ones(9, 9, 9), 2)
+
+
+@pytest.mark.parametrize(
+    ("thickness", "skull", "warns"), [(2, 0.01, True), (2, 0.2, False), (4, 0.01, False)]
+)
+def test_a_thin_skull_that_conducts_poorly_gets_a_warning(thickness, skull, warns):
+    radii = torch.cartesian_prod(*[torch.arange(-11.0, 12)] * 3).norm(dim=1).view(23, 23, 23)
+    labels = (radii < 11) * (1 + (radii > 9 - thickness).long() + (radii > 9).long())
+    model = forward.FDM(forward.Volume(labels, 0.01, [-0.11] * 3))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model([0.3, skull, 0.3], 0.105 * torch.eye(3), torch.zeros(1, 3))
+    assert [str(w.message)[:39] for w in caught] == [
+        "label 2 conducts poorly and is about 2."
+    ] * warns
