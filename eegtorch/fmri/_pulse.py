@@ -1,17 +1,21 @@
 """The ballistocardiogram: what each heartbeat moves in the static field."""
 
+from typing import Any
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision
-from eegtorch.core.checks import check_choice, check_count, check_positive
-from eegtorch.core.numerics.safe import centred, unit
+from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
+from eegtorch.core.numerics.safe import centred, divide, unit
 from eegtorch.decomposition import infomax, pca
 from eegtorch.fmri._epochs import Times, cut, event_samples, lay
 
 _LEAD = 0.15  # of the usual interval, by which an epoch starts before its beat
 _LONGEST = 1.3  # of it, that an epoch may last
+_CLEAR = 5.0  # times the power that averaging leaves of EEG
+_ALIGNMENTS = 2
 
 
 @full_precision
@@ -23,6 +27,7 @@ def remove_pulse_artifact(
     method: str = "template",
     n_beats: int = 31,
     n_components: int = 3,
+    max_shift: float = 0.0,
 ) -> Tensor:
     """Remove what is locked to the heart. Take the gradient artifact out first, and high-pass.
 
@@ -35,13 +40,29 @@ def remove_pulse_artifact(
             ``"ica"`` the independent components that are most locked to it. These two follow
             changes from beat to beat, and need many more channels than components.
         n_beats: In each template.
-        n_components: To remove.
+        n_components: The most to remove. One whose average beat does not stand clear of the EEG
+            that averaging leaves is kept.
+        max_shift: Seconds by which the artifact may come early or late on its R wave. Each beat is
+            then aligned with the average, over all channels. For a real heart, try 0.03.
     """
     check_signal(x, axes=("channel", "time"))
     check_choice("method", method, ("template", "svd", "ica"))
     samples, period = event_samples("beats", beats, check_positive("sfreq", sfreq), x, 5)
     firsts, size = (samples - _LEAD * period).round().long(), round(_LONGEST * period)
     rows = centred(x)
+    reach = round(check_non_negative("max_shift", max_shift) * sfreq)
+    if reach and x.ndim > 2:  # each recording has its own latencies
+        options: dict[str, Any] = {
+            "n_beats": n_beats,
+            "n_components": n_components,
+            "max_shift": max_shift,
+        }
+        each = [remove_pulse_artifact(one, sfreq, beats, method=method, **options) for one in x]
+        return torch.stack(each) if each else x.clone()
+    for _ in range(_ALIGNMENTS * bool(reach)):
+        firsts = _aligned(
+            rows.detach(), firsts, (samples - _LEAD * period).round().long(), round(period), reach
+        )
     epochs, inside = cut(rows, firsts, size)
     # What follows the next epoch's start belongs to that beat.
     inside = inside & (
@@ -61,17 +82,41 @@ def remove_pulse_artifact(
 
         # Only long intervals reach the end of a template, and few beats are no average.
         templates = nearby(epochs) / nearby(weights).clamp(min=count / 4)
+        if reach:  # what is left of each shift is under a sample, and a multiple of the slope
+            slopes = torch.gradient(templates, dim=-1)[0] * inside
+            shifts = divide(
+                ((epochs - templates) * slopes).sum((0, 2)), slopes.square().sum((0, 2))
+            )
+            templates = templates + shifts.clamp(-1, 1).unsqueeze(-1) * slopes
         return x - lay(templates, firsts, firsts, firsts + size, x.shape[-1])
 
     beat = (epochs.sum(-2) / weights.sum(0).clamp(min=1))[..., : round(period)]
     if method == "ica":
         found = infomax(x, tol=1e-3)
         locked = centred(found.unmixing @ beat).square().mean(-1)
-        return found.remove(
-            x, locked.argsort(descending=True).argsort() < check_count("n_components", n_components)
+        leads = locked.argsort(descending=True).argsort() < check_count(
+            "n_components", n_components
         )
+        return found.remove(x, leads & _is_locked(found.unmixing, beat, rows, len(firsts)))
     patterns = unit(pca(beat, n_components).mixing.mT).mT
-    # The filters that pass these patterns and least else take less EEG than a projection would.
     whitening = pca(x).unmixing
-    seen = whitening @ patterns
-    return x - patterns @ (torch.linalg.pinv(seen, rtol=1e-6) @ whitening @ rows)
+
+    def filters(patterns: Tensor) -> Tensor:
+        """Passing these patterns and least else takes less EEG than a projection would."""
+        return torch.linalg.pinv(whitening @ patterns, rtol=1e-6) @ whitening
+
+    patterns = patterns * _is_locked(filters(patterns), beat, rows, len(firsts)).unsqueeze(-2)
+    return x - patterns @ (filters(patterns) @ rows)
+
+
+def _is_locked(filters: Tensor, beat: Tensor, rows: Tensor, n_beats: int) -> Tensor:
+    """Of EEG alone, an average keeps one part in ``n_beats`` of the power."""
+    kept, whole = (centred(filters @ part).square().mean(-1) for part in (beat, rows))
+    return kept > min(_CLEAR / n_beats, 0.5) * whole
+
+
+def _aligned(rows: Tensor, firsts: Tensor, given: Tensor, size: int, reach: int) -> Tensor:
+    """Within ``reach`` of the ``given`` starts, where each beat is most like the average."""
+    average = cut(rows, firsts, size)[0].mean(-2)
+    wide = cut(rows, given - reach, size + 2 * reach)[0]
+    return given - reach + F.conv1d(wide.transpose(0, 1), average.unsqueeze(0))[:, 0].argmax(-1)

@@ -7,6 +7,7 @@ import torch
 from eegtorch import data, fmri
 from eegtorch.errors import InputError
 from eegtorch.filters import butterworth, resample
+from experiments import _planted as planted
 from tests.compare import assert_near, noise
 
 SFREQ = 1000.0
@@ -121,3 +122,22 @@ def test_a_pulse_artifact_with_detected_beats(eeg, method):
     cleaned = fmri.remove_pulse_artifact(x, 160, found, method=method, n_components=2)
     assert agreement(x, clean, 160).median() < 0.5
     assert agreement(cleaned, clean, 160).median() > 0.9
+
+
+@pytest.mark.parametrize("method", ["svd", "ica"])
+def test_eeg_without_a_pulse_artifact_is_left_alone(eeg, method):
+    clean = butterworth(eeg[::4], 1, None, 160).float()
+    beats = planted.pulse_artifact(clean, 0)[1]
+    cleaned = fmri.remove_pulse_artifact(clean, 160, beats, method=method)
+    assert planted.correlations(cleaned, clean).min() > 0.999
+
+
+def test_a_template_follows_beats_that_jitter(eeg):
+    clean = butterworth(eeg[::2], 1, None, 160).float()
+    artifact, beats = planted.pulse_artifact(clean, 0.01)
+    plain = fmri.remove_pulse_artifact(clean + artifact, 160, beats)
+    both = fmri.remove_pulse_artifact(
+        torch.stack([clean + artifact, clean]), 160, beats, max_shift=0.03
+    )
+    assert planted.correlations(plain, clean).median() < 0.8
+    assert (planted.correlations(both, clean).median(1).values > 0.94).all()
