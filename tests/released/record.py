@@ -48,6 +48,8 @@ EXTRA = {
     "inverse.SourcePower": {"level": 2, "n_regions": 4},
     "classifiers.KMeans": {"n_clusters": 5},
     "spectral.ChangeScore": {"window": 1.0},
+    "connectivity.MVARChangeScore": {"window": 1.0, "order": 1},
+    "simulate.Minicolumns": {"positions": [[80e-6 * k, 0] for k in range(len(stages.CHANNELS))]},
 }
 INPUTS = {
     "bands": "BandsFirst",
@@ -56,7 +58,7 @@ INPUTS = {
     "LogisticRegression MLP Standardize SVM",
     "channel features": "ChannelPool TemplateDetector ThresholdDetector",
     "powers": "Log SoftLog TimeContrast",
-    "tensors": "MovementFactor SharedParafac TrialParafac",
+    "tensors": "ERDFactor MovementFactor SharedParafac TrialParafac",
     "drives": "AlphaRhythm Balloon HodgkinHuxley JansenRit MorrisLecar",
 }
 
