@@ -4,6 +4,7 @@ import ctypes
 import os
 import struct
 import sys
+from collections.abc import Iterable
 
 import torch
 from torch import Tensor
@@ -65,3 +66,8 @@ def _pack(value: Tensor | float) -> bytes:
     spare = 4 - value.ndim
     layout = *value.shape, *(1,) * spare, *value.stride(), *(0,) * spare
     return _ARGUMENT.pack(_KINDS[value.dtype], value.data_ptr(), 0, *layout)
+
+
+def as_tuple(results: Tensor | Iterable[Tensor]) -> tuple[Tensor, ...]:
+    """What a kernel or its portable form returned, whether one tensor or several."""
+    return (results,) if isinstance(results, Tensor) else tuple(results)

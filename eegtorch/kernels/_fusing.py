@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import torch
 from torch import Tensor
 
+from eegtorch.kernels._calling import as_tuple
 from eegtorch.kernels._choice import runs_triton
 from eegtorch.kernels.gpu import Declined
 
@@ -125,9 +126,7 @@ def gradients_by_autograd(
         results = function(*(aliases.get(k, value) for k, value in enumerate(arguments)))
     pairs = [
         (result, grad)
-        for result, grad in zip(
-            [results] if isinstance(results, Tensor) else results, grads, strict=False
-        )
+        for result, grad in zip(as_tuple(results), grads, strict=False)
         if grad is not None and result.requires_grad
     ]
     return torch.autograd.grad(

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from eegtorch.errors import InputError
 from eegtorch.kernels import _trust, gpu
-from eegtorch.kernels._calling import call
+from eegtorch.kernels._calling import as_tuple, call
 from eegtorch.kernels._choice import runs_native, runs_triton
 from eegtorch.kernels._fusing import gradients_by_autograd
 
@@ -98,7 +98,7 @@ class Operation:
         outputs = self._outputs(*arguments)
         device = arguments[0].device
         if not gpu.is_wanted(device.type):
-            call(self.name, *arguments, *_several(outputs))
+            call(self.name, *arguments, *as_tuple(outputs))
         elif arguments[0].numel() == 0:
             raise gpu.Declined
         else:
@@ -107,11 +107,11 @@ class Operation:
                     f"{self.name} got tensors on several devices; move all to {device}"
                 )
             with _trust.guarded(self.name.removesuffix("_backward"), device):
-                gpu.implementation(self.name)(*arguments, *_several(outputs))
+                gpu.implementation(self.name)(*arguments, *as_tuple(outputs))
         return outputs
 
     def _keep(self, ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
-        extras = _several(output)[self._n_results :]
+        extras = as_tuple(output)[self._n_results :]
         ctx.mark_non_differentiable(*extras)
         ctx.set_materialize_grads(False)
         tensors = [value for value in inputs if isinstance(value, Tensor)]
@@ -158,11 +158,11 @@ class Operation:
             stacks = [
                 a.expand(size, *a.shape) if k is None else a.movedim(k, 0) for a, k in pairs[:n]
             ]
-            outputs = _several(self(*(stack.flatten(0, 1) for stack in stacks), *arguments[n:]))
+            outputs = as_tuple(self(*(stack.flatten(0, 1) for stack in stacks), *arguments[n:]))
             joined = [output.unflatten(0, stacks[0].shape[:2]) for output in outputs]
         else:
             each = [
-                _several(self(*(a if k is None else a.select(k, item) for a, k in pairs)))
+                as_tuple(self(*(a if k is None else a.select(k, item) for a, k in pairs)))
                 for item in range(size)
             ]
             joined = [torch.stack(parts) for parts in zip(*each, strict=True)]
@@ -197,7 +197,3 @@ def within(name: str, value: int, least: int, most: int = 2**31) -> None:
     """Require a whole number from ``least`` to ``most``."""
     if not least <= value <= most:
         raise InputError(f"{name}={value} is out of range; give {least} to {most}")
-
-
-def _several(outputs: Any) -> tuple[Tensor, ...]:
-    return (outputs,) if isinstance(outputs, Tensor) else tuple(outputs)

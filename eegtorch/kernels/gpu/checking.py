@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.kernels import _trust
+from eegtorch.kernels._calling import as_tuple
 from eegtorch.kernels.gpu import Declined, samples
 
 if TYPE_CHECKING:
@@ -41,8 +42,7 @@ def _compare(
 ) -> None:
     on_host = _trust.apart(lambda: samples.drawn(sample))
     arguments = [x.to(device) if isinstance(x, Tensor) else x for x in on_host]
-    outputs = operation.registered(*arguments)
-    outputs = [outputs] if isinstance(outputs, Tensor) else outputs
+    outputs = as_tuple(operation.registered(*arguments))
     places = [k for k, need in enumerate(needed) if need]
 
     def portably(roughness: int) -> tuple[list[Tensor], list[Tensor]]:
@@ -51,7 +51,8 @@ def _compare(
         return _in_float64(operation.portable, rough, places)
 
     (expected, grads), (nearby, _) = _trust.apart(lambda: (portably(0), portably(1)))
-    found, n = list(outputs[: len(grads)]), len(grads)
+    n = len(grads)
+    found: list[Any] = list(outputs[:n])
     if places and operation.backward is not None:
         given = [grad.to(y) for grad, y in zip(grads, found, strict=True)]
         with contextlib.suppress(Declined):  # as it then will be in the real backward pass
@@ -71,8 +72,7 @@ def _in_float64(
         x.double() if isinstance(x, Tensor) and x.is_floating_point() else x for x in arguments
     ]
     leaves = [arguments[k].requires_grad_() for k in places]
-    results = function(*arguments)
-    results = [results] if isinstance(results, Tensor) else results
+    results = as_tuple(function(*arguments))
     grads = [samples.Noise(y.dtype, y.shape).draw(0) for y in results]
     slopes = torch.autograd.grad(results, leaves, grads) if leaves else ()
     return [y.detach() for y in (*results, *slopes)], grads

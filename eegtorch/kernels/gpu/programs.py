@@ -13,6 +13,7 @@ import triton.language as tl
 from torch import Tensor
 
 from eegtorch.kernels import _trust
+from eegtorch.kernels._calling import as_tuple
 from eegtorch.kernels.gpu import launching
 from eegtorch.kernels.gpu.emitting import emit
 from eegtorch.kernels.gpu.tracing import trace
@@ -145,8 +146,7 @@ class _Program:
         arguments = [next(given).detach() if isinstance(a, _Layout) else a for a in self._arguments]
         leaves = [arguments[k].requires_grad_() for k in self._needed]
         n = len(arguments) - self._n_grads
-        results = self._function(*arguments[:n])
-        results = [results] if isinstance(results, Tensor) else results
+        results = as_tuple(self._function(*arguments[:n]))
         if not leaves:
             return results
         pairs = [(y, g) for y, g in zip(results, arguments[n:], strict=True) if y.requires_grad]
