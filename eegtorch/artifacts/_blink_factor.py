@@ -132,11 +132,14 @@ def check_recording(x: Tensor, sfreq: float, channels: Sequence[str]) -> None:
         )
 
 
+def _electrodes(channels: Sequence[str]) -> list[list[str]]:
+    """Each channel's electrode, or the two of a bipolar one."""
+    return [standard_name(name).split("#")[0].split("-") for name in channels]
+
+
 def frontal_and_rest(channels: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     """The foremost channels, and the rest. A bipolar one counts by its front end."""
-    ends = [
-        standard_name(name).split("#")[0].split("-") for name in check_names("channels", channels)
-    ]
+    ends = _electrodes(check_names("channels", channels))
     forward = np.array([np.nan_to_num(template_positions(end)[:, 1], nan=-9).max() for end in ends])
     front = forward > max(forward.max() - _FRONTAL_REACH, 0.05)
     rest = ~front & (forward > -9)
@@ -150,7 +153,7 @@ def frontal_and_rest(channels: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
 
 def usual_bipolar_pattern(channels: Sequence[str]) -> np.ndarray:
     """A blink's potential falls off from the eyes. It is 0 unless the montage is bipolar."""
-    ends = [standard_name(name).split("#")[0].split("-") for name in channels]
+    ends = _electrodes(channels)
     pattern = np.zeros(len(ends))
     for k, pair in enumerate(ends):
         if len(pair) == 2:

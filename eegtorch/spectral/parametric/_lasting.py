@@ -24,7 +24,7 @@ def lasting_change(rows: Tensor, size: int, hop: int, n_positions: int) -> Tenso
     Position ``k`` lies ``size + k hop`` samples into ``(row, time)``. Near the ends the stretches
     are shorter, and count for less.
     """
-    half, span = size // 2, max(2, round(_CONTEXT * size / hop))
+    half, span = size // 2, max(2, context(size, hop))
     first = size % hop  # so that a part starts at every position
     parts = map_chunks(_log_powers, rows[:, first:].unfold(-1, half, hop), growth=4)
     parts = (parts - parts.mean(1, keepdim=True)).cpu().double()
