@@ -19,7 +19,7 @@ from eegtorch.spectral import welch
 class Symmetry(Summary):
     """The means of ``|R - L| / (R + L)`` and of ``(R - L) / (R + L)``, over pairs and frequencies.
 
-    ``R`` and ``L`` are the Welch spectra, of a right channel and its mirror image.
+    ``R`` and ``L`` are the Welch spectra of a right channel and its mirror image.
     The first is van Putten's brain symmetry index, from 0 to 1. The second is positive when the
     right side is the stronger. A pair with a flat channel is left out.
 
