@@ -9,7 +9,7 @@ import numpy as np
 from triton.runtime import interpreter
 
 from eegtorch.kernels import _trust
-from eegtorch.kernels.gpu import checking, launching, programs
+from eegtorch.kernels.gpu import checking, launching
 
 
 @functools.cache
@@ -40,37 +40,29 @@ def hasten():
 
 @contextlib.contextmanager
 def watching(note):
-    """Calls ``note(kernel, bytes)`` after each launch, and fails one that leaves its tensors.
-
-    The bytes are those of the addresses that it read, and of those that it wrote.
-    """
-    start, builder = launching._start, interpreter.interpreter_builder
-    touched = {"create_masked_load": [], "create_masked_store": []}
+    """Calls ``note(name)`` after each launch, and fails one that leaves its tensors."""
+    start, builder, touched = launching._start, interpreter.interpreter_builder, []
 
     def watched(name, place):
         plain = getattr(builder, name)
 
         def access(*arguments):
             pointers, mask = arguments[0], arguments[place].data
-            addresses = pointers.data[np.broadcast_to(mask, pointers.data.shape).astype(bool)]
-            size = max(1, pointers.get_element_ty().primitive_bitwidth // 8)
-            touched[name].append(addresses * 16 + size)
+            touched.append(pointers.data[np.broadcast_to(mask, pointers.data.shape).astype(bool)])
             return plain(*arguments)
 
         return mock.patch.object(builder, name, access)
 
     def started(kernel, n, arguments, constants):
-        for parts in touched.values():
-            parts.clear()
+        touched.clear()
         start(kernel, n, arguments, constants)
-        found = [np.unique(np.concatenate(parts)) for parts in touched.values() if parts]
-        addresses = np.concatenate(found) // 16
+        addresses = np.concatenate(touched)
         inside = np.zeros(len(addresses), bool)
         for x in filter(lambda x: hasattr(x, "data_ptr"), arguments):
             last = sum((n - 1) * step for n, step in zip(x.shape, x.stride(), strict=True))
             inside |= (addresses >= x.data_ptr()) & (addresses <= x.data_ptr() + last * x.itemsize)
         assert inside.all(), f"{kernel.__name__} went beyond its tensors"
-        note(kernel, int(sum((part % 16).sum() for part in found)))
+        note(kernel.__name__)
 
     with (
         watched("create_masked_load", 1),
@@ -86,8 +78,6 @@ def forgetful():
     with (
         mock.patch.dict(_trust.VERDICTS, clear=True),
         mock.patch.dict(checking.TAKEN, clear=True),
-        mock.patch.object(programs, "WRITTEN_AND_CHECKED", set()),
-        mock.patch.object(programs, "_program", functools.cache(programs._Program)),
     ):
         yield
 
@@ -100,6 +90,5 @@ def unchecked():
         mock.patch.object(launching, "probe", id),
         mock.patch.object(_trust, "compare"),
         mock.patch.object(checking, "_compare", return_value=None),
-        mock.patch.object(programs._Program, "check", return_value=None),
     ):
         yield

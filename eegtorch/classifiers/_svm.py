@@ -11,7 +11,6 @@ from eegtorch.classifiers._classifier import Classifier
 from eegtorch.core import Fitted, check_signal, full_precision
 from eegtorch.core.checks import check_choice, check_positive, check_size
 from eegtorch.errors import InputError
-from eegtorch.kernels import internal as kernels
 
 
 class SVM(Classifier):
@@ -111,23 +110,16 @@ class SVM(Classifier):
         vectors, pairs = self.vectors(x), self.pairs(x)
         check_size(x, -1, vectors.shape[-1], "features")
         x = (x - self.mean(x)) * self.gain(x)
-        norms = vectors.square().sum(-1) if self.kernel == "rbf" else None
-        return _logits(x @ vectors.T, x, norms, self.weight(x), self.bias(x), pairs)
-
-
-@kernels.fused(1, 1)
-def _logits(
-    similarity: Tensor, x: Tensor, norms: Tensor | None, weight: Tensor, bias: Tensor, pairs: Tensor
-) -> Tensor:
-    """``norms`` are the support vectors' squared lengths, for a radial kernel."""
-    if norms is not None:
-        similarity = torch.exp(2 * similarity - (x.square().sum(-1, keepdim=True) + norms))
-    decisions = similarity @ weight.T + bias
-    margins = decisions @ pairs
-    if len(pairs) == 1:
-        return margins / 2
-    votes = (torch.where(decisions < 0, -1, 1).to(x) @ pairs + pairs.shape[1] - 1) / 2
-    return votes + margins / (3 * (margins.abs() + 1))
+        similarity = x @ vectors.T
+        if self.kernel == "rbf":
+            squares = x.square().sum(-1, keepdim=True) + vectors.square().sum(-1)
+            similarity = torch.exp(2 * similarity - squares)
+        decisions = similarity @ self.weight(x).T + self.bias(x)
+        margins = decisions @ pairs
+        if len(pairs) == 1:
+            return margins / 2
+        votes = (torch.where(decisions < 0, -1, 1).to(x) @ pairs + pairs.shape[1] - 1) / 2
+        return votes + margins / (3 * (margins.abs() + 1))
 
 
 def _platt_slope(solver: Any, x: np.ndarray, y: np.ndarray) -> float:

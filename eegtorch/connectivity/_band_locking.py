@@ -1,19 +1,16 @@
 """Each channel's phase locking with the rest, band by band."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
-from eegtorch.connectivity._phase_locking import locking_of_parts, plv
+from eegtorch.connectivity._phase_locking import plv
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core.numerics.plans import kept_on_a_gpu
 from eegtorch.core.numerics.safe import divide
 from eegtorch.errors import InputError
 from eegtorch.filters.internal import Bands
 from eegtorch.kernels import internal as kernels
-
-_LARGEST_MATRIX = 2**21  # entries
 
 
 class BandLocking(Stage):
@@ -65,13 +62,6 @@ class BandLocking(Stage):
             )
 
         n, sizes = x.shape[-1], tuple(2 * (end - first) for first, end in spans)
-        if kernels.is_fused(x, 2) and max(n, 2 * sum(sizes)) * n <= _LARGEST_MATRIX:
-            # On a GPU, one product makes every band's signal in fewer launches than its FFTs.
-            matrix = kept_on_a_gpu(x, tuple(spans), lambda: _matrix(n, spans).to(x))
-            return map_chunks(
-                lambda part: _from_parts((part - part[..., :1]) @ matrix, sizes), x, item_ndim=2
-            )
-
         ends = [end for span in spans for end in span]
         if kernels.band_locking.takes_without_gradient(x) and kernels.suits_the_fft(n, *sizes):
             return kernels.band_locking(x.reshape(-1, *x.shape[-2:]), ends).view(*x.shape[:-1], -1)
@@ -80,28 +70,13 @@ class BandLocking(Stage):
 
 @kernels.band_locking.portable_form
 def _band_locking(x: Tensor, spans: list[int]) -> Tensor:
-    bands = _analytic(x - x.narrow(-1, 0, 1), list(zip(spans[::2], spans[1::2], strict=True)))
+    spectrum = torch.fft.rfft(x - x.narrow(-1, 0, 1))
+    pairs = zip(spans[::2], spans[1::2], strict=True)
+    bands = (torch.fft.ifft(spectrum.narrow(-1, a, b - a), 2 * (b - a)) for a, b in pairs)
     return torch.stack([_mean_with_others(plv(band)) for band in bands], -1)
-
-
-def _analytic(x: Tensor, spans: list[tuple[int, int]]) -> Iterator[Tensor]:
-    spectrum = torch.fft.rfft(x)
-    return (torch.fft.ifft(spectrum.narrow(-1, a, b - a), 2 * (b - a)) for a, b in spans)
 
 
 def _mean_with_others(matrix: Tensor) -> Tensor:
     own = matrix.diagonal(dim1=-2, dim2=-1)
     n_others = (own > 0).sum(-1, keepdim=True) - 1
     return divide(matrix.sum(-1) - own, n_others.to(own.dtype))
-
-
-def _matrix(n: int, spans: list[tuple[int, int]]) -> Tensor:
-    """From ``n`` samples to each band's real part and then its imaginary part."""
-    bands = _analytic(torch.eye(n, dtype=torch.float64, device="cpu"), spans)
-    return torch.cat([part for band in bands for part in (band.real, band.imag)], 1)
-
-
-@kernels.fused(2)
-def _from_parts(parts: Tensor, sizes: tuple[int, ...]) -> Tensor:
-    bands = (band.unflatten(-1, (2, -1)) for band in parts.split([2 * n for n in sizes], -1))
-    return torch.stack([_mean_with_others(locking_of_parts(band)) for band in bands], -1)

@@ -118,19 +118,10 @@ def _phasors(x: Tensor, transform: Tensor | None = None) -> tuple[Tensor, Tensor
         gain = divide((least != most).to(x.dtype), torch.maximum(most, -least))
         real = x * gain
         imag = hilbert_transform(real) if transform is None else transform * gain
-    return _of_length_one(real, imag)
-
-
-def _of_length_one(real: Tensor, imag: Tensor) -> tuple[Tensor, Tensor]:
-    """For rows that peak near 1: the floor then lies below their rounding, whatever the unit."""
-    floor = real.new_full((), torch.finfo(real.dtype).eps ** 3)
+    # The rows now peak near 1, so the floor lies below their rounding whatever their unit.
+    floor = real.new_full((), eps**3)
     scale = torch.addcmul(floor, real, real).addcmul_(imag, imag).rsqrt_()
     return real * scale, imag * scale
-
-
-def locking_of_parts(parts: Tensor) -> Tensor:
-    """:func:`plv` of analytic rows with no mean, as ``(n, channel, 2, sample)`` in real numbers."""
-    return _locking(*_of_length_one(*(parts / peak(parts, (-2, -1))).unbind(-2)))
 
 
 def _locking(cos: Tensor, sin: Tensor) -> Tensor:

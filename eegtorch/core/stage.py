@@ -10,7 +10,6 @@ import torch
 from torch import Tensor, nn
 
 from eegtorch.errors import InputError
-from eegtorch.kernels import internal as kernels
 
 
 class Stage(nn.Module):
@@ -102,12 +101,6 @@ def refilled(parameter: nn.Parameter, value: Tensor) -> nn.Parameter:
     return parameter
 
 
-@kernels.fused(1, 1)
-def _tuned(fitted: Tensor, offset: Tensor) -> Tensor:
-    size = fitted.square().mean(-1, keepdim=True).sqrt()
-    return fitted + torch.where(size > 0, size, 1) * offset
-
-
 class Fitted(nn.Module):
     """A tensor whose shape and value a stage's ``fit`` finds. Call the module to read it.
 
@@ -153,7 +146,8 @@ class Fitted(nn.Module):
             raise InputError(f"{self._owner} is not fitted yet; call fit(x, y) first")
         value = self.fitted
         if self.offset is not None:
-            value = _tuned(value.reshape(1, -1), self.offset.reshape(1, -1)).view(value.shape)
+            size = value.square().mean().sqrt()
+            value = value + torch.where(size > 0, size, 1) * self.offset
         return value if like is None else value.to(like)
 
     def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any, **kw: Any) -> None:

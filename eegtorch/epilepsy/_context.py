@@ -7,7 +7,6 @@ from eegtorch.core import check_signal, full_precision
 from eegtorch.core.checks import check_count, check_fraction, check_size
 from eegtorch.core.stage import Summary
 from eegtorch.epilepsy._layers import Dense
-from eegtorch.kernels import internal as kernels
 
 _NO_SIGNAL = -20.0  # the last class's logit where no channel is left
 
@@ -62,8 +61,11 @@ class ContextPool(Summary):
             Logits, ``(..., class)``.
         """
         channels, present = self._over_time(x)
-        logits = self.decision(_pooled(channels, self.attention(channels), present))
-        return _unless_silent(logits, present)
+        average = (channels * present).sum(-2) / present.sum(-2).clamp(min=1)
+        attended = (channels * _weights(self.attention(channels), present)).sum(-2)
+        logits = self.decision(torch.cat([average, attended], -1))
+        nothing = nn.functional.pad(logits.new_full((1,), _NO_SIGNAL), (logits.shape[-1] - 1, 0))
+        return torch.where(present.amax(-2) > 0, logits, nothing)
 
     @full_precision
     def channel_weights(self, x: Tensor) -> Tensor:
@@ -81,30 +83,12 @@ class ContextPool(Summary):
     def _over_time(self, x: Tensor) -> tuple[Tensor, Tensor]:
         check_signal(x, axes=("frame", "channel", "feature"))
         check_size(x, -1, self.n_features, "features")
-        described, present = _mean_and_spread(x)
-        return nn.functional.silu(self.over_time(described)), present
-
-
-@kernels.fused(3)
-def _mean_and_spread(x: Tensor) -> tuple[Tensor, Tensor]:
-    live = (x.abs().amax(-1, keepdim=True) != 0).to(x.dtype)
-    count = live.sum(-3).clamp(min=1)
-    mean = x.sum(-3) / count
-    spread = ((x - mean.unsqueeze(-3)).abs() * live).sum(-3) / count
-    return torch.cat([mean, spread], -1), live.amax(-3)
+        live = (x.abs().amax(-1, keepdim=True) != 0).to(x.dtype)
+        count = live.sum(-3).clamp(min=1)
+        mean = x.sum(-3) / count
+        spread = ((x - mean.unsqueeze(-3)).abs() * live).sum(-3) / count
+        return nn.functional.silu(self.over_time(torch.cat([mean, spread], -1))), live.amax(-3)
 
 
 def _weights(scores: Tensor, present: Tensor) -> Tensor:
     return scores.masked_fill(present == 0, -1e4).softmax(-2)
-
-
-@kernels.fused(2, 2, 2)
-def _pooled(channels: Tensor, scores: Tensor, present: Tensor) -> Tensor:
-    average = (channels * present).sum(-2) / present.sum(-2).clamp(min=1)
-    return torch.cat([average, (channels * _weights(scores, present)).sum(-2)], -1)
-
-
-@kernels.fused(1, 2)
-def _unless_silent(logits: Tensor, present: Tensor) -> Tensor:
-    nothing = nn.functional.pad(logits.new_full((1,), _NO_SIGNAL), (logits.shape[-1] - 1, 0))
-    return torch.where(present.amax(-2) > 0, logits, nothing)

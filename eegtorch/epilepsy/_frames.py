@@ -129,7 +129,6 @@ class FrameEncoder(Summary):
         return nn.functional.silu(self.mix(torch.cat(parts, -1))) * live
 
 
-@kernels.fused(1)
 def _prepared(frames: Tensor) -> tuple[Tensor, Tensor]:
     """Less their straight lines and in ``_UNIT``, and which of them are EEG."""
     ramp = torch.linspace(-1, 1, frames.shape[-1], dtype=frames.dtype, device=frames.device)
@@ -169,7 +168,6 @@ class _FrontEnd(nn.Module):
         return torch.cat([*parts, self.locking(frames)], -1)
 
 
-@kernels.fused(1, 1)
 def _sizes_and_ratios(bank: Tensor, norms: Tensor) -> Tensor:
     """A gain leaves the ratios alone."""
     powers, peaks = (bank + 1e-7).log().chunk(2, -1)

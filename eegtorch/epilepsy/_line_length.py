@@ -4,7 +4,6 @@ from torch import Tensor
 
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.stage import Summary
-from eegtorch.kernels import internal as kernels
 
 
 def _centred_difference(x: Tensor) -> Tensor:
@@ -27,7 +26,6 @@ def line_length(x: Tensor, *, centered: bool = False) -> Tensor:
     return map_chunks(lambda rows: _mean_step(rows, centered), x)
 
 
-@kernels.fused(1)
 def _mean_step(rows: Tensor, centered: bool) -> Tensor:
     return (_centred_difference(rows) if centered else rows.diff()).abs().mean(-1)
 

@@ -7,7 +7,6 @@ from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_count
 from eegtorch.core.numerics.safe import unit
 from eegtorch.core.stage import Summary
-from eegtorch.kernels import internal as kernels
 
 
 class WaveShape(Summary):
@@ -43,7 +42,6 @@ class WaveShape(Summary):
         return map_chunks(lambda rows: _shape(rows, self._lags), x)
 
 
-@kernels.fused(1)
 def _shape(rows: Tensor, lags: tuple[int, ...]) -> Tensor:
     parts = [rows - rows[:, :1]]
     for lag in lags:

@@ -71,7 +71,6 @@ def _waveform(x: Tensor, weights: Tensor, filters: list[int]) -> Tensor:
     return _convolved(x, layers)
 
 
-@kernels.fused(2)
 def _in_volts_and_by_deviation(rows: Tensor) -> Tensor:
     deviation = sqrt(rows.square().mean((1, 2), keepdim=True)) + 1e-3
     return torch.cat([rows * (1 + rows.square() / 16).rsqrt(), rows / deviation], -1)

@@ -63,7 +63,6 @@ def _power_means(x: Tensor, sizes: list[int]) -> Tensor:
     return _norms(x, _means(x, sizes))
 
 
-@kernels.fused(1)
 def _norms(coefficients: Tensor, means: Tensor) -> Tensor:
     magnitudes = coefficients.abs()
     size = peak(magnitudes)

@@ -17,7 +17,6 @@ from eegtorch.core.numerics.safe import divide, peak
 from eegtorch.evoked._averages import TRIALS
 from eegtorch.evoked._statistics import anova
 from eegtorch.filters import gaussian
-from eegtorch.kernels import internal as kernels
 
 
 class SoftClip(Stage):
@@ -68,12 +67,7 @@ class SoftClip(Stage):
         """
         check_signal(x, axes=("channel", "time"))
         check_size(x, -2, len(self.spread()), "channels")
-        return _soft_clip(x, self.spread(x), self.limit)
-
-
-@kernels.fused(2)
-def _soft_clip(x: Tensor, spread: Tensor, limit: float) -> Tensor:
-    return limit * divide(x, limit * spread).tanh()
+        return self.limit * divide(x, self.limit * self.spread(x)).tanh()
 
 
 class TimeContrast(Stage):

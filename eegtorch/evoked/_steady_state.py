@@ -13,7 +13,6 @@ from eegtorch.core.numerics.safe import centred, log, peak, sqrt, unit
 from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
 from eegtorch.filters import Butterworth
-from eegtorch.kernels import internal as kernels
 from eegtorch.spectral.internal import Numbers, as_numbers
 
 _RIDGE = 1e-10
@@ -197,7 +196,7 @@ class FilterBankCCA(_AtFrequencies):
         )
 
         def apply(part: Tensor) -> Tensor:
-            part = _scaled(part)
+            part = centred(part / peak(part))
             bands = part.unsqueeze(1) if self.bank is None else self.bank(part).transpose(1, 2)
             overlaps = _orthonormal(bands) @ waves.flatten(0, 1).T
             overlaps = overlaps.unflatten(-1, waves.shape[:2]).transpose(2, 3)
@@ -206,12 +205,6 @@ class FilterBankCCA(_AtFrequencies):
         return map_chunks(apply, x, item_ndim=2, growth=2 * self.n_harmonics)
 
 
-@kernels.fused(1)
-def _scaled(rows: Tensor) -> Tensor:
-    return centred(rows / peak(rows))
-
-
-@kernels.fused(2)
 def _scores(squares: Tensor, is_plain: bool, dtype: torch.dtype) -> Tensor:
     squares = squares.clamp(min=0).to(dtype)
     if is_plain:
@@ -220,16 +213,7 @@ def _scores(squares: Tensor, is_plain: bool, dtype: torch.dtype) -> Tensor:
     return (ranks**-1.25 + 0.25) @ squares
 
 
-@kernels.fused(1)
-def _unit_in_float64(rows: Tensor) -> Tensor:
-    return unit(centred(rows.double()))
-
-
 def _orthonormal(rows: Tensor) -> Tensor:
-    rows = _unit_in_float64(rows)
-    return invsqrtm(_ridged(rows @ rows.mT)) @ rows
-
-
-@kernels.fused(2)
-def _ridged(gram: Tensor) -> Tensor:
-    return gram + _RIDGE * torch.eye(gram.shape[-1], dtype=gram.dtype, device=gram.device)
+    rows = unit(centred(rows.double()))
+    ridge = _RIDGE * torch.eye(rows.shape[-2], dtype=rows.dtype, device=rows.device)
+    return invsqrtm(rows @ rows.mT + ridge) @ rows

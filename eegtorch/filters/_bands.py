@@ -12,7 +12,6 @@ from eegtorch.core.numerics.bounds import reflect
 from eegtorch.core.numerics.hosting import exact_device
 from eegtorch.core.numerics.plans import PlanCache
 from eegtorch.errors import InputError
-from eegtorch.kernels import internal as kernels
 
 Cutoff = float | Sequence[float | None] | None
 Kind = Literal["lowpass", "highpass", "bandpass", "bandstop"]
@@ -96,7 +95,6 @@ class Bands(nn.Module):
         return floor, ceiling
 
 
-@kernels.fused(1, 1, 1, 0)
 def _moved(
     offset: Tensor, initial: Tensor, closed: Tensor, width: Tensor, floor: float, ceiling: float
 ) -> Tensor:

@@ -11,7 +11,6 @@ from eegtorch.errors import InputError
 from eegtorch.kernels import _trust, gpu
 from eegtorch.kernels._calling import as_tuple, call
 from eegtorch.kernels._choice import runs_native, runs_triton
-from eegtorch.kernels._fusing import gradients_by_autograd
 
 F = TypeVar("F", bound=Callable[..., Any])
 _LIBRARY = torch.library.Library("eegtorch", "DEF")
@@ -149,9 +148,28 @@ class Operation:
                 torch.zeros_like(a) if need else None
                 for a, need in zip(arguments, needed, strict=True)
             ]
-        places = [k for k, need in enumerate(needed) if need]
-        found = gradients_by_autograd(self.portable, arguments, grads, places)
-        by_place = dict(zip(places, found, strict=True))
+        higher = torch.is_grad_enabled()
+        with torch.enable_grad():
+            # Aliases, or an argument that was computed from another would be counted twice.
+            aliases = {
+                k: x.view_as(x) if x.requires_grad else x.detach().requires_grad_()
+                for k, x in enumerate(arguments)
+                if needed[k]
+            }
+            results = self.portable(*(aliases.get(k, x) for k, x in enumerate(arguments)))
+        pairs = [
+            (result, grad)
+            for result, grad in zip(as_tuple(results), grads, strict=False)
+            if grad is not None and result.requires_grad
+        ]
+        found = torch.autograd.grad(
+            [result for result, _ in pairs],
+            list(aliases.values()),
+            [grad for _, grad in pairs],
+            create_graph=higher,
+            allow_unused=True,
+        )
+        by_place = dict(zip(aliases, found, strict=True))
         return [by_place.get(k) for k in range(len(arguments))]
 
     def _vmap(self, info: Any, axes: tuple[int | None, ...], *arguments: Any) -> tuple[Any, Any]:

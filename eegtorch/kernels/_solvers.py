@@ -1,4 +1,4 @@
-"""The operations of ``parafac.cpp`` and ``bem.cpp``."""
+"""The operations of ``autoregression.cpp``, ``parafac.cpp`` and ``bem.cpp``."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,19 @@ from torch import Tensor
 
 from eegtorch.kernels._memory import new_output
 from eegtorch.kernels._operation import expect, operation, within
+
+
+@operation(n_batched=1)
+def autoregression(digests: Tensor, n_times: int, burg: bool, floor: float) -> Tensor:
+    """Burg's recursion, or else Levinson's. It has no compiled backward.
+
+    ``digests`` is ``(row, 3, order + 1)``: each signal's lagged products, its first samples, and
+    its last samples in reverse. The result is ``(row, 2 * order)``: the coefficients, and then the
+    error variance at each order.
+    """
+    expect("digests", digests, torch.float64, "item", 3, "lag")
+    within("order", order := digests.shape[2] - 1, 1, n_times - 1)
+    return new_output(digests, digests.shape[0], 2 * order)
 
 
 @operation(n_batched=2, n_results=2)

@@ -20,7 +20,6 @@ from eegtorch.kernels._filters import (
     polyphase,
     stream,
 )
-from eegtorch.kernels._fusing import fused, is_fused
 from eegtorch.kernels._matrices import (
     FUNCTIONS,
     congruence,
@@ -31,7 +30,7 @@ from eegtorch.kernels._matrices import (
     spatial_filter,
 )
 from eegtorch.kernels._memory import keep_freed_memory, new_output
-from eegtorch.kernels._solvers import bem_curls, bem_layers, parafac
+from eegtorch.kernels._solvers import autoregression, bem_curls, bem_layers, parafac
 from eegtorch.kernels._trust import verdicts
 from eegtorch.kernels._wavelets import MODES, dwt, dwt_transposed
 from eegtorch.kernels.gpu import LARGEST_JACOBI
@@ -42,6 +41,7 @@ __all__ = [
     "KINDS",
     "LARGEST_JACOBI",
     "MODES",
+    "autoregression",
     "band_locking",
     "band_powers",
     "bank_covariance",
@@ -54,8 +54,6 @@ __all__ = [
     "dwt",
     "dwt_transposed",
     "eigenvalues",
-    "fused",
-    "is_fused",
     "is_short",
     "keep_freed_memory",
     "matrix_function",

@@ -9,7 +9,6 @@ from torch import Tensor
 from eegtorch.core import Fitted, Stage, check_signal, full_precision
 from eegtorch.core.checks import check_choice, check_size, check_training_set
 from eegtorch.core.numerics.safe import divide, peak, sqrt
-from eegtorch.kernels import internal as kernels
 
 _STATISTICS = ("mean", "std", "max", "min")
 
@@ -76,13 +75,8 @@ class ChannelPool(Stage):
         check_signal(x, axes=("channel", "feature"))
         neutral = self.neutral(x)
         check_size(x, -1, len(neutral) // len(self.statistics), "features")
-        return _pooled_or(x, neutral, tuple(self.statistics))
-
-
-@kernels.fused(2)
-def _pooled_or(x: Tensor, neutral: Tensor, statistics: Sequence[str]) -> Tensor:
-    pooled, known = _pool(x, statistics)
-    return torch.where(known, pooled, neutral)
+        pooled, known = _pool(x, self.statistics)
+        return torch.where(known, pooled, neutral)
 
 
 def _pool(x: Tensor, statistics: Sequence[str]) -> tuple[Tensor, Tensor]:

@@ -9,7 +9,6 @@ from eegtorch.core import Fitted, Stage, check_signal, full_precision
 from eegtorch.core.checks import check_positive, check_size, check_training_set
 from eegtorch.core.numerics.safe import divide, log
 from eegtorch.errors import InputError
-from eegtorch.kernels import internal as kernels
 
 
 class Log(Stage):
@@ -89,12 +88,7 @@ class SoftLog(Stage):
         """
         check_signal(x, axes=("feature",))
         check_size(x, -1, len(self.floor()), "features")
-        return _soft_log(x, self.floor(x))
-
-
-@kernels.fused(1)
-def _soft_log(x: Tensor, floor: Tensor) -> Tensor:
-    return divide(x.abs(), floor).log1p()
+        return divide(x.abs(), self.floor(x)).log1p()
 
 
 class TimeAverage(Stage):

@@ -62,21 +62,13 @@ def shrunk(sample: Tensor, x: Tensor, shrinkage: Shrinkage) -> Tensor:
     """Shrink the covariance of ``x``, which must be centred for Ledoit and Wolf's rule."""
     if not shrinkage:
         return sample
-    if shrinkage == "ledoit_wolf":
-        return _shrunk(sample, x.shape[-1], shrinkage, x)
-    return _shrunk_by_itself(sample, x.shape[-1], shrinkage)
-
-
-def _shrunk(
-    sample: Tensor, n_samples: int, shrinkage: float | str, x: Tensor | None = None
-) -> Tensor:
-    n_channels = sample.shape[-1]
+    n_channels, n_samples = sample.shape[-1], x.shape[-1]
     level = sample.diagonal(dim1=-2, dim2=-1).mean(-1)[..., None, None]
     amount: Tensor | float
     if isinstance(shrinkage, str):
         # Everything is taken relative to the mean variance: volts to the fourth would underflow.
         square = divide(sample, level).square().sum((-2, -1), keepdim=True)
-        if x is None:  # OAS
+        if shrinkage == "oas":
             noise, spread = square + n_channels**2, (n_samples + 1) * (square - n_channels)
         else:
             power = divide(x.square().sum(-2, keepdim=True), level)
@@ -87,9 +79,6 @@ def _shrunk(
         amount = shrinkage
     eye = torch.eye(n_channels, dtype=sample.dtype, device=sample.device)
     return (1 - amount) * sample + amount * level * eye
-
-
-_shrunk_by_itself = kernels.fused(2)(_shrunk)
 
 
 class Covariance(Stage):

@@ -23,7 +23,6 @@ from eegtorch.core.checks import (
 from eegtorch.core.numerics.classes import class_means
 from eegtorch.core.numerics.linalg import congruence, from_eigen
 from eegtorch.core.numerics.safe import divide
-from eegtorch.kernels import internal as kernels
 from eegtorch.spatial._positions import electrode_positions
 
 
@@ -69,12 +68,11 @@ class Locality(Stage):
         """
         check_square(x)
         check_size(x, -1, len(self._known), "channels")
-        squares, known = self._squared_distance.to(x).unsqueeze(0), self._known.to(x.device)
+        squares, known = self._squared_distance.to(x), self._known.to(x.device)
         offset = None if self.offset is None else self.offset.to(x)
-        return x * _nearness(squares, known, offset, self._initial).squeeze(0)
+        return x * _nearness(squares, known, offset, self._initial)
 
 
-@kernels.fused(2)
 def _nearness(squares: Tensor, known: Tensor, offset: Tensor | None, radius: float) -> Tensor:
     exponent = squares / (-2 * radius**2)
     weights = (exponent if offset is None else exponent * (-2 * offset.clamp(-5, 5)).exp()).exp()

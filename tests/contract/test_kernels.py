@@ -5,8 +5,8 @@ import math
 
 import pytest
 
-from experiments._kernels import EXPERIMENTS, count, count_default
 from tests.compare import noise
+from tests.contract.counting import EXPERIMENTS, count, count_default
 from tests.contract.test_contract import CASES
 
 RECURSIONS = {"filters.lms", "artifacts.AdaptiveCanceller", "spectral.time_varying_ar"}

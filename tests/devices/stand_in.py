@@ -34,7 +34,6 @@ _LAUNCHES_NOTHING = {"empty", "empty_strided", "resize_", "_local_scalar_dense"}
 class Ledger:
     """What has been asked of the device.
 
-    ``moved`` is the bytes that the kernels read and wrote, each address once in a kernel.
     ``largest`` is the most bytes of one result, beyond which the device is out of memory.
     ``is_like_mps`` takes float64 and the eigensolvers away. While a graph is being captured,
     ``recording`` has a function for each kernel that runs it again on the same memory.
@@ -45,7 +44,6 @@ class Ledger:
     threads: set = field(default_factory=set)
     in_tf32: Counter = field(default_factory=Counter)
     uploaded: int = 0
-    moved: int = 0
     largest: float = math.inf
     is_like_mps: bool = False
     recording: list | None = None
@@ -175,12 +173,6 @@ def _again(run, arguments, options, result):
             old.copy_(new)
 
 
-def distinct_bytes(x):
-    if not isinstance(x, torch.Tensor):
-        return 0
-    return x.itemsize * math.prod(n for n, step in zip(x.shape, x.stride(), strict=True) if step)
-
-
 class _Kernel:
     def __init__(self, operation):
         self.operation, self.name = operation, operation.overloadpacket.__name__
@@ -222,9 +214,6 @@ class _Kernel:
             LEDGER.recording.append(partial(_again, run, host_arguments, host_options, result))
         if any(getattr(part, "nbytes", 0) > LEDGER.largest for part in tree_leaves(result)):
             raise torch.OutOfMemoryError(f"{NAME} is out of memory in {self.name}")
-        if self.name not in _LAUNCHES_NOTHING:
-            read = [host for x, host in twins.values() if not self._only_writes(x, given)]
-            LEDGER.moved += sum(map(distinct_bytes, [*read, *tree_leaves(result)]))
         for x, host in (twins[id(x)] for x in written if id(x) in twins):
             storage = x.untyped_storage()  # an out= or a resize_ may have moved it
             has_moved = storage.nbytes() != host.untyped_storage().nbytes()
@@ -241,10 +230,6 @@ class _Kernel:
             raise TypeError(f"Cannot convert a {NAME} Tensor to float64 dtype")
         if self.name in ("_linalg_eigh", "linalg_eig", "_linalg_eigvals", "_linalg_svd"):
             raise NotImplementedError(f"aten::{self.name} is not implemented for {NAME}")
-
-    def _only_writes(self, x, given):
-        is_filled = self.name in ("copy_", "fill_", "zero_") and x is given["self"]
-        return is_filled or x is given.get("out")
 
     def _obey_cuda(self, given, written):
         wait = self.name if self.name in _WAITS else None

@@ -11,7 +11,7 @@ from eegtorch import models, training
 from eegtorch.kernels.gpu import launching
 from tests import interpreter
 from tests.compare import noise
-from tests.devices.stand_in import LEDGER, distinct_bytes, on_host
+from tests.devices.stand_in import LEDGER, on_host
 
 # One experiment for each default model.
 EXPERIMENTS = (
@@ -27,16 +27,15 @@ def interpreted(*, dry=False):
     """``dry`` counts the launches, but neither runs nor checks them: the results are noise."""
     interpreter.hasten()
 
-    def note(kernel, n_bytes):
-        LEDGER.kernels[kernel.__name__] += 1
-        LEDGER.moved += n_bytes
+    def note(name):
+        LEDGER.kernels[name] += 1
 
     def start(kernel, n, arguments, constants):
         lowered = [on_host(x) if torch.is_tensor(x) else x for x in arguments]
         if LEDGER.recording is not None:
             LEDGER.recording.append(partial(plain, kernel, n, lowered, constants))
         if dry:
-            note(kernel, _bytes_of(kernel, lowered))
+            note(kernel.__name__)
         else:
             watched(kernel, n, lowered, constants)
 
@@ -49,16 +48,6 @@ def interpreted(*, dry=False):
         if dry:
             stack.enter_context(interpreter.unchecked())
         yield
-
-
-def _bytes_of(kernel, arguments):
-    """Each tensor is read or written once, and scratch both."""
-    sizes = {
-        x.data_ptr(): distinct_bytes(x) * (1 + name.startswith("scratch"))
-        for name, x in zip(kernel.arg_names, arguments, strict=False)
-        if torch.is_tensor(x)
-    }
-    return sum(sizes.values())
 
 
 def default_model(experiment, n_channels, sfreq, seconds):

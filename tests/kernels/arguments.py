@@ -195,6 +195,22 @@ def dwt_transposed(draw):
 
 
 @st.composite
+def autoregression(draw):
+    order, n_times = draw(sizes(1, 20)), draw(sizes(100, 300))
+
+    def digests(x):
+        products = [(x[:, lag:] * x[:, : n_times - lag]).sum(1) for lag in range(order + 1)]
+        return torch.stack(
+            [torch.stack(products, 1), x[:, : order + 1], x.flip(1)[:, : order + 1]], 1
+        )
+
+    x = draw(
+        tensors(torch.float64, draw(ROWS), n_times, degree=4, finish=lambda x: x + x.roll(1, 1))
+    )
+    return strided(digests(x), draw(LAYOUTS)), n_times, draw(st.booleans()), 1e-13
+
+
+@st.composite
 def parafac(draw):
     """Planted components that lie apart, and a start near them, so that both forms find one fit."""
     rank, n_items, seed = draw(st.integers(1, 3)), draw(ITEMS), draw(SEEDS)
@@ -251,6 +267,7 @@ DIFFERENTIABLE = dict.fromkeys(ARGUMENTS, 2) | {
     "covariance": 1,
     "matrix_function": 1,
     "eigenvalues": 1,
+    "autoregression": 1,
     "parafac": 1,
     "bem_layers": 0,
 }

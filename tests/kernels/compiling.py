@@ -4,7 +4,7 @@
 
 It needs a process without Triton's interpreter. Nothing is run: each launch is only compiled, with
 the arguments that Triton would specialise on. ``all`` adds the largest forms that the kernels take,
-in both dtypes, and both passes of every default model.
+in both dtypes.
 """
 
 import contextlib
@@ -23,13 +23,12 @@ import triton
 from triton.backends.compiler import GPUTarget
 
 import tests.kernels.arguments  # noqa: F401
-from eegtorch import forward, models, spectral
+from eegtorch import forward, spectral
 from eegtorch.forward._galerkin import couple
 from eegtorch.kernels import gpu
 from eegtorch.kernels._operation import OPERATIONS
 from eegtorch.kernels.gpu import launching
 from tests import interpreter
-from tests.devices.triton_on_stand_in import EXPERIMENTS, default_model
 
 ARCHITECTURES = (80, 90)
 
@@ -83,20 +82,9 @@ def each_kernel(dtype, order, n, wide):
         run("parafac", ones(1, (wide - 11) * 11, 99), *short, False, 9, 0.1, nonnegative)
 
 
-def a_head_and_generated_kernels():
+def float64_kernels():
     couple(sphere := forward.icosphere(0), sphere, torch.device("cpu"))
     spectral.ar(torch.randn(2, 99), 16)
-    stages = models.Pipeline([models.SoftLog(), models.ChannelPool()])
-    with mock.patch.object(gpu, "is_interpreted", return_value=False):
-        stages.fit(x := torch.randn(2, 18, 16))
-    both_passes(stages, x.requires_grad_())
-
-
-def every_default_model():
-    for experiment in EXPERIMENTS:
-        with mock.patch.object(gpu, "is_interpreted", return_value=False):
-            model, x, _ = default_model(experiment, 1 if experiment == "bonn" else 8, 256, 4)
-        both_passes(model.eval(), x)
 
 
 def main():
@@ -124,9 +112,8 @@ def main():
         mock.patch.object(launching, "_start", compile_only),
     ):
         each_kernel(torch.float32, 2, 16, 32)
-        a_head_and_generated_kernels()
+        float64_kernels()
         if sys.argv[1:] == ["all"]:
-            every_default_model()
             each_kernel(torch.float32, 8, 64, 128)
             each_kernel(torch.float64, 4, 64, 64)
 

@@ -14,7 +14,7 @@ def compiled(monkeypatch):
 
 @pytest.fixture
 def launches(compiled, monkeypatch):
-    """Runs the Triton kernels in the interpreter, and lists their names and the bytes they move."""
+    """Runs the Triton kernels in the interpreter, and lists the names of those launched."""
     pytest.importorskip("triton")
     if os.environ["TRITON_INTERPRET"] != "1":
         pytest.skip("needs Triton's interpreter")
@@ -23,5 +23,5 @@ def launches(compiled, monkeypatch):
     interpreter.hasten()
     monkeypatch.setenv("EEGTORCH_KERNELS", "triton")
     found = []
-    with interpreter.watching(lambda kernel, n_bytes: found.append((kernel.__name__, n_bytes))):
+    with interpreter.watching(found.append):
         yield found

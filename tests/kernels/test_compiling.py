@@ -29,7 +29,7 @@ def test_every_kernel_compiles_with_no_spill_and_no_reduced_precision():
     assert len(written) > 10
     for target in ("sm_80", "sm_90"):
         names = {one["kernel"] for one in found if one["target"] == target}
-        assert names >= written | {"design", "pooled_or_backward"}
+        assert names >= written
     # 48 KB of shared memory is what every GPU gives a program.
     assert [
         one for one in found if one["spilled"] or one["reduced"] or one["shared"] > 48 * 1024

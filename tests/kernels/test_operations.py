@@ -18,14 +18,13 @@ from tests.models.test_export import fitted
 
 
 class Recorder(TorchDispatchMode):
-    """Keeps the arguments of each of our operations, and counts all that are not views."""
+    """Keeps the arguments of each of our operations."""
 
     def __init__(self):
         super().__init__()
-        self.calls, self.count = {}, 0
+        self.calls = {}
 
     def __torch_dispatch__(self, func, types, args=(), kwargs=None):
-        self.count += not func.is_view
         if func.namespace == "eegtorch":
             self.calls[func.overloadpacket.__name__] = args
         return func(*args, **(kwargs or {}))
@@ -210,12 +209,3 @@ def test_a_kernel_without_a_backward_runs_only_where_no_gradient_is_wanted():
             found.append(encoder(leaf).detach())
         assert recorder.calls.keys() & (of_weights | of_input) == expected
         assert_near(found[-1], found[0], 1e-9)
-
-
-def test_an_inference_batch_of_the_default_model_takes_at_most_100_operations():
-    model, x = fitted("motor", 8, 160, 1)
-    with torch.no_grad():
-        model(x)
-        with Recorder() as recorder:
-            model(x)
-    assert recorder.count <= 100

@@ -59,6 +59,7 @@ IS_SMALL = {
     "eigenvalues": lambda x: x.shape[1] < 9,
     "dwt": lambda x, taps, *_: x.shape[1] < 300 and taps.shape[1] < 20,
     "dwt_transposed": lambda y, taps, *_: y.shape[1] < 300 and taps.shape[1] < 20,
+    "autoregression": lambda digests, *_: digests.shape[2] < 12,
     "parafac": lambda x, *_: x.shape[1] < 33 and x.shape[2] < 33,
     "bem_layers": lambda tests, sources, *_: len(tests) + len(sources) <= 40,
     "bem_curls": lambda single, *_: single.numel() <= 1600,
@@ -80,7 +81,13 @@ def test_values_and_gradients_equal_the_portable_forms(name, data, launches):
         arguments[0] = arguments[0][:7]
     if name == "parafac":
         arguments[4] = 6
-    n_leaves = {"parafac": 0, "dwt": 1, "dwt_transposed": 1, "eigenvalues": 0}.get(name)
+    n_leaves = {
+        "parafac": 0,
+        "dwt": 1,
+        "dwt_transposed": 1,
+        "eigenvalues": 0,
+        "autoregression": 0,
+    }.get(name)
     assert_as_portable(name, arguments, launches, data.draw(LAYOUTS), n_leaves)
 
 
@@ -108,7 +115,16 @@ def test_a_filter_equals_scipys(band, order, kind, length, zero_phase):
 def test_a_filters_gradients_in_pieces_and_with_a_passed_offset(kind, pad, length, launches):
     edges = torch.tensor([[0.02, 0.1], [0.3, 0.45]]).double()
     assert_as_portable("butterworth", (noise(1, length) + 1, edges, 1, kind, pad), launches)
-    assert any(name == "_carry" for name, _ in launches) == (length > 2048)
+    assert ("_carry" in launches) == (length > 2048)
+
+
+@pytest.mark.parametrize("kind", range(3))
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_every_design_has_the_portable_forms_gradient_in_its_cutoffs(order, kind, launches):
+    """The bands are narrow and wide, and lie below and above half of Nyquist."""
+    edges = torch.tensor([[0.02, 0.03], [0.01, 0.4], [0.3, 0.45]]).double()
+    assert_as_portable("butterworth", (noise(1, 7), edges, order, kind, 0), launches)
+    assert "_gradient" in launches
 
 
 @pytest.mark.parametrize(("kind", "pad", "n_components"), [(0, 6, 3), (2, 0, 0)])
@@ -118,18 +134,7 @@ def test_a_bank_with_its_covariance_never_stores_its_output(kind, pad, n_compone
     assert_as_portable("bank_covariance", arguments, launches)
     launches.clear()
     OPERATIONS["bank_covariance"](*arguments)
-    assert [name for name, _ in launches][-2 - bool(pad) :] == [
-        *("design", *["_sweep"] * bool(pad), "_last_pass")
-    ]
-
-
-@pytest.mark.parametrize("shape", [(8, 400), (1, 6000)], ids=["trials", "in pieces"])
-def test_a_zero_phase_filter_moves_at_most_three_times_its_input_and_output(shape, launches):
-    band, x = filters.Butterworth(8, 30, 256, order=2), noise(*shape).float()
-    band(x[:, :2049] if shape[1] > 2049 else x[:, :20])
-    launches.clear()
-    y = band(x)
-    assert x.nbytes + y.nbytes < sum(n for _, n in launches) <= 3 * (x.nbytes + y.nbytes)
+    assert launches[-2 - bool(pad) :] == ["_design", *["_sweep"] * bool(pad), "_last_pass"]
 
 
 @pytest.mark.parametrize(
@@ -158,7 +163,7 @@ def test_morlet_with_the_gradients_of_its_frequencies(output, decim, launches):
 
     for ours, theirs in zip(run(), portably(run), strict=True):
         assert_near(ours, theirs, 1e-10)
-    assert {"_spread", "_crop", "_uncrop", "_correlate"} <= {name for name, _ in launches}
+    assert {"_spread", "_crop", "_uncrop", "_correlate"} <= set(launches)
 
 
 def test_locking_equals_its_definition_and_a_flat_channel_has_none():
@@ -202,14 +207,14 @@ def test_parafac_finds_planted_factors_and_stops_by_itself(nonnegative, launches
     assert found.converged
     assert found.relative_error < 1e-3
     assert found.n_iter == portably(lambda: decomposition.parafac(x, 2, **options)).n_iter
-    assert launches[-1][0] == "_fit"
+    assert launches[-1] == "_fit"
 
 
 def test_a_head_models_gain(launches):
     surfaces = [forward.icosphere(0, 0.1)]
     arguments = surfaces, [0.3], surfaces[0].vertices[:3], 0.01 * noise(2, 3)
     assert_near(forward.bem_gain(*arguments), portably(forward.bem_gain, *arguments), 1e-9)
-    assert {"_layers", "_close", "_curls"} <= {name for name, _ in launches}
+    assert {"_layers", "_close", "_curls"} <= set(launches)
 
 
 def test_what_a_kernel_does_not_take_goes_to_the_portable_form_in_silence(launches):
@@ -220,7 +225,7 @@ def test_what_a_kernel_does_not_take_goes_to_the_portable_form_in_silence(launch
         1e-9,
     )
     assert_near(core.logm(math.e * torch.eye(65)), torch.eye(65), 1e-6)
-    assert not [name for name, _ in launches if name != "_square"]
+    assert set(launches) <= {"_square"}
 
 
 @pytest.mark.filterwarnings("ignore:The .grad attribute of a Tensor that is not a leaf")

@@ -7,7 +7,7 @@ import pytest
 import pywt
 import torch
 
-from eegtorch import kernels, models, spectral
+from eegtorch import kernels, spectral
 from eegtorch.cli import main
 from tests.compare import assert_near, noise
 
@@ -71,7 +71,7 @@ def test_a_faulty_kernel_is_replaced(name, fault, why, spoil, launches):
         )
     launches.clear()
     haar(x).sum().backward()
-    assert name not in dict(launches)
+    assert name not in launches
 
 
 def test_a_kernel_that_fails_after_its_check_is_replaced_too(spoil):
@@ -82,20 +82,11 @@ def test_a_kernel_that_fails_after_its_check_is_replaced_too(spoil):
         assert_near(haar(x), expected, 1e-12)
 
 
-def test_a_faulty_generated_kernel_is_replaced(spoil):
-    x = noise(4, 3).abs()
-    stage = models.SoftLog().fit(x)
-    spoil("soft_log", lambda arguments: arguments[4].add_(0.01))
-    with pytest.warns(RuntimeWarning, match="'soft_log' failed"):
-        stage(x)
-    assert_near(stage(x), (x / stage.floor()).log1p(), 1e-12)
-
-
 def test_where_triton_does_not_work_at_all_one_warning_stands_for_every_kernel(spoil, launches):
     spoil("_square", crash)
-    x = noise(4, 30).abs()
+    x = noise(4, 30)
     with pytest.warns(RuntimeWarning, match="^Triton failed") as caught:
-        models.SoftLog().fit(x)(haar(x).repeat(1, 2))
+        spectral.ar(haar(x), 2)
     assert (len(caught), len(launches), kernels.backend("cpu")) == (1, 1, "torch")
 
 
@@ -110,7 +101,7 @@ def test_running_out_of_memory_is_no_fault_of_a_kernel(spoil, launches):
     with pytest.raises(torch.OutOfMemoryError):
         haar(noise(2, 30))
     haar(noise(2, 30))
-    assert [name for name, _ in launches].count("_analyse") == 3
+    assert launches.count("_analyse") == 3
 
 
 def test_the_doctor_lists_what_passed_and_what_was_replaced(spoil, capsys):

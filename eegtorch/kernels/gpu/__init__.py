@@ -17,6 +17,7 @@ MODULES = {
     "eigenvalues": "jacobi",
     "dwt": "dwt",
     "dwt_transposed": "dwt",
+    "autoregression": "autoregression",
     "parafac": "parafac",
     "bem_layers": "bem",
     "bem_curls": "bem",

@@ -1,28 +1,23 @@
-"""Burg's and Levinson's recursions over the order, in the forms of ``spectral/parametric``.
+"""Burg's and Levinson's recursions over the order, in the forms of ``spectral/parametric``."""
 
-A generated kernel would spell out every order, and take a minute to compile.
-"""
-
-import torch
 import triton
 import triton.language as tl
 from torch import Tensor
 
 from eegtorch.kernels.gpu import Declined
-from eegtorch.kernels.gpu.launching import block, launch
+from eegtorch.kernels.gpu.launching import bits, block, exactly, launch
 
 _LANES = 128
 
 
-def solved(digests: Tensor, n_times: int, method: str, floor: float, dtype: torch.dtype) -> Tensor:
-    """``digests`` is ``(row, 3, order + 1)``: the lagged products, the head and the tail."""
+def autoregression(digests: Tensor, n_times: int, burg: bool, floor: float, packed: Tensor) -> None:
+    """A lane for each lag, and as many rows as fill a program."""
     order, width = digests.shape[2] - 1, block(digests.shape[2], 8)
     if width > _LANES:
         raise Declined
-    packed, together = digests.new_empty(len(digests), 2 * order, dtype=dtype), _LANES // width
-    arguments = digests.contiguous(), packed, len(digests), order, n_times, method == "burg", floor
-    launch(_recur, -(-len(digests) // together), *arguments, together, width)
-    return packed
+    together = _LANES // width
+    arguments = digests.contiguous(), packed, len(digests), order, n_times, bits(floor)
+    launch(_recur, -(-len(digests) // together), *arguments, burg, together, width)
 
 
 @triton.jit
@@ -37,15 +32,15 @@ def _dot(a: tl.tensor, b: tl.tensor) -> tl.tensor:
     return tl.sum(a * b, 1)[:, None]
 
 
-@triton.jit(do_not_specialize=["n_rows", "order", "n"])
+@triton.jit(do_not_specialize=["n_rows", "order", "n", "floor"])
 def _recur(
     digests: tl.tensor,
     packed: tl.tensor,
     n_rows: tl.tensor,
     order: tl.tensor,
     n: tl.tensor,
+    floor: tl.int64,
     BURG: tl.constexpr,
-    FLOOR: tl.constexpr,
     R: tl.constexpr,
     P: tl.constexpr,
 ) -> None:
@@ -61,10 +56,10 @@ def _recur(
     )
     polynomial = tl.broadcast_to((j == 0).to(tl.float64), (R, P))
     total, head, tail = tl.load(products, live, 0), tl.load(heads, live, 0), tl.load(tails, live, 0)
-    error = total / n * (1 + FLOOR)
+    error = total / n * (1 + exactly(floor))
     row = tl.where(j == 0, 2 * tl.load(products + 1, live, 0), 0)
     image = tl.where(
-        j == 0, 2 * (1 + FLOOR) * total - (head * head + tail * tail), _reversed(row, 1)
+        j == 0, 2 * (1 + exactly(floor)) * total - (head * head + tail * tail), _reversed(row, 1)
     )
     for m in range(1, order + 1):
         mirrored, within = _reversed(polynomial, m), live & (j <= m)

@@ -9,12 +9,11 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from eegtorch.kernels.gpu import Declined
+from eegtorch.kernels.gpu import Declined, sections
 from eegtorch.kernels.gpu.butterworth import (
     butterworth,
     butterworth_backward,
     dc_of,
-    designed,
     extended,
 )
 from eegtorch.kernels.gpu.launching import bits, block, exactly, launch, product
@@ -44,7 +43,7 @@ def bank_covariance(
     n_trials, n_channels, length = x.shape
     if not fits(n_channels, filters.shape[1]):
         raise Declined
-    table, rows = designed(edges, order, kind, x.dtype), x.flatten(0, 1)
+    table, rows = sections.design(edges, order, kind, x.dtype), x.flatten(0, 1)
     signal = extended(rows, len(edges), pad)
     source = Sweeps(table, len(rows), length + 2 * pad).run(signal, 1) if pad else signal.values
     mixing = (filters.contiguous(), filtered) if filters.shape[1] else (None, None)

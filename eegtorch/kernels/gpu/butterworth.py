@@ -3,18 +3,9 @@
 import torch
 from torch import Tensor
 
-from eegtorch.kernels.gpu import Declined, programs, sections
+from eegtorch.kernels.gpu import Declined, sections
 from eegtorch.kernels.gpu.launching import dense_rows
 from eegtorch.kernels.gpu.sweeps import Signal, Sweeps
-
-MOST_SECTIONS = {torch.float32: 8, torch.float64: 4}  # more would not stay in registers
-
-
-def designed(edges: Tensor, order: int, kind: int, dtype: torch.dtype) -> Tensor:
-    """The table of sections."""
-    if sections.n_sections(order, kind) > MOST_SECTIONS[dtype]:
-        raise Declined
-    return programs.run(sections.design, [edges], order, kind, dtype)[0]
 
 
 def extended(x: Tensor, n_bands: int, pad: int) -> Signal:
@@ -30,7 +21,7 @@ def dc_of(x: Tensor, kind: int, pad: int) -> Tensor | None:
 
 def butterworth(x: Tensor, edges: Tensor, order: int, kind: int, pad: int, y: Tensor) -> None:
     """Each pass reads its input once, or for few long rows the first one twice."""
-    sweeps = Sweeps(designed(edges, order, kind, x.dtype), len(x), x.shape[1] + 2 * pad)
+    sweeps = Sweeps(sections.design(edges, order, kind, x.dtype), len(x), x.shape[1] + 2 * pad)
     if pad:
         sweeps.there_and_back(extended(x, len(edges), pad), y, pad, dc_of(x, kind, pad))
     else:
@@ -53,7 +44,7 @@ def butterworth_backward(
     if to_edges and kind == sections.BANDSTOP:
         raise Declined
     grad, probes = dense_rows(grad), []
-    sweeps = Sweeps(designed(edges, order, kind, grad.dtype), len(grad), total)
+    sweeps = Sweeps(sections.design(edges, order, kind, grad.dtype), len(grad), total)
     direct = grad.sum(2) if pad and kind in (sections.LOWPASS, sections.BANDSTOP) else 0
     if to_edges and pad:
         y = grad.new_empty(*grad.shape[:2], total)
@@ -66,9 +57,7 @@ def butterworth_backward(
         grad[..., -1].sub_(grad.sum(2) - direct)
     if to_edges:
         probes.append(sweeps.probe(forward, 1, grad, 0))
-        arguments = [edges, probes[0] + probes[1] if pad else probes[0]], order, kind
-        ones = edges.new_ones(len(edges))
-        of_edges.copy_(programs.run(sections.sensitivity, *arguments, grads=[ones], needed=[0])[0])
+        sections.gradient(edges, probes[0] + probes[1] if pad else probes[0], order, kind, of_edges)
     if to_x and pad:
         whole = sweeps.run(Signal(grad), -1)
         whole[..., 0].sub_(whole.sum(2) - direct)

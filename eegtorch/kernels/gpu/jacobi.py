@@ -10,7 +10,7 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from eegtorch.kernels.gpu import LARGEST_JACOBI, Declined, programs
+from eegtorch.kernels.gpu import LARGEST_JACOBI, Declined
 from eegtorch.kernels.gpu.launching import block, launch, root
 
 _LOG, _EXP, _SQRT, _INVSQRT = range(4)
@@ -22,15 +22,14 @@ def matrix_function(
     """The eigenvalues are given as they are, before any floor."""
     vectors = vectors if keep else torch.empty_like(y)
     _decompose(x, values, vectors)
-    (weights,) = programs.run(_of_eigenvalues, [values], function)
-    torch.bmm(vectors.mT, weights.unsqueeze(2) * vectors, out=y)
+    torch.bmm(vectors.mT, _of_eigenvalues(values, function).unsqueeze(2) * vectors, out=y)
 
 
 def matrix_function_backward(
     grad: Tensor, values: Tensor, vectors: Tensor, function: int, of_x: Tensor
 ) -> None:
     """By the Daleckii-Krein formula."""
-    (weighted,) = programs.run(_by_slopes, [vectors @ grad @ vectors.mT, values], function)
+    weighted = _by_slopes(vectors @ grad @ vectors.mT, values, function)
     torch.bmm(vectors.mT, weighted @ vectors, out=of_x)
 
 
@@ -55,8 +54,9 @@ def _of_eigenvalues(values: Tensor, function: int) -> Tensor:
 
 def _by_slopes(rotated: Tensor, values: Tensor, function: int) -> Tensor:
     """Times the function's divided differences, in forms without cancellation."""
-    floored = (values < _floor(values)) & (function != _EXP)
-    values = torch.where(floored, _floor(values), values)
+    floor = _floor(values)
+    floored = (values < floor) & (function != _EXP)
+    values = torch.where(floored, floor, values)
     rows, columns = values.unsqueeze(2), values.unsqueeze(1)
     a, b = torch.minimum(rows, columns), torch.maximum(rows, columns)
     if function == _LOG:

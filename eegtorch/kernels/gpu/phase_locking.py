@@ -1,4 +1,4 @@
-"""The phase-locking value: one kernel for the phasors, the library's product, and one for its size.
+"""The phase-locking value: one kernel for the phasors, and then the library's product.
 
 An item's cosines and sines are stacked as ``(2 channel, time)``, so one product gives all pairs.
 """
@@ -8,14 +8,13 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from eegtorch.kernels.gpu import programs
 from eegtorch.kernels.gpu.launching import block, dense_rows, launch, root
 
 
 def phase_locking(real: Tensor, imag: Tensor, analytic: bool, y: Tensor) -> None:
     """``(item, channel, channel)``."""
     units = _stacked(real, imag, analytic, None, None)
-    y.copy_(programs.run(_locking, [units @ units.mT / real.shape[2]])[0])
+    torch.hypot(*_mean_differences(units), out=y).clamp_(max=1)
 
 
 def phase_locking_backward(
@@ -23,17 +22,19 @@ def phase_locking_backward(
 ) -> None:
     """The phasors are made again."""
     units = _stacked(real, imag, analytic, None, None)
-    means = units @ units.mT / real.shape[2]
-    (weights,) = programs.run(_locking, [means], grads=[grad], needed=[0])
+    cos, sin = _mean_differences(units)
+    size = torch.hypot(cos, sin)
+    share = (grad / size).masked_fill_((size == 0) | (size > 1), 0)
+    cos, sin = share * cos, share * sin
+    weights = torch.cat([torch.cat([cos, -sin], 2), torch.cat([sin, cos], 2)], 1)
     of_units = (weights + weights.mT).div_(real.shape[2]) @ units
     _stacked(real, imag, analytic, of_units, (of_real, of_imag))
 
 
-def _locking(means: Tensor) -> Tensor:
-    n = means.shape[1] // 2
-    real, imag = means[:, :n, :n] + means[:, n:, n:], means[:, n:, :n] - means[:, :n, n:]
-    square = real * real + imag * imag
-    return square.masked_fill(square == 0, 1).sqrt().masked_fill(square == 0, 0).clamp(max=1)
+def _mean_differences(units: Tensor) -> tuple[Tensor, Tensor]:
+    """The mean cosine and the mean sine of each pair's difference in phase."""
+    means, n = (units @ units.mT).div_(units.shape[2]), units.shape[1] // 2
+    return means[:, :n, :n] + means[:, n:, n:], means[:, n:, :n] - means[:, :n, n:]
 
 
 def _stacked(

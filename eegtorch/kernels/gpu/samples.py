@@ -104,6 +104,17 @@ def _dwt_transposed(y: Tensor, filters: Tensor, level: int, mode: int, length: i
     return Noise(y.dtype, (2, width)), Noise(y.dtype, tuple(filters.shape)), 2, mode, 21
 
 
+def _digests(noise: Tensor) -> Tensor:
+    size = noise.shape[1] // 4
+    products = [(noise[:, lag:] * noise[:, : noise.shape[1] - lag]).sum(1) for lag in range(size)]
+    return torch.stack([torch.stack(products, 1), noise[:, :size], noise.flip(1)[:, :size]], 1)
+
+
+def _autoregression(digests: Tensor, n_times: int, burg: bool, floor: float) -> Sample:
+    n_times = 4 * (block(digests.shape[2], 8) // 2 + 1)
+    return Noise(digests.dtype, (3, n_times), _digests), n_times, burg, 1e-3
+
+
 def _apart(noise: Tensor) -> Tensor:
     """Short factors that are far from collinear."""
     rank, width = noise.shape[1:]
@@ -145,6 +156,7 @@ _MAKERS: dict[str, Callable[..., Sample]] = {
     "eigenvalues": _matrices,
     "dwt": _dwt,
     "dwt_transposed": _dwt_transposed,
+    "autoregression": _autoregression,
     "parafac": _parafac,
     # These reaches give pairs of each kind: distant, near and touching.
     "bem_layers": lambda *_: (_SURFACE, _SURFACE, _HATS, 6, *_RULES, 0.65, 0.5, -0.5, True),

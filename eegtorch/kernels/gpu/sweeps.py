@@ -75,7 +75,7 @@ class Sweeps:
         return forward
 
     def probe(self, y: Tensor, direction: int, grad: Tensor, pad: int) -> Tensor:
-        """The ``probes`` of ``sections.sensitivity``. ``grad`` lacks ``pad`` at each end."""
+        """The ``probes`` of ``sections.gradient``. ``grad`` lacks ``pad`` at each end."""
         sums = y.new_empty(*self._shape, self._n_pieces, 3, self._n_states // 2)
         starts = self._starts(Signal(y), direction, False)
         self._pass("probe", Signal(y), direction, starts, grad, pad, sums=sums, cascade=False)

@@ -9,7 +9,7 @@ from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_count
 from eegtorch.core.numerics.hosting import designed_for
 from eegtorch.core.numerics.plans import kept_on_a_gpu
-from eegtorch.core.numerics.safe import centred, divide, peak, sqrt
+from eegtorch.core.numerics.safe import centred, divide, peak, power, sqrt
 from eegtorch.errors import InputError
 from eegtorch.filters.internal import BandFilter, Bands
 from eegtorch.kernels import internal as kernels
@@ -111,8 +111,12 @@ class FilterBankPower(BandFilter):
 def _of_rows(
     rows: Tensor, taper: Tensor, gains: Tensor, concentration: bool, relative: bool = False
 ) -> Tensor:
-    terms = torch.view_as_real(torch.fft.rfft(_tapered(rows, taper)))
-    return _band_powers(terms, gains, concentration, relative)
+    terms = power(torch.fft.rfft(centred(rows) * taper))
+    result = powers = terms @ gains
+    if concentration:
+        size = peak(terms)
+        result = torch.cat([powers, size * sqrt((terms / size).square() @ gains.square())], 1)
+    return divide(result, powers.sum(1, keepdim=True)) if relative else result
 
 
 def _squared_gain(edges: Tensor, freqs: Tensor, order: int) -> Tensor:
@@ -121,23 +125,7 @@ def _squared_gain(edges: Tensor, freqs: Tensor, order: int) -> Tensor:
     return inside / (inside + (freqs**2 - low * high) ** (2 * order))
 
 
-@kernels.fused(1)
 def _gains(edges: Tensor, n: int, sfreq: float, order: int, dtype: torch.dtype) -> Tensor:
     freqs = torch.arange(n // 2 + 1, dtype=torch.float64, device=edges.device) * (sfreq / n)
     gains = _squared_gain(edges, freqs, order)
     return gains.masked_fill(gains < 1e-18, 0).to(dtype)  # subnormal squares would be slow
-
-
-@kernels.fused(1)
-def _tapered(rows: Tensor, taper: Tensor) -> Tensor:
-    return centred(rows) * taper
-
-
-@kernels.fused(2)
-def _band_powers(parts: Tensor, gains: Tensor, concentration: bool, relative: bool) -> Tensor:
-    terms = torch.add(*(parts * parts).unbind(-1))
-    result = powers = terms @ gains
-    if concentration:
-        size = peak(terms)
-        result = torch.cat([powers, size * sqrt((terms / size).square() @ gains.square())], 1)
-    return divide(result, powers.sum(1, keepdim=True)) if relative else result

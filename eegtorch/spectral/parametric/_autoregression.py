@@ -115,19 +115,21 @@ def _recursion(x: Tensor, order: int, method: str) -> Tensor:
         return torch.stack([lagged_products(rows, order), ends[0], ends[1].flip(-1)], 1)
 
     def solve(digests: Tensor) -> Tensor:
-        return _solved(digests, n_times, method, _FLOOR, x.dtype)
+        is_compiled = kernels.autoregression.takes_without_gradient(digests)
+        recur = kernels.autoregression if is_compiled else _autoregression
+        return recur(digests, n_times, method == "burg", _FLOOR).to(x.dtype)
 
     return map_chunks(solve, map_chunks(digest, x, growth=3), item_ndim=2, growth=1 / 3)
 
 
-@kernels.fused(2, written_in="autoregression")
-def _solved(digests: Tensor, n_times: int, method: str, floor: float, dtype: torch.dtype) -> Tensor:
+@kernels.autoregression.portable_form
+def _autoregression(digests: Tensor, n_times: int, burg: bool, floor: float) -> Tensor:
     products, head, tail = digests.permute(1, 2, 0).contiguous()  # the batch last: it is long
-    if method == "burg":
+    if burg:
         polynomial, errors = _burg(products, head, tail, n_times, floor)
     else:
         polynomial, errors = _levinson(products / n_times, floor)
-    return torch.cat([-polynomial[1:], torch.stack(errors)]).T.to(dtype)
+    return torch.cat([-polynomial[1:], torch.stack(errors)]).T
 
 
 def _extend(polynomial: Tensor) -> Tensor:
@@ -272,7 +274,6 @@ def ar_spectrum(model: ARModel | ARMAModel, freqs: Numbers, sfreq: float) -> Ten
     return density.to(model.variance.dtype)
 
 
-@kernels.fused(1)
 def _gain(weights: Tensor, freqs: tuple[float, ...], sfreq: float) -> Tensor:
     weights = weights.double()  # the terms nearly cancel at a peak
     phasors = lag_phasors(freqs, sfreq, weights.shape[-1], weights)

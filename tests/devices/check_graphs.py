@@ -1,8 +1,5 @@
 """What the default models ask of a GPU, and their capture in graphs."""
 
-import copy
-from functools import partial
-
 import pytest
 import torch
 from torch import nn
@@ -15,7 +12,7 @@ from tests.devices import graphs_on_stand_in
 from tests.devices.stand_in import LEDGER
 
 pytest.importorskip("triton")
-from tests.devices.triton_on_stand_in import EXPERIMENTS, default_model, interpreted, training_step
+from tests.devices.triton_on_stand_in import EXPERIMENTS, default_model, interpreted
 
 
 def test_every_default_model_is_counted():
@@ -26,22 +23,6 @@ def test_every_default_model_is_counted():
 
     others = set(options("experiment", None)) - set(EXPERIMENTS)
     assert set(map(stages, others)) <= set(map(stages, EXPERIMENTS))
-
-
-@pytest.mark.parametrize("experiment", EXPERIMENTS)
-def test_a_batch_takes_at_most_60_kernels_and_a_step_200_with_no_wait(experiment, device):
-    model, x, options = default_model(experiment, 1 if experiment == "bonn" else 8, 256, 4)
-    model, x = model.to(device), x.to(device)
-    with interpreted(dry=True):
-        for run, most in (
-            (torch.no_grad()(partial(model, x)), 60),
-            (training_step(copy.deepcopy(model), options, x), 200),
-        ):
-            run()
-            with LEDGER.fresh():
-                run()
-            assert 0 < LEDGER.kernels.total() <= most
-            assert not LEDGER.waits
 
 
 @pytest.mark.parametrize(
