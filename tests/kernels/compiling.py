@@ -23,7 +23,7 @@ import triton
 from triton.backends.compiler import GPUTarget
 
 import tests.kernels.arguments  # noqa: F401
-from eegtorch import forward, spectral
+from eegtorch import forward
 from eegtorch.forward._galerkin import couple
 from eegtorch.kernels import gpu
 from eegtorch.kernels._operation import OPERATIONS
@@ -53,7 +53,7 @@ def both_passes(function, *arguments):
         y.backward(torch.ones_like(y))
 
 
-def each_kernel(dtype, order, n, wide):
+def each_kernel(dtype, order, n, wide, rows=2, length=99):
     """With a filter of that order, ``n`` channels, and so many short entries in PARAFAC."""
 
     def run(name, *arguments):
@@ -62,33 +62,36 @@ def each_kernel(dtype, order, n, wide):
     def ones(*shape, learns=False):
         return torch.ones(shape, dtype=dtype, requires_grad=learns)
 
-    edges, rank = torch.tensor([[0.1, 0.2]]).double(), max(2, order)
-    run("butterworth", ones(1, 3000), edges, order, 2, 9)
-    run(
-        "butterworth",
-        ones(1, 3000 if order > 2 else 30),
-        edges.clone().requires_grad_(),
-        order,
-        2,
-        0,
-    )
-    run("bank_covariance", ones(1, n, 50), edges, ones(1, 16, n), order, 2, 9 * (order > 2), 0.1)
-    run("convolution", ones(2, 20, learns=True), ones(2, 24, 2), 24, 11, 2, False, True)
-    run("phase_locking", ones(1, 3, 600, learns=True), ones(1, 3, 600), False)
-    run("matrix_function", ones(1, n, n, learns=True), 0, True)
-    run("dwt", ones(1, 99, learns=True), ones(2, 8), 2, 0)
+    edges, rank = torch.tensor([[0.1, 0.2]] * rows).double(), max(2, order)
+    run("butterworth", ones(rows, 32 * length), edges, order, 2, 9)
+    learnt = edges.clone().requires_grad_()
+    run("butterworth", ones(rows, 32 * length if order > 2 else length), learnt, order, 2, 0)
+    trials, filters = ones(rows, n, length), ones(rows, 8 * rows, n)
+    run("bank_covariance", trials, edges, filters, order, 2, 9 * (order > 2), 0.1)
+    spectra = ones(rows, 2 * length, 2)
+    run("convolution", ones(rows, length, learns=True), spectra, 2 * length, 11, 2, False, True)
+    run("phase_locking", ones(rows, n, 4 * length, learns=True), ones(rows, n, 4 * length), False)
+    run("matrix_function", ones(rows, n, n, learns=True), 0, True)
+    run("dwt", ones(rows, length, learns=True), ones(2, 8), rows, 0)
+    run("autoregression", ones(rows, 3, n).double(), length, True, 1e-13 * rows)
     for nonnegative in (False, True)[: 1 + (order > 2)]:
-        short = ones(1, rank, wide), [wide - 11, 11]
-        run("parafac", ones(1, (wide - 11) * 11, 99), *short, False, 9, 0.1, nonnegative)
+        x, sizes = ones(rows, (wide - 16) * 16, length), [wide - 16, 16]
+        run("parafac", x, ones(rows, rank, wide), sizes, False, length, 0.1, nonnegative)
 
 
-def float64_kernels():
-    couple(sphere := forward.icosphere(0), sphere, torch.device("cpu"))
-    spectral.ar(torch.randn(2, 99), 16)
+def widest_products(dtype):
+    """Where ``tl.dot`` gets an inner size of 8, or a sum could be taken for one."""
+    x, start = torch.ones(1, 9, 9, dtype=dtype), torch.ones(1, 8, 6, dtype=dtype)
+    OPERATIONS["parafac"](x, start, [3, 3], False, 9, 0.1, False)
+
+
+def a_head(level):
+    couple(sphere := forward.icosphere(level), sphere, torch.device("cpu"))
 
 
 def main():
     triton.runtime.driver.set_active(driver := Driver())
+    phase = "first"
 
     def compile_only(kernel, n, arguments, constants):
         for driver.architecture in ARCHITECTURES:
@@ -97,6 +100,7 @@ def main():
             if said := log.getvalue():
                 found = {
                     "kernel": kernel.__name__,
+                    "phase": phase,
                     "target": re.search(r"\.target (sm_\d+)", made.asm["ptx"])[1],
                     "registers": int(re.search(r"(\d+) registers", said)[1]),
                     "spilled": sum(map(int, re.findall(r"(\d+) bytes spill", said))),
@@ -112,7 +116,12 @@ def main():
         mock.patch.object(launching, "_start", compile_only),
     ):
         each_kernel(torch.float32, 2, 16, 32)
-        float64_kernels()
+        a_head(0)
+        phase = "other sizes"
+        each_kernel(torch.float32, 2, 11, 21, rows=1, length=160)
+        a_head(1)
+        phase = "largest"
+        widest_products(torch.float32)
         if sys.argv[1:] == ["all"]:
             each_kernel(torch.float32, 8, 64, 128)
             each_kernel(torch.float64, 4, 64, 64)

@@ -14,7 +14,7 @@ from eegtorch.kernels import gpu
 pytest.importorskip("triton")
 
 
-def test_every_kernel_compiles_with_no_spill_and_no_reduced_precision():
+def test_every_kernel_compiles_once_for_all_sizes_with_no_spill_and_no_reduced_precision():
     command = [sys.executable, "-W", "error::RuntimeWarning", "-m", "tests.kernels.compiling"]
     done = subprocess.run(
         [*command, os.environ.get("EEGTORCH_COMPILE", "")],
@@ -30,6 +30,7 @@ def test_every_kernel_compiles_with_no_spill_and_no_reduced_precision():
     for target in ("sm_80", "sm_90"):
         names = {one["kernel"] for one in found if one["target"] == target}
         assert names >= written
+    assert [one for one in found if one["phase"] == "other sizes"] == []
     # 48 KB of shared memory is what every GPU gives a program.
     assert [
         one for one in found if one["spilled"] or one["reduced"] or one["shared"] > 48 * 1024

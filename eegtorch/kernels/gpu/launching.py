@@ -60,7 +60,19 @@ def root(x: tl.tensor) -> tl.tensor:
 @triton.jit
 def product(a: tl.tensor, b: tl.tensor, total: tl.tensor) -> tl.tensor:
     """``total + a @ b``. By default ``tl.dot`` would round float32 to TF32."""
+    if a.shape[1] == 8:  # before Triton 3.8 the inner size must be 16, so zeros are interleaved
+        a = tl.reshape(tl.join(a, tl.zeros_like(a)), (a.shape[0], 16))
+        b = tl.reshape(tl.permute(tl.join(b, tl.zeros_like(b)), (0, 2, 1)), (16, b.shape[1]))
     return tl.dot(a, b, total, input_precision="ieee", out_dtype=total.dtype)
+
+
+@triton.jit
+def short_product(a: tl.tensor, b: tl.tensor) -> tl.tensor:
+    """``a @ b`` for an inner size of any power of two, as a sum.
+
+    The summed axis comes first. With it in the middle, Triton would make a ``tl.dot`` in TF32.
+    """
+    return tl.sum(tl.trans(a)[:, :, None] * b[:, None, :], 0)
 
 
 @triton.jit

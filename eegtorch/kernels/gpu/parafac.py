@@ -13,7 +13,15 @@ import triton.language as tl
 from torch import Tensor
 
 from eegtorch.kernels.gpu import Declined
-from eegtorch.kernels.gpu.launching import bits, block, exactly, launch, product, root
+from eegtorch.kernels.gpu.launching import (
+    bits,
+    block,
+    exactly,
+    launch,
+    product,
+    root,
+    short_product,
+)
 
 _MOST_RANK = 8
 _MOST_ENTRIES = {torch.float32: 1024, torch.float64: 256}  # of the short factors, padded
@@ -43,13 +51,15 @@ def parafac(
     if principal or not fits(rank, sizes, x.dtype):
         raise Declined
     modes = [(sum(sizes[:k]), n, math.prod(sizes[k + 1 :])) for k, n in enumerate(sizes)]
+    # Triton would compile anew for an entry of a tuple that is 1 or a multiple of 16.
+    coded = tuple(tuple(2 * number + 3 for number in mode) for mode in modes)
     launch(
         _fit,
         len(x),
         *(x.contiguous(), start.contiguous(), short, long, report, progress),
         x.new_empty(len(x), rank, x.shape[1]),
         *(x.shape[1], x.shape[2], rank, sum(sizes), min(max_iter, 2**31 - 1), bits(tol)),
-        *(tuple(modes), len(sizes), nonnegative, torch.finfo(x.dtype).eps),
+        *(coded, len(sizes), nonnegative, torch.finfo(x.dtype).eps),
         *(block(rank, 4), block(sum(sizes), 16)),
         num_warps=8,
     )
@@ -57,11 +67,11 @@ def parafac(
 
 @triton.jit
 def _times(a: tl.tensor, b: tl.tensor) -> tl.tensor:
-    """For an inner axis too short for ``tl.dot``."""
+    """``a @ b``, whose inner axis is the rank."""
     if a.shape[1] >= 8:
         return product(a, b, tl.full((a.shape[0], b.shape[1]), 0, a.dtype))
     else:
-        return tl.sum(a[:, :, None] * b[None, :, :], 1)
+        return short_product(a, b)
 
 
 @triton.jit
@@ -260,7 +270,7 @@ def _fit(
     width: tl.tensor,
     max_iter: tl.tensor,
     tol: tl.int64,
-    modes: tl.tuple,
+    coded: tl.tuple,
     N: tl.constexpr,
     NONNEGATIVE: tl.constexpr,
     EPS: tl.constexpr,
@@ -268,6 +278,9 @@ def _fit(
     W: tl.constexpr,
 ) -> None:
     """``modes`` has each short mode's first column, its size, and its stride in the product."""
+    modes = ()
+    for m in tl.static_range(N):
+        modes = modes + ((coded[m][0] // 2 - 1, coded[m][1] // 2 - 1, coded[m][2] // 2 - 1),)
     item, r, w = tl.program_id(0).to(tl.int64), tl.arange(0, R)[:, None], tl.arange(0, W)[None, :]
     x, long = x + item * n_rows * length, long + item * rank * length
     partial, shape = partial + item * rank * n_rows, (n_rows, length, rank)

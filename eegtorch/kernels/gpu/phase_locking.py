@@ -8,7 +8,9 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from eegtorch.kernels.gpu.launching import block, dense_rows, launch, root
+from eegtorch.kernels.gpu.launching import dense_rows, launch, root
+
+_TILE = 256
 
 
 def phase_locking(real: Tensor, imag: Tensor, analytic: bool, y: Tensor) -> None:
@@ -52,7 +54,7 @@ def _stacked(
         _phasors,
         n_items * n_channels,
         *(real, *real.stride(), imag, *imag.stride(), units, *(into or (None, None))),
-        *(n_channels, length, analytic, torch.finfo(real.dtype).eps, block(length, 128, 512)),
+        *(n_channels, length, analytic, torch.finfo(real.dtype).eps, _TILE),
     )
     return units
 

@@ -75,7 +75,7 @@ def _convolution(x: Tensor, _: Tensor, n_fft: int, n_kept: int, decim: int, *kin
 
 
 def _phase_locking(real: Tensor, imag: Tensor, analytic: bool) -> Sample:
-    shape = 2, 3, block(real.shape[2], 128, 512) // 2 + 3
+    shape = 2, 3, 259
     return Noise(real.dtype, shape), Noise(real.dtype, shape, _reversed), analytic
 
 

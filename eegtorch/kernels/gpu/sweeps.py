@@ -12,7 +12,7 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from eegtorch.kernels.gpu.launching import block, launch
+from eegtorch.kernels.gpu.launching import block, launch, short_product
 from eegtorch.kernels.gpu.recursion import coefficients, columns, reflected, repeated, step, tile_of
 
 _LANES = 128
@@ -108,10 +108,10 @@ class Sweeps:
         dc: Tensor | None = None,
         cascade: bool = True,
     ) -> None:
-        n_lanes = math.prod(self._shape) * self._n_pieces
+        n_lanes = self._shape[0] * self._n_pieces
         launch(
             _sweep,
-            -(-n_lanes // _LANES),
+            -(-n_lanes // _LANES) * self._shape[1],
             *(self._table, starts, sums, dc, 0 if dc is None else dc.stride(0)),
             *(x.values, *x.values.stride()[:2], x.pad, y, *y.stride()[:2], y_pad),
             *(n_lanes, len(self._table), self._n_pieces, self._piece, self._total),
@@ -152,11 +152,13 @@ def _sweep(
     CASCADE: tl.constexpr,
     LANES: tl.constexpr,
 ) -> None:
-    lane = tl.program_id(0).to(tl.int64) * LANES + tl.arange(0, LANES)
-    live = lane < n_lanes
-    row, band = lane // n_pieces // n_bands, lane // n_pieces % n_bands
+    # A program has one band. Coefficients that differed by lane would be slow to compile.
+    band = (tl.program_id(0) % n_bands).to(tl.int64)
+    own = (tl.program_id(0) // n_bands).to(tl.int64) * LANES + tl.arange(0, LANES)
+    live, row = own < n_lanes, own // n_pieces
+    lane = (row * n_bands + band) * n_pieces + own % n_pieces
     # The first piece is the short one, so that the others are whole in both directions.
-    begin = (total - (n_pieces - lane % n_pieces) * piece).to(tl.int32)
+    begin = (total - (n_pieces - own % n_pieces) * piece).to(tl.int32)
     x_rows, length = (x + row * x_row + band * x_band)[:, None], total - 2 * x_pad
     y_rows = (y + row * y_row + band * y_band)[:, None]
     c, zero = coefficients(table, band, S), tl.full((LANES,), 0, table.dtype.element_ty)
@@ -172,7 +174,8 @@ def _sweep(
         for k in tl.static_range(2 * S):
             state = state + (tl.load(starts + lane * (2 * S) + k, live, 0),)
     gathered, with_y = repeated(zero, 2 * S), zero
-    echo, _ = step(c, gathered, zero + 1, S, CASCADE)  # the states of an impulse
+    silence = tl.full((), 0, zero.dtype)
+    echo, _ = step(c, repeated(silence, 2 * S), silence + 1, S, CASCADE)  # an impulse's states
 
     for done in range(0, piece, 8):
         ahead = done + tl.arange(0, 8)[None, :]
@@ -195,7 +198,7 @@ def _sweep(
             outputs = outputs + (output,)
             if JOB == "write" and sums is not None:
                 gathered = _added(gathered, echo, output, 2 * S)
-                echo, _ = step(c, echo, zero, S, CASCADE)
+                echo, _ = step(c, echo, silence, S, CASCADE)
         if JOB == "write":
             result = tile_of(outputs)
             if dc is not None:
@@ -249,7 +252,7 @@ def _carry(
         of_ones = tl.where(i == k, pushed[k], of_ones)
     for _doubling in range(n_doublings):
         of_ones += tl.sum(of_ones[:, None] * power, 0)
-        power = tl.sum(power[:, :, None] * power[None, :, :], 1)
+        power = short_product(power, power)
     state, offset = zero, zero
     if levels is not None:
         offset = of_ones * tl.load(levels + which * total)
