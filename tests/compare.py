@@ -17,6 +17,14 @@ def assert_near(actual, expected, tolerance):
     assert error <= tolerance * peak, f"off by {error:.3g}, with a peak of {peak:.3g}"
 
 
+def logistic_regression(C, **options):
+    """scikit-learn's, which from version 1.10 takes the inverse of ``C``."""
+    from sklearn.linear_model import LogisticRegression
+
+    strength = {"alpha": 1 / C} if "alpha" in LogisticRegression().get_params() else {"C": C}
+    return LogisticRegression(**strength, **options)
+
+
 def noise(*shape, seed=0):
     return torch.randn(shape, dtype=torch.float64, generator=torch.Generator().manual_seed(seed))
 

@@ -80,12 +80,10 @@ class LogisticRegression(LinearClassifier):
         # solver's tolerance mean the same in any unit.
         size = max(largest / len(x) ** 0.5, 1e-4 / self.C**0.5)
         reduced /= size
-        if weights is None and not x.is_cpu:
+        if weights is None:
             weights = class_weights(y, n_classes, self.class_weight)[y]
-        solve = self._by_scikit_learn if x.is_cpu else _by_newton
-        weight, bias = solve(
-            reduced, y, None if weights is None else weights.to(reduced), self.C * size**2
-        )
+        solve = _by_scikit_learn if x.is_cpu else _by_newton
+        weight, bias = solve(reduced, y, weights.to(reduced), self.C * size**2)
         weight = weight / size
         if not is_large:
             weight = F.pad(weight, (0, x.shape[1] - reduced.shape[1]))
@@ -96,24 +94,22 @@ class LogisticRegression(LinearClassifier):
         self._strength.set(x.new_tensor([(1 if n_classes == 2 else 0.5) / (self.C * len(x))]))
         return self
 
-    def _by_scikit_learn(
-        self, x: Tensor, y: Tensor, weights: Tensor | None, C: float
-    ) -> tuple[Tensor, Tensor]:
-        from sklearn.linear_model import LogisticRegression as Solver
-
-        rule = self.class_weight if weights is None else None
-        solver = Solver(C=C, class_weight=rule, solver="newton-cg", tol=1e-9, max_iter=200)
-        solver.fit(x.numpy(), y.numpy(), None if weights is None else weights.numpy())
-        return torch.as_tensor(solver.coef_), torch.as_tensor(solver.intercept_)
-
     def penalty(self) -> Tensor:
         """The ridge penalty, per training trial."""
         return (self._strength() * self.weight().square().sum()).squeeze(0)
 
 
-def _by_newton(x: Tensor, y: Tensor, weights: Tensor | None, C: float) -> tuple[Tensor, Tensor]:
+def _by_scikit_learn(x: Tensor, y: Tensor, weights: Tensor, C: float) -> tuple[Tensor, Tensor]:
+    """``C`` multiplies the trials' weights, since its own name depends on the version."""
+    from sklearn.linear_model import LogisticRegression as Solver
+
+    solver = Solver(solver="newton-cg", tol=1e-9, max_iter=200)
+    solver.fit(x.numpy(), y.numpy(), C * weights.numpy())
+    return torch.as_tensor(solver.coef_), torch.as_tensor(solver.intercept_)
+
+
+def _by_newton(x: Tensor, y: Tensor, weights: Tensor, C: float) -> tuple[Tensor, Tensor]:
     """Truncated Newton steps, on a GPU. As in scikit-learn, two classes get one row of log-odds."""
-    assert weights is not None
     truth, design = F.one_hot(y).to(x), F.pad(x, (0, 1), value=1.0)
     shares, is_binary = (weights / weights.sum())[:, None], truth.shape[1] == 2
     ridge = F.pad(x.new_ones(x.shape[1]), (0, 1)) * (1 + is_binary) / (C * weights.sum())

@@ -1,14 +1,13 @@
 import pytest
 import torch
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import LogisticRegression as PeerLogistic
 
 from eegtorch.classifiers import LDA, LogisticRegression
 from eegtorch.classifiers._logistic import _by_newton
 from eegtorch.core.numerics.classes import class_weights
 from eegtorch.errors import InputError
 from eegtorch.training.engine._curves import weighted_loss
-from tests.compare import assert_near, noise
+from tests.compare import assert_near, logistic_regression, noise
 
 
 def uneven_classes(n_classes, n_features):
@@ -42,7 +41,9 @@ def test_logistic_regression_is_the_optimum_of_the_loss_that_tunes_it(n_classes,
     ours = LogisticRegression(C=0.5, class_weight=rule).fit(x, y)
     (weighted_loss(ours(x), y, class_weights(y, n_classes, rule)) + ours.penalty()).backward()
     assert max(p.grad.abs().max() for p in ours.parameters()) < 1e-7
-    peer = PeerLogistic(C=0.5, class_weight=rule, solver="newton-cholesky", tol=1e-12).fit(x, y)
+    peer = logistic_regression(C=0.5, class_weight=rule, solver="newton-cholesky", tol=1e-12).fit(
+        x, y
+    )
     assert_near(ours(new).softmax(-1), peer.predict_proba(new), 1e-6)
 
 
@@ -51,7 +52,7 @@ def test_the_solver_for_a_gpu_finds_scikit_learns_optimum(n_classes, n_features,
     x, y, new = uneven_classes(n_classes, n_features)
     weights = class_weights(y, n_classes, "balanced")[y]
     weight, bias = _by_newton(x, y, weights, C)
-    peer = PeerLogistic(C=C, solver="newton-cholesky", tol=1e-13).fit(x, y, weights)
+    peer = logistic_regression(C=C, solver="newton-cholesky", tol=1e-13).fit(x, y, weights)
     assert_near((new @ weight.T + bias).squeeze(1), peer.decision_function(new), 1e-4)
 
 
@@ -59,7 +60,7 @@ def test_a_large_logistic_regression_has_the_same_optimum(monkeypatch):
     monkeypatch.setattr("eegtorch.classifiers._logistic._MOST_FACTORISED", 0)
     x, y, new = uneven_classes(3, 6)
     before, ours = x.clone(), LogisticRegression(C=0.5).fit(x, y)
-    peer = PeerLogistic(C=0.5, solver="newton-cholesky", tol=1e-12).fit(x, y)
+    peer = logistic_regression(C=0.5, solver="newton-cholesky", tol=1e-12).fit(x, y)
     assert_near(ours(new).softmax(-1), peer.predict_proba(new), 1e-6)
     assert x.equal(before)
 

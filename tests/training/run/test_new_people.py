@@ -6,7 +6,6 @@ import json
 import numpy as np
 import pytest
 import torch
-from sklearn.linear_model import LogisticRegression
 
 from eegtorch import classifiers, data, inference, models
 from eegtorch.training import compose_config, train
@@ -14,7 +13,7 @@ from eegtorch.training.engine._heads import refit_heads
 from eegtorch.training.engine._sampling import weights_within_subjects
 from eegtorch.training.engine._transfer import aligned
 from eegtorch.training.run import _cross_validation, _fits
-from tests.compare import assert_near, noise
+from tests.compare import assert_near, logistic_regression, noise
 from tests.files import read_table
 
 PLANTED = {}
@@ -131,7 +130,7 @@ def test_from_no_prior_knowledge_the_refit_is_ridge_logistic_regression():
     refit_heads(models.Pipeline([torch.nn.Flatten(), head]), trials, 2.0, torch.device("cpu"), 16)
     centred = (x - x.mean(0)).numpy()
     design = np.c_[centred / np.sqrt(centred.var(0).sum()), np.ones(50)]
-    peer = LogisticRegression(C=4.0, fit_intercept=False, tol=1e-10).fit(design, y)
+    peer = logistic_regression(C=4.0, fit_intercept=False, tol=1e-10).fit(design, y)
     assert_near(head(x).diff()[:, 0], peer.decision_function(design), 1e-4)
 
 
