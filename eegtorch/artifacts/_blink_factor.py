@@ -13,6 +13,7 @@ from torch import Tensor
 from eegtorch.core import check_signal, full_precision
 from eegtorch.core.channels import check_names, standard_name
 from eegtorch.core.checks import check_choice, check_positive, check_size
+from eegtorch.core.numerics.reflection import padded
 from eegtorch.core.numerics.safe import divide, peak
 from eegtorch.decomposition import CPResult, core_consistency
 from eegtorch.decomposition.internal import AlsOptions, decompose
@@ -191,10 +192,9 @@ def _power(x: Tensor, sfreq: float, decim: int) -> Tensor:
     """Mirrored at the ends, where an offset or a drift would otherwise look like a transient."""
     n = x.shape[-1]
     pad = decim * math.ceil(5 * _CYCLES / (math.tau * _FREQS[0]) * sfreq / decim)
-    rows = (x - x.mean(-1, keepdim=True)).reshape(-1, n)
-    padded = F.pad(rows, (pad, pad), mode="reflect").view(*x.shape[:-1], -1)
+    mirrored = padded(x - x.mean(-1, keepdim=True), pad, pad, reflect=True)
     power = morlet(
-        padded / peak(padded, (-2, -1)),
+        mirrored / peak(mirrored, (-2, -1)),
         _FREQS,
         sfreq,
         n_cycles=_CYCLES,

@@ -4,6 +4,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from eegtorch.core.numerics.reflection import padded
 from eegtorch.core.numerics.safe import unit
 from eegtorch.filters import gaussian
 
@@ -23,9 +24,7 @@ def above_baseline(rows: Tensor, sfreq: float) -> Tensor:
     step = round(sfreq / _BASELINE_RATE)
     coarse = smooth[..., ::step]
     half = min(round(_BASELINE * _BASELINE_RATE / 2), coarse.shape[-1] - 1)
-    median = (
-        F.pad(coarse, (half, half), mode="reflect").unfold(-1, 2 * half + 1, 1).median(-1).values
-    )
+    median = padded(coarse, half, half, reflect=True).unfold(-1, 2 * half + 1, 1).median(-1).values
     median = torch.cat([median, median[..., -1:]], -1).unsqueeze(-1)
     within = torch.arange(step, dtype=rows.dtype, device=rows.device) / step
     baseline = torch.lerp(median[:, :, :-1], median[:, :, 1:], within).flatten(2)

@@ -9,6 +9,7 @@ from torch import Tensor
 from eegtorch.core import check_signal
 from eegtorch.core.channels import check_names, standard_name
 from eegtorch.core.checks import check_size
+from eegtorch.core.numerics.reflection import padded
 from eegtorch.errors import InputError
 from eegtorch.filters import gaussian
 
@@ -43,8 +44,8 @@ def during_blinks(x: Tensor, sfreq: float, channels: Sequence[str]) -> Tensor:
         )
     body, foot = (round(seconds * sfreq) for seconds in _BLINK)
     slow = gaussian(x[..., poles, :] - x[..., poles, :1], 8.0, sfreq).reshape(-1, 1, x.shape[-1])
-    padded = F.pad(slow, (foot, foot), mode="replicate")
-    height = slow - (padded[..., : -2 * foot] + padded[..., 2 * foot :]) / 2
+    held = padded(slow, foot, foot, reflect=False)
+    height = slow - (held[..., : -2 * foot] + held[..., 2 * foot :]) / 2
     is_tall = height > _TALL * height.abs().median(-1, keepdim=True).values
     # A sharp wave may be as tall, but does not stay up for as long.
     stays = -F.max_pool1d(-is_tall.to(x.dtype), body + 1 - body % 2, 1, body // 2)

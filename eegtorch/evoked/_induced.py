@@ -11,6 +11,7 @@ from torch import Tensor
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_count, check_fraction, check_non_negative
 from eegtorch.core.numerics.itemwise import seeded
+from eegtorch.core.numerics.reflection import padded
 from eegtorch.core.numerics.safe import centred, divide, log, magnitude, peak, power
 from eegtorch.errors import InputError
 from eegtorch.evoked._averages import TRIALS, part
@@ -127,7 +128,7 @@ def _induced_power(rows: Tensor, bank: Butterworth, width: float, size: int) -> 
     # A narrow filter rings for longer than its own padding, and the ends would lose their power.
     n_samples = rows.shape[-1]
     pad = min(n_samples - 1, round(3 * bank.sfreq / width))
-    mirrored = F.pad(rows - rows.mean(1, keepdim=True), (pad, pad), mode="reflect")
+    mirrored = padded(rows - rows.mean(1, keepdim=True), pad, pad, reflect=True)
     squares = bank(mirrored)[..., pad : pad + n_samples].square()
     smooth = F.avg_pool1d(squares.flatten(0, 1), size, 1, size // 2, count_include_pad=False)
     return smooth.view_as(squares)

@@ -9,6 +9,7 @@ from eegtorch.core.checks import check_choice
 from eegtorch.core.numerics.copying import concatenate
 from eegtorch.core.numerics.fft import fast_length
 from eegtorch.core.numerics.hosting import designed_for
+from eegtorch.core.numerics.reflection import padded
 from eegtorch.core.numerics.safe import power
 from eegtorch.errors import InputError
 from eegtorch.kernels import internal as kernels
@@ -76,8 +77,8 @@ class Convolution:
             return self._circular(rows, self._n_kept)
         each = self._hop // self._decim  # overlap-save
         length = (-(-self._n_kept // each) - 1) * self._hop + self._n_fft
-        padded = F.pad(rows, (self._lead, length - self._lead - rows.shape[1]))
-        segments = padded.unfold(-1, self._n_fft, self._hop)
+        filled = F.pad(rows, (self._lead, length - self._lead - rows.shape[1]))
+        segments = filled.unfold(-1, self._n_fft, self._hop)
         growth = 1 if self._runs_native(rows) else self._segment_growth
         y = map_chunks(lambda part: self._circular(part, each), segments, growth=growth)
         return y.transpose(1, 2).flatten(2)[..., : self._n_kept]
@@ -138,8 +139,8 @@ class Filtering:
         return map_chunks(self._filter, x, growth=self._convolution.growth)
 
     def _filter(self, rows: Tensor) -> Tensor:
-        mode = "reflect" if self._padding == "reflect" else "replicate"
-        return self._convolution(F.pad(rows, (self._before, self._after), mode=mode))
+        reflect = self._padding == "reflect"
+        return self._convolution(padded(rows, self._before, self._after, reflect=reflect))
 
 
 @full_precision
