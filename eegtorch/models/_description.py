@@ -8,6 +8,7 @@ from typing import Any
 
 from torch import nn
 
+from eegtorch._torch_private import children_by_name
 from eegtorch.errors import InputError
 from eegtorch.models._building import construct, parameters_of, resolve
 from eegtorch.models._containers import Container
@@ -25,7 +26,7 @@ def describe(module: nn.Module, *, defaults: bool = True) -> dict[str, Any]:
     if isinstance(module, Container):
         return _with_stages(module, module._arguments(), module.stages, defaults)
     if type(module) is nn.Sequential:
-        return _with_stages(module, {}, module._modules, defaults)
+        return _with_stages(module, {}, children_by_name(module), defaults)
     name, arguments = vars(module).get("_built_from") or (_name(module), _arguments(module))
     try:
         given = json.loads(json.dumps(plain(arguments), allow_nan=False))

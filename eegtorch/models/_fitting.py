@@ -5,6 +5,7 @@ import warnings
 import torch
 from torch import Tensor, nn
 
+from eegtorch._torch_private import is_dropout_or_batch_norm
 from eegtorch.core.stage import Stage, refilled
 
 FIT_BATCH = 256  # trials passed through a stage at once while fitting
@@ -16,9 +17,10 @@ def succeeding(old: nn.Module, new: nn.Module) -> nn.Module:
     for path, parameter in list(new.named_parameters()):
         if (kept := before.get(path)) is not None:
             for module in new.modules():  # a parameter may be tied to several places
-                for key, held in module._parameters.items():
+                own = module.named_parameters(recurse=False, remove_duplicate=False)
+                for key, held in list(own):
                     if held is parameter:
-                        module._parameters[key] = refilled(kept, parameter)
+                        module.register_parameter(key, refilled(kept, parameter))
     return new
 
 
@@ -44,8 +46,7 @@ def fit_module(stage: nn.Module, x: Tensor, y: Tensor | None) -> None:
 
 def depends_on_mode(module: nn.Module) -> bool:
     """Whether it holds dropout or batch norm, which eval mode turns off."""
-    kinds = (nn.modules.dropout._DropoutNd, nn.modules.batchnorm._BatchNorm)
-    return any(isinstance(part, kinds) for part in module.modules())
+    return any(map(is_dropout_or_batch_norm, module.modules()))
 
 
 def warn_of_eval_mode(grad: Tensor) -> None:

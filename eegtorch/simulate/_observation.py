@@ -5,6 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 import torch
 from torch import Tensor
 
+from eegtorch._torch_private import is_transformed
 from eegtorch.core import check_signal, full_precision
 from eegtorch.core.checks import check_positive
 from eegtorch.core.numerics.safe import centred, divide
@@ -84,9 +85,7 @@ class Balloon(Dynamics):
                 CPU.
         """
         found = super().states(x)
-        can_look = (
-            type(x) is Tensor and x.is_cpu and not torch._C._are_functorch_transforms_active()
-        )
+        can_look = type(x) is Tensor and x.is_cpu and not is_transformed()
         if (
             can_look
             and not torch.compiler.is_compiling()

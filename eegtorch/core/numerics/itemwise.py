@@ -9,6 +9,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from eegtorch._torch_private import is_transformed, outside_transforms
+
 
 def itemwise(function: Callable[..., Sequence[Tensor]], *tensors: Tensor) -> Sequence[Tensor]:
     """``function(*tensors)`` without a gradient. It sees plain tensors under any transform.
@@ -23,7 +25,7 @@ def itemwise(function: Callable[..., Sequence[Tensor]], *tensors: Tensor) -> Seq
 
 def transformed() -> bool:
     """Whether this is within ``torch.func``, where a tensor may hide that it needs a gradient."""
-    return not torch.compiler.is_compiling() and torch._C._are_functorch_transforms_active()
+    return not torch.compiler.is_compiling() and is_transformed()
 
 
 class _Itemwise(torch.autograd.Function):
@@ -50,5 +52,5 @@ def seeded(draw: Callable[[], Tensor]) -> Tensor:
     """A draw from a generator with a fixed seed, which ``vmap`` would refuse as random."""
     if not transformed():
         return draw()
-    with torch._functorch.pyfunctorch.temporarily_clear_interpreter_stack():
+    with outside_transforms():
         return draw()
