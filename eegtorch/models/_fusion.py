@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-import torch
 from torch import Tensor, nn
 
+from eegtorch._torch_private import has_hooks
 from eegtorch.core import full_precision
 from eegtorch.filters import Butterworth
 from eegtorch.kernels import internal as kernels
@@ -49,16 +49,19 @@ def run_fused(
         return None
     edges, *design = bank._for_kernels(x.device)[0]
     shrinkage = float(estimate.shrinkage or 0)
-    covariance, filtered = kernels.bank_covariance(x, edges, filters, *design, shrinkage)
+    covariance, filtered = _fused(x, edges, filters, *design, shrinkage)
     return [covariance if reader is estimate else filtered for reader in readers]
+
+
+@full_precision
+def _fused(*arguments: Tensor | float) -> tuple[Tensor, Tensor]:
+    """The kernel's backward pass multiplies matrices in torch, which must not use TF32."""
+    return kernels.bank_covariance(*arguments)
 
 
 def is_watched(stage: nn.Module) -> bool:
     """Whether a hook, or a ``forward`` of its own, would miss the stage if it were not called."""
-    hooks = ("_forward_hooks", "_forward_pre_hooks", "_backward_hooks", "_backward_pre_hooks")
-    return "forward" in stage.__dict__ or any(
-        getattr(stage, name) or getattr(torch.nn.modules.module, f"_global{name}") for name in hooks
-    )
+    return "forward" in stage.__dict__ or has_hooks(stage)
 
 
 @kernels.bank_covariance.portable_form

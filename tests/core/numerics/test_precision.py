@@ -1,3 +1,4 @@
+import pytest
 import torch
 
 from eegtorch.core import full_precision, map_chunks
@@ -14,6 +15,22 @@ def test_tf32_is_off_inside_and_restored_after():
         assert matmul.fp32_precision == "tf32"
     finally:
         matmul.fp32_precision = before
+
+
+@pytest.mark.parametrize("going_backward", [False, True])
+def test_an_exception_leaves_the_users_setting_and_the_next_operator_exact(going_backward):
+    class Failing(torch.autograd.Function):
+        forward = staticmethod(lambda _, x: 2 * x if going_backward else 1 / 0)
+        backward = staticmethod(lambda _, grad: 1 / 0)
+
+    torch.set_float32_matmul_precision("medium")
+    try:
+        with pytest.raises(ZeroDivisionError):
+            full_precision(Failing.apply)(torch.ones((), requires_grad=True)).backward()
+        assert torch.get_float32_matmul_precision() == "medium"
+        assert full_precision(torch.get_float32_matmul_precision)() == "highest"
+    finally:
+        torch.set_float32_matmul_precision("highest")
 
 
 def test_half_precision_volts_do_not_underflow():
