@@ -6,9 +6,8 @@ for a band-pass, :class:`Notch` for mains hum and :class:`Resample` to change th
 own.
 
 A sequence of cut-offs makes a filter bank, whose output has a band axis just before time. With
-``learnable=True`` the cut-offs can be tuned by gradient. The classes are modules that keep their
-design between calls; the lower-case functions, such as :func:`butterworth`, design a filter and
-apply it once.
+``learnable=True`` the cut-offs can be tuned by gradient. The classes are modules, which can be
+steps of a network; the lower-case functions, such as :func:`butterworth`, apply a fixed filter.
 """
 
 from eegtorch.filters._adaptive import lms

@@ -12,6 +12,7 @@ from torch import Tensor
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_count
 from eegtorch.core.numerics.hosting import designed_for, has_float64
+from eegtorch.core.numerics.plans import stage_for
 from eegtorch.errors import InputError
 from eegtorch.filters._band_filter import BandFilter
 from eegtorch.filters._bands import Bands, Cutoff, Kind
@@ -90,6 +91,13 @@ class Butterworth(BandFilter):
         kinds = bands.kinds
         starts = [i for i, kind in enumerate(kinds) if i == 0 or kind != kinds[i - 1]]
         self._runs = [(kinds[i], i, j) for i, j in pairwise([*starts, len(kinds)])]
+        self._longest_padded, self._is_bank = max(kinds, key=self._n_states), bands.is_bank
+        # Whether the kernel would lose accuracy in float32.
+        self._in_float64 = any(
+            kernels.needs_float64(self.order, kernels.KINDS.index(kind))
+            or (low and high and high - low < _NARROW * high)
+            for kind, (low, high) in zip(kinds, bands.pairs, strict=True)
+        )
 
     @classmethod
     def from_specification(
@@ -143,21 +151,18 @@ class Butterworth(BandFilter):
             ``(..., time)``, or ``(..., band, time)`` for a bank.
         """
         check_signal(x)
-        pad = max(map(self._pad, self.bands.kinds))
+        pad = self._pad(self._longest_padded)
         if x.shape[-1] <= pad:
             raise InputError(
                 f"x has {x.shape[-1]} samples, but a zero-phase filter of order={self.order} needs "
                 f"more than {pad}; pass a longer signal, lower order or pass zero_phase=False"
             )
         if kernels.butterworth.takes(x):
-            y = self._natively(x)
-        else:
-            plans = self._plan(
-                (x.device, x.dtype, x.shape[-1]), lambda: designed_for(x, self._build)
-            )
-            y = map_chunks(
-                lambda rows: _join([plan(rows) for plan in plans], 1), x, growth=len(self.bands)
-            )
+            return self._by_kernel(x)
+        plans = self._plan((x.device, x.dtype, x.shape[-1]), lambda: designed_for(x, self._build))
+        y = map_chunks(
+            lambda rows: _join([plan(rows) for plan in plans], 1), x, growth=len(self.bands)
+        )
         return self._drop_band_axis(y)
 
     def stream(self, x: Tensor, state: Tensor | None = None) -> tuple[Tensor, Tensor]:
@@ -230,25 +235,17 @@ class Butterworth(BandFilter):
     def _pad(self, kind: Kind) -> int:
         return 3 * (self._n_states(kind) + 1) if self.zero_phase else 0  # SciPy's default
 
-    @property
-    def _in_float64(self) -> bool:
-        """Whether the kernel would lose accuracy in float32."""
-        return any(
-            kernels.needs_float64(self.order, kernels.KINDS.index(kind))
-            or (low and high and high - low < _NARROW * high)
-            for kind, (low, high) in zip(self.bands.kinds, self.bands.pairs, strict=True)
-        )
+    def _by_kernel(self, x: Tensor) -> Tensor:
+        designs, shape = self._for_kernels(x.device), x.shape
+        if len(designs) == 1 and (x.dtype == torch.float64 or not self._in_float64):
+            y = kernels.butterworth(x if len(shape) == 2 else x.reshape(-1, shape[-1]), *designs[0])
+            return y.view(*shape[:-1], -1, shape[-1]) if self._is_bank else y.view_as(x)
 
-    def _natively(self, x: Tensor) -> Tensor:
-        designs, dtype = self._for_kernels(x.device), torch.float64 if self._in_float64 else x.dtype
+        def apply(rows: Tensor) -> Tensor:  # this makes temporaries, and the kernel alone none
+            rows = rows.double() if self._in_float64 else rows
+            return _join([kernels.butterworth(rows, *design) for design in designs], 1).to(x.dtype)
 
-        def apply(rows: Tensor) -> Tensor:
-            parts = [kernels.butterworth(rows.to(dtype), *design) for design in designs]
-            return _join(parts, 1).to(x.dtype)
-
-        if len(designs) > 1 or dtype != x.dtype:  # these make temporaries, and the kernel none
-            return map_chunks(apply, x, growth=len(self.bands) / 8)
-        return apply(x.reshape(-1, x.shape[-1])).view(*x.shape[:-1], len(self.bands), x.shape[-1])
+        return self._drop_band_axis(map_chunks(apply, x, growth=len(self.bands) / 8))
 
     def _for_kernels(self, device: torch.device) -> list[tuple[Tensor, int, int, int]]:
         """The edges, order, kind and pad of each run of bands, as the kernels take them."""
@@ -260,9 +257,10 @@ class Butterworth(BandFilter):
                 for kind, i, j in self._runs
             ]
 
-        if device.type != "cpu" and self.bands.offset is not None:
-            return build()  # two launches, where a look at the cut-offs would be a wait
-        return self._plan(("kernels", device), build)
+        offset = self.bands.offset
+        if offset is not None and device.type != "cpu":
+            return build()  # a look at the cut-offs would make the host wait
+        return self._plans.while_unchanged(offset, ("kernels", device), build)
 
     def _design(self, device: torch.device) -> list[System]:
         edges = self.bands(device)
@@ -294,9 +292,7 @@ def butterworth(
     zero_phase: bool = True,
     stop: bool = False,
 ) -> Tensor:
-    """Design a Butterworth filter or bank, and apply it once.
-
-    To filter many signals, build a :class:`Butterworth`, which keeps its design between calls.
+    """Apply a Butterworth filter or bank with fixed cut-offs, as :class:`Butterworth` does.
 
     Args:
         x: Signal, ``(..., time)``.
@@ -324,4 +320,6 @@ def butterworth(
         >>> round(float((y - rhythm)[250:750].abs().max()), 2)  # away from the ends
         0.0
     """
-    return Butterworth(low, high, sfreq, order=order, zero_phase=zero_phase, stop=stop)(x)
+    return stage_for(
+        x, Butterworth, low, high, sfreq, order=order, zero_phase=zero_phase, stop=stop
+    ).forward(x)

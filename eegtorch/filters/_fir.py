@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core.checks import check_choice, check_count
+from eegtorch.core.numerics.plans import stage_for
 from eegtorch.core.numerics.tapers import check_taper, taper
 from eegtorch.errors import InputError
 from eegtorch.filters._bands import Bands, Cutoff
@@ -155,9 +156,9 @@ def fir(
     padding: str = "zeros",
     stop: bool = False,
 ) -> Tensor:
-    """Design an FIR filter or bank with a Hamming window, and apply it once.
+    """Apply an FIR filter or bank that is designed with a Hamming window.
 
-    :class:`FIR` has other designs, and keeps its design between calls.
+    :class:`FIR` has other designs.
 
     Args:
         x: Signal, ``(..., time)``.
@@ -178,6 +179,5 @@ def fir(
     Returns:
         The filtered signal, ``(..., time)``, or ``(..., band, time)`` for a bank.
     """
-    return FIR(low, high, sfreq, n_taps=n_taps, zero_phase=zero_phase, padding=padding, stop=stop)(
-        x
-    )
+    options = {"n_taps": n_taps, "zero_phase": zero_phase, "padding": padding, "stop": stop}
+    return stage_for(x, FIR, low, high, sfreq, **options).forward(x)

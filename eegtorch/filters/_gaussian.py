@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core.checks import check_positive
+from eegtorch.core.numerics.plans import stage_for
 from eegtorch.errors import InputError
 from eegtorch.filters._bands import Bands, Cutoff
 from eegtorch.filters._tap_filter import TapFilter
@@ -74,4 +75,4 @@ def gaussian(
     Returns:
         The smoothed signal, ``(..., time)``, or ``(..., band, time)`` for a bank.
     """
-    return Gaussian(high, sfreq, truncate=truncate, padding=padding)(x)
+    return stage_for(x, Gaussian, high, sfreq, truncate=truncate, padding=padding).forward(x)

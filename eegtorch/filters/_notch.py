@@ -8,6 +8,7 @@ from torch import Tensor
 
 from eegtorch.core import Stage
 from eegtorch.core.checks import check_count, check_frequency, check_positive
+from eegtorch.core.numerics.plans import stage_for
 from eegtorch.errors import InputError
 from eegtorch.filters._butterworth import Butterworth
 
@@ -120,7 +121,7 @@ def notch(
     n_harmonics: int | None = 1,
     zero_phase: bool = True,
 ) -> Tensor:
-    """Remove mains hum from a signal, by building a :class:`Notch` and applying it once.
+    """Remove mains hum from a signal, as :class:`Notch` does.
 
     Args:
         x: Signal, ``(..., time)``.
@@ -135,4 +136,6 @@ def notch(
     Returns:
         The filtered signal, ``(..., time)``.
     """
-    return Notch(freq, sfreq, width=width, n_harmonics=n_harmonics, zero_phase=zero_phase)(x)
+    return stage_for(
+        x, Notch, freq, sfreq, width=width, n_harmonics=n_harmonics, zero_phase=zero_phase
+    ).forward(x)

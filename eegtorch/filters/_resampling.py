@@ -9,7 +9,7 @@ from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_positive
-from eegtorch.core.numerics.plans import PlanCache
+from eegtorch.core.numerics.plans import PlanCache, stage_for
 from eegtorch.kernels import internal as kernels
 
 # A Kaiser-windowed sinc: flat within 1e-4 up to 0.88 of the lower Nyquist frequency, and more
@@ -178,4 +178,4 @@ def resample(x: Tensor, sfreq: float, new_sfreq: float) -> Tensor:
     Returns:
         ``(..., ceil(time * new_sfreq / sfreq))``.
     """
-    return Resample(sfreq, new_sfreq)(x)
+    return stage_for(x, Resample, sfreq, new_sfreq).forward(x)

@@ -1,10 +1,12 @@
 """Hand tensors to a compiled kernel. ``cpu/entry.h`` is the other side."""
 
 import ctypes
+import functools
 import os
 import struct
 import sys
 from collections.abc import Iterable
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -12,7 +14,11 @@ from torch import Tensor
 from eegtorch.errors import InputError
 from eegtorch.kernels import cpu
 
-_ARGUMENT = struct.Struct("@qPd4q4q")  # kind, address, number, sizes, strides
+# An argument has a kind, an address, a number, four sizes and four strides. Unused axes have a
+# size of 1, and all else that is unused is 0.
+_NUMBER = struct.Struct(f"@{struct.calcsize('@qP')}xd64x")
+_TENSORS = {n: (struct.Struct(f"@qP8x4q{n}q{32 - 8 * n}x"), (1,) * (4 - n)) for n in range(1, 5)}
+_Message = ctypes.c_char * 256
 _KINDS = {torch.float32: 1, torch.float64: 2, torch.int64: 3}
 _SIGNATURE = ctypes.CFUNCTYPE(
     ctypes.c_int, ctypes.c_char_p, ctypes.c_int64, ctypes.c_char_p, ctypes.c_int64, ctypes.c_void_p
@@ -36,41 +42,42 @@ def call(name: str, *arguments: Tensor | float | list[int]) -> None:
             f"torch.ops.eegtorch.{name} needs the compiled kernels; unset EEGTORCH_KERNELS or "
             "install eegtorch with a C++ compiler, or call the public function, which falls back"
         )
-    if not hasattr(cpu.LIBRARIES[library], f"eegtorch_{name}"):
-        raise ImportError(
-            f"the compiled kernels lack {name}, as they were built from older sources; install "
-            "eegtorch again"
-        )
-    held = [_with_contiguous_rows(value) for value in arguments]
-    message = ctypes.create_string_buffer(256)
+    packed, copies = [], []  # the copies must outlive the call
+    for value in arguments:
+        if isinstance(value, (int, float)):
+            packed.append(_NUMBER.pack(value))
+            continue
+        if not isinstance(value, Tensor):
+            copies.append(value := torch.tensor(value, dtype=torch.int64, device="cpu"))
+        if (strides := value.stride())[-1] != 1:
+            copies.append(value := value.contiguous())
+            strides = value.stride()
+        kind = _KINDS.get(value.dtype)
+        if not value.is_cpu or kind is None or len(strides) > 4:
+            raise InputError(
+                f"a kernel got a {value.ndim}-dimensional {value.dtype} tensor on {value.device}; "
+                "move every argument to the CPU, in float32 or float64"
+            )
+        layout, ones = _TENSORS[len(strides)]
+        packed.append(layout.pack(kind, value.data_ptr(), *value.shape, *ones, *strides))
     # OpenMP's threads do not exist in a forked child, and it would wait for them for ever.
     openmp = _OPENMP if os.getpid() == _PROCESS else None
-    kernel = ctypes.cast(getattr(cpu.LIBRARIES[library], f"eegtorch_{name}"), _SIGNATURE)
-    packed = b"".join(map(_pack, held))
-    status = kernel(packed, len(held), message, torch.get_num_threads(), openmp)
+    kernel, message = _kernel(cpu.LIBRARIES[library], name), _Message()
+    status = kernel(b"".join(packed), len(packed), message, torch.get_num_threads(), openmp)
     if status == 1:
         raise MemoryError(f"the {name} kernel ran out of memory; pass less data at once")
     if status:
         raise InputError(f"torch.ops.eegtorch.{name}: {message.value.decode()}")
 
 
-def _with_contiguous_rows(value: Tensor | float | list[int]) -> Tensor | float:
-    if isinstance(value, list):
-        return torch.tensor(value, dtype=torch.int64, device="cpu")
-    return value.contiguous() if isinstance(value, Tensor) and value.stride(-1) != 1 else value
-
-
-def _pack(value: Tensor | float) -> bytes:
-    if not isinstance(value, Tensor):
-        return _ARGUMENT.pack(0, 0, value, *(0,) * 8)
-    if not value.is_cpu or value.dtype not in _KINDS or value.ndim > 4:
-        raise InputError(
-            f"a kernel got a {value.ndim}-dimensional {value.dtype} tensor on {value.device}; "
-            "move every argument to the CPU, in float32 or float64"
+@functools.cache
+def _kernel(library: ctypes.CDLL, name: str) -> Any:
+    if not hasattr(library, f"eegtorch_{name}"):
+        raise ImportError(
+            f"the compiled kernels lack {name}, as they were built from older sources; install "
+            "eegtorch again"
         )
-    spare = 4 - value.ndim
-    layout = *value.shape, *(1,) * spare, *value.stride(), *(0,) * spare
-    return _ARGUMENT.pack(_KINDS[value.dtype], value.data_ptr(), 0, *layout)
+    return ctypes.cast(getattr(library, f"eegtorch_{name}"), _SIGNATURE)
 
 
 def as_tuple(results: Tensor | Iterable[Tensor]) -> tuple[Tensor, ...]:

@@ -25,7 +25,8 @@ def butterworth(x: Tensor, edges: Tensor, order: int, kind: int, pad: int) -> Te
     """
     expect("x", x, None, "item", "time")
     _check_design(x, edges, order, kind, pad)
-    return new_output(x, x.shape[0], edges.shape[0], x.shape[1])
+    n_rows, n_samples = x.shape
+    return new_output(x, n_rows, edges.shape[0], n_samples)
 
 
 @operation()

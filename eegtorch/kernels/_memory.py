@@ -15,13 +15,13 @@ _LARGE = 2**22
 
 def new_output(like: Tensor, *shape: int) -> Tensor:
     """``like.new_empty(shape)``, :func:`with_huge_pages`."""
-    return with_huge_pages(like.new_empty(shape))
+    return with_huge_pages(like.new_empty(size=shape))
 
 
 def with_huge_pages(output: Tensor) -> Tensor:
     """Ask Linux for huge pages under a new tensor if it is large, as NumPy does."""
-    is_plain = type(output) is Tensor and output.device.type == "cpu"
-    if sys.platform == "linux" and is_plain and output.nbytes >= _LARGE:
+    is_plain = type(output) is Tensor and output.is_cpu
+    if is_plain and output.nbytes >= _LARGE and sys.platform == "linux":
         keep_freed_memory()
         with contextlib.suppress(RuntimeError):  # under vmap a tensor has no address
             skip = -output.data_ptr() % mmap.PAGESIZE

@@ -1,18 +1,21 @@
 """What makes a compiled kernel an operation of torch: ``torch.ops.eegtorch.NAME``."""
 
 import contextlib
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
+from eegtorch._torch_private import are_plain, constant_when_compiled
 from eegtorch.errors import InputError
 from eegtorch.kernels import _trust, gpu
 from eegtorch.kernels._calling import as_tuple, call
 from eegtorch.kernels._choice import runs_native, runs_triton
 
 F = TypeVar("F", bound=Callable[..., Any])
+_FLOATS = (torch.float32, torch.float64)
 _LIBRARY = torch.library.Library("eegtorch", "DEF")
 OPERATIONS: dict[str, "Operation"] = {}
 
@@ -55,28 +58,52 @@ class Operation:
     def __call__(self, *arguments: Any) -> Any:
         """Run the registered operation, or the portable form if its Triton kernel declines."""
         x = arguments[0]
-        is_traced = torch.compiler.is_compiling() or type(x) not in (Tensor, nn.Parameter)
-        if is_traced or not (self.portable and gpu.is_wanted(x.device.type)):
-            return self.registered(*arguments)
+        if (x.is_cpu and not gpu.is_interpreted()) or self.portable is None or x.is_meta:
+            return self._dispatch(*arguments)
         outputs = self.by_triton(*arguments)
         return self.portable(*arguments) if outputs is None else outputs
 
     def by_triton(self, *arguments: Any) -> Any:
         """The outputs of its Triton kernel, once that has passed its check; or else None."""
-        if self.name in gpu.MODULES:
-            from eegtorch.kernels.gpu import checking
-
-            with contextlib.suppress(gpu.Declined):
-                checking.require(self, arguments)
-                return self.registered(*arguments)
+        device = arguments[0].device
+        if gpu.is_wanted(device.type) and _passes(self.name, device, self._describe(arguments)):
+            try:
+                return self._dispatch(*arguments)
+            except gpu.Declined:
+                pass
         return None
+
+    def _describe(self, arguments: Sequence[Any]) -> tuple[Any, ...]:
+        """The ``call`` of ``checking.passes``. Under ``torch.compile`` it fixes all sizes in it."""
+        tracks, call = torch.is_grad_enabled() and self.backward is not None, []
+        for place, x in enumerate(arguments):
+            if isinstance(x, Tensor):
+                batch = (None,) if place < self._n_batched else ()
+                shape = batch + tuple(map(operator.index, x.shape[len(batch) :]))
+                x = x.dtype, shape, tracks and x.requires_grad
+            elif isinstance(x, float):  # none decides a kernel's route
+                x = 0.0
+            elif not isinstance(x, bool):
+                x = tuple(x) if isinstance(x, list | tuple) else operator.index(x)
+            call.append(x)
+        return tuple(call)
+
+    def _dispatch(self, *arguments: Any) -> Any:
+        """Run the kernel, without torch's dispatcher if that would only add its cost."""
+        if torch.compiler.is_dynamo_compiling() or not are_plain(arguments):
+            return self.registered(*arguments)
+        if torch.is_grad_enabled():
+            for x in arguments:
+                if isinstance(x, Tensor) and x.requires_grad:
+                    return _WithGradient.apply(*arguments, self)
+        return self._run(*arguments)
 
     def takes(self, x: Tensor) -> bool:
         """Whether an operator on ``x`` should call this, and not its own portable form."""
         return runs_native(x) or (
             self.name in gpu.MODULES
             and runs_triton(x)
-            and not _trust.VERDICTS.get((self.name, x.device))
+            and not _trust.is_replaced(self.name, x.device)
         )
 
     def takes_without_gradient(self, x: Tensor, *others: Tensor) -> bool:
@@ -100,18 +127,16 @@ class Operation:
 
     def _run(self, *arguments: Any) -> Any:
         outputs = self._outputs(*arguments)
-        device = arguments[0].device
-        if not gpu.is_wanted(device.type):
+        if arguments[0].is_cpu and not gpu.is_interpreted():
             call(self.name, *arguments, *as_tuple(outputs))
-        elif arguments[0].numel() == 0:
+            return outputs
+        device = arguments[0].device
+        if arguments[0].numel() == 0:
             raise gpu.Declined
-        else:
-            if any(x.device != device for x in arguments if isinstance(x, Tensor)):
-                raise InputError(
-                    f"{self.name} got tensors on several devices; move all to {device}"
-                )
-            with _trust.guarded(self.name.removesuffix("_backward"), device):
-                gpu.implementation(self.name)(*arguments, *as_tuple(outputs))
+        if any(x.device != device for x in arguments if isinstance(x, Tensor)):
+            raise InputError(f"{self.name} got tensors on several devices; move all to {device}")
+        with _trust.guarded(self.name.removesuffix("_backward"), device):
+            gpu.implementation(self.name)(*arguments, *as_tuple(outputs))
         return outputs
 
     def _keep(self, ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
@@ -125,7 +150,7 @@ class Operation:
         ctx.numbers = [None if isinstance(value, Tensor) else value for value in inputs]
 
     def _backward(self, ctx: Any, *grads: Tensor | None) -> tuple[Tensor | None, ...]:
-        saved, needed = iter(ctx.saved_tensors), ctx.needs_input_grad
+        saved, needed = iter(ctx.saved_tensors), ctx.needs_input_grad[: len(ctx.numbers)]
         arguments = [next(saved) if value is None else value for value in ctx.numbers]
         found: Sequence[Tensor | None] | None = None
         if all(grad is None for grad in grads):
@@ -192,6 +217,30 @@ class Operation:
         return (joined[0], 0) if len(joined) == 1 else (tuple(joined), (0,) * len(joined))
 
 
+class _WithGradient(torch.autograd.Function):
+    """An operation's kernel and its backward, without the dispatcher. The operation comes last."""
+
+    @staticmethod
+    def forward(ctx: Any, *arguments: Any) -> Any:
+        *given, ctx.operation = arguments
+        outputs = ctx.operation._run(*given)
+        ctx.operation._keep(ctx, given, outputs)
+        return outputs
+
+    @staticmethod
+    def backward(ctx: Any, *grads: Tensor | None) -> tuple[Tensor | None, ...]:
+        return *ctx.operation._backward(ctx, *grads), None
+
+
+@constant_when_compiled
+def _passes(name: str, device: torch.device, call: tuple[Any, ...]) -> bool:
+    if name not in gpu.MODULES or _trust.is_replaced(name, device):
+        return False
+    from eegtorch.kernels.gpu import checking
+
+    return checking.passes(OPERATIONS[name], device, call)
+
+
 def operation(
     *, n_batched: int = 0, n_results: int = 1, is_linear: Callable[..., bool] = lambda *_: False
 ) -> Callable[[Callable[..., Any]], Operation]:
@@ -204,12 +253,12 @@ def expect(name: str, x: Tensor, dtype: torch.dtype | None, *shape: int | str) -
 
     A named axis may have any size above 0, and one named ``"item"`` may be empty too.
     """
-    dtypes = (torch.float32, torch.float64) if dtype is None else (dtype,)
-    fits = x.ndim == len(shape) and all(
-        wanted == "item" or size > 0 if isinstance(wanted, str) else size == wanted
-        for size, wanted in zip(x.shape, shape, strict=True)
-    )
-    if not fits or x.dtype not in dtypes:
+    sizes, dtypes = x.shape, _FLOATS if dtype is None else (dtype,)
+    fits = len(sizes) == len(shape) and x.dtype in dtypes
+    for axis, wanted in enumerate(shape if fits else ()):
+        if wanted != "item" and (sizes[axis] < 1 if type(wanted) is str else sizes[axis] != wanted):
+            fits = False
+    if not fits:
         raise InputError(
             f"{name} is {x.dtype} of shape {tuple(x.shape)}; give "
             f"{' or '.join(map(str, dtypes))} of shape ({', '.join(map(str, shape))})"

@@ -1,6 +1,7 @@
 """Which Triton kernels may run on a device: those that have matched the portable form there."""
 
 import contextlib
+import re
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -10,28 +11,42 @@ from typing import TypeVar
 import torch
 from torch import Tensor
 
+from eegtorch._torch_private import constant_when_compiled
 from eegtorch.errors import InputError
 from eegtorch.kernels.gpu import Declined
 
 T = TypeVar("T")
 # What went wrong with each kernel that has been tried on a device; None if nothing did.
 VERDICTS: dict[tuple[str, torch.device], str | None] = {}
-_THREAD = threading.local()
 _TOLERANCES = {True: 1e-4, False: 1e-9}  # of a result's peak; TF32 would exceed the first
+# Only a compiled model shows this, since any other call goes on with the portable form.
+_NO_FALLBACK = "the Triton kernel {!r} failed in a compiled model; set EEGTORCH_KERNELS=torch"
+
+
+class _Thread(threading.local):
+    is_portable = False
+
+
+THREAD = _Thread()
+
+
+@constant_when_compiled
+def is_replaced(name: str, device: torch.device) -> bool:
+    """Whether that kernel has failed there, so that the portable form runs in its place."""
+    return bool(VERDICTS.get((name, device)))
 
 
 @contextlib.contextmanager
 def guarded(name: str, device: torch.device) -> Iterator[None]:
     """Turn a kernel's failure into one warning, and into ``Declined`` from then on."""
-    if VERDICTS.get((name, device)):
-        raise Declined
+    if is_replaced(name, device):
+        raise Declined(_NO_FALLBACK.format(name))
     try:
         yield
     except (Declined, InputError, torch.OutOfMemoryError, Warning):
         raise
     except Exception as error:
-        lines = str(error).strip().splitlines() or [""]
-        VERDICTS[name, device] = why = f"{type(error).__name__}: {lines[-1][:200]}"
+        VERDICTS[name, device] = why = _reason(error)
         what = "Triton" if name == "triton" else f"eegtorch's Triton kernel {name!r}"
         warnings.warn(
             f"{what} failed on {device} ({why}), so the portable form runs in its place, which "
@@ -40,7 +55,19 @@ def guarded(name: str, device: torch.device) -> Iterator[None]:
             RuntimeWarning,
             stacklevel=3,
         )
-        raise Declined from error
+        raise Declined(_NO_FALLBACK.format(name)) from error
+
+
+def _reason(error: BaseException) -> str:
+    """The first line of the innermost cause, without the folders of any path in it.
+
+    Triton wraps an error once for each function on the way to it, in a listing of that function.
+    """
+    while error.__cause__ is not None:
+        error = error.__cause__
+    lines = str(getattr(error, "error_message", None) or error).strip().splitlines() or [""]
+    without_folders = re.sub(r"(?<![\w.])(/[^\s/'\"]+)+/", "", lines[0])
+    return f"{type(error).__name__}: {without_folders[:200]}"
 
 
 def note_passed(name: str, device: torch.device) -> None:
@@ -54,28 +81,23 @@ def verdicts() -> dict[str, str | None]:
     return {name: why for (name, _), why in ordered}
 
 
-def apart(function: Callable[[], T]) -> T:
-    """Call it in plain torch, in a thread that has none of the caller's modes or hooks."""
+def in_new_thread(function: Callable[[], T], *, portably: bool = False) -> T:
+    """Call it in a thread that has none of the caller's modes, and perhaps takes no kernel."""
 
-    def plainly() -> T:
-        _THREAD.is_apart = True
+    def run() -> T:
+        THREAD.is_portable = portably
         return function()
 
     with ThreadPoolExecutor(1) as pool:
-        return pool.submit(plainly).result()
+        return pool.submit(run).result()
 
 
-def is_apart() -> bool:
-    """Whether this is within :func:`apart`."""
-    return getattr(_THREAD, "is_apart", False)
-
-
-def roughened(x: Tensor, roughness: int) -> Tensor:
-    """A copy, moved by up to so many roundings."""
+def perturbed(x: Tensor, n_roundings: int) -> Tensor:
+    """A copy of ``x`` whose entries have moved by up to so many roundings."""
     if not x.is_floating_point():
         return x.clone()
     wave = torch.arange(x.numel(), dtype=x.dtype).sin().view(x.shape)
-    return x * (1 + roughness * torch.finfo(x.dtype).eps * wave)
+    return x * (1 + n_roundings * torch.finfo(x.dtype).eps * wave)
 
 
 def compare(

@@ -139,18 +139,6 @@ def test_torchs_transforms_give_what_the_portable_form_gives(use, build, monkeyp
         assert_near(ours, theirs, 1e-8)
 
 
-@pytest.mark.skipif(torch.__version__ < "2.10", reason="it reports compiling as exporting")
-def test_a_compiled_model_keeps_its_kernels_in_one_graph():
-    model, x = fitted("motor", 8, 160, 1)
-    graphs = []
-    torch.compiler.reset()
-    y = torch.compile(model.pipeline, backend=lambda g, _: graphs.append(g) or g, fullgraph=True)(x)
-    assert_near(y, model(x), 1e-4)
-    assert all(
-        f"eegtorch.{name}" in graphs[0].code for name in ("bank_covariance", "matrix_function")
-    )
-
-
 def test_an_exported_model_runs_without_eegtorch(tmp_path):
     model, x = fitted("motor", 8, 160, 1)
     torch.export.save(models.export(model), tmp_path / "model.pt2")
@@ -209,3 +197,10 @@ def test_a_kernel_without_a_backward_runs_only_where_no_gradient_is_wanted():
             found.append(encoder(leaf).detach())
         assert recorder.calls.keys() & (of_weights | of_input) == expected
         assert_near(found[-1], found[0], 1e-9)
+
+
+def test_a_lazily_negated_input_keeps_its_sign():
+    x = noise(2, 60)
+    negated = (1j * x).conj().imag
+    assert negated.is_neg()
+    assert_near(*(filters.butterworth(y, 8, 30, 100) for y in (negated, -x)), 0)

@@ -8,10 +8,12 @@ from typing import Any, Generic, TypeVar
 import torch
 from torch import Tensor, nn
 
+from eegtorch._torch_private import are_plain, is_exporting, is_jit_tracing, is_transformed
 from eegtorch.kernels.internal import runs_triton
 
 T = TypeVar("T")
 _KEPT = 8
+_IMMUTABLE = (int, float, bool, str, type(None))
 _CAPTURE = threading.local()
 
 
@@ -33,8 +35,9 @@ class PlanCache(Generic[T]):
 
     def get(self, key: Hashable, build: Callable[[], T]) -> T:
         """The plan for ``key``, built if it is not held."""
-        if torch.compiler.is_compiling():
-            return build()
+        if torch.compiler.is_compiling():  # a traced plan is no real one, so it is not kept
+            may_read = torch.compiler.is_dynamo_compiling() and not is_exporting()
+            return self._plans[key] if may_read and key in self._plans else build()
         plan = self._plans.get(key)
         if plan is None:
             # A tensor made in inference mode could not take part in a later backward pass.
@@ -55,7 +58,7 @@ class PlanCache(Generic[T]):
             return self.get(key, build)
         if (
             torch.compiler.is_compiling()
-            or torch._C._is_tracing()
+            or is_jit_tracing()
             or (parameter.requires_grad and torch.is_grad_enabled())
             or type(parameter) is not nn.Parameter  # a stand-in, as under torch.func
             or parameter.is_meta
@@ -67,6 +70,25 @@ class PlanCache(Generic[T]):
 
 _SHARED: PlanCache[Any] = PlanCache()
 _SHARED._kept = 64
+_STAGES: PlanCache[Any] = PlanCache()
+
+
+def stage_for(x: Tensor, stage: Callable[..., T], *arguments: Any, **options: Any) -> T:
+    """``stage(*arguments, **options)``, for a function that applies it to ``x`` and then drops it.
+
+    The last few are kept, since designing a filter takes longer than running it on a small batch.
+    """
+    if torch.compiler.is_compiling() or type(x) is not Tensor or not are_plain((x,)):
+        return stage(*arguments, **options)
+    key: list[Any] = [stage, x.shape[-1:], x.dtype, x.device]
+    for value in (*arguments, *options.values()):
+        if (kind := type(value)) in _IMMUTABLE:
+            key += kind, value
+        elif kind in (list, tuple) and all(type(one) in _IMMUTABLE for one in value):
+            key.append(repr(value))
+        else:  # an array or a tensor, which may have changed since
+            return stage(*arguments, **options)
+    return _STAGES.get(tuple(key), lambda: stage(*arguments, **options))
 
 
 def kept_on_a_gpu(x: Tensor, key: Hashable, build: Callable[[], T]) -> T:
@@ -75,11 +97,7 @@ def kept_on_a_gpu(x: Tensor, key: Hashable, build: Callable[[], T]) -> T:
     ``key`` must hold every setting that they depend on.
     """
     is_plain = not torch.compiler.is_compiling() and type(x) is Tensor
-    if (
-        not is_plain
-        or (x.is_cpu and not runs_triton(x))
-        or torch._C._are_functorch_transforms_active()
-    ):
+    if not is_plain or (x.is_cpu and not runs_triton(x)) or is_transformed():
         return build()
     return _SHARED.get((build.__code__, key, x.shape[-1], x.dtype, x.device), build)
 

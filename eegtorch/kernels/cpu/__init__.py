@@ -29,13 +29,14 @@ LIBRARIES = _load_all()
 def chosen() -> str | None:
     """The name of the library that runs; None for the portable form."""
     wish = os.environ.get("EEGTORCH_KERNELS", "")
-    wish = "" if wish == "triton" else wish
-    if wish == "torch" or not (wish or LIBRARIES) or gpu.is_interpreted():
+    if wish == "torch" or (wish == "triton" and gpu.is_interpreted()):
         return None
+    if wish in ("", "triton"):
+        return next(reversed(LIBRARIES), None)
     if wish in LIBRARIES:
         return wish
-    if wish in ("", "native") and LIBRARIES:
-        return list(LIBRARIES)[-1]
+    if wish == "native" and LIBRARIES:
+        return next(reversed(LIBRARIES))
     if wish != "native" and wish not in _VECTOR_BYTES:
         known = ", ".join(["torch", "native", "triton", *_VECTOR_BYTES])
         raise InputError(f"EEGTORCH_KERNELS={wish} is not known; choose from: {known}")

@@ -105,7 +105,7 @@ void backward(In<T> grad, In<T> x, const Bank& bank, Out<T> of_x, Out<double> of
 template <class T>
 void butterworth(In<T> x, In<double> edges, Index order, Index kind, Index pad, Out<T> y) {
   const auto run = y.size[2] < kLongRow ? short_rows<T> : long_rows<T>;
-  run(x, Bank(edges, order, kind, pad), y);
+  run(x, Bank(edges, order, kind, pad, false), y);
 }
 
 // An empty gradient is not computed. x is read only for that of the edges.

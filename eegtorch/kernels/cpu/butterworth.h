@@ -14,9 +14,10 @@ struct Bank {
   Kind kind;
   Index pad;  // 0 for a causal filter
 
-  Bank(In<double> edges, Index order, Index kind, Index pad) : kind(Kind(kind)), pad(pad) {
+  Bank(In<double> edges, Index order, Index kind, Index pad, bool with_slopes = true)
+      : kind(Kind(kind)), pad(pad) {
     for (Index band = 0; band < edges.size[0]; ++band)
-      designs.emplace_back(edges.at(band), order, this->kind);
+      designs.emplace_back(edges.at(band), order, this->kind, with_slopes);
   }
   bool passes_dc() const { return pad && (kind == kLowpass || kind == kBandstop); }
   double cost() const { return 14.0 * designs.size() * designs[0].sections.size(); }

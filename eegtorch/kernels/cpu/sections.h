@@ -27,6 +27,7 @@ struct Analogue {
 template <class Number>
 std::vector<Analogue<Number>> analogue(Number low, Number high, int order, Kind kind) {
   std::vector<Analogue<Number>> sections;
+  sections.reserve(order);
   const Number cut = kind == kLowpass ? high : low, width = high - low, square = low * high;
   const auto add = [&](Kind shape, Number gain, Number d1, Number d0) {
     if (shape == kLowpass) sections.push_back({gain, 0, 0, 1, d1, d0});
@@ -80,15 +81,16 @@ struct Design {
   // have the same poles ...
   std::vector<Section> slopes[2];
   // ... and for a band-stop, whose zeros move, also this multiple of the cascade `without_zero`.
-  double zero_slope[2];
+  double zero_slope[2] = {};
   std::vector<Section> without_zero;
 
   // `edges` are the two cut-offs, as fractions of the sampling rate.
-  Design(const double* edges, int order, Kind kind) {
+  Design(const double* edges, int order, Kind kind, bool with_slopes) {
     const double low = kind == kLowpass ? 0 : std::tan(kPi * edges[0]);
     const double high = kind == kHighpass ? 0 : std::tan(kPi * edges[1]);
     auto plain = analogue(low, high, order, kind);
-    for (const auto& s : plain) sections.emplace_back(s);
+    sections = std::vector<Section>(plain.begin(), plain.end());
+    if (!with_slopes) return;
     for (int edge = 0; edge < 2; ++edge) {
       // A step along the imaginary axis gives a derivative with no cancellation.
       const double step = 1e-40, warp = kPi * (1 + (edge ? high * high : low * low));

@@ -22,12 +22,15 @@ MODULES = {
     "bem_layers": "bem",
     "bem_curls": "bem",
 }
+_CAN_INTERPRET = os.environ.get("TRITON_INTERPRET") == "1"  # Triton too reads it only once
+_IS_INSTALLED = importlib.util.find_spec("triton") is not None
 
 
 class Declined(Exception):
     """The kernel does not take these arguments, so the portable form must."""
 
 
+@functools.cache
 def implementation(name: str) -> Callable[..., None]:
     """The function that runs an operation."""
     if (module := MODULES.get(name.removesuffix("_backward"))) is None:
@@ -37,17 +40,11 @@ def implementation(name: str) -> Callable[..., None]:
 
 def is_interpreted() -> bool:
     """Whether the kernels are to run on every device, in Triton's interpreter."""
-    asked = os.environ.get("EEGTORCH_KERNELS") == "triton"
-    return asked and os.environ.get("TRITON_INTERPRET") == "1"
+    return _CAN_INTERPRET and os.environ.get("EEGTORCH_KERNELS") == "triton"
 
 
 def is_wanted(device_type: str) -> bool:
     """Whether to try the kernels on such a device."""
     if device_type == "cuda":
-        return os.environ.get("EEGTORCH_KERNELS") != "torch" and _is_installed()
+        return os.environ.get("EEGTORCH_KERNELS") != "torch" and _IS_INSTALLED
     return device_type != "meta" and is_interpreted()
-
-
-@functools.cache
-def _is_installed() -> bool:
-    return importlib.util.find_spec("triton") is not None

@@ -3,7 +3,7 @@
 Autograd is used only on the host, since such a call may come from within a backward pass.
 """
 
-import contextlib
+import functools
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -17,49 +17,67 @@ from eegtorch.kernels.gpu import Declined, samples
 if TYPE_CHECKING:
     from eegtorch.kernels._operation import Operation
 
-TAKEN: dict[tuple[Any, ...], bool] = {}
+PASSED: set[tuple[Any, ...]] = set()
+_BATCHES = (1, 2**20)  # a filter takes one route for few long rows, and another for many
 
 
-def require(operation: "Operation", arguments: Sequence[Any]) -> None:
-    """Raise ``Declined`` unless the kernels of this call, and of its backward, have passed."""
-    device, sample = arguments[0].device, samples.like(operation.name, arguments)
-    tracks = torch.is_grad_enabled() and operation.backward is not None
-    needed = tuple(tracks and x.requires_grad for x in arguments if isinstance(x, Tensor))
-    if (key := (operation.name, device, sample, needed)) not in TAKEN:
-        try:
-            with _trust.guarded(operation.name, device), torch.no_grad():
-                _compare(operation, sample, needed, device)
-            _trust.note_passed(operation.name, device)
-            TAKEN[key] = True
-        except Declined:
-            TAKEN[key] = False
-    if not TAKEN[key]:
-        raise Declined
+@functools.lru_cache(1024)
+def passes(operation: "Operation", device: torch.device, call: tuple[Any, ...]) -> bool:
+    """Whether the kernels take such a call and its backward, at any batch size, and are right.
+
+    ``call`` has the arguments, with each tensor as ``(dtype, shape, whether it needs a gradient)``.
+    The shape has None for the size of the batch.
+    """
+    needed = tuple(x[2] for x in call if _is_tensor(x))
+    try:
+        for batch in _BATCHES:
+            like = functools.partial(_sample, operation.name, call, batch)
+            sample = _trust.in_new_thread(like)
+            if (key := (operation.name, device, sample, needed)) not in PASSED:
+                with _trust.guarded(operation.name, device):
+                    _trust.in_new_thread(
+                        functools.partial(_compare, operation, sample, needed, device)
+                    )
+                _trust.note_passed(operation.name, device)
+                PASSED.add(key)
+    except Declined:
+        return False
+    return True
+
+
+def _is_tensor(argument: object) -> bool:
+    return isinstance(argument, tuple) and isinstance(argument[0], torch.dtype)
+
+
+def _sample(name: str, call: tuple[Any, ...], batch: int) -> samples.Sample:
+    def empty(dtype: torch.dtype, shape: tuple[int | None, ...], _: bool) -> Tensor:
+        return torch.empty([batch if n is None else n for n in shape], dtype=dtype, device="meta")
+
+    return samples.like(name, [empty(*x) if _is_tensor(x) else x for x in call])
 
 
 def _compare(
     operation: "Operation", sample: samples.Sample, needed: Sequence[bool], device: torch.device
 ) -> None:
-    on_host = _trust.apart(lambda: samples.drawn(sample))
+    on_host = samples.drawn(sample)
     arguments = [x.to(device) if isinstance(x, Tensor) else x for x in on_host]
     outputs = as_tuple(operation.registered(*arguments))
     places = [k for k, need in enumerate(needed) if need]
 
-    def portably(roughness: int) -> tuple[list[Tensor], list[Tensor]]:
+    def expect(n_roundings: int) -> tuple[list[Tensor], list[Tensor]]:
         assert operation.portable is not None
-        rough = [_trust.roughened(x, roughness) if isinstance(x, Tensor) else x for x in on_host]
-        return _in_float64(operation.portable, rough, places)
+        moved = [_trust.perturbed(x, n_roundings) if isinstance(x, Tensor) else x for x in on_host]
+        return _in_float64(operation.portable, moved, places)
 
-    (expected, grads), (nearby, _) = _trust.apart(lambda: (portably(0), portably(1)))
+    (expected, grads), (nearby, _) = _trust.in_new_thread(
+        lambda: (expect(0), expect(1)), portably=True
+    )
     n = len(grads)
     found: list[Any] = list(outputs[:n])
     if places and operation.backward is not None:
         given = [grad.to(y) for grad, y in zip(grads, found, strict=True)]
-        with contextlib.suppress(Declined):  # as it then will be in the real backward pass
-            slopes = operation.backward(
-                given if n > 1 else given[0], needed, outputs[n:], *arguments
-            )
-            found += [slopes[k] for k in places] if slopes else []
+        slopes = operation.backward(given if n > 1 else given[0], needed, outputs[n:], *arguments)
+        found += [slopes[k] for k in places] if slopes else []
     n, is_single = len(found), arguments[0].dtype == torch.float32
     _trust.compare([y.cpu() for y in found], expected[:n], nearby[:n], is_single)
 

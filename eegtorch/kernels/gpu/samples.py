@@ -1,8 +1,7 @@
 """For a call of an operation, a small one that takes the same route through the same kernels.
 
-A sample is a tuple of arguments, in which each tensor is only described. So it is cheap to make at
-every call, and is itself the key under which its check is remembered. Its sizes are odd, so that
-masks are tried.
+A sample is a tuple of arguments, in which each tensor is only described. So it is itself the key
+under which its check is remembered. Its sizes are odd, so that masks are tried.
 """
 
 from collections.abc import Callable, Sequence
@@ -62,7 +61,7 @@ def _bank_covariance(x: Tensor, edges: Tensor, filters: Tensor, *design: Any) ->
         raise Declined
     n, length = (
         block(x.shape[1], 16) // 2 + 1,
-        _length(x[..., 0].numel() * len(edges), x.shape[2], design[2]),
+        _length(len(x) * x.shape[1] * len(edges), x.shape[2], design[2]),
     )
     mixing = Noise(x.dtype, (2, 3 * bool(filters.shape[1]), n))
     return Noise(x.dtype, (1, n, length)), _EDGES, mixing, *design[:3], 0.1

@@ -6,10 +6,11 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from eegtorch._torch_private import constant_when_compiled
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_choice, check_count
 from eegtorch.core.numerics.copying import concatenate
-from eegtorch.core.numerics.plans import PlanCache
+from eegtorch.core.numerics.plans import PlanCache, stage_for
 from eegtorch.core.numerics.reflection import reflected
 from eegtorch.errors import InputError
 from eegtorch.kernels import internal as kernels
@@ -119,11 +120,12 @@ def _bank_for(wavelet: str, like: Tensor) -> _FilterBank:
     return _FilterBank(torch.tensor(_filters(wavelet), dtype=like.dtype, device=like.device))
 
 
-def _filters(wavelet: str) -> list[list[float]]:
+@constant_when_compiled
+def _filters(wavelet: str) -> tuple[tuple[float, ...], ...]:
     import pywt
 
     check_choice("wavelet", wavelet, pywt.wavelist(kind="discrete"))
-    return list(pywt.Wavelet(wavelet).filter_bank)
+    return tuple(map(tuple, pywt.Wavelet(wavelet).filter_bank))
 
 
 def _banded(filters: Tensor, tap: Tensor) -> Tensor:
@@ -295,7 +297,7 @@ def dwt(x: Tensor, wavelet: str, level: int, *, mode: str = "symmetric") -> list
         >>> [round(float(part.square().sum() / x.square().sum()), 2) for part in parts]
         [0.01, 0.85, 0.14, 0.0]
     """
-    transform = DWT(wavelet, level, mode=mode)
+    transform = stage_for(x, DWT, wavelet, level, mode=mode)
     return list(transform(x).split(transform.sizes(x.shape[-1]), -1))
 
 
@@ -347,4 +349,4 @@ def multiresolution(x: Tensor, wavelet: str, level: int, *, mode: str = "symmetr
     Returns:
         ``(..., level + 1, time)``, from the lowest band (the approximation) to the highest.
     """
-    return Multiresolution(wavelet, level, mode=mode)(x)
+    return stage_for(x, Multiresolution, wavelet, level, mode=mode).forward(x)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from eegtorch.core.numerics.plans import stage_for
 from eegtorch.spectral.transforms._continuous import Numbers, WaveletBank, check_output
 
 
@@ -135,9 +136,9 @@ def morlet(
     output: str = "complex",
     decim: int = 1,
 ) -> Tensor:
-    """Compute the Morlet wavelet transform of a signal once.
+    """Compute the Morlet wavelet transform of a signal.
 
-    :class:`Morlet` has the details, and keeps its wavelets between calls.
+    :class:`Morlet` has the details.
 
     Args:
         x: Signal, ``(..., time)``, at least as long as the longest wavelet.
@@ -152,15 +153,17 @@ def morlet(
     Returns:
         Coefficients or their power, ``(..., frequency, ceil(time / decim))``.
     """
-    return Morlet(freqs, sfreq, n_cycles=n_cycles, output=output, decim=decim)(x)
+    return stage_for(
+        x, Morlet, freqs, sfreq, n_cycles=n_cycles, output=output, decim=decim
+    ).forward(x)
 
 
 def mexican_hat(
     x: Tensor, freqs: Numbers, sfreq: float, *, output: str = "real", decim: int = 1
 ) -> Tensor:
-    """Compute the Mexican hat wavelet transform of a signal once.
+    """Compute the Mexican hat wavelet transform of a signal.
 
-    :class:`MexicanHat` has the details, and keeps its wavelets between calls.
+    :class:`MexicanHat` has the details.
 
     Args:
         x: Signal, ``(..., time)``, at least as long as the longest wavelet.
@@ -174,4 +177,4 @@ def mexican_hat(
     Returns:
         Coefficients or their power, ``(..., frequency, ceil(time / decim))``.
     """
-    return MexicanHat(freqs, sfreq, output=output, decim=decim)(x)
+    return stage_for(x, MexicanHat, freqs, sfreq, output=output, decim=decim).forward(x)
