@@ -1,18 +1,19 @@
 """The doctor's checks: operators on a device, against the portable form in float64 on the CPU."""
 
-import contextlib
 import copy
-import os
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from eegtorch import connectivity, core, decomposition, filters, forward, models, spatial, spectral
+from eegtorch._runtime.threads import environment_set
 from eegtorch.core.numerics.hosting import has_float64
+from eegtorch.core.numerics.linalg import eigenvalues
 from eegtorch.errors import InputError
 
 Operator = Callable[[Tensor], Tensor]
@@ -47,6 +48,10 @@ def _cp_error(x: Tensor) -> Tensor:
     return decomposition.parafac(x, 2, max_iter=3, tol=0).relative_error.detach()
 
 
+def _eigenvalues(x: Tensor) -> Tensor:
+    return eigenvalues(spatial.covariance(x.detach()))
+
+
 def _gain(x: Tensor) -> Tensor:
     """The head is finer for more sources."""
     surfaces = [forward.icosphere(2 * (len(x) > 2), radius) for radius in (0.08, 0.09)]
@@ -77,6 +82,8 @@ CHECKS = {
     ),
     "plv": Check(connectivity.PLV, (2, 3, 60)),
     "logm": Check(lambda: lambda x: core.logm(spatial.covariance(x)), (2, 7, 60)),
+    "eigenvalues": Check(lambda: _eigenvalues, (2, 7, 60)),
+    "burg": Check(lambda: lambda x: spectral.ar(x.detach(), 6).coefficients, (2, 60)),
     "parafac": Check(lambda: _cp_error, (1, 5, 4, 30), (32, 21, 11, 160)),
     "bem": Check(lambda: _gain, (2, 3), (64, 3)),
     "detector": Check(_detector, (1, 2, 288), (32, 18, 1152)),
@@ -84,7 +91,7 @@ CHECKS = {
 
 
 def checkup(name: str, device: torch.device, benchmark: bool) -> Finding:
-    """A kernel that fails its own check is replaced, so this one fails only on a worse fault."""
+    """Run one check. A kernel that fails its own is replaced, which the caller has to report."""
     check = CHECKS[name]
     try:
         operator, x = check.build(), _noise(check.small)
@@ -147,13 +154,5 @@ def _timed(run: Callable[[], list[Tensor]]) -> float:
     return min(times)
 
 
-@contextlib.contextmanager
-def _portable() -> Iterator[None]:
-    before, os.environ["EEGTORCH_KERNELS"] = os.environ.get("EEGTORCH_KERNELS"), "torch"
-    try:
-        yield
-    finally:
-        if before is None:
-            del os.environ["EEGTORCH_KERNELS"]
-        else:
-            os.environ["EEGTORCH_KERNELS"] = before
+def _portable() -> AbstractContextManager[None]:
+    return environment_set({"EEGTORCH_KERNELS": "torch"})

@@ -47,9 +47,11 @@ def doctor_command(config: "DictConfig") -> None:
         print(f"Triton kernels that match the portable form: {', '.join(passed)}.")
     for name, why in kernels.items():
         if why:
-            print(f"Triton kernel {name} is replaced by the portable form: {why}")
-    if any(one.result == "FAILED" for one in found.values()):
-        raise OSError("a check failed; set EEGTORCH_KERNELS=torch, and please report this output")
+            what = "Every Triton kernel" if name == "triton" else f"Triton kernel {name}"
+            print(f"{what} is replaced by the portable form: {why}")
+    if any(kernels.values()) or any(one.result == "FAILED" for one in found.values()):
+        what = "a kernel was replaced" if any(kernels.values()) else "a check failed"
+        raise OSError(f"{what}; set EEGTORCH_KERNELS=torch, and please report this output")
     print("No check failed.")
 
 
