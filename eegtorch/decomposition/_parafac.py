@@ -157,8 +157,7 @@ def decompose(
     if (x.requires_grad or transformed()) and torch.is_grad_enabled():
         rows = list(AtFixedPoint.apply(data, scale, options, *rows))
         error = _with_gradient(error, data, scale, rows)
-    rows.insert(longest, rows.pop())
-    weights, factors = canonical(rows)
+    weights, factors = canonical([*rows[:longest], rows[-1], *rows[longest:-1]])
     return CPResult(
         (weights / scale[:, 0]).reshape(*batch, rank),
         [factor.reshape(*batch, -1, rank) for factor in factors],

@@ -34,7 +34,8 @@ class Waveform(nn.Module):
         self.size = 2 * self._filters[-1]
 
     def forward(self, frames: Tensor) -> Tensor:
-        rows, layers = frames.reshape(-1, frames.shape[-1]), list[_Layer]()
+        rows = frames.reshape(-1, frames.shape[-1])
+        layers: list[_Layer] = []
         for layer in self.layers:
             assert isinstance(layer, nn.Conv2d)
             assert layer.bias is not None

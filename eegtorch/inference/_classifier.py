@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from eegtorch._runtime.threads import ahead, threads
+from eegtorch.core.numerics.compiling import Compiled
 from eegtorch.core.numerics.hosting import exact_device
 from eegtorch.core.numerics.precision import giving_answers
 from eegtorch.core.numerics.transfers import if_out_of_memory, pinned, uploaded
@@ -72,13 +73,17 @@ class WindowClassifier:
 
         On a CPU, batches go to a pool of threads, so reading overlaps computing. Each computes on
         one core, which also makes the rounding the same on any share of a machine. For a GPU the
-        threads only read, and this one queues its work without waiting for the answers.
+        threads only read, and this one queues its work without waiting for the answers. A
+        compiled model also runs in this thread, on all cores, as no other may call it while it is
+        being compiled.
         """
         onsets = onsets or (windows.starts.double() / self._model.sfreq).tolist()
         self._adapter.begin(windows, self._like)
         batches = [slice(first, first + batch_size) for first in range(0, len(windows), batch_size)]
         self.check_unit(windows.read(slice(None, None, 1 + len(windows) // 16), allow_gaps=True))
-        in_pool = self._like.is_cpu and not self._adapter.is_running
+        is_compiled = any(isinstance(part.forward, Compiled) for part in self._model.modules())
+        in_pool = self._like.is_cpu and not (self._adapter.is_running or is_compiled)
+        cores = threads(torch.get_num_threads() if is_compiled and self._like.is_cpu else 1)
 
         def work(batch: slice) -> tuple[_Batch | Tensor, Tensor]:
             read = self._read(windows, batch)
@@ -86,7 +91,7 @@ class WindowClassifier:
 
         n_threads = min(max(2, torch.get_num_threads()), _MOST_THREADS) if in_pool else _READERS
         logits, unknown = [], []
-        with threads(1), contextlib.closing(ahead(work, batches, n_threads)) as parts:
+        with cores, contextlib.closing(ahead(work, batches, n_threads)) as parts:
             for batch, (part, mask) in zip(batches, parts, strict=True):
                 logits.append(
                     part if isinstance(part, Tensor) else self._logits(part, onsets[batch])

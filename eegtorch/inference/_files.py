@@ -16,7 +16,8 @@ from eegtorch._runtime.files import check_writable, write_text
 from eegtorch._runtime.manifests import file_key
 from eegtorch._runtime.tables import table
 from eegtorch.core.checks import check_count
-from eegtorch.core.numerics.graphs import capture as capture_module
+from eegtorch.core.numerics.compiling import Compiled
+from eegtorch.core.numerics.graphs import Captured
 from eegtorch.data import open_recording
 from eegtorch.data.internal import (
     ChannelNotices,
@@ -194,12 +195,11 @@ def _run_shard(jobs: list[_FileJob], task: _SharedOptions, progress: bool) -> li
         task = task._replace(model=copy.deepcopy(task.model))
     if task.device is not None:
         task.model.to(choose_device("device", task.device))
-    if task.compile:
-        task.model.pipeline.compile()
-    if task.capture:
+    if task.compile or task.capture:
+        # A detector's stages are called one by one, so that windows can share their frames.
         parts = framed(task.model)
         for module in [parts.encoder, *parts.rest] if parts else [task.model.pipeline]:
-            capture_module(module)
+            module.forward = (Compiled if task.compile else Captured)(module, module.forward)
     failures, notices = [], ChannelNotices()
     for job in tqdm(jobs, unit="file", disable=not progress or len(jobs) < 2):
         try:

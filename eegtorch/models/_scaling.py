@@ -28,8 +28,8 @@ class _Scaling(Stage):
         """
         check_signal(x, axes=("feature",))
         mean = self.mean(x)
-        sizes = zip(mean.shape[::-1], x.shape[::-1], strict=False)
-        if x.ndim < mean.ndim or any(fitted not in (1, given) for fitted, given in sizes):
+        axes = range(-mean.ndim, 0)
+        if x.ndim < mean.ndim or any(mean.shape[k] not in (1, x.shape[k]) for k in axes):
             raise InputError(
                 f"x has shape {tuple(x.shape)}, but {type(self).__name__} holds statistics of "
                 f"shape {tuple(mean.shape)}; pass input shaped like the training trials"

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from eegtorch._torch_private import is_exporting
 from eegtorch.core.checks import check_square
 from eegtorch.core.numerics import products
 from eegtorch.core.numerics.derivatives import first_order
@@ -125,7 +126,8 @@ class _MatrixFunction(torch.autograd.Function):
             info = torch.finfo(x.dtype)
             floor = (info.eps * values[..., -1:]).clamp(min=info.tiny)
             floored, values = values < floor, torch.maximum(values, floor)
-        result = from_eigen(scalar.value(values), vectors).masked_fill_(broken, torch.nan)
+        # Not in place: torch 2.11 would compile that with a gradient of zero.
+        result = from_eigen(scalar.value(values), vectors).masked_fill(broken, torch.nan)
         return result, values, vectors, floored
 
     @staticmethod
@@ -166,7 +168,7 @@ def _apply(x: Tensor, name: str) -> Tensor:
 def _by_products(x: Tensor) -> bool:
     """They are for where there is no eigensolver, or none that the host need not wait for."""
     if torch.compiler.is_compiling():
-        return torch.compiler.is_exporting() and products.wanted()
+        return is_exporting() and products.wanted()
     return products.wanted() and not (x.is_cpu or _by_jacobi(x))
 
 

@@ -9,6 +9,7 @@ from torch import Tensor
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
 from eegtorch.core.numerics.fft import fast_length
+from eegtorch.core.numerics.plans import kept_on_a_gpu
 from eegtorch.core.numerics.safe import centred, divide, log, power
 from eegtorch.core.numerics.solving import solve_normal
 from eegtorch.core.stage import Summary
@@ -276,7 +277,9 @@ def ar_spectrum(model: ARModel | ARMAModel, freqs: Numbers, sfreq: float) -> Ten
 
 def _gain(weights: Tensor, freqs: tuple[float, ...], sfreq: float) -> Tensor:
     weights = weights.double()  # the terms nearly cancel at a peak
-    phasors = lag_phasors(freqs, sfreq, weights.shape[-1], weights)
+    phasors = kept_on_a_gpu(
+        weights, (freqs, sfreq), lambda: lag_phasors(freqs, sfreq, weights.shape[-1], weights)
+    )
     return (1 + weights @ phasors.real).square() + (weights @ phasors.imag).square()
 
 

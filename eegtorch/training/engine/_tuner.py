@@ -10,6 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from eegtorch.core.checks import check_choice
+from eegtorch.core.numerics.compiling import Compiled
 from eegtorch.core.numerics.graphs import Captured
 from eegtorch.errors import InputError
 from eegtorch.models.internal import members_apart
@@ -72,9 +73,9 @@ class Tuner(lightning.LightningModule):
         if capture and compile:
             raise InputError("capture and compile exclude each other; choose one")
         self.model, self.augment = model, augment or nn.Identity()
-        self._call = torch.compile(model.forward) if compile else model.__call__
-        if capture:
-            self._call = Captured(model, model.__call__)
+        self._call: Callable[[Tensor], Tensor] = model.__call__
+        if compile or capture:
+            self._call = Compiled(model, model.forward) if compile else Captured(model, self._call)
         self._lr, self._weight_decay = lr, weight_decay
         check_choice("scheduler_interval", scheduler_interval, ("epoch", "step"))
         self.loss, self._logged_as = loss, "train_loss"
