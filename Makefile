@@ -4,17 +4,29 @@ BIN := $(VENV)/bin
 
 KERNELS := setup.py $(wildcard eegtorch/kernels/cpu/*.cpp eegtorch/kernels/cpu/*.h)
 
-.PHONY: demo test test-all lint docs tutorials sanitize
+.PHONY: demo test test-all test-gpu lint docs tutorials sanitize
 
 # Train on simulated EEG. Running it again replaces runs/demo.
 demo: $(VENV)/.installed
 	$(BIN)/eegtorch train experiment=demo output=runs/demo overwrite=true
 
 # Many tests start Python afresh, which under PYTHONDONTWRITEBYTECODE would compile eegtorch each time.
-test: SELECTED := -m "not slow"
+test: SELECTED := -m "not slow and not huge"
+test-all: SELECTED := -m "not huge"
 test test-all: $(VENV)/.installed-dev
 	$(BIN)/python -m compileall -q eegtorch
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal $(SELECTED)
+
+# The tests that follow the device. They are named, since the others import many more libraries.
+GPU_TESTS := $(addprefix tests/kernels/test_,triton.py trust.py many_programs.py) \
+  $(addprefix tests/devices/check_,commands.py graphs.py operators.py) \
+  tests/models/test_compiling.py tests/contract/test_contract.py
+test-gpu: $(VENV)/.installed-dev
+	@$(BIN)/python -m tests.device
+	$(BIN)/python -m compileall -q eegtorch
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=16 --dist=worksteal --durations=10 \
+	  -q --tb=short -m "not huge and not stand_in" $(GPU_TESTS); status=$$?; \
+	  $(BIN)/python -m pytest -q --tb=short -m huge tests/kernels/test_many_programs.py && exit $$status
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -9,15 +9,15 @@ from pathlib import Path
 if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 os.environ.setdefault("MNE_USE_NUMBA", "false")  # compiling takes longer than these tests
-os.environ.setdefault("TRITON_INTERPRET", "1")
 
 import pytest
 import torch
 from hypothesis import HealthCheck, settings
 
-from eegtorch.kernels import cpu
+from tests.device import ON_CUDA  # isort: skip (it turns on Triton's interpreter for eegtorch)
+from eegtorch.kernels import _trust, cpu
 
-if not cpu.LIBRARIES:  # without a compiler, the tests run on the portable form
+if not (cpu.LIBRARIES or ON_CUDA):  # without a compiler, the tests run on the portable form
     os.environ.setdefault("EEGTORCH_KERNELS", "torch")
 
 settings.register_profile(
@@ -45,6 +45,18 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(autouse=True)
 def seeded():
     torch.manual_seed(0)
+
+
+@pytest.fixture(autouse=True)
+def no_kernel_falls_back():
+    """Fail a test in which a Triton kernel was replaced, and let the next test try it again."""
+    yield
+    if replaced := {key: why for key, why in _trust.VERDICTS.items() if why}:
+        from eegtorch.kernels.gpu import checking
+
+        _trust.VERDICTS.clear()
+        checking.passes.cache_clear()
+        pytest.fail(f"the portable form took the place of a kernel: {replaced}")
 
 
 @pytest.fixture(autouse=True)

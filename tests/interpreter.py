@@ -1,15 +1,11 @@
 """Triton's interpreter, made quick enough for tests. ``TRITON_INTERPRET`` must be 1."""
 
-import contextlib
 import dataclasses
 import functools
 from unittest import mock
 
 import numpy as np
 from triton.runtime import interpreter
-
-from eegtorch.kernels import _trust
-from eegtorch.kernels.gpu import checking, launching
 
 
 @functools.cache
@@ -23,6 +19,13 @@ def hasten():
     interpreter._get_np_dtype = lambda t: types.get(t.name) or types.setdefault(t.name, look_up(t))
     builder = interpreter.interpreter_builder
     builder.options = dataclasses.replace(builder.options, sanitize_overflow=False)
+    patch_tensor = interpreter._patch_lang_tensor
+
+    def with_index(tensor, scope):  # Triton 3.6 converts a 1-D array, which NumPy 2.4 refuses
+        patch_tensor(tensor, scope)
+        scope.set_attr(tensor, "__index__", lambda self: int(self.handle.data.item()))
+
+    interpreter._patch_lang_tensor = with_index
     plain, seen = interpreter.InterpretedFunction.__call__, set()
 
     def call(self, *arguments, **options):
@@ -38,10 +41,9 @@ def hasten():
     interpreter.InterpretedFunction.__call__, interpreter.InterpretedFunction.run = call, run
 
 
-@contextlib.contextmanager
-def watching(note):
-    """Calls ``note(name)`` after each launch, and fails one that leaves its tensors."""
-    start, builder, touched = launching._start, interpreter.interpreter_builder, []
+def within_bounds(start, kernel, n, arguments, constants):
+    """Launch the kernel by ``start``, and fail if it touches memory beyond its tensors."""
+    builder, touched = interpreter.interpreter_builder, []
 
     def watched(name, place):
         plain = getattr(builder, name)
@@ -53,42 +55,11 @@ def watching(note):
 
         return mock.patch.object(builder, name, access)
 
-    def started(kernel, n, arguments, constants):
-        touched.clear()
+    with watched("create_masked_load", 1), watched("create_masked_store", 2):
         start(kernel, n, arguments, constants)
-        addresses = np.concatenate(touched)
-        inside = np.zeros(len(addresses), bool)
-        for x in filter(lambda x: hasattr(x, "data_ptr"), arguments):
-            last = sum((n - 1) * step for n, step in zip(x.shape, x.stride(), strict=True))
-            inside |= (addresses >= x.data_ptr()) & (addresses <= x.data_ptr() + last * x.itemsize)
-        assert inside.all(), f"{kernel.__name__} went beyond its tensors"
-        note(kernel.__name__)
-
-    with (
-        watched("create_masked_load", 1),
-        watched("create_masked_store", 2),
-        mock.patch.object(launching, "_start", started),
-    ):
-        yield
-
-
-@contextlib.contextmanager
-def forgetful():
-    """No kernel has been checked yet, and afterwards nothing is remembered of these checks."""
-    with (
-        mock.patch.dict(_trust.VERDICTS, clear=True),
-        mock.patch.dict(checking.TAKEN, clear=True),
-    ):
-        yield
-
-
-@contextlib.contextmanager
-def unchecked():
-    """The kernels are taken on trust."""
-    with (
-        forgetful(),
-        mock.patch.object(launching, "probe", id),
-        mock.patch.object(_trust, "compare"),
-        mock.patch.object(checking, "_compare", return_value=None),
-    ):
-        yield
+    addresses = np.concatenate(touched)
+    inside = np.zeros(len(addresses), bool)
+    for x in filter(lambda x: hasattr(x, "data_ptr"), arguments):
+        last = sum((n - 1) * step for n, step in zip(x.shape, x.stride(), strict=True))
+        inside |= (addresses >= x.data_ptr()) & (addresses <= x.data_ptr() + last * x.itemsize)
+    assert inside.all(), f"{kernel.__name__} went beyond its tensors"

@@ -1,7 +1,7 @@
 """How an operator is described to the contract suite."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
@@ -23,6 +23,7 @@ class Input:
     structure: Callable = lambda: (
         0
     )  # added to every item, for methods that noise alone would not do for
+    device: torch.device | str = "cpu"
 
     def make(self, *batch, seed=0):
         x = noise(*batch, *self.shape, seed=seed)
@@ -43,11 +44,11 @@ class Input:
         x[4] = 0
         x = self._finish(x)
         if self.matrices:
-            x[5] = torch.eye(x.shape[-1])  # repeated eigenvalues
+            x[5] = torch.eye(x.shape[-1]).to(x)  # repeated eigenvalues
         return x
 
     def _finish(self, x):
-        return x @ x.mT / x.shape[-1] if self.matrices else x
+        return (x @ x.mT / x.shape[-1] if self.matrices else x).to(self.device)
 
 
 @dataclass(frozen=True)
@@ -86,11 +87,17 @@ class Case:
     def __str__(self):
         return self.name + (self.variant and f"-{self.variant}")
 
+    def on(self, device):
+        return replace(self, input=replace(self.input, device=device))
+
     def training_set(self):
-        return self.input.make(len(LABELS), seed=1), LABELS
+        return self.input.make(len(LABELS), seed=1), LABELS.to(self.input.device)
+
+    def placed(self, operator):
+        return operator.to(self.input.device) if isinstance(operator, torch.nn.Module) else operator
 
     def ready(self, dtype=torch.float64, convert=lambda x: x):
-        operator = self.build()
+        operator = self.placed(self.build())
         if self.fitted:
             x, y = self.training_set()
             operator.fit(convert(x).to(dtype), y)

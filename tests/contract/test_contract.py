@@ -1,4 +1,4 @@
-"""What every operator promises; docs/operators.md states it in words."""
+"""What every operator promises, on the tests' device; docs/operators.md states it in words."""
 
 import importlib
 import re
@@ -9,35 +9,19 @@ import numpy as np
 import pytest
 import torch
 from torch import nn
-from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.func import functional_call
 
-import eegtorch
 from eegtorch.core.numerics import chunking
-from eegtorch.errors import InputError
-from tests.compare import assert_near
-from tests.contract.cases_decomposition import EVERY_SWEEP
+from tests.compare import array, assert_near
+from tests.device import DEVICE, ON_CUDA
 
 FILES = [
     importlib.import_module(f"{__package__}.{path.stem}")
     for path in sorted(Path(__file__).parent.glob("cases_*.py"))
 ]
 CASES = [case for file in FILES for case in file.CASES]
-EXCEPTIONS = {name: reason for file in FILES for name, reason in file.EXCEPTIONS.items()}
-# These hold files, plots and training loops, not operators.
-APPLICATIONS = {
-    "analysis",
-    "cleaning",
-    "data",
-    "inference",
-    "kernels",
-    "launch",
-    "plots",
-    "sweeps",
-    "training",
-}
 
-every_case = pytest.mark.parametrize("case", CASES, ids=str)
+every_case = pytest.mark.parametrize("case", [case.on(DEVICE) for case in CASES], ids=str)
 
 
 def parameters(operator):
@@ -49,48 +33,20 @@ def total(y):
     return (weights * (y.real + y.imag if y.is_complex() else y)).sum()
 
 
-def on_device(case, device, state):
-    """The operator as if built and fitted on ``device``, with weights of the right shapes."""
-    with torch.device(device):
-        operator = case.build()
-    if state:
-        weights = {name: torch.ones(s, dtype=d, device=device) for name, (s, d) in state.items()}
-        operator.load_state_dict(weights, assign=True)
-    return operator
-
-
-def layout(operator):
-    state = operator.state_dict() if isinstance(operator, nn.Module) else {}
-    return {name: (value.shape, value.dtype) for name, value in state.items()}
-
-
-def test_every_public_name_is_covered():
-    packages = set(eegtorch._SUBPACKAGES)
-    public = {
-        f"{package}.{name}"
-        for package in packages - APPLICATIONS
-        for name in importlib.import_module(f"eegtorch.{package}").__all__
-    }
-    covered = {case.name for case in CASES}
-    assert public == covered | set(EXCEPTIONS)
-    assert not covered & set(EXCEPTIONS)
-    assert all(EXCEPTIONS.values())
-
-
 @every_case
 def test_agrees_with_its_reference(case):
     if case.worked:
         example = case.worked()
-        operator = (example.build or case.build)()
+        operator = case.placed((example.build or case.build)())
         if case.fitted:
             x, y = example.training
-            operator.fit(torch.tensor(np.array(x, float)), torch.tensor(y))
-        found = operator(torch.tensor(np.array(example.x, float)))
+            operator.fit(torch.tensor(np.array(x, float)).to(DEVICE), torch.tensor(y).to(DEVICE))
+        found = operator(torch.tensor(np.array(example.x, float)).to(DEVICE))
         assert_near(found, example.expected, case.tolerance)
         return
     x = case.input.make()
-    training = [part.numpy() for part in case.training_set()] if case.fitted else []
-    assert_near(case.ready()(x), case.reference(x.numpy().copy(), *training), case.tolerance)
+    training = [array(part) for part in case.training_set()] if case.fitted else []
+    assert_near(case.ready()(x), case.reference(array(x).copy(), *training), case.tolerance)
 
 
 @every_case
@@ -100,7 +56,8 @@ def test_a_batch_gives_what_a_loop_gives_at_any_chunk_size(case, monkeypatch):
     looped = torch.stack([torch.stack([operator(item) for item in row]) for row in x])
     assert_near(operator(x), looped, 1e-10)
     assert_near(operator(x.transpose(0, 1)), looped.transpose(0, 1), 1e-10)
-    monkeypatch.setattr(chunking, "_CPU_BYTES_PER_THREAD", 1)
+    for limit in ("_GPU_BYTES", "_MOST_GPU_BYTES"):  # the first bounds a CPU's chunks too
+        monkeypatch.setattr(chunking, limit, 1)
     assert_near(operator(x), looped, 1e-10)
     with torch.no_grad():
         assert_near(operator(x), looped, 1e-10)
@@ -127,9 +84,9 @@ def test_gradients_match_finite_differences(case):
         )
 
     x = case.input.make(2).requires_grad_()
-    assert torch.autograd.gradcheck(
-        call, (x, *named.values()), fast_mode=True, atol=1e-7, rtol=1e-4
-    )
+    # A GPU's sums by atomic addition differ between runs in their last digits.
+    limits = {"atol": 1e-7, "rtol": 1e-4, "nondet_tol": 1e-9 * ON_CUDA}
+    assert torch.autograd.gradcheck(call, (x, *named.values()), fast_mode=True, **limits)
     for gradient in torch.autograd.grad(total(call(x, *named.values()) ** 2), (x, *named.values())):
         assert gradient.abs().max() > 0
 
@@ -145,11 +102,26 @@ def test_degenerate_input_in_volts_gives_finite_values_and_gradients(case, dtype
         assert gradient.isfinite().all()
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if case.degree is not None], ids=str)
+@pytest.mark.parametrize(
+    "case", [case.on(DEVICE) for case in CASES if case.degree is not None], ids=str
+)
 def test_volts_give_what_microvolts_give_in_float32(case):
     x, volts = case.input.make(3), case.input.in_volts
     in_volts = case.ready(torch.float32, volts)(volts(x).float())
     assert_near(in_volts / volts(1.0) ** case.degree, case.ready()(x), 1e-4)
+
+
+@every_case
+def test_float32_gives_the_values_and_the_gradient_of_float64(case):
+    operator, x, found = case.ready(torch.float32), case.input.make(2).float(), []
+    for dtype in (torch.float32, torch.float64):
+        operator = operator.to(dtype) if isinstance(operator, nn.Module) else operator
+        y = operator(leaf := x.to(dtype).requires_grad_())
+        found.append([y, *torch.autograd.grad(total(y**2), leaf)])
+    rounding = 1e-13 * float(y.detach().abs().max() ** 2)  # where a gradient is truly 0
+    for single, double, tolerance in zip(*found, (1e-4, 1e-3), strict=True):
+        if max(single.abs().max(), double.abs().max()) > rounding:
+            assert_near(single, double, tolerance)
 
 
 @every_case
@@ -165,8 +137,8 @@ def test_autocast_and_reduced_products_change_nothing(case):
     plain = operator(x)
     torch.set_float32_matmul_precision("medium")
     try:
-        with torch.autocast("cpu"):
-            assert operator(x).equal(plain)
+        with torch.autocast("cuda" if ON_CUDA else "cpu"):
+            assert_near(operator(x), plain, 1e-5 * ON_CUDA)
         assert torch.get_float32_matmul_precision() == "medium"
     finally:
         torch.set_float32_matmul_precision("highest")
@@ -180,52 +152,6 @@ def test_training_can_follow_inference_mode(case):
     y = operator(x.requires_grad_())
     total(y).backward()
     assert_near(y, expected, 1e-12)
-
-
-@pytest.fixture
-def few_sweeps(monkeypatch):
-    """For tensors without values, on which each sweep of PARAFAC is like the last."""
-    monkeypatch.setitem(EVERY_SWEEP, "max_iter", 6)
-
-
-@every_case
-@pytest.mark.usefixtures("few_sweeps")
-def test_the_forward_pass_stays_on_a_fake_gpu(case):
-    real, x = case.ready(torch.float32), case.input.make(2).float()
-    expected, state = real(x), layout(real)
-    with FakeTensorMode(), torch.no_grad():
-        y = on_device(case, "cuda", state)(torch.empty(x.shape, device="cuda"))
-    assert (y.device.type, y.shape, y.dtype) == ("cuda", expected.shape, expected.dtype)
-
-
-@every_case
-@pytest.mark.usefixtures("few_sweeps")
-def test_the_backward_pass_stays_on_the_meta_device(case):
-    operator = on_device(case, "meta", layout(case.ready(torch.float32)))
-    x = case.input.make(2).float().to("meta").requires_grad_()
-    inputs = (x, *parameters(operator).values())
-    for value, gradient in zip(
-        inputs, torch.autograd.grad(total(operator(x)), inputs), strict=True
-    ):
-        assert (gradient.device.type, gradient.shape) == ("meta", value.shape)
-
-
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
-def test_a_real_gpu_gives_what_the_cpu_gives():
-    for case in CASES:
-        results = []
-        for device in ("cpu", "cuda"):
-            operator, x = case.ready(), case.input.make(2).to(device).requires_grad_()
-            y = (operator.to(device) if isinstance(operator, nn.Module) else operator)(x)
-            results.append((y, *torch.autograd.grad(total(y), x)))
-        for on_cpu, on_gpu in zip(*results, strict=True):
-            assert_near(on_gpu, on_cpu, 1e-7)
-
-
-@every_case
-def test_an_array_is_refused_with_the_remedy(case):
-    with pytest.raises(InputError, match=r"not a tensor; convert it with torch\.as_tensor"):
-        case.ready()(case.input.make(2).numpy())
 
 
 @every_case

@@ -1,4 +1,4 @@
-"""Small commands on the stand-in, against the CPU's results."""
+"""Small commands on CUDA or the stand-in, against the CPU's results."""
 
 import csv
 import dataclasses
@@ -15,7 +15,7 @@ from eegtorch.cli import main
 from eegtorch.core.numerics import chunking
 from eegtorch.errors import InputError
 from tests.compare import assert_near
-from tests.devices import graphs_on_stand_in
+from tests.device import ON_CUDA
 from tests.devices.stand_in import LEDGER
 from tests.files import read_table, write_edf
 
@@ -52,11 +52,20 @@ def model(trials):
     return found
 
 
+def uses_the_device(*command):
+    def work():
+        allocations = torch.cuda.memory_stats().get("allocation.all.allocated", 0) if ON_CUDA else 0
+        return allocations + LEDGER.kernels.total()
+
+    before = work()
+    assert main(list(command)) == 0
+    return work() > before
+
+
 def on_both(folder, key, *command):
     for name in ("cpu", "auto"):
-        with LEDGER.fresh():
-            assert main([*command, f"{key}={name}", f"output={folder / name}"]) == 0
-        assert bool(LEDGER.kernels) == (name == "auto")
+        is_used = uses_the_device(*command, f"{key}={name}", f"output={folder / name}")
+        assert is_used == (name == "auto")
     return folder / "auto", folder / "cpu"
 
 
@@ -113,6 +122,7 @@ def test_a_stream(model, recording, device):
     assert_near(*found, 1e-3)
 
 
+@pytest.mark.stand_in
 def test_predict_computes_in_one_thread_and_waits_once_for_a_recording(recording, device):
     detector, waits = models.load("builtin:seizure").to(device), []
     for batch_size in (64, 64, 4):
@@ -126,6 +136,7 @@ def test_predict_computes_in_one_thread_and_waits_once_for_a_recording(recording
     assert sum(waits[2].values()) == 1
 
 
+@pytest.mark.stand_in
 def test_running_out_of_memory_halves_the_batch_or_names_the_remedy(model, recording, device):
     short = dataclasses.replace(recording, signal=recording.signal[:, : 16 * 128])
     expected = inference.predict(model.cpu(), short, step=1).probabilities
@@ -138,6 +149,7 @@ def test_running_out_of_memory_halves_the_batch_or_names_the_remedy(model, recor
     model.cpu()
 
 
+@pytest.mark.stand_in
 def test_a_set_that_fits_is_uploaded_once_for_all_epochs(trials, device):
     options = ["trainer.max_epochs=4", "trainer.validation_fraction=0", "trainer.batch_size=24"]
     with LEDGER.fresh():
@@ -146,6 +158,7 @@ def test_a_set_that_fits_is_uploaded_once_for_all_epochs(trials, device):
     assert LEDGER.uploaded < 4.5 * trials.x.nbytes
 
 
+@pytest.mark.stand_in
 def test_a_set_that_does_not_fit_is_fitted_in_pieces(trials, monkeypatch):
     expected = decoder(trials, "trainer.accelerator=cpu").fit(trials.x, trials.y)
     with LEDGER.fresh(largest=0.9 * trials.x.nbytes):
@@ -170,33 +183,28 @@ def test_the_stream_command_puts_its_model_on_the_device(
     models.save(model, tmp_path / "model")
     found = []
     for name in ("cpu", "auto"):
-        with LEDGER.fresh():
-            assert (
-                main(["stream", f"model={tmp_path / 'model'}", "source=amp", f"device={name}"]) == 0
-            )
-        assert bool(LEDGER.kernels) == (name == "auto")
+        command = "stream", f"model={tmp_path / 'model'}", "source=amp", f"device={name}"
+        assert uses_the_device(*command) == (name == "auto")
         found.append([float(row.split()[-1]) for row in capsys.readouterr().out.splitlines()[1:]])
     assert_near(*found, 1e-3)
 
 
 @pytest.mark.parametrize("is_detector", [False, True])
-def test_predict_from_captured_graphs(is_detector, model, recording, tmp_path):
+def test_predict_from_captured_graphs(is_detector, model, recording, replays, tmp_path):
     models.save(model, tmp_path / "model")
     name, last = ("builtin:seizure", "sz") if is_detector else (tmp_path / "model", "1")
     file = write_edf(tmp_path / "day.edf", recording)
     command = ["predict", f"model={name}", f"input={file}", "batch_size=2", "capture=true"]
-    with graphs_on_stand_in.installed():
-        outputs = on_both(tmp_path, "device", *command)
-    assert LEDGER.kernels["graph"] > 1
+    outputs = on_both(tmp_path, "device", *command)
+    assert replays.call_count > 1
     assert_near(*(column(output / "day_predictions.tsv", last) for output in outputs), 1e-3)
 
 
-def test_tuning_from_captured_graphs(trials):
+def test_tuning_from_captured_graphs(trials, replays):
     options = ["trainer.max_epochs=2", "trainer.batch_size=16", "trainer.refit=false"]
     found = []
     for capture in ("false", "true"):
-        with graphs_on_stand_in.installed(), LEDGER.fresh():
-            fitted = decoder(trials, *options, f"trainer.capture={capture}", model="csp_lda")
-            found.append(fitted.fit(trials.x, trials.y).predict_proba(trials.x))
-    assert LEDGER.kernels["graph"] > 4
+        fitted = decoder(trials, *options, f"trainer.capture={capture}", model="csp_lda")
+        found.append(fitted.fit(trials.x, trials.y).predict_proba(trials.x))
+    assert replays.call_count > 2
     assert_near(*found, 1e-4)

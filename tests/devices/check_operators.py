@@ -9,9 +9,11 @@ from torch import nn
 from eegtorch import classifiers, filters, forward, inverse, models, spatial
 from tests.compare import assert_near, noise
 from tests.contract.test_contract import CASES, parameters, total
+from tests.device import ON_CUDA
 from tests.devices.stand_in import LEDGER
 
 
+@pytest.mark.stand_in
 def test_the_stand_in_has_values_and_cudas_rules(device):
     x = torch.arange(4.0).to(device)
     with LEDGER.fresh():
@@ -21,11 +23,12 @@ def test_the_stand_in_has_values_and_cudas_rules(device):
         x + torch.ones(4)
 
 
+@pytest.mark.parametrize("form", ["torch", "triton"] if ON_CUDA else ["torch"])
 @pytest.mark.parametrize("case", CASES, ids=str)
-def test_fits_values_and_gradients_are_the_cpus(case, device, monkeypatch):
-    monkeypatch.setenv("EEGTORCH_KERNELS", "torch")
+def test_fits_values_and_gradients_are_the_cpus(case, form, device, monkeypatch):
     results = []
     for where in ("cpu", device):
+        monkeypatch.setenv("EEGTORCH_KERNELS", "torch" if where == "cpu" else form)
         torch.manual_seed(0)
         operator = case.build()
         if isinstance(operator, nn.Module):
@@ -55,6 +58,19 @@ def tf32():
 
 
 @pytest.mark.usefixtures("tf32")
+def test_tf32_changes_no_value_and_no_gradient(device):
+    """It would leave an error of about 3e-4."""
+    found = []
+    for where, dtype in ((device, torch.float32), ("cpu", torch.float64)):
+        x = noise(4, 64, 512).to(where, dtype).requires_grad_()
+        y = spatial.covariance(x)
+        found.append([y, *torch.autograd.grad(y, x, noise(4, 64, 64).to(y))])
+    for ours, theirs in zip(*found, strict=True):
+        assert_near(ours, theirs, 1e-5)
+
+
+@pytest.mark.stand_in
+@pytest.mark.usefixtures("tf32")
 def test_tf32_stays_off_under_threads_and_going_backward(device):
     band, x = (
         filters.Butterworth(8, 30, 100, learnable=True).to(device),
@@ -68,6 +84,15 @@ def test_tf32_stays_off_under_threads_and_going_backward(device):
     with LEDGER.fresh():  # a user's own products keep it
         (x.requires_grad_() @ x.mT).sum().backward()
     assert LEDGER.in_tf32.total() == 3
+
+
+@pytest.mark.parametrize("padding", ["reflect", "edge"])
+def test_the_gradient_of_padding_takes_any_number_of_rows(padding, device):
+    stage, found = filters.FIR(None, 30, 100, n_taps=5, padding=padding), []
+    for where in (device, "cpu"):
+        x = noise(70_000, 8).float().to(where).requires_grad_()
+        found += torch.autograd.grad(stage(x).square().sum(), x)
+    assert_near(*found, 1e-5)
 
 
 def test_stages_given_as_modules_follow_the_data(device):

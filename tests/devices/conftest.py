@@ -1,25 +1,37 @@
+import contextlib
 import inspect
-import os
+from unittest import mock
 
 import pytest
 import torch
 
-from tests.devices import stand_in
-
-# Autograd counts the devices at its first backward pass, so this one must exist before any test.
-DEVICE = stand_in.create() if os.environ.get("EEGTORCH_STAND_IN") else None
+from eegtorch.core.numerics.graphs import _Graph
+from tests.device import DEVICE, ON_CUDA
+from tests.devices import graphs_on_stand_in
 
 
 @pytest.fixture(scope="session")
 def device():
-    if DEVICE is None:
-        pytest.skip("needs a process of its own: set EEGTORCH_STAND_IN=1")
+    if DEVICE.type == "cpu":
+        pytest.skip("needs CUDA, or the stand-in: set EEGTORCH_STAND_IN=1")
     return DEVICE
 
 
 @pytest.fixture
+def replays(device):
+    """Lets graphs be captured on the device, and counts the replays of their forward passes."""
+    with (
+        contextlib.nullcontext() if ON_CUDA else graphs_on_stand_in.installed(),
+        mock.patch.object(_Graph, "forward", autospec=True, side_effect=_Graph.forward) as replay,
+    ):
+        yield replay
+
+
+@pytest.fixture
 def as_auto(device, monkeypatch):
-    """``auto`` then means the stand-in, to eegtorch and to Lightning."""
+    """``auto`` then means that device, to eegtorch and to Lightning."""
+    if ON_CUDA:
+        return
     import lightning
     from lightning.pytorch.accelerators import CPUAccelerator
     from lightning.pytorch.strategies import SingleDeviceStrategy

@@ -4,6 +4,7 @@ So, as on a GPU, it skips all that Python did, and a wait during a capture is an
 """
 
 import contextlib
+from functools import partial
 from unittest import mock
 
 import torch
@@ -16,6 +17,9 @@ class _Graph:
     def __init__(self):
         self.kernels = []
 
+    def pool(self):
+        return id(self)
+
     def replay(self):
         LEDGER.kernels["graph"] += 1
         for kernel in self.kernels:
@@ -23,7 +27,7 @@ class _Graph:
 
 
 @contextlib.contextmanager
-def _capturing(graph, **_):
+def _capturing(graph, pool=None, *, capture_error_mode):
     LEDGER.recording = graph.kernels
     try:
         yield
@@ -31,14 +35,17 @@ def _capturing(graph, **_):
         LEDGER.recording = None
 
 
-@contextlib.contextmanager
 def installed():
-    idle = ("Stream", "stream", "current_stream", "synchronize")
-    fakes = {name: mock.MagicMock() for name in idle}
-    fakes["stream"] = lambda _: contextlib.nullcontext()
-    with (
-        mock.patch.multiple(torch.cuda, CUDAGraph=_Graph, graph=_capturing, **fakes),
-        mock.patch.object(torch.cuda.graphs, "graph_pool_handle"),
-        mock.patch.object(graphs, "_DEVICES", (NAME,)),
-    ):
-        yield
+    fakes = {
+        "CUDAGraph": _Graph,
+        "graph": _capturing,
+        "Stream": mock.MagicMock(),
+        "current_stream": mock.MagicMock(),
+        "stream": contextlib.nullcontext,
+        "get_sync_debug_mode": lambda: LEDGER.sync_debug_mode,
+        "set_sync_debug_mode": partial(setattr, LEDGER, "sync_debug_mode"),
+    }
+    stack = contextlib.ExitStack()
+    stack.enter_context(mock.patch.multiple(torch.cuda, **fakes))
+    stack.enter_context(mock.patch.object(graphs, "_DEVICES", (NAME,)))
+    return stack

@@ -47,6 +47,7 @@ class Ledger:
     largest: float = math.inf
     is_like_mps: bool = False
     recording: list | None = None
+    sync_debug_mode: str | int = 0
 
     @contextlib.contextmanager
     def fresh(self, **limits):
@@ -147,6 +148,8 @@ def _flagged_like(x, other):
 
 
 def _on_device(host):
+    if host._is_zerotensor():  # which has no memory
+        host = torch.zeros(host.shape, dtype=host.dtype, device="cpu")
     shell = torch._C._acc.create_empty_tensor((0,), host.dtype)
     return _flagged_like(_point(shell, _alias(host.untyped_storage()), *_layout(host)), host)
 
@@ -255,6 +258,11 @@ class _Kernel:
             wait = "a mask as an index"
         if self.name == "_linalg_eigh" and given["A"].shape[:-2].numel() > MOST_EIGENPROBLEMS:
             raise RuntimeError("eigh: too many matrices for cuSOLVER")
+        is_padding = self.name in ("reflection_pad1d_backward", "replication_pad1d_backward")
+        if is_padding and max(given["self"].shape[:-1]) > 65_535:
+            raise RuntimeError(f"{self.name}: invalid configuration argument")
+        if wait and LEDGER.sync_debug_mode == "error":
+            raise RuntimeError("called a synchronizing CUDA operation")
         if wait and LEDGER.recording is not None:
             raise RuntimeError(f"{wait} is not permitted when stream is capturing")
         if wait:

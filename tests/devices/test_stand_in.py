@@ -22,7 +22,7 @@ def test_a_second_device_gives_what_the_cpu_gives(tmp_path):
     done = subprocess.run(
         [sys.executable, "-m", "pytest", *options, *files],
         cwd=HERE.parents[1],
-        env=os.environ | {"EEGTORCH_STAND_IN": "1"},
+        env=os.environ | {"EEGTORCH_STAND_IN": "1", "CUDA_VISIBLE_DEVICES": ""},
         capture_output=True,
         text=True,
     )

@@ -28,7 +28,7 @@ from eegtorch.forward._galerkin import couple
 from eegtorch.kernels import gpu
 from eegtorch.kernels._operation import OPERATIONS
 from eegtorch.kernels.gpu import launching
-from tests import interpreter
+from tests.launches import unchecked
 
 ARCHITECTURES = (80, 90)
 
@@ -111,7 +111,7 @@ def main():
 
     with (
         tempfile.TemporaryDirectory() as os.environ["TRITON_CACHE_DIR"],
-        interpreter.unchecked(),
+        unchecked(),
         mock.patch.object(gpu, "is_interpreted", return_value=True),
         mock.patch.object(launching, "_start", compile_only),
     ):

@@ -33,7 +33,7 @@ def test_every_vector_width_is_built_and_the_widest_that_runs_is_chosen():
 def test_the_form_that_is_named_is_the_one_that_runs(wish, form, monkeypatch, capsys):
     monkeypatch.setenv("EEGTORCH_KERNELS", wish)
     assert kernels.backend("cpu") == kernels.backend(torch.device("cpu")) == form
-    assert kernels.backend("cuda:1") == "torch"
+    assert kernels.backend(f"cuda:{torch.cuda.device_count()}") == "torch"
     with Recorder() as recorder:
         filters.butterworth(noise(100), 8, 30, 100)
     assert bool(recorder.calls) == (form == "native")

@@ -26,7 +26,7 @@ def both_ways(function, arguments, n_leaves, n_results, layout="plain"):
     results = several(function(*leaves, *arguments[n_leaves:]))[:n_results]
     if not leaves:
         return results, []
-    upstream = [strided(noise(*y.shape, seed=7).to(y.dtype), layout) for y in results]
+    upstream = [strided(noise(*y.shape, seed=7).to(y), layout) for y in results]
     return [y.detach() for y in results], list(torch.autograd.grad(results, leaves, upstream))
 
 
@@ -72,7 +72,7 @@ def assert_within(ours, theirs, tolerance, floor):
     assert ours.shape == theirs.shape
     if ours.numel() == 0:
         return
-    assert (ours - theirs).abs().max() <= tolerance * max(theirs.abs().max(), floor)
+    assert (ours.cpu() - theirs).abs().max() <= tolerance * max(theirs.abs().max(), floor)
 
 
 @pytest.mark.parametrize("name", BATCHED)

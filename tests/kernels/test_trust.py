@@ -1,5 +1,6 @@
 """A kernel that is wrong, or does not run, is replaced with one warning."""
 
+import ast
 import contextlib
 from unittest import mock
 
@@ -9,16 +10,18 @@ import torch
 
 from eegtorch import kernels, spectral
 from eegtorch.cli import main
-from tests.compare import assert_near, noise
+from tests import compare
+from tests.compare import array, assert_near
+from tests.device import DEVICE
+from tests.launches import forgetful
 
 pytest.importorskip("triton")
 from eegtorch.kernels.gpu import launching
-from tests import interpreter
 
 
 @pytest.fixture(autouse=True)
 def afresh(launches):
-    with interpreter.forgetful():
+    with forgetful():
         yield
 
 
@@ -38,6 +41,10 @@ def spoil(launches):
 
     with contextlib.ExitStack() as stack:
         yield install
+
+
+def noise(*shape):
+    return compare.noise(*shape).to(DEVICE)
 
 
 def crash(_):
@@ -65,7 +72,7 @@ def test_a_faulty_kernel_is_replaced(name, fault, why, spoil, launches):
         first = haar(x)
     assert len(caught) == 1
     for y in (first, haar(x)):
-        assert_near(y, pywt.dwt(x.detach().numpy(), "haar")[1], 1e-6)
+        assert_near(y, pywt.dwt(array(x), "haar")[1], 1e-6)
         assert_near(
             torch.autograd.grad(y.sum(), x)[0], torch.tensor([1, -1]).repeat(2, 15) / 2**0.5, 1e-6
         )
@@ -87,7 +94,7 @@ def test_where_triton_does_not_work_at_all_one_warning_stands_for_every_kernel(s
     x = noise(4, 30)
     with pytest.warns(RuntimeWarning, match="^Triton failed") as caught:
         spectral.ar(haar(x), 2)
-    assert (len(caught), len(launches), kernels.backend("cpu")) == (1, 1, "torch")
+    assert (len(caught), len(launches), kernels.backend(DEVICE)) == (1, 1, "torch")
 
 
 def test_running_out_of_memory_is_no_fault_of_a_kernel(spoil, launches):
@@ -104,10 +111,27 @@ def test_running_out_of_memory_is_no_fault_of_a_kernel(spoil, launches):
     assert launches.count("_analyse") == 3
 
 
-def test_the_doctor_lists_what_passed_and_what_was_replaced(spoil, capsys):
+def test_the_reason_for_a_compile_error_is_its_cause(spoil):
+    from triton.compiler.errors import CompilationError
+
+    def fail(_):
+        source = "def _analyse(x):\n    tl.dot(x, x)"
+        error = CompilationError(source, ast.parse(source).body[0].body[0], None)
+        assert str(error).strip().endswith("^")
+        raise error from AssertionError("Input shapes should have K >= 16")
+
+    spoil("_analyse", fail)
+    with pytest.warns(
+        RuntimeWarning, match=r"\(AssertionError: Input shapes should have K >= 16\)"
+    ):
+        haar(noise(2, 30))
+
+
+def test_the_doctor_fails_if_a_kernel_was_replaced(spoil, capsys):
     spoil("_phasors", crash)
-    assert main(["doctor", "only=[dwt,plv]", "benchmark=false", "device=cpu"]) == 0
+    assert main(["doctor", "only=[dwt,plv]", "benchmark=false"]) == 1
     text = capsys.readouterr().out
-    assert "Kernels on cpu: triton" in text
+    assert f"Kernels on {DEVICE.type}" in text
+    assert "No check failed" not in text
     assert "match the portable form: convolution, dwt, dwt_transposed." in text
     assert "phase_locking is replaced by the portable form: RuntimeError: out of resources" in text

@@ -1,10 +1,9 @@
 import pytest
 import torch
 
-from eegtorch import inference, models, training
+from eegtorch import models, training
 from eegtorch.errors import InputError
 from tests.compare import assert_near
-from tests.files import read_table
 
 CHANNELS = ["C3", "C4", "Cz", "Fz", "Pz", "F3", "F4", "Oz"]
 
@@ -37,31 +36,3 @@ def test_the_default_models_export_with_any_batch_size_and_reload(problem, tmp_p
 def test_a_discrete_stage_is_refused():
     with pytest.raises(InputError, match="cannot be exported"):
         models.export(fitted("seizure", 2, 256, 1, "model=template")[0])
-
-
-def test_compiled_training_and_prediction_give_the_same(own_folder, tmp_path, monkeypatch):
-    graphs, compile = [], torch.compile
-
-    def traced(graph, inputs):  # the default back end needs a C++ compiler and minutes
-        graphs.append(graph)
-        return graph.forward
-
-    monkeypatch.setattr(torch, "compile", lambda function, **_: compile(function, backend=traced))
-    options = [
-        "model=tangent",
-        "data.n_subjects=1",
-        "data.n_runs=2",
-        "trainer.max_epochs=1",
-        "trainer.validation_fraction=0",
-    ]
-    found = []
-    for flag in (False, True):
-        output = tmp_path / str(flag)
-        training.train(
-            training.compose_config([*options, f"trainer.compile={flag}", f"output={output}"])
-        )
-        n_graphs, model = len(graphs), models.load(output / "models/simulated-1")
-        (table,) = inference.predict_files(model, own_folder / "p0/day0.edf", output, compile=flag)
-        assert (len(graphs) > n_graphs > 0) == flag
-        found.append([float(row["left"]) for row in read_table(table)])
-    assert_near(*found, 1e-3)
