@@ -8,9 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from types import ModuleType
 
-import _earlier
 import _limits
 import numpy as np
 import scipy.fft
@@ -19,8 +17,8 @@ import torch
 from _head_peers import RADII, by_openmeeg, errors, sphere_problem
 from _timing import Contest
 
-import eegtorch
-from eegtorch import connectivity, decomposition, filters, forward, spectral
+from eegtorch import connectivity, core, decomposition, filters, forward, models, spatial, spectral
+from eegtorch._runtime.threads import environment_set
 
 TRIALS = (256, 64, 1000)
 
@@ -281,32 +279,51 @@ def fastica(device: torch.device) -> Contest:
     )
 
 
+def portable_form(call: Callable[[], object]) -> dict[str, Callable[[], object]]:
+    """The peer where no other library does the work."""
+    return {"The portable form": environment_set({"EEGTORCH_KERNELS": "torch"})(call)}
+
+
 def bank_and_covariance(device: torch.device) -> Contest:
     """The front of the default model. The gradients of the cut-offs are compared too."""
     x, upstream = noise(32, 64, 480).to(device), noise(32, 3, 64, 64).to(device).abs()
+    bank = filters.Butterworth([8, 8, 13], [32, 13, 32], 160, learnable=True)
+    stages = [bank, models.BandsFirst(), spatial.Covariance(shrinkage=0.001)]
+    model = models.Pipeline(stages).to(device)
 
-    def step(library: ModuleType) -> Callable[[], list[torch.Tensor]]:
-        bank = library.filters.Butterworth([8, 8, 13], [32, 13, 32], 160, learnable=True)
-        stages = [bank, library.models.BandsFirst(), library.spatial.Covariance(shrinkage=0.001)]
-        model = library.models.Pipeline(stages).to(device)
+    def run() -> list[torch.Tensor]:
+        y = model(x)
+        return [y.detach(), torch.autograd.grad(y, bank.bands.offset, upstream)[0] / 1000]
 
-        def run() -> list[torch.Tensor]:
-            y = model(x)
-            return [y.detach(), torch.autograd.grad(y, bank.bands.offset, upstream)[0] / 1000]
-
-        return run
-
-    peers = {_earlier.PEER: step(_earlier.package())}
-    return Contest(step(eegtorch), peers, 1e-4, limit=_limits.covariances(96, 64, 480, device))
+    return Contest(run, portable_form(run), 1e-4, limit=_limits.covariances(96, 64, 480, device))
 
 
 def logm(device: torch.device) -> Contest:
     signals, upstream = noise(270, 64, 200).to(device), noise(270, 64, 64).to(device)
     x = (signals @ signals.mT / 200).requires_grad_()
 
-    def both_ways(library: ModuleType) -> list[torch.Tensor]:
-        y = library.core.logm(x)
+    def run() -> list[torch.Tensor]:
+        y = core.logm(x)
         return [y.detach(), *torch.autograd.grad(y, x, upstream)]
 
-    peers = {_earlier.PEER: partial(both_ways, _earlier.package())}
-    return Contest(partial(both_ways, eegtorch), peers, 1e-4, limit=_limits.square_products(x, 5))
+    return Contest(run, portable_form(run), 1e-4, limit=_limits.square_products(x, 5))
+
+
+def small_calls(device: torch.device) -> Contest:
+    """Nearly all of the time is Python's. The limit is one of torch's own cheapest calls."""
+    x, sos = noise(2, 64), sections(8, 32, 250)
+
+    def repeated(call: Callable[[], object]) -> Callable[[], object]:
+        def run() -> object:
+            for _ in range(999):
+                call()
+            return call()
+
+        return run
+
+    return Contest(
+        repeated(partial(filters.butterworth, x.to(device), 8, 32, 250)),
+        {"SciPy sosfiltfilt": repeated(partial(scipy.signal.sosfiltfilt, sos, x.numpy()))},
+        1e-5,
+        limit=("as many of torch's rfft", repeated(partial(torch.fft.rfft, x.to(device)))),
+    )

@@ -6,6 +6,7 @@ import statistics
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,9 @@ class Contest:
     limit: tuple[str, Callable[[], Any]] = ("", lambda: None)  # the bare work, and its name
 
 
-def race(contest: Contest, repeats: int) -> tuple[float, float, dict[str, tuple[float, float]]]:
+def race(
+    contest: Contest, repeats: int, device: torch.device
+) -> tuple[float, float, dict[str, tuple[float, float]]]:
     """Our median seconds, the limit's, and each peer's with its difference from us."""
     ours = _flat(contest.compared(contest.ours()))
     differences = {}
@@ -34,10 +37,12 @@ def race(contest: Contest, repeats: int) -> tuple[float, float, dict[str, tuple[
         gap = (ours - theirs).clip(min=0) if contest.lower_is_better else np.abs(ours - theirs)
         differences[name] = float(gap.max() / np.abs(theirs).max())
         if not differences[name] <= contest.tolerance:
-            raise SystemExit(f"{name} differs from eegtorch by {differences[name]:.1e}")
+            raise ArithmeticError(f"{name} differs from eegtorch by {differences[name]:.1e}")
     del ours, theirs
     calls = {"": contest.ours, "limit": contest.limit[1], **contest.peers}
-    rounds = [{name: seconds(call) for name, call in calls.items()} for _ in range(repeats)]
+    timed = partial(at_once, device=device) if device.type == "cuda" else seconds
+    contest.limit[1]()  # the others have had their warm-up
+    rounds = [{name: timed(call) for name, call in calls.items()} for _ in range(repeats)]
     medians = {name: statistics.median(one[name] for one in rounds) for name in calls}
     return (
         medians[""],
@@ -47,22 +52,36 @@ def race(contest: Contest, repeats: int) -> tuple[float, float, dict[str, tuple[
 
 
 def seconds(call: Callable[[], Any]) -> float:
-    """How long one call takes, any GPU work included."""
+    """How long one call takes on the CPU, after a pause."""
     # A virtual machine may hand idle memory back to its host, and whoever came next would pay.
     np.ones(2**26)
     time.sleep(0.15)  # the previous library's threads spin for a while, and would take a core
-    _wait_for_gpus()
-    start = time.perf_counter()
-    result = call()
-    _wait_for_gpus()
-    elapsed = time.perf_counter() - start
-    del result
-    return elapsed
+    return at_once(call, torch.device("cpu"))
 
 
-def _wait_for_gpus() -> None:
-    for index in range(torch.cuda.device_count() if torch.cuda.is_initialized() else 0):
-        torch.cuda.synchronize(index)
+def at_once(call: Callable[[], Any], device: torch.device) -> float:
+    """How long one call takes, Python's share included. A pause would let a GPU's clock fall."""
+    if device.type != "cuda":
+        start = time.perf_counter()
+        _kept = call()  # freeing it is not part of the work
+        return time.perf_counter() - start
+    with torch.cuda.device(device):
+        torch.zeros(2**25, device=device)  # pushes the last call's data out of the cache
+        torch.cuda.synchronize()
+        before, after = (torch.cuda.Event(enable_timing=True) for _ in range(2))
+        before.record()
+        _kept = call()
+        after.record()
+        torch.cuda.synchronize()
+    return before.elapsed_time(after) / 1000
+
+
+def duration(seconds: float) -> str:
+    """To three digits."""
+    unit, scale = (
+        ("µs", 1e6) if seconds < 0.9995e-3 else ("ms", 1e3) if seconds < 0.9995 else ("s", 1)
+    )
+    return f"{seconds * scale:.3g} {unit}"
 
 
 def hardware(device: torch.device) -> str:

@@ -24,9 +24,9 @@ ELECTRODES = NAMES.split()
 SFREQ = 256
 
 
-def write_noise(path: Path, hours: int) -> Path:
+def write_noise(path: Path, hours: float) -> Path:
     rng = np.random.default_rng(0)
-    draws = (20 * rng.standard_normal(hours * 3600 * SFREQ, np.float32) for _ in ELECTRODES)
+    draws = (20 * rng.standard_normal(round(hours * 3600) * SFREQ, np.float32) for _ in ELECTRODES)
     signals = [
         edfio.EdfSignal(x, SFREQ, label=name, physical_dimension="uV")
         for name, x in zip(ELECTRODES, draws, strict=True)

@@ -9,7 +9,7 @@ from functools import partial
 
 import _contests
 import torch
-from _timing import Contest, hardware, race
+from _timing import Contest, duration, hardware, race
 
 ROWS: dict[str, tuple[str, Callable[[torch.device], Contest]]] = {
     "butterworth": (
@@ -39,6 +39,7 @@ ROWS: dict[str, tuple[str, Callable[[torch.device], Contest]]] = {
     "burg": ("Burg, order 16, 64 x 64 x 1000", _contests.burg),
     "coherence": ("All-pairs coherence over trials, 256 x 64 x 1000", _contests.coherence),
     "fastica": ("FastICA, 30 iterations, 32 x 60,000", _contests.fastica),
+    "small": ("1,000 Butterworth calls on 2 x 64", _contests.small_calls),
 }
 
 
@@ -53,17 +54,25 @@ def main() -> None:
     print(hardware(args.device), end="\n\n")
     print("| Work | eegtorch | Limit | Peer | Its time | Ratio | Difference |")
     print("|---" * 7 + "|")
+    failed = []
     for name in args.rows or ROWS:
         work, build = ROWS[name]
-        ours, limit, peers = race(contest := build(args.device), args.repeats)
-        own = f"{work} | {ours * 1e3:.0f} ms | {limit * 1e3:.0f} ms, {contest.limit[0]}"
+        try:
+            ours, limit, peers = race(contest := build(args.device), args.repeats, args.device)
+        except Exception as error:  # such as a missing library; the other rows go on
+            print(f"| {work} | {type(error).__name__}: {error} |" + " |" * 5, flush=True)
+            failed.append(name)
+            continue
+        own = f"{work} | {duration(ours)} | {duration(limit)}, {contest.limit[0]}"
         for peer, (theirs, difference) in peers.items():
             shown = f"{difference:.0e}" if contest.tolerance else ""
             print(
-                f"| {own} | {peer} | {theirs * 1e3:.0f} ms | {theirs / ours:.1f}x | {shown} |",
+                f"| {own} | {peer} | {duration(theirs)} | {theirs / ours:.3g}x | {shown} |",
                 flush=True,
             )
             own = " | | "
+    if failed:
+        raise SystemExit(f"These rows failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":
