@@ -1,6 +1,8 @@
 """Text files as editors and spreadsheets save them. Every reader of text starts here."""
 
+import codecs
 import csv
+import json
 import math
 import re
 from collections.abc import Iterator
@@ -17,7 +19,6 @@ SUMMARY_ROW = re.compile(
     re.IGNORECASE,
 )
 _MISSING = {"", "n/a", "#n/a", "na", "nan", "none", "null", "-", "--", "?"}
-_STRAY = re.compile("[\udc80-\udcff]")
 _DAY = 86_400
 _LONGEST_LINE = 2**28
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d*)?)\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
@@ -28,31 +29,30 @@ _GROUPED = re.compile(
 )
 
 
-def numbered_lines(file: Path) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, in any usual encoding and with any line ending, one by one."""
-    with file.open("rb") as raw:
-        start = raw.read(256)
-    if start[:4] in (b"\xff\xfe\0\0", b"\0\0\xfe\xff"):
-        encoding = "utf-32"
-    elif start[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        encoding = "utf-16"
-    elif 3 * start.count(0) > len(start):  # UTF-16 without its mark
-        encoding = "utf-16-le" if start[0] else "utf-16-be"
-    else:
-        encoding = "latin-1"  # which keeps the bytes, for each line to be tried as UTF-8
-    with file.open(encoding=encoding, errors="replace") as stream:
-        for count, line in enumerate(iter(lambda: stream.readline(_LONGEST_LINE), ""), 1):
-            if not line.isascii():
-                line = decode(line.encode(encoding)) if encoding == "latin-1" else line
-                line = line.replace("\xa0", " ").replace("\ufeff", "").replace("\u2212", "-")
-            if (line := line.rstrip(" \n\x1a\0")).strip():
-                yield count, line
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not Unicode are read in Windows' Western code page."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_WESTERN := "eegtorch.cp1252", _as_western)
 
 
 def decode(raw: bytes) -> str:
-    """UTF-8, and Windows' Western code page for the bytes that are not."""
-    text = raw.decode(errors="surrogateescape")
-    return _STRAY.sub(lambda m: bytes([ord(m[0]) & 255]).decode("cp1252", "replace"), text)
+    """The text of a field in a binary file, or of a marker."""
+    return raw.decode(errors=_WESTERN)
+
+
+def numbered_lines(file: Path) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, in any usual encoding and with any line ending, one by one."""
+    with file.open("rb") as raw:
+        encoding = json.detect_encoding(raw.read(4))
+    with file.open(encoding=encoding, errors=_WESTERN) as stream:
+        for count, line in enumerate(iter(lambda: stream.readline(_LONGEST_LINE), ""), 1):
+            if not line.isascii():
+                line = line.replace("\xa0", " ").replace("\ufeff", "").replace("\u2212", "-")
+            if (line := line.rstrip(" \n\x1a\0")).strip():
+                yield count, line
 
 
 def read_lines(file: Path) -> list[str]:
@@ -74,7 +74,8 @@ def read_table(file: Path, *columns: str) -> list[dict[str, str]]:
             continue
         if twice := [name for name in names if name and names.count(name) > 1]:
             raise InputError(f"{file} has the column {twice[0]} twice; rename one")
-        rest = (line for line in lines[place + 1 :] if not line.lstrip('" ').startswith("# "))
+        records = _records(lines[place + 1 :], delimiter)
+        rest = (line for line in records if not line.lstrip('" ').startswith("# "))
         rows = [
             row for line in rest if not is_rule(row := cells(line.replace("\0", ""), delimiter))
         ]
@@ -86,6 +87,25 @@ def read_table(file: Path, *columns: str) -> list[dict[str, str]]:
             )
         return [dict(zip(names, [*row, *[""] * len(names)], strict=False)) for row in rows]
     raise InputError(f"{file} has no column {columns[0]}; its first line must name the columns")
+
+
+def _records(lines: list[str], delimiter: str) -> Iterator[str]:
+    """The lines, with those joined over which a quoted cell runs.
+
+    A quote that nothing closes before the next row of numbers is a stray one, and joins nothing.
+    """
+    mark, place = re.escape(delimiter), 0
+    is_open = re.compile(rf'(?:[^"]*"(?:[^"]|"")*+")*?(?:^|[^"]*{mark}) *"(?:[^"]|"")*+').fullmatch
+    is_row = re.compile(rf'"?[+-]?[\d.,:]+"?{mark}"?([+-]?\d|n/a)').match
+    while place < len(lines):
+        record, end = lines[place], place + 1
+        while '"' in record and is_open(record):
+            if end == len(lines) or is_row(lines[end]):
+                record, end = lines[place], place + 1
+                break
+            record, end = f"{record}\n{lines[end]}", end + 1
+        yield record
+        place = end
 
 
 def cells(line: str, delimiter: str) -> list[str]:

@@ -16,6 +16,7 @@ import mne
 
 from eegtorch._runtime.text import decode, number, read_lines
 from eegtorch.core.channels import channel_key
+from eegtorch.data.internal import EdfLayout
 
 NOT_STATED = "not stated"
 _NUMBER = r"(?>(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?)"  # atomic: never a part of one
@@ -71,23 +72,17 @@ def stated_filters(path: Path, channels: Sequence[str], sfreq: float) -> Stated:
 
 
 def _edf(path: Path, channels: Sequence[str], sfreq: float) -> Stated:
-    with path.open("rb") as stream:
-        fixed = decode(stream.read(256)[244:]).replace("\0", " ")
-        seconds, n = number(fixed[:8]), int(number(fixed[8:]))
-        rest = stream.read(256 * n).replace(b"\0", b" ")
-
-    def column(offset: int, width: int) -> list[str]:
-        places = range(offset * n, (offset + width) * n, width)
-        return [decode(rest[k : k + width]).strip() for k in places]
-
-    rows, texts, sizes = _rows(channels, column(0, 16)), column(136, 80), column(216, 8)
-    groups = _grouped({name: texts[k] for name, k in rows.items()})
+    header = EdfLayout(path)
+    rows = _rows(
+        channels, [decode(label.encode("latin-1")).strip("\0 ") for label in header.labels]
+    )
+    groups = _grouped({name: header.prefilters[k] for name, k in rows.items()})
     settings = []
     for text, names in groups.items() if any(groups) else ():
         matches = (pattern.search(text) for pattern in _PREFILTER)
         high, low, notch = (_words(m[1], m[2] or "", sfreq) if m else NOT_STATED for m in matches)
         settings.append(Setting("Prefiltering field", names, high, low, notch, text))
-    slower = [name for name, k in rows.items() if number(sizes[k]) < round(sfreq * seconds)]
+    slower = [name for name, k in rows.items() if header.sizes[k] < round(sfreq * header.seconds)]
     return Stated(settings, slower=slower)
 
 

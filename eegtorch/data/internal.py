@@ -12,6 +12,7 @@ from eegtorch.data._trials import Index, as_trials, is_constant_within, labels_p
 from eegtorch.data._windows import filling_a_window, window_grid
 from eegtorch.data.datasets._seizure_labels import ictal_labels
 from eegtorch.data.datasets._subjects import describe_subjects, find_subjects
+from eegtorch.data.io._edf import Layout as EdfLayout
 from eegtorch.data.io._epochs import good_eeg, is_epochs, trials_from_epochs
 from eegtorch.data.io._many_files import (
     ChannelNotices,
@@ -28,6 +29,7 @@ __all__ = [
     "SKIP",
     "ChannelNotices",
     "Derivation",
+    "EdfLayout",
     "Index",
     "ReadOptions",
     "TrialStore",

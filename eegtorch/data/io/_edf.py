@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from eegtorch._runtime.text import decode, number
+from eegtorch._runtime.text import clock, decode, number
 from eegtorch.data._recording import Event
 from eegtorch.data.io._options import ReadOptions
 from eegtorch.errors import InputError
@@ -14,8 +14,8 @@ _LARGEST_RECORD = 2**28  # bytes; a record is read whole
 _MNE_VOLTS = {b"uV": 1e-6, b"\xb5V": 1e-6, b"\x83\xcaV": 1e-6, b"mV": 1e-3}  # any other unit is 1
 
 
-class _Layout:
-    """Where each signal lies in a data record."""
+class Layout:
+    """What the header says of each signal, and where each lies in a data record."""
 
     def __init__(self, path: Path) -> None:
         with path.open("rb") as stream:
@@ -44,6 +44,8 @@ class _Layout:
             ]
 
         self.labels, self.units = [label.decode("latin-1") for label in field(0, 16)], field(96, 8)
+        self.prefilters = [decode(text.replace(b"\0", b" ")).strip() for text in field(136, 80)]
+        self.time_of_day = clock(decode(fixed[176:184]).replace(".", ":"))
         self.sizes = [int(size.strip(b"\0")) for size in field(216, 8)]
         if min(self.sizes) < 0 or not sum(self.sizes):
             raise InputError("its header gives a record no samples; export it again")
@@ -63,6 +65,11 @@ class _Layout:
                 f"it again"
             )
 
+    @property
+    def has_signals(self) -> bool:
+        """Whether it holds more than annotations."""
+        return len(self.notes) < len(self.labels)
+
     def texts(self, signal: int) -> Iterator[bytes]:
         """One annotation signal's bytes, record by record."""
         first = self._first + self._width * sum(self.sizes[:signal])
@@ -74,7 +81,7 @@ class _Layout:
 
 def read_annotations(path: Path) -> list[Event]:
     """All of them, timed from the first sample. MNE drops those beyond the stored length."""
-    layout = _Layout(path)
+    layout = Layout(path)
     lists = [
         found for k in layout.notes for text in layout.texts(k) for found in _LIST.findall(text)
     ]
@@ -98,7 +105,7 @@ class Header:
     """
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
-        self._layout = layout = _Layout(path)
+        self._layout = layout = Layout(path)
         signals = [k for k in range(len(layout.labels)) if k not in layout.notes]
         if not signals:
             raise InputError(

@@ -1,5 +1,6 @@
 """Tables of signals, events and electrodes, as people save them."""
 
+import csv
 import random
 from datetime import datetime, timedelta
 
@@ -256,3 +257,17 @@ def test_a_channel_of_odd_numbers_is_refused_and_not_dropped(name, style, tmp_pa
 def test_spaced_names_and_a_stray_byte(tmp_path):
     (tmp_path / "a.csv").write_bytes("Onset,Trial Type\n1,Fü".encode() + b"\xdfe\n")
     assert data.read_events(tmp_path / "a.csv") == [(1, 0, "Füße")]
+
+
+@pytest.mark.parametrize("delimiter", ["\t", ",", ";"])
+def test_a_quoted_cell_may_run_over_several_lines(delimiter, tmp_path):
+    rows = [["onset", "duration", "trial_type", "note"], [1, 0, "a", 'moved,\n"twice"\n2 times']]
+    rows += [[2, 0, "b\nc", "x\ny"], [3, 0, "a", ""]]
+    with (tmp_path / "a.csv").open("w", newline="") as stream:
+        csv.writer(stream, delimiter=delimiter).writerows(rows)
+    assert data.read_events(tmp_path / "a.csv") == [(1, 0, "a"), (2, 0, "b\nc"), (3, 0, "a")]
+
+
+def test_stray_quotes_swallow_no_row(tmp_path):
+    (tmp_path / "a.csv").write_text('onset,duration,label,note\n1,0,a,"\n2,0,b,"\n3,0,a,5" disk\n')
+    assert data.read_events(tmp_path / "a.csv") == [(1, 0, "a"), (2, 0, "b"), (3, 0, "a")]
