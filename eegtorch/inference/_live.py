@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from time import sleep
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -108,14 +109,16 @@ def stream_lsl(
     from eegtorch.inference import _lsl
 
     def decisions() -> Iterator[Decision]:
-        eeg, cueing = _lsl.Inlet(source), _lsl.Inlet(markers) if markers else None
+        eeg, cueing = _lsl.Inlet(source), _lsl.Markers(markers) if markers else None
         outlet = None if name is None else _lsl.probability_outlet(name, model.classes)
         deadline, end, session = _lsl.clock() + timeout, math.inf, None
         while cueing is not None and not cueing.connect():
             if _lsl.clock() > deadline:
                 raise cueing.missing(timeout)
-            cueing.pull(_POLL)
+            sleep(_POLL)
         while _lsl.clock() < end:
+            if cueing is not None:
+                cueing.connect()
             if eeg.connect():
                 session = _Session(model, eeg, channels, reading, jitter, cues, options)
                 deadline = math.inf
@@ -129,8 +132,7 @@ def stream_lsl(
                 continue
             end = min(end, _lsl.clock() + seconds)
             if cueing is not None:
-                cueing.connect()
-                session.note(*cueing.pull(0.0))
+                session.note(cueing.pull())
             for time, label, probabilities in session.push(samples, stamps):
                 if outlet is not None:
                     outlet.push_sample(probabilities, time)
@@ -171,11 +173,10 @@ class _Session:
         self._said_lost = -math.inf
         notify(f"Reading {inlet.name}: {len(self._rows)} of {len(names)} channels, at {sfreq:g} Hz")
 
-    def note(self, markers: Sequence[Sequence[Any]], stamps: np.ndarray) -> None:
+    def note(self, markers: Sequence[tuple[float, str]]) -> None:
         """Keep those that are cues."""
-        for (value, *_), stamp in zip(markers, stamps, strict=True):
-            if match_label(value if isinstance(value, str) else f"{value:.12g}", self._cues or ()):
-                self._marks.append(stamp)
+        self._marks += [stamp for stamp, label in markers if match_label(label, self._cues or ())]
+        self._marks.sort()
 
     def push(self, samples: Any, stamps: np.ndarray) -> list[tuple[float, str | None, list[float]]]:
         """The time, label and probabilities of each window that these samples complete."""

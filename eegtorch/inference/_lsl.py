@@ -2,11 +2,12 @@
 
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 import numpy as np
 
+from eegtorch._runtime.text import decode
 from eegtorch.errors import InputError
 
 try:
@@ -30,10 +31,10 @@ class Inlet:
         info: Of the present stream; None while there is none.
     """
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, resolver: Any = None) -> None:
         self.name = name
         self.info: Any = None
-        self._resolver = pylsl.ContinuousResolver(forget_after=3.0)
+        self._resolver = resolver or pylsl.ContinuousResolver(forget_after=3.0)
         self._inlet: Any = None
         self._heard = 0.0
 
@@ -41,14 +42,18 @@ class Inlet:
         """Whether it has just found a new stream."""
         if self._inlet is not None and clock() - self._heard < _SILENCE:
             return False
-        present = self.info and self.info.uid()
-        found = [
-            i for i in self._resolver.results() if i.name() == self.name and i.uid() != present
+        found = self._others({self.info and self.info.uid()})
+        return bool(found) and self._open(max(found, key=lambda info: info.created_at()))
+
+    def _others(self, known: Container[str | None]) -> list[Any]:
+        return [
+            i for i in self._resolver.results() if i.name() == self.name and i.uid() not in known
         ]
-        if not found:
-            return False
-        newest = max(found, key=lambda info: info.created_at())
-        inlet = pylsl.StreamInlet(newest, recover=False, processing_flags=pylsl.proc_clocksync)
+
+    def _open(self, found: Any) -> bool:
+        # As arrays, strings come as bytes. pylsl would raise at any that are not UTF-8.
+        options = {"recover": False, "processing_flags": pylsl.proc_clocksync, "as_numpy": True}
+        inlet = pylsl.StreamInlet(found, **options)
         try:
             info = inlet.info(_TO_ANSWER)
             inlet.time_correction(_TO_ANSWER)  # the first takes half a second
@@ -99,6 +104,33 @@ class Inlet:
     def holds_text(self) -> bool:
         """Whether its samples are strings."""
         return bool(self.info.channel_format() == pylsl.cf_string)
+
+
+class Markers:
+    """Every stream of one name, since a program that was started twice leaves an idle one."""
+
+    def __init__(self, name: str) -> None:
+        self._finder, self._inlets = Inlet(name), dict[str | None, Inlet]()
+        self.missing = self._finder.missing
+
+    def connect(self) -> bool:
+        """Open those that are new. Returns whether any is open."""
+        for found in self._finder._others(self._inlets):
+            if (inlet := Inlet(self._finder.name, self._finder._resolver))._open(found):
+                self._inlets[found.uid()] = inlet
+        return bool(self._inlets)
+
+    def pull(self) -> list[tuple[float, str]]:
+        """The stamp and the label of each marker that has come."""
+        found = []
+        for uid, inlet in list(self._inlets.items()):
+            for (value, *_), stamp in zip(*inlet.pull(0.0), strict=True):
+                found.append(
+                    (stamp, decode(value) if isinstance(value, bytes) else f"{value:.12g}")
+                )
+            if inlet.info is None:
+                del self._inlets[uid]
+        return found
 
 
 def probability_outlet(name: str, classes: Sequence[str]) -> Any:

@@ -23,6 +23,8 @@ def replay(plan):
     """Each part is one connection: the order of its rows, and the spans that are sent."""
     signal, sfreq, origins, published = np.load(plan["signal"]), plan["sfreq"], [], []
     markers = pylsl.StreamOutlet(pylsl.StreamInfo("cues", "Markers", 1, 0, "string", "cues"))
+    # A second stream of that name, which is newer and says nothing.
+    _idle = pylsl.StreamOutlet(pylsl.StreamInfo("cues", "Markers", 1, 0, "string", "idle"))
     command = [sys.executable, "-m", "eegtorch", "stream", "source=amp", *plan["options"]]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, **pipes) as process:
@@ -35,8 +37,9 @@ def replay(plan):
                 source = outlet(plan, part["order"])
                 assert source.wait_for_consumers(30)
                 origins.append(origin := pylsl.local_clock())
+                assert not plan["cues"] or markers.wait_for_consumers(30)
                 for onset, label in plan["cues"]:
-                    markers.push_sample([label], origin + onset)
+                    markers.push_sample([label.encode("cp1252")], origin + onset)
                 for start, stop in part["spans"]:
                     for first in range(start, stop, 64):
                         rows = np.arange(first, min(first + 64, stop))

@@ -82,7 +82,7 @@ def test_it_decides_at_markers_from_a_source_of_another_rate(motor, tmp_path):
     faster = recording.resample(500)
     expected = inference.predict(models.load(folder), faster)
     parts = [{"order": list(range(64)), "spans": [[0, 15000]], "expected": len(expected.onset)}]
-    cues = [(event.onset, event.label) for event in faster.events]
+    cues = [(0.0, "Übung"), *((event.onset, event.label) for event in faster.events)]
     options = [f"model={folder}", "markers=cues"]
     found = replayed(faster, tmp_path, options=options, parts=parts, cues=cues, unit="microvolts")
     assert len(expected.onset) == 3
