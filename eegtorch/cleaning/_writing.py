@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eegtorch._runtime.notices import notify
 from eegtorch.data import Event, Recording
 from eegtorch.data.internal import GAP, SKIP
 from eegtorch.errors import InputError
@@ -22,7 +23,11 @@ def write_fif(path: Path, recording: Recording, start: datetime | None) -> None:
         raise InputError("it is too large for one FIF file; pass format=edf")
     signal, events = _without_nan(recording.signal.numpy(), recording)
     info = mne.create_info(recording.channels, recording.sfreq, "eeg")
-    info.set_meas_date(start and start.replace(tzinfo=start.tzinfo or UTC).astimezone(UTC))
+    start = start and start.replace(tzinfo=start.tzinfo or UTC).astimezone(UTC)
+    if start is not None and abs(start.timestamp()) >= 2**31:
+        notify(f"FIF cannot hold the date {start:%Y-%m-%d}, so it has EDF's for none, 1985-01-01")
+        start = start.replace(1985, 1, 1)
+    info.set_meas_date(start)
     raw = mne.io.RawArray(signal, info, verbose="error")
     if events:
         onsets, durations, labels = zip(*events, strict=True)
