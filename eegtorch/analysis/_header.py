@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import mne
 
 from eegtorch._runtime.text import decode, number, read_lines
-from eegtorch.core.channels import channel_key
+from eegtorch.core.channels import channel_key, without_shared_reference
 from eegtorch.data.internal import EdfLayout
 
 NOT_STATED = "not stated"
@@ -174,8 +174,9 @@ def _rows(channels: Sequence[str], labels: Sequence[str]) -> dict[str, int]:
         return re.sub(r"\b0([12])\b", r"o\1", channel_key(name))  # reading mends 01 to O1
 
     places: dict[str, list[int]] = {}
-    for k, label in enumerate(labels):
-        places.setdefault(key_of(label), []).append(k)
+    for k, both in enumerate(zip(labels, without_shared_reference(labels)[0], strict=True)):
+        for key in set(map(key_of, both)):
+            places.setdefault(key, []).append(k)
     rows = {}
     for name in channels:
         key, count = key_of(name), 1

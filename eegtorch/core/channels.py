@@ -42,6 +42,21 @@ def channel_key(name: str) -> str:
     return "-".join(_OLD_NAMES.get(end, end) for end in ends)
 
 
+def without_shared_reference(names: Sequence[str]) -> tuple[list[str], str]:
+    """``Fp1-CPz``, ``C3-CPz`` and ``O1-CPz`` as plain names, and their reference; or as they are.
+
+    It takes three electrodes, since two bipolar pairs of one chain also share an end.
+    """
+    ends = {name: re.split(r"\s*[-:/_]\s*", standard_name(name), maxsplit=1) for name in names}
+    judged = {name: own for name, own in ends.items() if _spell(own[0])}
+    judged = judged or {name: own for name, own in ends.items() if own[0][-1:].isdigit()}
+    references = {channel_key(own[1]) if own[1:] else "" for own in judged.values()}
+    if len({own[0] for own in judged.values()}) < 3 or len(references) > 1 or "" in references:
+        return list(names), ""
+    plain = [standard_name(judged[name][0]) if name in judged else name for name in names]
+    return plain, standard_name(next(iter(judged.values()))[1])
+
+
 def mirror_pairs(channels: Sequence[str]) -> list[tuple[int, int]]:
     """Left and right. Electrodes on the left have odd numbers, and their images the next.
 
@@ -68,6 +83,13 @@ def match_channels(wanted: Sequence[str], available: Sequence[str]) -> list[int]
     """
     check_names("wanted", wanted)
     check_names("channels", available)
+    if not set(map(channel_key, wanted)) & (keys := set(map(channel_key, available))):
+        # One side may name the reference that all its channels share, and the other not.
+        plain, reference = without_shared_reference(wanted)
+        if not reference:
+            available = without_shared_reference(available)[0]
+        elif channel_key(reference) not in keys and keys.issuperset(map(channel_key, plain)):
+            wanted = plain
     by_key: dict[str, list[int]] = {}
     for index, name in enumerate(available):
         by_key.setdefault(channel_key(name), []).append(index)

@@ -12,7 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegtorch.core.channels import channel_key, match_channels, standard_name
+from eegtorch.core.channels import (
+    channel_key,
+    match_channels,
+    standard_name,
+    without_shared_reference,
+)
 from eegtorch.errors import InputError
 
 _OTHER_SENSOR = re.compile(
@@ -31,7 +36,7 @@ _CALLED_EEG = re.compile(r"\s*eeg(?![a-z])", re.IGNORECASE)
 _NUMBERED = re.compile(r"(\D*?)\W*(\d+)(-.*)?")
 _SHORTEST_SERIES, _LONG_SERIES = 3, 24
 _FEW_LEVELS, _FAR_APART = 8, 300  # distinct values; a ratio of amplitudes
-NOT_ASKED_FOR = "not asked for"
+NOT_ASKED_FOR, REFERENCE = "not asked for", "the reference of all channels"
 BY_VALUES = "codes or a count", "an amplitude unlike the others'"
 
 Verdict = bool | str | None  # True for EEG, the reason why it is not, or None if that is open
@@ -61,10 +66,12 @@ def select_channels(
         sample: Gives some values of some rows. It is not called if all are electrodes by name.
         earlier_names: Other names by which ``wanted`` may ask for the same rows.
     """
-    distinct = distinct_names(_with_occipital_letters(names))
+    long = distinct_names(_with_occipital_letters(names))
+    distinct, reference = without_shared_reference(long)
+    shared = {reference: REFERENCE} if reference and reference not in distinct else {}
     if wanted is not None:
         present = set(map(channel_key, distinct))
-        others = zip(distinct_names(earlier_names or names), distinct, strict=True)
+        others = zip([*distinct_names(earlier_names or names), *long], 2 * distinct, strict=True)
         renamed = {channel_key(a): b for a, b in others if channel_key(a) not in present}
         rows = match_channels([renamed.get(channel_key(name), name) for name in wanted], distinct)
         chosen = [
@@ -72,7 +79,7 @@ def select_channels(
             for name, k in zip(wanted, rows, strict=True)
         ]
         rest = (name for k, name in enumerate(distinct) if k not in rows)
-        return Selection(rows, chosen, dict.fromkeys(rest, NOT_ASKED_FOR))
+        return Selection(rows, chosen, dict.fromkeys(rest, NOT_ASKED_FOR) | shared)
     found = _judged(names, distinct, verdicts, sample)
     rows = [k for k, verdict in enumerate(found) if not isinstance(verdict, str)]
     if not rows:
@@ -81,7 +88,7 @@ def select_channels(
             "with EEG channels, or name them with channels"
         )
     reasons = {n: v for n, v in zip(distinct, found, strict=True) if isinstance(v, str)}
-    return Selection(rows, [distinct[k] for k in rows], reasons)
+    return Selection(rows, [distinct[k] for k in rows], reasons | shared)
 
 
 def distinct_names(names: Sequence[str]) -> list[str]:
@@ -200,12 +207,13 @@ def by_values(x: np.ndarray) -> list[str | None]:
     return list(map(reason, range(len(rows))))
 
 
+def listed(names: Sequence[str]) -> str:
+    """The first few, and a count of the rest."""
+    return ", ".join(names[:32]) + (f" and {len(names) - 32} more" if len(names) > 32 else "")
+
+
 def describe_channels(used: Sequence[str], left_out: dict[str, str]) -> str:
     """For a command to say what it reads."""
-
-    def listed(names: Sequence[str]) -> str:
-        return ", ".join(names[:32]) + (f" and {len(names) - 32} more" if len(names) > 32 else "")
-
     text = f"{len(used)} channel{'s' * (len(used) != 1)}: {listed(used)}"
     for reason in dict.fromkeys(left_out.values()):
         text += f"\n  left out, {reason}: {listed([n for n in left_out if left_out[n] == reason])}"

@@ -3,13 +3,14 @@
 import re
 import warnings
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import torch
 from torch import Tensor
 
 from eegtorch.core import full_precision
 from eegtorch.core.channels import channel_key
+from eegtorch.data._channels import REFERENCE
 
 _FLAT = 1e-7  # volts from peak to peak, below any amplifier's noise
 
@@ -17,18 +18,29 @@ _FLAT = 1e-7  # volts from peak to peak, below any amplifier's noise
 class Derivation:
     """Each wanted pair as a sum of the available channels, referential or bipolar.
 
-    Channels are edges between electrodes, with the unnamed reference as one more. A pair is the
-    shortest path between its two, and is all zeros where there is none or a channel on it is flat.
-    If no pair can be derived, the channels are kept as they are.
+    Channels are edges between electrodes, with their reference as one more, which ``left_out`` may
+    name. A pair is the channel of its own name, or else the shortest path between its two ends. It
+    is all zeros where there is none or a channel on it is flat. If no pair can be derived, the
+    channels are kept as they are.
 
     Attributes:
         channels: The available channels that are needed, in the order that ``__call__`` takes.
         missing: The pairs that cannot be derived.
     """
 
-    def __init__(self, pairs: Sequence[str], available: Sequence[str]) -> None:
-        edges = [_ends(name) for name in available]
-        weights = torch.tensor([_path(edges, *_ends(pair)) for pair in pairs])
+    def __init__(
+        self, pairs: Sequence[str], available: Sequence[str], left_out: Mapping[str, str] = {}
+    ) -> None:
+        reference = next((channel_key(k) for k, why in left_out.items() if why == REFERENCE), "")
+        edges = [_ends(name, reference) for name in available]
+        weights = torch.tensor(
+            [
+                [float(name == pair) for name in available]
+                if pair in available
+                else _path(edges, *_ends(pair, reference))
+                for pair in pairs
+            ]
+        )
         self.missing = [pair for pair, row in zip(pairs, weights, strict=True) if not row.any()]
         self.derives = len(self.missing) < len(pairs)
         weights = weights if self.derives else torch.eye(len(available))
@@ -62,9 +74,9 @@ class Derivation:
             )
 
 
-def _ends(name: str) -> tuple[str, str]:
+def _ends(name: str, reference: str) -> tuple[str, str]:
     anode, _, cathode = channel_key(re.sub(r"#\d+$", "", name)).partition("-")
-    return anode, cathode
+    return anode, cathode or reference
 
 
 def _path(edges: list[tuple[str, str]], start: str, goal: str) -> list[float]:

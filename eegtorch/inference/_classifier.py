@@ -46,7 +46,7 @@ class WindowClassifier:
     ) -> None:
         self._model, self._derivation, self.channels = model, None, model.channels
         if model.derives_montage:
-            self._derivation = Derivation(model.channels, recording.channels)
+            self._derivation = Derivation(model.channels, recording.channels, recording.left_out)
             self._derivation.warn_if_unknown(recording.name)
             self.channels = self._derivation.channels
         recording.pick(self.channels)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from eegtorch.core.channels import standard_name
+from eegtorch.core.channels import standard_name, without_shared_reference
 from eegtorch.data._trials import Trials
 from eegtorch.data.io._mne import lazy_from_mne
 from eegtorch.data.io._options import ReadOptions
@@ -28,7 +28,7 @@ def good_eeg(info: Any) -> tuple[list[int], list[str]]:
     rows = [k for k, kind in kinds if kind in _KINDS and info.ch_names[k] not in info["bads"]]
     if not rows:
         raise InputError("the epochs have no good EEG channel; set their channel types")
-    return rows, [standard_name(info.ch_names[k]) for k in rows]
+    return rows, without_shared_reference([standard_name(info.ch_names[k]) for k in rows])[0]
 
 
 def trials_from_epochs(parts: Sequence[Any], options: ReadOptions | None = None) -> Trials:

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from eegtorch.core.channels import channel_key
+from eegtorch.core.channels import channel_key, without_shared_reference
 from eegtorch.data._bad_channels import interpolated, without
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data.io._options import ReadOptions
@@ -18,7 +18,9 @@ def with_bad_channels_handled(
 
     def opened(options: ReadOptions) -> LazyRecording:
         found = open_with(options)
-        listed = {key for key, row in (options.sidecar or {}).items() if row.is_bad}
+        rows = options.sidecar or {}
+        names = zip(rows, without_shared_reference(list(rows))[0], strict=True)
+        listed = {channel_key(name) for both in names for name in both if rows[both[0]].is_bad}
         bad = [name for name in found.channels if name in found._bad or channel_key(name) in listed]
         return replace(found, _bad=bad)
 
