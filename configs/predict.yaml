@@ -7,6 +7,9 @@ input: ???        # a recording, or a folder of them
 output: ???       # folder for the tables
 overwrite: false  # replace results that exist; otherwise finished files are kept
 cues: null        # event labels to classify, if they differ from those of the training data
+labels: null      # what your own labels mean: {GTCS:sz,over:sz_offset}, or for a cued model its cues
+unlabelled: skip  # in a seizure model's scores, skip recordings without labels, or take them for background
+subject_pattern: null  # a regular expression whose first group finds the patient in a path
 step: null        # seconds: slide the model's window along the recording and ignore cues
 adaptation: null  # recording or running, for a model that aligns or re-centres; null for its own
 channels: null    # names to read, of any kind; null for the model's, or a seizure model's EEG

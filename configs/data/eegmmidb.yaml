@@ -7,6 +7,7 @@ tmin: 0.5
 tmax: 3.5
 window: null  # seconds: sliding windows within the movements, in place of one trial each
 step: null
+grid: event  # those windows count from the start of each event, or of the recording
 channels: null
 sfreq: 160.0
 download: false

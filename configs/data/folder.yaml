@@ -2,10 +2,12 @@
 _target_: eegtorch.data.load_folder
 root: ???
 events: null  # [left,right], or {T1:left,T2:right}
+labels: null  # new names for the recordings' own labels; marks like 'rest start' and 'rest end' make a span
 tmin: 0.5
 tmax: 3.5
 window: null  # seconds: sliding windows within the events, in place of one trial each
 step: null
+grid: event  # those windows count from the start of each event, or of the recording
 channels: null
 sfreq: null
 subjects: null

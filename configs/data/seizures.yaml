@@ -4,7 +4,8 @@ root: ???         # or several, as [A,B,C]
 window: 4.0
 step: null
 sfreq: 256.0
-montage: longitudinal
+montage: longitudinal  # null takes the recordings' channels as they are
+labels: null      # what your own labels mean: {event:sz,onset:sz_onset,offset:sz_offset,aura:bckg}
 subjects: null
 pattern: null
 subject_pattern: null

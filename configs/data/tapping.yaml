@@ -9,4 +9,5 @@ tmin: 0.0
 tmax: 6.0
 window: null
 step: null
+grid: event  # those windows count from the start of each event, or of the recording
 seed: 0

@@ -1,6 +1,5 @@
 """A recording's events, grouped by name for its page."""
 
-import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from eegtorch.data import Event, LazyRecording
-from eegtorch.data.internal import GAP, find_seizures
+from eegtorch.data.internal import GAP, SeizureWords, find_seizures
 from eegtorch.errors import InputError
 from eegtorch.plots.internal import EventRow, short_name
 
@@ -85,14 +84,13 @@ class Events:
     def _listed_seizures(self, recording: LazyRecording) -> list[Event]:
         """Corpora keep these in files that reading a recording passes over."""
         try:
-            spans = find_seizures(Path(recording.name), replace(recording, events=[])) or []
+            path, bare = Path(recording.name), replace(recording, events=[])
+            spans = find_seizures(path, bare, SeizureWords()) or []
         except InputError as error:
             self.notes.append(f"No seizures were taken from the files beside it: {error}.")
             return []
         own = {  # a BIDS table's seizures are among the events already
-            (round(e.onset, 3), round(e.onset + e.duration, 3))
-            for e in recording.events
-            if spans and re.search("sz|seiz|ictal", e.label, re.IGNORECASE)
+            (round(e.onset, 3), round(e.onset + e.duration, 3)) for e in recording.events
         }
         new = [(a, b) for a, b in spans if (round(a, 3), round(b, 3)) not in own]
         if new:

@@ -22,7 +22,7 @@ from eegtorch.data import Windows, find_recordings, open_recording, sliding_wind
 from eegtorch.data.internal import (
     ChannelNotices,
     ReadOptions,
-    failure_message,
+    failing_alone,
     raise_failures,
     result_names,
 )
@@ -89,11 +89,11 @@ def analyze(
             jobs.append((file, results, note, manifest))
         tables.append(results[0])
 
-    failures, notices = [], ChannelNotices()
+    failures, notices = list[str](), ChannelNotices()
     for file, (csv, page), note, manifest in tqdm(
         jobs, unit="file", disable=not progress or len(jobs) < 2
     ):
-        try:
+        with failing_alone(file, failures):
             recording = open_recording(file, **reading)
             windows = sliding_windows(recording, window, step)
             if not len(windows):
@@ -111,8 +111,6 @@ def analyze(
                 write_json(note, manifest)
                 write_text(page, text)
             notices.say(recording, recording.channels)
-        except InputError as error:
-            failures.append(failure_message(file, error))
     raise_failures(failures, len(names), output)
     return tables
 

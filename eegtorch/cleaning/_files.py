@@ -17,11 +17,10 @@ from eegtorch.data import find_recordings, open_recording
 from eegtorch.data.internal import (
     ChannelNotices,
     ReadOptions,
-    failure_message,
+    failing_alone,
     raise_failures,
     result_names,
 )
-from eegtorch.errors import InputError
 
 _FORMATS = {"fif": ("_clean_raw.fif", write_fif), "edf": ("_clean.edf", write_edf)}
 
@@ -90,9 +89,9 @@ def clean_files(
         if is_due(results, note, manifest, overwrite):
             jobs.append((file, results, note, manifest))
 
-    failures, notices = [], ChannelNotices()
+    failures, notices = list[str](), ChannelNotices()
     for file, (target, page), note, manifest in tqdm(jobs, disable=not progress or len(jobs) < 2):
-        try:
+        with failing_alone(file, failures):
             recording = open_recording(file, **reading)
             cleaned = clean(recording, **options)
             text = render(recording.load(), cleaned, options)
@@ -102,8 +101,6 @@ def clean_files(
                 write_json(note, manifest)
                 write_text(page, text)
             notices.say(recording, recording.channels)
-        except InputError as error:
-            failures.append(failure_message(file, error))
     raise_failures(failures, len(names), output)
     return [output / f"{name}{ending}" for name in names.values()]
 

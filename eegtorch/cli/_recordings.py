@@ -47,6 +47,9 @@ class _PredictSettings(_FileSettings):
     alarms_per_hour: float | None = None
     adaptation: str | None = None
     capture: bool = False
+    labels: dict[Any, Any] | None = None
+    unlabelled: str = "skip"
+    subject_pattern: str | None = None
 
 
 def predict_command(config: "DictConfig") -> None:
@@ -60,6 +63,7 @@ def predict_command(config: "DictConfig") -> None:
         adaptation_used,
         adapts,
         describe_detections,
+        describe_unscored,
         event_table,
     )
     from eegtorch.launch import Launcher
@@ -92,6 +96,9 @@ def predict_command(config: "DictConfig") -> None:
         overwrite=settings.overwrite,
         progress=settings.progress,
         adaptation=settings.adaptation,
+        labels=settings.labels,
+        unlabelled=settings.unlabelled,
+        subject_pattern=settings.subject_pattern,
     )
     if adapts(model):
         print(f"Adaptation: {adaptation_used(model, settings.adaptation)}.")
@@ -102,8 +109,8 @@ def predict_command(config: "DictConfig") -> None:
         return
     print(describe_detections(tables))
     if (scores := Path(settings.output, SCORES_FILE)).exists():
-        print_table(event_table(json.loads(scores.read_bytes())))
-        print(f"Scores against the reference events: {scores}")
+        print_table(event_table(found := json.loads(scores.read_bytes())))
+        print(f"{describe_unscored(found)}Scores against the reference events: {scores}")
 
 
 @dataclass

@@ -33,7 +33,7 @@ from eegtorch.data.datasets._simulated import load_simulated, simulate_motor_ima
 from eegtorch.data.datasets._tapping import load_tapping, simulate_tapping
 from eegtorch.data.io._electrodes import Electrodes, read_electrodes
 from eegtorch.data.io._events import read_events
-from eegtorch.data.io._paths import find_recordings
+from eegtorch.data.io._finding import find_recordings
 from eegtorch.data.io._reading import open_recording, read_recording
 from eegtorch.data.io._seizures import read_seizures
 

@@ -1,16 +1,20 @@
 """Time that was not recorded. It keeps its place, and reads as NaN."""
 
+import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from eegtorch.data._lazy import GAP, LazyRecording
+from eegtorch.data._lazy import GAP, SKIP, LazyRecording
 from eegtorch.data._recording import Event
 from eegtorch.errors import InputError
 
+_JOINS = re.compile(r"New Segment/.*|boundary|EDGE boundary")
 _LONGEST = 31 * 86_400  # seconds, of all gaps together
 
 
@@ -44,16 +48,33 @@ def with_gaps(recording: LazyRecording, breaks: Sequence[tuple[int, int]]) -> La
 def shifted_past_gaps(
     events: Sequence[Event], breaks: Sequence[tuple[int, int]], sfreq: float
 ) -> list[Event]:
-    """Events timed by the stored samples, on the timeline of :func:`with_gaps`."""
+    """Events timed by the stored samples, on the timeline of :func:`with_gaps`.
+
+    A span grows by the gaps within it, so that it still ends at its own last sample.
+    """
     firsts, sizes = np.array([(np.iinfo(np.int64).min, 0), *sorted(breaks)]).T
-    samples = np.rint([event.onset * sfreq for event in events])
-    shifts = sizes.cumsum()[np.searchsorted(firsts, samples, "right") - 1].tolist()
-    return [e._replace(onset=e.onset + n / sfreq) for e, n in zip(events, shifts, strict=True)]
+    times = np.array([(e.onset, e.onset + e.duration) for e in events]).reshape(-1, 2)
+    first, end = np.rint(times * sfreq).T
+    before, within = (
+        sizes.cumsum()[np.searchsorted(firsts, sample, "right") - 1].tolist()
+        for sample in (first, np.maximum(first, end - 1))
+    )
+    return [
+        e._replace(onset=e.onset + a / sfreq, duration=e.duration + (b - a) / sfreq)
+        for e, a, b in zip(events, before, within, strict=True)
+    ]
 
 
-def with_joins(recording: LazyRecording, firsts: Sequence[int]) -> LazyRecording:
-    """Put one missing sample where pieces were joined, so that no window spans two."""
+def with_joins(recording: LazyRecording, firsts: Sequence[int] = ()) -> LazyRecording:
+    """Put one missing sample where pieces were joined, so that no window spans two.
+
+    That is at ``firsts``, and wherever an event marks a join that has no such sample yet.
+    """
+    sfreq, events = recording.sfreq, recording.events
+    marked = {math.ceil(e.onset * sfreq - 0.01) for e in events if _JOINS.fullmatch(e.label)}
+    parted = {round((e.onset + e.duration) * sfreq) for e in events if e.label in (GAP, SKIP)}
+    marked = {first for first in marked if parted.isdisjoint((first - 1, first))}
     # Some writers count from 1, and so mark the second sample as the start.
-    breaks = [(first, 1) for first in set(firsts) if 1 < first < recording.n_samples]
-    events = shifted_past_gaps(recording.events, breaks, recording.sfreq)
-    return with_gaps(replace(recording, events=events), breaks)
+    breaks = [(first, 1) for first in marked.union(firsts) if 1 < first < recording.n_samples]
+    moved = partial(shifted_past_gaps, breaks=breaks, sfreq=sfreq)
+    return with_gaps(replace(recording, events=moved(events), _past_joins=moved), breaks)

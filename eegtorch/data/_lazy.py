@@ -56,6 +56,7 @@ class LazyRecording:
     left_out: dict[str, str] = field(default_factory=dict)
     _bad: Sequence[str] = ()  # the channels that the file marks so
     _positions: Mapping[str, Sequence[float]] = field(default_factory=dict)  # the file's own
+    _past_joins: Callable[[Sequence[Event]], list[Event]] = list  # for times from another file
     _reopen: Callable[..., "LazyRecording"] | None = field(default=None, init=False, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -138,24 +138,33 @@ def sliding_windows(
     recording = as_recording(recording)
     sfreq = recording.sfreq
     n_samples, hop = window_grid(duration, step, sfreq)
-    last = recording.n_samples - n_samples
+    (starts,) = grids(recording, n_samples, hop, [(0, recording.n_samples)])
+    events = [Event(start / sfreq, n_samples / sfreq, "") for start in starts.tolist()]
+    return Windows(recording, starts, n_samples, events, [])
+
+
+def grids(
+    recording: Recording | LazyRecording, size: int, hop: float, spans: Sequence[tuple[int, int]]
+) -> list[Tensor]:
+    """For each span of samples, the starts of the windows that slide from its first to its end."""
+    sfreq = recording.sfreq
     gaps = [
         (round(g.onset * sfreq), round((g.onset + g.duration) * sfreq))
         for g in long_gaps(recording)
     ]
-    stretches = list(
-        zip([0, *(end for _, end in gaps)], [*(a - n_samples for a, _ in gaps), last], strict=True)
-    )
-    count = sum(max(0, b - a) for a, b in stretches) / hop
+    ends = [*(first for first, _ in gaps), recording.n_samples]
+    stretches = list(zip([0, *(end for _, end in gaps)], ends, strict=True))
+    limits = [[(max(a, i), min(b, j) - size) for a, b in stretches] for i, j in spans]
+    count = sum(max(0, b - a) for own in limits for a, b in own) / hop
     check_memory(400 * count, torch.device("cpu"), f"{count:,.0f} windows", "lengthen the step")
-    parts = []
-    for a, b in stretches:
-        grid = torch.arange(int(a / hop), int(max(a, b) / hop) + 2, dtype=torch.float64)
-        starts = (grid * hop).round().long()
-        parts.append(starts[(starts >= a) & (starts <= b)])
-    starts = torch.cat(parts)
-    events = [Event(start / sfreq, n_samples / sfreq, "") for start in starts.tolist()]
-    return Windows(recording, starts, n_samples, events, [])
+
+    def within(origin: int, a: int, b: int) -> Tensor:
+        first, last = int((a - origin) / hop), int((max(a, b) - origin) / hop)
+        starts = origin + (torch.arange(first, last + 2, dtype=torch.float64) * hop).round().long()
+        return starts[(starts >= a) & (starts <= b)]
+
+    pairs = zip(spans, limits, strict=True)
+    return [torch.cat([within(origin, a, b) for a, b in own]) for (origin, _), own in pairs]
 
 
 def filling_a_window(recording: LazyRecording, windowing: Windowing) -> LazyRecording:

@@ -1,7 +1,15 @@
 """Internal: what eegtorch's other packages use of this one. None of it is public."""
 
 from eegtorch.data._bad_channels import interpolated, without
-from eegtorch.data._channels import describe_channels
+from eegtorch.data._channels import describe_channels, listed
+from eegtorch.data._labels import (
+    Labels,
+    SeizureWords,
+    check_labels,
+    renamed,
+    warn_of_background,
+    with_spans,
+)
 from eegtorch.data._lazy import GAP, SKIP, as_lazy, long_gaps, with_channels
 from eegtorch.data._montage import Derivation
 from eegtorch.data._protocols import in_order_of_time
@@ -16,12 +24,13 @@ from eegtorch.data.io._edf import Layout as EdfLayout
 from eegtorch.data.io._epochs import good_eeg, is_epochs, trials_from_epochs
 from eegtorch.data.io._many_files import (
     ChannelNotices,
-    failure_message,
+    failing_alone,
     raise_failures,
     result_names,
 )
 from eegtorch.data.io._options import ReadOptions
 from eegtorch.data.io._paths import events_tables
+from eegtorch.data.io._reading import open_alone
 from eegtorch.data.io._seizures import find_seizures, read_events_table
 
 __all__ = [
@@ -31,14 +40,17 @@ __all__ = [
     "Derivation",
     "EdfLayout",
     "Index",
+    "Labels",
     "ReadOptions",
+    "SeizureWords",
     "TrialStore",
     "as_lazy",
     "as_trials",
+    "check_labels",
     "describe_channels",
     "describe_subjects",
     "events_tables",
-    "failure_message",
+    "failing_alone",
     "filling_a_window",
     "find_seizures",
     "find_subjects",
@@ -49,15 +61,20 @@ __all__ = [
     "is_constant_within",
     "is_epochs",
     "labels_people",
+    "listed",
     "long_gaps",
     "match_label",
     "numbered",
+    "open_alone",
     "raise_failures",
     "read_events_table",
+    "renamed",
     "result_names",
     "trials_from_epochs",
     "validation_split",
+    "warn_of_background",
     "window_grid",
     "with_channels",
+    "with_spans",
     "without",
 ]

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from eegtorch._runtime.files import atomic, write_json, write_text
-from eegtorch._runtime.manifests import MANIFEST_FOLDER
+from eegtorch._runtime.manifests import MANIFEST_FOLDER, read_manifest
 from eegtorch._runtime.tables import table
 from eegtorch._runtime.text import number, read_table
 from eegtorch.core.events import Span
 from eegtorch.data import LazyRecording
-from eegtorch.data.internal import ictal_labels, read_events_table
+from eegtorch.data.internal import ictal_labels, listed, read_events_table
 from eegtorch.epilepsy import EventRule, find_events
 from eegtorch.epilepsy.internal import summarize_patients
 from eegtorch.inference._channels import event_channels
@@ -98,14 +98,18 @@ def describe_detections(tables: list[Path]) -> str:
 
 
 def write_scores(folder: Path) -> None:
-    """Score every finished recording in ``folder`` that has a reference, if there is one."""
-    recordings, labels, probabilities = [], [], []
+    """Score every finished recording in ``folder`` that has a reference, and list the others."""
+    recordings, labels, probabilities, left_out = [], [], [], {}
     for path in sorted((folder / MANIFEST_FOLDER).rglob("*.json")):
-        outputs = Outputs(folder, path.relative_to(folder / MANIFEST_FOLDER).with_suffix(""))
-        manifest = outputs.manifest()
-        if manifest.get("reference") is None or not (
-            outputs.table.exists() and outputs.events.exists()
-        ):
+        name = path.relative_to(folder / MANIFEST_FOLDER).with_suffix("")
+        manifest = (outputs := Outputs(folder, name)).manifest()
+        if not (outputs.table.exists() and outputs.events.exists()):
+            continue
+        if manifest.get("reference") is None:
+            left_out[name.as_posix()] = {
+                "reason": manifest.get("unscored", "no label says whether it holds a seizure"),
+                "events": len(read_events_table(outputs.events)),
+            }
             continue
         recordings.append(
             (
@@ -121,10 +125,22 @@ def write_scores(folder: Path) -> None:
         probabilities.append(p[~np.isnan(p)])
     if recordings:
         area = _area(np.concatenate(labels), np.concatenate(probabilities))
-        write_json(
-            folder / SCORES_FILE,
-            {"n_recordings": len(recordings), "roc_auc": area, **summarize_patients(recordings)},
-        )
+        scores = {"n_recordings": len(recordings), "roc_auc": area, "left_out": left_out}
+        write_json(folder / SCORES_FILE, scores | summarize_patients(recordings))
+    elif left_out and {"n_recordings", "patients"} <= read_manifest(folder / SCORES_FILE).keys():
+        (folder / SCORES_FILE).unlink()  # ours, of references that no longer hold
+
+
+def describe_unscored(scores: dict[str, Any]) -> str:
+    """Which recordings the scores leave out, as a line; empty if none."""
+    if not (left_out := scores.get("left_out")):
+        return ""
+    return (
+        f"The scores leave out {len(left_out)} recordings without usable labels, in which "
+        f"{sum(one['events'] for one in left_out.values())} events were found: "
+        f"{listed(list(left_out))}. The reasons are in {SCORES_FILE}; unlabelled=background "
+        "counts those that have no labels as free of seizures.\n"
+    )
 
 
 def _area(y: np.ndarray, p: np.ndarray) -> Any:

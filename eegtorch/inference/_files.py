@@ -3,7 +3,9 @@
 import copy
 import itertools
 import os
+import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,20 +17,28 @@ from eegtorch._runtime.devices import choose_device
 from eegtorch._runtime.files import check_writable, write_text
 from eegtorch._runtime.manifests import file_key
 from eegtorch._runtime.tables import table
-from eegtorch.core.checks import check_count
+from eegtorch.core.checks import check_choice, check_count
 from eegtorch.core.numerics.compiling import Compiled
 from eegtorch.core.numerics.graphs import Captured
-from eegtorch.data import open_recording
+from eegtorch.data import LazyRecording, open_recording
 from eegtorch.data.internal import (
     ChannelNotices,
     Derivation,
+    Labels,
     ReadOptions,
+    SeizureWords,
+    check_labels,
     events_tables,
-    failure_message,
+    failing_alone,
     find_seizures,
     find_subjects,
+    open_alone,
     raise_failures,
+    renamed,
     result_names,
+    warn_of_background,
+    with_channels,
+    with_spans,
 )
 from eegtorch.epilepsy import EventRule
 from eegtorch.errors import InputError
@@ -58,6 +68,8 @@ class _SharedOptions(NamedTuple):
     overwrite: bool
     options: dict[str, Any]
     reading: Mapping[str, Any]
+    labels: dict[str, str]
+    is_labelled: bool
 
 
 def predict_files(
@@ -78,6 +90,9 @@ def predict_files(
     progress: bool = False,
     adaptation: str | None = None,
     capture: bool = False,
+    labels: Labels | None = None,
+    unlabelled: str = "skip",
+    subject_pattern: str | None = None,
 ) -> list[Path]:
     """Run a model on a file or a folder, and write ``<stem>_predictions.tsv`` for each recording.
 
@@ -111,6 +126,12 @@ def predict_files(
             a recording, and ``"running"`` to each window and those before it. If None, the model's
             own mode.
         capture: On CUDA, record the model as a CUDA graph and replay that. It excludes ``compile``.
+        labels: New names for the recordings' own labels. For a seizure model's scores, map each to
+            ``"sz"``, ``"sz_onset"``, ``"sz_offset"`` or ``"bckg"``; for a cued model, to a cue.
+        unlabelled: In a seizure model's scores, ``"skip"`` the recordings whose labels do not say
+            whether they hold a seizure, or take them for ``"background"``.
+        subject_pattern: A regular expression whose first group, found in a path below ``source``,
+            names the patient in those scores. By default as in ``data.load_folder``.
 
     Returns:
         The path of each recording's table of predictions.
@@ -123,10 +144,15 @@ def predict_files(
     rule, output = detection or model.detection, Path(output)
     if rule is not None and (cues is not None or (model.windowing.cues and step is None)):
         raise InputError("events are found in sliding windows, not at cues; pass step, and no cues")
-    jobs, launcher = _plan(Path(source), output), launcher or Launcher()
+    names = check_labels(labels)
+    if rule is not None:
+        SeizureWords(names)
+    check_choice("unlabelled", unlabelled, ("skip", "background"))
+    is_labelled = unlabelled == "background"
+    jobs, launcher = _plan(Path(source), output, subject_pattern), launcher or Launcher()
     workers = min(check_count("workers", workers), len(jobs))
     adaptation_of(model, adaptation)
-    chosen = [*sorted(reading.items()), *filter(None, [adaptation])]
+    chosen = [*sorted(reading.items()), *filter(None, [adaptation, rule is None and names])]
     key = model_key(model, (cues and list(cues), step, rule, *chosen))
     for job in jobs:
         _protect(job, key, rule is not None, overwrite)
@@ -143,20 +169,24 @@ def predict_files(
         )
         model = copy.deepcopy(model).cpu()
     by_size = sorted(jobs, key=lambda job: -job.file.stat().st_size) if workers > 1 else jobs
-    shared = _SharedOptions(model, device, compile, capture, key, rule, overwrite, options, reading)
+    shared = _SharedOptions(
+        model, device, compile, capture, key, rule, overwrite, options, reading, names, is_labelled
+    )
     shards = [
         partial(_run_shard, by_size[k::workers], shared, progress and k == 0)
         for k in range(workers)
     ]
-    failures = sorted(itertools.chain(*results(launch(launcher, shards, workers, output))))
+    failed, background = zip(*results(launch(launcher, shards, workers, output)), strict=True)
+    failures = sorted(itertools.chain(*failed))
     if rule is not None:
         write_scores(output)
+        warn_of_background(set().union(*background))
     raise_failures(failures, len(jobs), output)
     return [job.outputs.table for job in jobs]
 
 
-def _plan(source: Path, output: Path) -> list[_FileJob]:
-    patients = find_subjects(source)
+def _plan(source: Path, output: Path, subject_pattern: str | None) -> list[_FileJob]:
+    patients = find_subjects(source, subject_pattern=subject_pattern)
     names = result_names(patients, source)
     check_writable(output)
     jobs, taken = [], {Outputs(output, name).events for name in names.values()}
@@ -189,8 +219,10 @@ def _protect(job: _FileJob, key: str, with_events: bool, overwrite: bool) -> Non
         )
 
 
-def _run_shard(jobs: list[_FileJob], task: _SharedOptions, progress: bool) -> list[str]:
-    """Returns the failures."""
+def _run_shard(
+    jobs: list[_FileJob], task: _SharedOptions, progress: bool
+) -> tuple[list[str], set[str]]:
+    """Returns the failures, and the labels that were taken for background."""
     if task.device is not None or task.compile or task.capture:
         task = task._replace(model=copy.deepcopy(task.model))
     if task.device is not None:
@@ -200,39 +232,66 @@ def _run_shard(jobs: list[_FileJob], task: _SharedOptions, progress: bool) -> li
         parts = framed(task.model)
         for module in [parts.encoder, *parts.rest] if parts else [task.model.pipeline]:
             module.forward = (Compiled if task.compile else Captured)(module, module.forward)
-    failures, notices = [], ChannelNotices()
+    failures, notices = list[str](), ChannelNotices()
+    words = SeizureWords(None if task.rule is None else task.labels)
     for job in tqdm(jobs, unit="file", disable=not progress or len(jobs) < 2):
-        try:
-            _run(job, task, progress, notices)
-        except InputError as error:
-            failures.append(failure_message(job.file, error))
-    return failures
+        with failing_alone(job.file, failures):
+            _run(job, task, progress, notices, words)
+    return failures, words.background
 
 
-def _run(job: _FileJob, task: _SharedOptions, progress: bool, notices: ChannelNotices) -> None:
-    model, _, _, _, key, rule, overwrite, options, reading = task
+def _reference(
+    job: _FileJob, recording: LazyRecording, words: SeizureWords, is_labelled: bool
+) -> dict[str, Any]:
+    """The manifest's entries for the scores. Labels that cannot be read cost only those."""
+    try:
+        spans = find_seizures(
+            job.file, recording, words, ignored=job.outputs.events, is_labelled=is_labelled
+        )
+    except (InputError, OSError) as error:
+        warnings.warn(f"{job.file} is scanned, but not scored: {error}", stacklevel=2)
+        return {"reference": None, "unscored": str(error)}
+    return {"reference": None if spans is None else [list(span) for span in spans]}
+
+
+def _run(
+    job: _FileJob,
+    task: _SharedOptions,
+    progress: bool,
+    notices: ChannelNotices,
+    words: SeizureWords,
+) -> None:
+    model, rule, options, reading = task.model, task.rule, task.options, task.reading
     if not model.derives_montage:
         reading = {"channels": model.channels, **reading}
-    recording, outputs, reference = open_recording(job.file, **reading), job.outputs, None
-    manifest: dict[str, Any] = {"model": key, "input": file_key(job.file)}
+    if options["step"] is None and (cues := options["cues"] or model.windowing.cues):
+        recording = open_recording(job.file, **reading)
+        events = with_spans(renamed(recording.events, task.labels), cues, recording.name)
+        recording = recording if model.derives_montage else with_channels(recording, model.channels)
+        recording = replace(recording, events=events)
+    else:
+        recording = open_alone(job.file, reading)
+    outputs, manifest = job.outputs, dict[str, Any](model=task.key, input=file_key(job.file))
     if rule is not None:
-        reference = find_seizures(job.file, recording, outputs.events)
-        spans = None if reference is None else [list(span) for span in reference]
-        manifest |= {"patient": job.patient, "duration": recording.duration, "reference": spans}
+        manifest |= {"patient": job.patient, "duration": recording.duration}
+        manifest |= _reference(job, recording, words, task.is_labelled)
     whole = all(path.exists() for path in outputs.files(rule is not None))
-    if whole and outputs.manifest() == manifest and not overwrite:
+    if whole and outputs.manifest() == manifest and not task.overwrite:
         if rule is not None:
             outputs.copy_events()
         return
     found = predict(model, recording, progress=progress, **options)
     outputs.claim(manifest)
     if rule is not None:
-        write_detections(model, found, rule, recording, reference, outputs)
+        write_detections(model, found, rule, recording, manifest["reference"], outputs)
         outputs.copy_events()
     columns = [found.onset, found.duration, found.labels, *found.probabilities.T.tolist()]
     header = ["onset", "duration", "label", *found.classes]
     if found.regression:
         del header[2], columns[2]
     write_text(outputs.table, table(header, zip(*columns, strict=True)))
-    derived = model.derives_montage and Derivation(model.channels, recording.channels).channels
+    derived = (
+        model.derives_montage
+        and Derivation(model.channels, recording.channels, recording.left_out).channels
+    )
     notices.say(recording, derived or model.channels)

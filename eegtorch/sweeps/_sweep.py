@@ -176,7 +176,9 @@ def _with_its_old_defaults(content: dict[str, Any], config: DictConfig) -> dict[
         return content
     now, then = flattened(content), flattened(content := as_begun(begun["config"], content))
     with open_dict(config):
-        for key in (k for k in now if now[k] != then.get(k) and not k.startswith("search.")):
+        for key in (
+            k for k in now | then if now.get(k) != then.get(k) and not k.startswith("search.")
+        ):
             parent, _, name = key.rpartition(".")
             if key in then:
                 OmegaConf.select(config, parent)[name] = then[key]

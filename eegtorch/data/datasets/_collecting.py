@@ -9,14 +9,16 @@ import numpy as np
 import torch
 
 from eegtorch.core.channels import channel_key, check_names
+from eegtorch.core.checks import check_choice
 from eegtorch.data._bad_channels import MARKED_BAD
 from eegtorch.data._channels import BY_VALUES
 from eegtorch.data._lazy import GAP, LazyRecording, as_lazy
 from eegtorch.data._recording import Recording, match_label
 from eegtorch.data._spilled import TrialStore
 from eegtorch.data._trials import Trials
-from eegtorch.data._windows import Windows, cued_epochs, sliding_windows
+from eegtorch.data._windows import Windows, cued_epochs, grids, window_grid
 from eegtorch.data.datasets._copies import CopyFinder, refuse_copy
+from eegtorch.data.io._many_files import by_reason
 from eegtorch.errors import InputError, choices
 from eegtorch.models import Windowing
 
@@ -49,14 +51,16 @@ def collect(
     *,
     find_copies: bool = False,
     memory: float | None = None,
+    grid: str = "event",
 ) -> Trials:
     """Cut every source into trials, with the channels and the rate of the first unless given.
 
     ``sources`` may read lazily: only one recording is held at a time. Unless ``channels`` are
     given, one that any source has dropped as bad is dropped from all. ``find_copies`` leaves out
     copies that are not exact; exact ones are an error. Trials beyond ``memory`` gigabytes go to a
-    temporary file.
+    temporary file. Sliding windows count from the start of the ``grid``: event or recording.
     """
+    check_choice("grid", grid, ("event", "recording"))
     parts: list[_Part] = []
     store = TrialStore(memory)
     wanted: dict[str, str] = {}
@@ -65,6 +69,7 @@ def collect(
     digests: dict[bytes, str] = {}
     left_out: Counter[str] = Counter()
     unused: dict[str, str] = {}
+    barren: dict[str, str] = {}
     finder, is_chosen, probes = CopyFinder(), bool(channels), list[str]()
     for source in sources:
         channels = check_names("channels", channels or source.recording.channels)
@@ -91,7 +96,11 @@ def collect(
         wanted.update(source.events)
         classes.update(dict.fromkeys(source.events.values()))
         labels += [event.label for event in recording.events]
-        parts.append(_cut(source._replace(recording=recording), windowing, left_out, store))
+        source, own = source._replace(recording=recording), Counter[str]()
+        parts.append(_cut(source, windowing, grid, own, store))
+        left_out += own
+        if not parts[-1].rows:
+            barren[source.run] = _why_no_trial(source, windowing, own)
     copies = finder.left_out()
     parts = [part for part in parts if part.name not in copies]
 
@@ -108,6 +117,8 @@ def collect(
         )
     for cause, count in left_out.items():
         warnings.warn(f"left out {count} {cause}", stacklevel=3)
+    if barren:
+        warnings.warn(f"{len(barren)} recordings give no trial:{by_reason(barren)}", stacklevel=3)
     assert channels is not None and sfreq is not None
     names, subject, run, onset, event, session = zip(*rows, strict=True)
     return Trials(
@@ -145,7 +156,18 @@ def _far_apart(channels: Sequence[str]) -> list[str]:
     return list(dict.fromkeys([channels[0], channels[len(channels) // 2]]))
 
 
-def _cut(source: Source, windowing: Windowing, left_out: Counter[str], store: TrialStore) -> _Part:
+def _why_no_trial(source: Source, windowing: Windowing, left_out: Counter[str]) -> str:
+    labels = sorted({str(event.label) for event in source.recording.events})
+    if left_out:
+        return f"it has only {' and '.join(left_out)}"
+    if any(match_label(event.label, list(source.events)) for event in source.recording.events):
+        return f"no {windowing.duration:g} s window fits within it and its events"
+    return f"it has none of the events, but {', '.join(labels[:12]) or 'no other either'}"
+
+
+def _cut(
+    source: Source, windowing: Windowing, grid: str, left_out: Counter[str], store: TrialStore
+) -> _Part:
     recording = source.recording
     if windowing.cues:
         end = windowing.offset + windowing.duration
@@ -153,8 +175,7 @@ def _cut(source: Source, windowing: Windowing, left_out: Counter[str], store: Tr
         labelled = {i: (i, source.events[cue.label]) for i, cue in enumerate(windows.events)}
         left_out.update("trials that run past their recording" for _ in windows.outside)
     else:
-        windows = sliding_windows(recording, windowing.duration, windowing.step)
-        labelled = _label_by_span(windows, source.events)
+        windows, labelled = _within_events(source, windowing, grid)
 
     starts = windows.starts.numpy() / recording.sfreq
     gaps, bad = windows.touch_gaps().numpy(), np.zeros(len(windows), dtype=bool)
@@ -179,16 +200,28 @@ def _cut(source: Source, windowing: Windowing, left_out: Counter[str], store: Tr
     return _Part(recording.name, store.add(windows.read(kept)), recording.channels, rows)
 
 
-def _label_by_span(windows: Windows, events: Mapping[str, str]) -> dict[int, tuple[int, str]]:
-    """The event and class of each window that lies within events of exactly one class."""
-    sfreq, starts = windows.recording.sfreq, windows.starts.numpy()
+def _within_events(
+    source: Source, windowing: Windowing, grid: str
+) -> tuple[Windows, dict[int, tuple[int, str]]]:
+    """Windows, and the event and class of each that lies within events of exactly one class."""
+    recording, sfreq = source.recording, source.recording.sfreq
+    size, hop = window_grid(windowing.duration, windowing.step, sfreq)
+    spans = {
+        (number, source.events[label]): (
+            round(e.onset * sfreq),
+            round((e.onset + e.duration) * sfreq),
+        )
+        for number, e in enumerate(recording.events)
+        if (label := match_label(e.label, list(source.events))) is not None
+    }
+    origins = list(spans.values()) if grid == "event" else [(0, recording.n_samples)]
+    own = [part.numpy() for part in grids(recording, size, hop, origins)]
+    starts = np.unique(np.concatenate([np.empty(0, np.int64), *own]))
     labelled: dict[int, tuple[int, str]] = {}
     disputed = set()
-    for number, event in enumerate(windows.recording.events):
-        if (label := match_label(event.label, list(events))) is None:
-            continue
-        first, end = round(event.onset * sfreq), round((event.onset + event.duration) * sfreq)
-        for i in np.flatnonzero((starts >= first) & (starts + windows.n_samples <= end)).tolist():
-            if labelled.setdefault(i, (number, events[label]))[1] != events[label]:
+    for found, (first, end) in spans.items():
+        for i in np.flatnonzero((starts >= first) & (starts + size <= end)).tolist():
+            if labelled.setdefault(i, found)[1] != found[1]:
                 disputed.add(i)
-    return {i: found for i, found in labelled.items() if i not in disputed}
+    windows = Windows(recording, torch.from_numpy(starts), size, [], [])
+    return windows, {i: found for i, found in labelled.items() if i not in disputed}

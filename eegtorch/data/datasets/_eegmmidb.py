@@ -10,7 +10,7 @@ from eegtorch.data._trials import Trials
 from eegtorch.data._windows import cued_or_sliding
 from eegtorch.data.datasets._collecting import Source, collect
 from eegtorch.data.datasets._subjects import announce_long_reading, as_list, choose_subjects
-from eegtorch.data.io._paths import find_recordings
+from eegtorch.data.io._finding import find_recordings
 from eegtorch.data.io._reading import read_recording
 from eegtorch.errors import InputError, MissingFileError
 
@@ -37,6 +37,7 @@ def load_eegmmidb(
     download: bool = False,
     mirror: str | None = None,
     memory: float | None = None,
+    grid: str = "event",
 ) -> Trials:
     """Load PhysioNet's EEG Motor Movement/Imagery data set (Schalk and colleagues, 2004).
 
@@ -58,6 +59,8 @@ def load_eegmmidb(
         mirror: Address to fetch from in place of PhysioNet's, ending in ``files/eegmmidb/1.0.0/``.
         memory: Gigabytes of trials to hold in memory. Beyond that they go to a temporary file. None
             sets no limit.
+        grid: Where sliding windows count from: the start of each ``"event"``, or that of the
+            ``"recording"``.
 
     Returns:
         The trials, whose ``x`` is ``(trial, channel, time)`` in volts.
@@ -90,7 +93,7 @@ def load_eegmmidb(
     sources = (
         Source(key[0], files[key].stem, read_recording(files[key]), _EVENTS[key[1]]) for key in keys
     )
-    return collect(sources, windowing, channels, sfreq, memory=memory)
+    return collect(sources, windowing, channels, sfreq, memory=memory, grid=grid)
 
 
 def _find(root: Path) -> dict[tuple[str, int], Path]:

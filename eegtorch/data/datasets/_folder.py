@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from eegtorch.data._labels import Labels, check_labels, renamed, with_spans
 from eegtorch.data._lazy import LazyRecording, long_gaps
 from eegtorch.data._recording import Event, Recording
 from eegtorch.data._trials import Trials
@@ -14,6 +15,7 @@ from eegtorch.data.datasets._subjects import (
     announce_long_reading,
     find_session,
     find_subjects,
+    refuse_one_guessed_person,
     warn_of_doubtful_subjects,
     warn_of_numbered_namesakes,
 )
@@ -49,6 +51,8 @@ def load_folder(
     target: str | None = None,
     classes: Names | None = None,
     regression: bool = False,
+    labels: Labels | None = None,
+    grid: str = "event",
 ) -> Trials:
     """Load labelled trials from every recording below a folder. Each file is one run.
 
@@ -71,8 +75,8 @@ def load_folder(
         subjects: Names of the subjects to load; all if None.
         pattern: Only files whose path matches this glob from the right, such as ``*_run-0?.edf``.
         subject_pattern: A regular expression whose first group, found in the path below ``root``,
-            names the subject. By default it is BIDS's ``sub-<label>``, else the patient in a
-            CHB-MIT, Siena or TUSZ file's name, else the top folder. Files directly in ``root`` then
+            names the subject. By default it is BIDS's ``sub-<label>``, else the person in the
+            name of a well-known corpus's file, else the top folder. Files directly in ``root`` then
             belong to one subject, named after ``root``. A doubtful guess draws a warning.
         unit: ``"V"``, ``"mV"``, ``"uV"`` or ``"nV"``, for files that do not state their unit. By
             default volts or microvolts, whichever gives a plausible amplitude.
@@ -94,6 +98,10 @@ def load_folder(
         classes: The target's values to use, or a mapping from them to class names; by default all,
             sorted.
         regression: Treat the target as a quantity, such as an age or a reaction time.
+        labels: New names for the recordings' own labels, which ``events`` then refers to. Marks
+            named like ``rest start`` and ``rest end`` make a span with the label ``rest``.
+        grid: Where sliding windows count from: the start of each ``"event"``, or that of the
+            ``"recording"``.
 
     Returns:
         The trials, whose ``x`` is ``(trial, channel, time)`` in volts. Trials that run past their
@@ -104,12 +112,15 @@ def load_folder(
     files, base = list(owners), root.parent if is_one_recording(root) else root
     if target is None and (classes is not None or regression):
         raise InputError("classes and regression describe a target; name one, as in target=age")
-    labels = None if target is None else Target(target, owners, base, classes, regression)
-    files = files if labels is None else labels.wanted(files)
+    names, values = check_labels(labels), None
+    if target is not None:
+        values = Target(target, owners, base, classes, regression)
+        files = values.wanted(files)
     sessions = {file: find_session(file.relative_to(base), session_pattern) for file in files}
     if subject_pattern is None and target == FOLDER:
+        refuse_one_guessed_person({file: owners[file] for file in files}, base)
         warn_of_numbered_namesakes(owners)
-    elif subject_pattern is None:
+    if subject_pattern is None:
         warn_of_doubtful_subjects(owners, root)
     announce_long_reading(owners)
     options = {
@@ -122,26 +133,28 @@ def load_folder(
 
     def read(file: Path) -> Recording | LazyRecording:
         recording = open_at(file, sfreq, options)
-        if labels is not None:
-            labels.note(file, recording.start)
+        own = with_spans(renamed(recording.events, names), class_names(events), recording.name)
+        recording = replace(recording, events=own)
+        if values is not None:
+            values.note(file, recording)
             if not events:
                 whole = Event(0.0, recording.duration, _WHOLE)
                 recording = replace(recording, events=[whole, *recording.events])
         return recording if long_gaps(recording) else recording.load()
 
-    if labels is None:
+    if values is None:
         cues = _classes(events, lambda: read(files[0]))
     else:
-        cues = _places_to_cut(events, window, labels)
+        cues = _places_to_cut(events, window, values)
     windowing = cued_or_sliding(list(cues), tmin, tmax, window, step)
     sources = (
         Source(owners[file], file.relative_to(base).as_posix(), read(file), cues, sessions[file])
         for file in files
     )
     trials = collect(
-        sources, windowing, channels, sfreq, find_copies=not allow_copies, memory=memory
+        sources, windowing, channels, sfreq, find_copies=not allow_copies, memory=memory, grid=grid
     )
-    return trials if labels is None else labels.labelled(trials)
+    return trials if values is None else values.labelled(trials)
 
 
 def _places_to_cut(events: Events | None, window: float | None, target: Target) -> dict[str, str]:

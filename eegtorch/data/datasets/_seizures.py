@@ -6,20 +6,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 
 from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
-from eegtorch.core.events import Span
-from eegtorch.data._lazy import GAP, SKIP, LazyRecording, as_lazy
-from eegtorch.data._montage import Derivation
+from eegtorch.data._channels import listed
+from eegtorch.data._labels import Labels
+from eegtorch.data._lazy import GAP, SKIP, as_lazy
 from eegtorch.data._stored_windows import StoredWindows
 from eegtorch.data._trials import Timeline, Trials
 from eegtorch.data._windows import filling_a_window, sliding_windows
-from eegtorch.data.datasets._copies import CopyFinder, pairs_alike, refuse_copy, related_pairs
-from eegtorch.data.datasets._corpora import Corpus, Roots, corpora_of
+from eegtorch.data.datasets._copies import CopyFinder, pairs_alike, related_pairs
+from eegtorch.data.datasets._corpora import Roots, corpora_of
+from eegtorch.data.datasets._seizure_files import SeizureFile, open_corpora
 from eegtorch.data.datasets._seizure_labels import (
     UNUSED,
     Preictal,
@@ -28,29 +28,12 @@ from eegtorch.data.datasets._seizure_labels import (
     ictal_labels,
     preictal_labels,
 )
-from eegtorch.data.datasets._subjects import (
-    announce_long_reading,
-    find_subjects,
-    warn_of_doubtful_subjects,
-)
 from eegtorch.data.io._paths import suffix
-from eegtorch.data.io._reading import open_recording
-from eegtorch.data.io._seizures import find_seizures
 from eegtorch.errors import InputError
 from eegtorch.models import Windowing
-from eegtorch.spatial.internal import Pairs, named_pairs
+from eegtorch.spatial.internal import Pairs
 
 _SEARCHED_WHOLE = 20 * 3600.0  # seconds
-_SAME_PERSON = {"chb21": "chb01"}  # recorded a year and a half apart
-
-
-class _File(NamedTuple):
-    patient: str
-    run: str
-    recording: LazyRecording
-    derivation: Derivation
-    seizures: list[Span]
-    corpus: str | None
 
 
 def load_seizures(
@@ -59,7 +42,7 @@ def load_seizures(
     window: float = 4.0,
     step: float | None = None,
     sfreq: float = 256.0,
-    montage: Pairs = "longitudinal",
+    montage: Pairs | None = "longitudinal",
     subjects: Sequence[str | int] | None = None,
     pattern: str | None = None,
     subject_pattern: str | None = None,
@@ -76,6 +59,7 @@ def load_seizures(
     allow_copies: bool = False,
     shortest: float | None = None,
     random_crops: bool = False,
+    labels: Labels | None = None,
 ) -> Trials:
     """Load a seizure corpus as labelled sliding windows in a bipolar montage.
 
@@ -91,7 +75,8 @@ def load_seizures(
         sfreq: The rate to resample to, in hertz.
         montage: The bipolar pairs, or the name of a montage that ``spatial.bipolar`` knows. They
             are derived from referential or bipolar channels. A pair that is missing or flat is all
-            zeros.
+            zeros. None takes the recordings' channels as they are, and so does the default if no
+            recording has any of its pairs.
         subjects: Names or numbers of the patients to load; all if None. Among several corpora,
             write each as ``FOLDER/NAME``.
         pattern: Only files whose path matches this glob from the right.
@@ -123,28 +108,23 @@ def load_seizures(
         random_crops: During gradient tuning, cut each window afresh at a random place up to half a
             step from its own. ``memory`` then limits the recordings that are held, not their
             windows.
+        labels: What your own labels mean: each is mapped to ``"sz"``, ``"sz_onset"``,
+            ``"sz_offset"`` or ``"bckg"``.
 
     Returns:
         The windows as trials, whose ``x`` is ``(window, pair, time)`` in volts.
     """
     check_choice("unlabelled", unlabelled, ("skip", "background"))
     windowing = Windowing(window, step=step, shortest=shortest)
-    pairs, corpora = [f"{a}-{b}" for a, b in named_pairs(montage)], corpora_of(root, subjects)
+    corpora = corpora_of(root, subjects)
     options = {
         "unit": unit,
         "allow_truncated": allow_truncated,
         "channels": channels,
         "bad_channels": bad_channels,
     }
-    files: list[_File] = []
-    digests: dict[bytes, str] = {}
-    for corpus in corpora:
-        owners = find_subjects(corpus.root, corpus.subjects, pattern, subject_pattern)
-        if subject_pattern is None:
-            warn_of_doubtful_subjects(owners, corpus.root)
-        owners = {path: corpus.qualified(_SAME_PERSON.get(o, o)) for path, o in owners.items()}
-        announce_long_reading(owners)
-        files += _open(corpus, owners, pairs, unlabelled, options, digests)
+    naming, is_labelled = (pattern, subject_pattern), unlabelled == "background"
+    pairs, files = open_corpora(corpora, naming, montage, labels, is_labelled, options)
     files = _with_enough_seizures(files, check_count("min_seizures", min_seizures, 0))
     if not allow_copies:
         copies = _copies(files, sfreq)
@@ -157,10 +137,12 @@ def load_seizures(
         (replace(sliding_windows(recording, window, step), events=[]), file.derivation)
         for recording, file in zip(recordings, files, strict=True)
     ]
+    if short := [f.run for f, (windows, _) in zip(files, parts, strict=True) if not len(windows)]:
+        warnings.warn(f"left out, as shorter than {window:g} s: {listed(short)}", stacklevel=2)
     starts = [windows.starts.numpy() / sfreq for windows, _ in parts]
     if preictal is None:
         classes, runs = ["bckg", "sz"], [file.run for file in files]
-        labels = [
+        ys = [
             ictal_labels(t, min(window, f.recording.duration), f.seizures)
             for t, f in zip(starts, files, strict=True)
         ]
@@ -172,10 +154,10 @@ def load_seizures(
             check_non_negative("clearance", clearance),
         )
         classes, timelines = ["interictal", "preictal"], None
-        labels, runs, starts = _before_seizures(files, starts, window, rule)
+        ys, runs, starts = _before_seizures(files, starts, window, rule)
 
     n_spoilt = 0
-    for file, (windows, _), own in zip(files, parts, labels, strict=True):
+    for file, (windows, _), own in zip(files, parts, ys, strict=True):
         # EDF stores integers, so days of it need not be searched for NaNs.
         whole = suffix(Path(file.recording.name)) in (".edf", ".bdf")
         if not whole or any(event.label in (GAP, SKIP) for event in file.recording.events):
@@ -183,8 +165,8 @@ def load_seizures(
             own[spoilt], n_spoilt = UNUSED, n_spoilt + int(spoilt.sum())
     if n_spoilt:
         warnings.warn(f"left out {n_spoilt} windows that touch a gap or NaN", stacklevel=2)
-    part = np.repeat(np.arange(len(files)), [len(one) for one in labels])
-    y, run = np.concatenate(labels), np.array(runs)[part]
+    part = np.repeat(np.arange(len(files)), [len(one) for one in ys])
+    y, run = np.concatenate(ys), np.array(runs)[part]
     if absent := [name for k, name in enumerate(classes) if k not in y]:
         remedy = (
             "check its labels, or shorten window"
@@ -193,7 +175,7 @@ def load_seizures(
         )
         where = " + ".join(str(corpus.root) for corpus in corpora)
         raise InputError(f"{where} has no {window:g} s window of {' or '.join(absent)}; {remedy}")
-    places = np.stack([part, np.concatenate([np.arange(len(one)) for one in labels])], 1)
+    places = np.stack([part, np.concatenate([np.arange(len(one)) for one in ys])], 1)
     leeway = round((step or window) * sfreq / 2) if random_crops else 0
     trials = Trials(
         x=StoredWindows(parts, places, (len(pairs), parts[0][0].n_samples), leeway),
@@ -214,56 +196,7 @@ def load_seizures(
     return trials.load() if 4 * trials.x.shape.numel() <= room and not random_crops else trials
 
 
-def _open(
-    corpus: Corpus,
-    owners: dict[Path, str],
-    pairs: list[str],
-    unlabelled: str,
-    options: dict[str, Any],
-    digests: dict[bytes, str],
-) -> list[_File]:
-    root, files, bare, foreign = corpus.root, [], [], []
-    for path, owner in owners.items():
-        recording = open_recording(path, **options)
-        seizures, derivation = find_seizures(path, recording), Derivation(pairs, recording.channels)
-        if seizures is None and unlabelled == "skip":
-            bare.append(path.name)
-        elif not derivation.derives:
-            foreign.append(path.name)
-        else:
-            recording, middle = recording.pick(derivation.channels), recording.n_samples // 2
-            probe = recording.read(
-                max(0, middle - 1000), min(recording.n_samples, middle + 1000), allow_gaps=True
-            )
-            if probe.diff().nan_to_num().any():
-                refuse_copy(recording.name, probe, digests)
-            run = path.name if path == root else path.relative_to(root).as_posix()
-            files.append(
-                _File(
-                    owner, corpus.qualified(run), recording, derivation, seizures or [], corpus.name
-                )
-            )
-    causes = (
-        (
-            bare,
-            "no _events.tsv, summary or seizure list; if they hold no seizure, pass "
-            "unlabelled=background",
-        ),
-        (foreign, "no channels that give a pair of the montage; name your own pairs with montage"),
-    )
-    notices = [
-        f"{len(names)} recordings, such as {names[0]}, have {cause}"
-        for names, cause in causes
-        if names
-    ]
-    if not files:
-        raise InputError(f"nothing in {root} can be used: {'; '.join(notices)}")
-    for notice in notices:
-        warnings.warn(f"left out: {notice}", stacklevel=3)
-    return files
-
-
-def _copies(files: list[_File], sfreq: float) -> set[str]:
+def _copies(files: list[SeizureFile], sfreq: float) -> set[str]:
     """By the first pair of the montage that most files have."""
     if sum(file.recording.duration for file in files) > _SEARCHED_WHOLE:
         starts = [f.recording.start if has_clock(f.recording) else None for f in files]
@@ -277,7 +210,7 @@ def _copies(files: list[_File], sfreq: float) -> set[str]:
     return finder.left_out()
 
 
-def _with_enough_seizures(files: list[_File], least: int) -> list[_File]:
+def _with_enough_seizures(files: list[SeizureFile], least: int) -> list[SeizureFile]:
     counts = dict.fromkeys((file.patient for file in files), 0)
     for file in files:
         counts[file.patient] += bool(file.seizures)
@@ -292,10 +225,10 @@ def _with_enough_seizures(files: list[_File], least: int) -> list[_File]:
 
 
 def _before_seizures(
-    files: list[_File], starts: list[np.ndarray], window: float, rule: Preictal
+    files: list[SeizureFile], starts: list[np.ndarray], window: float, rule: Preictal
 ) -> tuple[list[np.ndarray], list[str], list[np.ndarray]]:
     """Labels, runs and onsets. Files that share a pre-ictal period count as one run."""
-    labels, runs, onsets = list(starts), [file.run for file in files], list(starts)
+    ys, runs, onsets = list(starts), [file.run for file in files], list(starts)
     for patient in dict.fromkeys(file.patient for file in files):
         own = [k for k, file in enumerate(files) if file.patient == patient]
         clock = sorted(
@@ -304,11 +237,11 @@ def _before_seizures(
         seizures = sorted((t + a, t + b) for t, k in clock for a, b in files[k].seizures)
         first_of: dict[int, tuple[float, str]] = {}
         for offset, k in clock:
-            labels[k], owners = preictal_labels(starts[k] + offset, window, seizures, rule)
+            ys[k], owners = preictal_labels(starts[k] + offset, window, seizures, rule)
             periods = np.unique(owners[owners != UNUSED]).tolist()
             origin, runs[k] = next(
                 (first_of[n] for n in periods if n in first_of), (offset, runs[k])
             )
             first_of.update(dict.fromkeys(periods, (origin, runs[k])))
             onsets[k] = starts[k] + offset - origin
-    return labels, runs, onsets
+    return ys, runs, onsets

@@ -194,6 +194,7 @@ def simulated_trials(
     n_subjects: int,
     n_runs: int,
     seed: int,
+    grid: str = "event",
 ) -> Trials:
     """``simulate`` takes a subject and a run's seed."""
     check_count("seed", seed, 0)
@@ -207,4 +208,4 @@ def simulated_trials(
         for subject in range(check_count("n_subjects", n_subjects))
         for run in range(check_count("n_runs", n_runs))
     )
-    return dataclasses.replace(collect(sources, windowing, None, None), simulated=True)
+    return dataclasses.replace(collect(sources, windowing, None, None, grid=grid), simulated=True)

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from eegtorch._runtime.notices import notify
-from eegtorch.data.io._paths import find_recordings, is_one_recording, stem
+from eegtorch.data.io._finding import find_recordings
+from eegtorch.data.io._paths import is_one_recording, stem
 from eegtorch.errors import InputError, choices
 
 _LONG_READING = 2**28  # bytes
@@ -17,12 +18,18 @@ _PERSON = re.compile(
     r"[-_ ]?0*(\d+)",
     re.IGNORECASE,
 )
+_BIDS = re.compile(r"(?:^|/)(sub-[A-Za-z0-9]+)")
+# How the files of CHB-MIT, Siena, the TUH corpora and Sleep-EDF begin.
+_CASE = re.compile(
+    r"chb\d\d|PN\d\d(?=-)|([a-z]{8}|\d{8})(?=_s\d{3}_t\d{3})|S(C4|T7)\d\d(?=\d[A-Z]\w-PSG)"
+)
+_SAME_PERSON = {"chb21": "chb01"}  # recorded a year and a half apart
 _SESSION = re.compile(r"(?<![a-z])(ses|sess|session|day|visit)[-_ ]?\d+", re.IGNORECASE)
 _PART = r"(?i:(?<![a-z])(ses|sess|session|day|visit|run|block|part|task|rest|eo|ec)(?![a-z]))"
 _NO_PERSON = re.compile(
     r"(train(ing)?|dev|test(ing)?|eval(uation)?|val(id(ation)?)?|raw|data|eeg|edf|fif|csv|clean(ed)?"
     r"|filtered|(pre)?processed|ses(sion)?|day|run|block|visit|task|pre|post|rest|left|right"
-    r"|controls?|patients|healthy)([-_ ]?(\d+|set|data))?",
+    r"|controls?|patients|healthy|\d\d_tcp_\w+)([-_ ]?(\d+|set|data))?",
     re.IGNORECASE,
 )
 
@@ -43,12 +50,11 @@ def find_subjects(
     if not files:
         raise InputError(f"no recording in {root} matches pattern={pattern}; widen it")
     base = root.parent if is_one_recording(root) else root
-    name = _subject_in_class if below_classes and subject_pattern is None else _subject
-    owners = {file: name(file.relative_to(base), base, subject_pattern) for file in files}
-    if subjects is None:
-        return owners
-    chosen = choose_subjects(as_list(subjects), sorted(set(owners.values())), root)
-    return {file: owner for file, owner in owners.items() if owner in chosen}
+    owners = {f: _subject(f.relative_to(base), base, subject_pattern, below_classes) for f in files}
+    if subjects is not None:
+        chosen = choose_subjects(as_list(subjects), sorted(set(owners.values())), root)
+        owners = {file: owner for file, owner in owners.items() if owner in chosen}
+    return {file: _SAME_PERSON.get(owner, owner) for file, owner in owners.items()}
 
 
 def as_list(value: object) -> list[object]:
@@ -74,21 +80,22 @@ def choose_subjects(wanted: Sequence[object], found: Sequence[str], root: Path) 
     return chosen
 
 
-def _subject(relative: Path, root: Path, pattern: str | None) -> str:
-    if pattern is None:
-        bids = re.search(r"(?:^|/)(sub-[A-Za-z0-9]+)", relative.as_posix())
-        case = re.match(r"chb\d\d|PN\d\d(?=-)|([a-z]{8}|\d{8})(?=_s\d{3}_t\d{3})", relative.name)
-        top = relative.parts[0] if len(relative.parts) > 1 else root.resolve().name
-        return bids[1] if bids else case[0] if case else top or "subject"
-    return _found_by("subject", pattern, relative)
+def _stated_subject(relative: Path) -> str | None:
+    """By BIDS, or by the naming of a well-known corpus."""
+    bids, case = _BIDS.search(relative.as_posix()), _CASE.match(relative.name)
+    return bids[1] if bids else case[0] if case else None
 
 
-def _subject_in_class(relative: Path, root: Path, pattern: str | None) -> str:
-    """By BIDS, the folder below the class's, a number such as P07, or else the file's name."""
-    if bids := re.search(r"(?:^|/)(sub-[A-Za-z0-9]+)", relative.as_posix()):
-        return bids[1]
-    if len(relative.parts) > 2 and not _NO_PERSON.fullmatch(relative.parts[1]):
-        return relative.parts[1]
+def _subject(relative: Path, root: Path, pattern: str | None, below_classes: bool) -> str:
+    """By the user's pattern, by a convention, by a folder, or in a class's folder by the name."""
+    if pattern is not None:
+        return _found_by("subject", pattern, relative)
+    if stated := _stated_subject(relative):
+        return stated
+    if not below_classes:
+        return (relative.parts[0] if len(relative.parts) > 1 else root.resolve().name) or "subject"
+    if folders := [name for name in relative.parts[1:-1] if not _NO_PERSON.fullmatch(name)]:
+        return folders[0]
     person = _PERSON.search(relative.name)
     return (
         person[0] if person else re.sub(rf"[-_ ]*{_PART}.*", "", stem(relative)) or stem(relative)
@@ -123,9 +130,7 @@ def warn_of_doubtful_subjects(owners: Mapping[Path, str], root: Path) -> None:
     people: dict[str, dict[int, str]] = {}
     for file, owner in owners.items():
         below = file.relative_to(root).as_posix() if file != root else ""
-        is_settled = (
-            re.fullmatch(r"sub-\w+|chb\d\d|PN\d\d|[a-z]{8}|\d{8}", owner) and owner in file.name
-        )
+        is_settled = _stated_subject(Path(file.name))
         if not is_settled and not _PERSON.fullmatch(owner) and (match := _PERSON.search(below)):
             people.setdefault(owner, {})[int(match[2])] = match[0]
     subjects = list(dict.fromkeys(owners.values()))
@@ -144,6 +149,17 @@ def warn_of_doubtful_subjects(owners: Mapping[Path, str], root: Path) -> None:
         f"path with subject_pattern, as in data.subject_pattern='({example})'",
         stacklevel=3,
     )
+
+
+def refuse_one_guessed_person(owners: Mapping[Path, str], root: Path) -> None:
+    """Where folders are classes, a name that all files share is seldom a person's."""
+    names = set(owners.values())
+    if len(names) == 1 and not all(_stated_subject(file.relative_to(root)) for file in owners):
+        raise InputError(
+            f"every recording in {root} is taken for one person's, {names.pop()}, who would hold "
+            "every class; say what names a person in a path with subject_pattern, as in "
+            "data.subject_pattern='([^/_]+)_[^/]*$'. If it is one person, give that name there"
+        )
 
 
 def warn_of_numbered_namesakes(owners: Mapping[Path, str]) -> None:

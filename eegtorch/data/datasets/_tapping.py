@@ -81,6 +81,7 @@ def load_tapping(
     window: float | None = None,
     step: float | None = None,
     seed: int = 0,
+    grid: str = "event",
 ) -> Trials:
     """Simulate several subjects with :func:`simulate_tapping`, and cut their runs into trials.
 
@@ -97,6 +98,8 @@ def load_tapping(
             a span of rhythmic tapping take the place of one trial for each event.
         step: Seconds between sliding windows; ``window`` if None.
         seed: Seeds the order of the events and the signals. The subjects' heads stay the same.
+        grid: Where sliding windows count from: the start of each ``"event"``, or that of the
+            ``"recording"``.
 
     Returns:
         Trials of the classes ``left`` and ``right`` at 128 Hz, marked as simulated, whose ``x`` is
@@ -110,4 +113,5 @@ def load_tapping(
         n_subjects,
         n_runs,
         seed,
+        grid,
     )

@@ -5,7 +5,6 @@ import math
 import unicodedata
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +12,13 @@ import torch
 
 from eegtorch._runtime.notices import notify
 from eegtorch._runtime.text import is_missing, number, split_unit
+from eegtorch.data._channels import listed
+from eegtorch.data._lazy import LazyRecording
+from eegtorch.data._recording import Event
 from eegtorch.data._trials import Trials
 from eegtorch.data.datasets._subjects import as_list
+from eegtorch.data.io._beside import events_table
 from eegtorch.data.io._events import column_by_onset
-from eegtorch.data.io._reading import events_table
 from eegtorch.data.io._tables import rows_with_units
 from eegtorch.errors import InputError, choices
 
@@ -104,7 +106,7 @@ class Target:
         if blank := [self._runs[file] for file, value in values.items() if self._is_blank(value)]:
             warnings.warn(
                 f"left out {len(blank)} recordings without a value of {self._name}, such as "
-                f"{blank[0]}",
+                f"{listed(blank)}",
                 stacklevel=3,
             )
         self._announce_unused(values.values(), "recordings")
@@ -112,15 +114,16 @@ class Target:
 
     def _announce_unused(self, values: Iterable[str], what: str) -> None:
         if unused := [v for v in values if not (self._is_used(v) or self._is_blank(v))]:
-            listed = ", ".join(sorted(set(unused))[:8])
-            notify(f"left out {len(unused)} {what} whose {self._name} is not in classes: {listed}")
+            names = listed(sorted(set(unused)))
+            notify(f"left out {len(unused)} {what} whose {self._name} is not in classes: {names}")
 
-    def note(self, file: Path, start: datetime | None) -> None:
+    def note(self, file: Path, recording: LazyRecording) -> None:
         """Read a recording's events table, if the values are there."""
         if self.by_event:
             table = events_table(file)
-            found = [] if table is None else column_by_onset(table, self._column, start)
-            self._of_events[self._runs[file]] = found
+            found = [] if table is None else column_by_onset(table, self._column, recording.start)
+            moved = recording._past_joins([Event(onset, 0.0, value) for onset, value in found])
+            self._of_events[self._runs[file]] = [(event.onset, event.label) for event in moved]
 
     def labelled(self, trials: Trials) -> Trials:
         """With these labels in place of their own. A trial that has none is left out."""

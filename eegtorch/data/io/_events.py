@@ -44,13 +44,11 @@ def read_events(path: str | os.PathLike[str], *, start: datetime | None = None) 
     if suffix(path) in (".edf", ".bdf") and path.is_file():
         with naming_file_in_errors(path):
             return sorted(read_annotations(path))
-    return sorted(event for event, _ in table_events(path, start, by_value=True))
+    return sorted(table_events(path, start, by_value=True))
 
 
-def table_events(
-    path: Path, start: datetime | None, *, by_value: bool = False
-) -> list[tuple[Event, bool]]:
-    """Each event, and whether its duration was given.
+def table_events(path: Path, start: datetime | None, *, by_value: bool = False) -> list[Event]:
+    """Each event, with a duration of 0 if none is given.
 
     With ``by_value`` an event also answers to BIDS's ``value`` and to ``trial_type/value``. It is
     called by its value if all have one type, which then tells nothing.
@@ -79,8 +77,7 @@ def table_events(
                 f"{path} has a row without an onset and a duration in seconds: {shown}"
             )
         if not math.isnan(onset):
-            given = not math.isnan(duration)
-            found.append((Event(onset, duration if given else 0.0, label or ""), given))
+            found.append(Event(onset, 0.0 if math.isnan(duration) else duration, label or ""))
     return found
 
 

@@ -1,14 +1,19 @@
 """What the commands that go through a folder of recordings share."""
 
-from collections.abc import Iterable, Sequence
+import contextlib
+import errno
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from eegtorch._runtime.notices import notify
 from eegtorch.core.channels import channel_key
-from eegtorch.data._channels import NOT_ASKED_FOR, describe_channels
+from eegtorch.data._channels import NOT_ASKED_FOR, describe_channels, listed
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data.io._paths import stem
 from eegtorch.errors import InputError
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 
 
 def result_names(files: Iterable[Path], source: Path) -> dict[Path, Path]:
@@ -23,9 +28,25 @@ def result_names(files: Iterable[Path], source: Path) -> dict[Path, Path]:
     return {file: name for name, file in owners.items()}
 
 
-def failure_message(file: Path, error: InputError) -> str:
-    """The message, with the file's name in it."""
-    return str(error) if str(file) in str(error) else f"{file}: {error}"
+def by_reason(reasons: Mapping[Any, str]) -> str:
+    """A line for each reason why files were left out, with their names."""
+    names: dict[str, list[str]] = {}
+    for file, reason in reasons.items():
+        names.setdefault(reason, []).append(str(file))
+    return "".join(f"\n  left out, {why}: {listed(own)}" for why, own in names.items())
+
+
+@contextlib.contextmanager
+def failing_alone(file: Path, failures: list[str]) -> Iterator[None]:
+    """Note whatever goes wrong with one file, and go on; unless no other could be written."""
+    try:
+        yield
+    except InputError as error:
+        failures.append(str(error) if str(file) in str(error) else f"{file}: {error}")
+    except Exception as error:
+        if getattr(error, "errno", None) in _NO_ROOM or isinstance(error, Warning):
+            raise
+        failures.append(f"{file}: unexpected {type(error).__name__}: {error}")
 
 
 def raise_failures(failures: Sequence[str], n_files: int, output: Path) -> None:

@@ -7,6 +7,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -26,12 +27,11 @@ from eegtorch.data.io._formats import Format, format_of
 from eegtorch.data.io._marked_bad import with_bad_channels_handled
 from eegtorch.data.io._mne_opening import open_raw
 from eegtorch.data.io._options import EEG_KINDS, ReadOptions, volts
-from eegtorch.data.io._paths import naming_file_in_errors, suffix
-from eegtorch.data.io._triggers import MARKER_LINE, trigger_events
+from eegtorch.data.io._paths import naming_file_in_errors, stem, suffix
+from eegtorch.data.io._triggers import MARKER_LINE, events_beside, trigger_events
 from eegtorch.errors import InputError
 
 _BLOCK = 2**15  # samples read at once, so that MNE's float64 copy stays small
-_JOINS = re.compile(r"New Segment/.*|boundary|EDGE boundary")
 
 
 def open_binary(path: Path, options: ReadOptions) -> LazyRecording:
@@ -67,23 +67,22 @@ def open_binary(path: Path, options: ReadOptions) -> LazyRecording:
         insist = header is not None and not all(map(volts, stated))
         scales = options.scales(path, stated, stored, insist=insist) / applied[picks]
         floors = _lowest_values(raw)[picks] if kind.reader == "gdf" else None
-        lines = dict(zip(raw.ch_names, applied, strict=True))
-        lines = {name: size for name, size in lines.items() if MARKER_LINE.fullmatch(name)}
         breaks = [] if header is None else header.breaks(sfreq)
         # MNE drops the annotations that lie beyond the stored length.
         notes = read_annotations(path) if breaks else _annotations(raw.annotations, raw.first_time)
         # EGI's lines are annotations already, under their names.
-        codes = [] if kind.reader == "egi" else trigger_events(raw, path, lines)
+        codes = (
+            [] if kind.reader == "egi" else trigger_events(raw, path, _marker_lines(raw, applied))
+        )
+        if options.beside:
+            notes, codes = notes + _notes_beside(raw, path), codes + events_beside(raw, path)
         events = sorted({*notes, *shifted_past_gaps(codes, breaks, sfreq)})
     if not breaks:
         for notice in notices:
-            if str(notice.message).startswith("Omitted"):
+            if str(notice.message).startswith("Omitted") or "; no annotations" in str(
+                notice.message
+            ):
                 warnings.warn(f"{path}: {notice.message}", stacklevel=2)
-    skips = [
-        (round(e.onset * sfreq), round((e.onset + e.duration) * sfreq))
-        for e in events
-        if e.label == SKIP
-    ]
 
     def read(rows: list[int], start: int, stop: int) -> torch.Tensor:
         signal = np.empty((len(rows), stop - start), np.float32)
@@ -99,8 +98,6 @@ def open_binary(path: Path, options: ReadOptions) -> LazyRecording:
             signal -= offsets[picks][rows, None]
         if (scales != 1).any():
             signal *= scales[rows, None]
-        for a, b in skips:  # which MNE fills with zeros
-            signal[:, max(0, a - start) : max(0, b - start)] = np.nan
         return torch.from_numpy(signal)
 
     recording = LazyRecording(
@@ -114,10 +111,22 @@ def open_binary(path: Path, options: ReadOptions) -> LazyRecording:
         left_out=left_out,
         **_marks(raw, picks, channels),
     )
-    if breaks:
-        return with_gaps(recording, breaks)
-    joins += [math.ceil(e.onset * sfreq - 0.01) for e in events if _JOINS.fullmatch(e.label)]
-    return with_joins(recording, joins)
+    recording = _with_skips(recording)
+    return with_gaps(recording, breaks) if breaks else with_joins(recording, joins)
+
+
+def _with_skips(recording: LazyRecording) -> LazyRecording:
+    """NaN for the time that was not recorded, which MNE fills with zeros."""
+    spans = (e for e in recording.events if e.label == SKIP)
+    skips = [[round(t * recording.sfreq) for t in (e.onset, e.onset + e.duration)] for e in spans]
+
+    def read(rows: list[int], start: int, stop: int) -> torch.Tensor:
+        signal = recording._read(rows, start, stop)
+        for a, b in skips:
+            signal[:, max(0, a - start) : max(0, b - start)] = torch.nan
+        return signal
+
+    return replace(recording, _read=read)
 
 
 def opened_raw(raw: Any, bad_channels: str, channels: Sequence[str] | None = None) -> LazyRecording:
@@ -139,24 +148,48 @@ def lazy_from_mne(
     def opened(options: ReadOptions) -> LazyRecording:
         with _quiet_mne():
             picks, names, left_out = _select(raw, options, None, True)
-            codes = trigger_events(raw, None, {}) if triggers else []
+            codes = (
+                trigger_events(raw, None, _marker_lines(raw, np.ones(len(raw.ch_names))))
+                if triggers
+                else []
+            )
 
         def read(rows: list[int], start: int, stop: int) -> torch.Tensor:
             with _quiet_mne():
                 return torch.from_numpy(raw.get_data([picks[k] for k in rows], start, stop)).float()
 
-        return LazyRecording(
+        recording = LazyRecording(
             _read=read,
             sfreq=float(raw.info["sfreq"]),
             channels=names,
             n_samples=int(raw.n_times),
             events=sorted({*_annotations(raw.annotations, raw.first_time), *codes}),
             name=name,
+            start=raw.info["meas_date"],
             left_out=left_out,
             **_marks(raw, picks, names),
         )
+        return with_joins(_with_skips(recording))
 
     return with_bad_channels_handled(opened, options)
+
+
+def _marker_lines(raw: Any, applied: np.ndarray) -> dict[str, float]:
+    lines = zip(raw.ch_names, applied, strict=True)
+    return {name: size for name, size in lines if MARKER_LINE.fullmatch(name)}
+
+
+def _notes_beside(raw: Any, path: Path) -> list[Event]:
+    """Those that MNE has saved as ``NAME-annot.fif``."""
+    import mne
+
+    names = dict.fromkeys([stem(path), re.sub(r"[-_](raw|eeg)$", "", stem(path))])
+    files = (path.with_name(f"{name}{mark}annot.fif") for name in names for mark in "-_")
+    if (file := next(filter(Path.is_file, files), None)) is None:
+        return []
+    with naming_file_in_errors(file):
+        notes = raw.set_annotations(mne.read_annotations(file)).annotations
+    return _annotations(notes, raw.first_time)
 
 
 def _select(raw: Any, options: ReadOptions, units: list[str] | None, placed: bool) -> Selection:

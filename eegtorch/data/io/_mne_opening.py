@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from eegtorch._runtime.text import read_lines
 from eegtorch.data.io._bci2000 import read_header
 from eegtorch.data.io._extras import needing_extra
 from eegtorch.data.io._formats import Format
@@ -34,6 +35,8 @@ def open_raw(path: Path, kind: Format, exclude: Sequence[str] = ()) -> tuple[Any
         return _through_links(path, kind)
     if re.search(r"[-_]epo\.fif", path.name):
         return _joined(mne.read_epochs(path))
+    if kind.reader == "brainvision":
+        return reader(overrides=_renamed(path)), []
     if kind.reader == "bci2k":
         read_header(path)
     if kind.reader == "cnt":
@@ -49,6 +52,16 @@ def open_raw(path: Path, kind: Format, exclude: Sequence[str] = ()) -> tuple[Any
         if kind.reader != "eeglab" or "trials" not in str(error):
             raise
         return _joined(mne.read_epochs_eeglab(path))
+
+
+def _renamed(header: Path) -> dict[str, Any]:
+    """A BrainVision header still names its data's old file after both have been renamed."""
+    named = re.search(r"^DataFile\s*=\s*(.+)", "\n".join(read_lines(header)), re.I | re.MULTILINE)
+    if not named or (header.parent / named[1]).is_file():
+        return {}
+    endings = (Path(named[1]).suffix, ".eeg", ".EEG", ".dat")
+    own = next(filter(Path.is_file, map(header.with_suffix, endings)), None)
+    return {"data_fname": own.name} if own else {}
 
 
 def _neuroscan(reader: Callable[..., Any]) -> Any:

@@ -66,6 +66,7 @@ class ReadOptions:
     allow_truncated: bool = False
     bad_channels: str = "drop"
     sidecar: Mapping[str, ChannelRow] | None = None  # BIDS's channels.tsv, by channel_key
+    beside: bool = True  # whether to read the files of events beside it
 
     def __post_init__(self) -> None:
         """Check the values."""

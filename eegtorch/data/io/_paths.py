@@ -1,30 +1,24 @@
-"""Tell recordings from the other files in a folder."""
+"""What a file's name says: its format, and which files beside it belong to it."""
 
 import contextlib
-import os
+import glob
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from eegtorch.data.io._bids import in_data_set
+from eegtorch.data.io._edf import Layout
 from eegtorch.data.io._formats import EXTENSIONS, format_of
-from eegtorch.errors import InputError, MissingFileError
+from eegtorch.errors import InputError
 
 BINARY = (*EXTENSIONS, ".xdf", ".xdfz")
 TEXT = (".csv", ".tsv", ".txt")
 ARRAYS = (".npy", ".npz", ".mat")
 FORMATS = (*BINARY, *TEXT, *ARRAYS)
-# FIF also holds events, covariances and more, which MNE's naming convention tells apart.
-_OTHER_FIF = re.compile(r"[-_](eve|annot|cov|ave|fwd|inv|ica|proj|trans|src|bem|sol)\.fif")
-_EPOCHS = re.compile(r"[-_]epo(-\d+)?\.fif")
-_SIDECAR = re.compile(
-    r"(.*[-_. ])?(events?|markers|labels|annotations|channels|electrodes|participants|scans"
-    r"|sessions"
-    r"|predictions|features|trials|hypnogram|physio|beh|\w*intervalmarker)",
+_ANNOTATIONS = re.compile(
+    r"(.*?)[-_. ]?(hypnogram|annot(?:ations?)?|events|(?:sleep[-_ ]?)?(?:scoring|stages))\.[eb]df",
     re.IGNORECASE,
 )
-_LATER_PART = re.compile(r"(.*)-\d+(\.fif(?:\.gz)?)|(.*_split-)(\d+)(_.*\.fif(?:\.gz)?)")
-_FEWEST_ROWS = 64
+_SLEEP_EDF = re.compile(r"(S[CT]\d{4}[A-Z])\w-(?:PSG|Hypnogram)")  # the last letter is the scorer's
 
 
 def suffix(path: Path) -> str | None:
@@ -48,6 +42,33 @@ def events_tables(path: Path, extension: str = ".tsv") -> list[Path]:
     return [path.with_name(f"{name}_events{extension}") for name in names]
 
 
+def holds_annotations(file: Path) -> bool:
+    """Whether it is an EDF+ file of annotations alone, by its name and then by its header."""
+    if not (match := _ANNOTATIONS.fullmatch(file.name)):
+        return False
+    with contextlib.suppress(InputError, OSError, ValueError):
+        return match[2].lower() == "hypnogram" or not Layout(file).has_signals
+    return match[2].lower() == "hypnogram"
+
+
+def annotation_files(path: Path) -> list[Path]:
+    """Those beside a recording that are named after it, such as its hypnogram."""
+
+    def key(name: str) -> str:
+        match = _SLEEP_EDF.match(name)
+        return match[1] if match else re.sub(r"[-_ ](psg|i?eeg|raw)$", "", name, flags=re.I)
+
+    own = key(stem(path))
+    return [
+        file
+        for file in sorted(path.parent.glob(f"{glob.escape(own)}*.[eEbB][dD][fF]"))
+        if (match := _ANNOTATIONS.fullmatch(file.name))
+        and own in (key(file.name), key(match[1]))
+        and file != path
+        and holds_annotations(file)
+    ]
+
+
 @contextlib.contextmanager
 def naming_file_in_errors(path: Path) -> Iterator[None]:
     """Make whatever goes wrong an error that names the file."""
@@ -62,93 +83,12 @@ def naming_file_in_errors(path: Path) -> Iterator[None]:
     except Exception as error:  # other libraries' parsers raise every kind on a damaged file
         if isinstance(error, Warning):
             raise
-        raise InputError(
-            f"{path} cannot be read ({type(error).__name__}: {error}); check that it is whole "
-            "and that its extension matches its format"
-        ) from error
-
-
-def find_recordings(path: str | os.PathLike[str]) -> list[Path]:
-    """Find every recording in a folder and below it.
-
-    These are passed over:
-
-    - hidden files, and the folders ``derivatives`` and ``sourcedata``;
-    - whatever in a BIDS data set is not its EEG;
-    - tables of events and the like, and text that is not mostly numbers;
-    - exports that lie beside their original;
-    - the later parts of a split FIF file, which are read through the first part.
-
-    Args:
-        path: The folder to search, or a single recording.
-
-    Returns:
-        The recordings' paths, sorted. For a single recording, its own path alone.
-    """
-    path = Path(path)
-    if is_one_recording(path):
-        return [path]
-    if not path.is_dir():
-        raise MissingFileError(f"{path} does not exist; give a recording or a folder of them")
-    found, seen = [], set()
-    for folder, subfolders, names in os.walk(path, followlinks=True):
-        seen.add(Path(folder).resolve())
-        whole = [name for name in subfolders if is_one_recording(Path(folder, name))]
-        subfolders[:] = [
-            name
-            for name in sorted(subfolders)
-            if name[0] != "."
-            and name not in ("derivatives", "sourcedata", *whole)
-            and Path(folder, name).resolve() not in seen
-        ]
-        found += _among([Path(folder, name) for name in names + whole if name[0] != "."])
-    if not (found := in_data_set(found)):
-        raise MissingFileError(
-            f"{path} holds no recordings; give a folder with {', '.join(FORMATS)} files"
-        )
-    return sorted(found)
-
-
-def _among(files: list[Path]) -> list[Path]:
-    binary = [
-        f
-        for f in files
-        if (suffix(f) in (".xdf", ".xdfz") or format_of(f))
-        and not _OTHER_FIF.search(f.name.lower())
-        and not f.stem.lower().endswith("hypnogram")
-    ]
-    binary = [f for f in binary if not _EPOCHS.search(f.name.lower())] or binary
-    taken = set(map(stem, binary))
-    binary = [f for f in binary if not _is_later_part(f)]
-    # EmotivPRO puts the motion data of NAME.edf in NAME.md.edf.
-    binary = [f for f in binary if not (stem(f).endswith(".md") and stem(f)[:-3] in taken)]
-    others = [f for f in files if stem(f) not in taken and not _SIDECAR.fullmatch(stem(f))]
-    return binary + [
-        f for f in others if suffix(f) in ARRAYS or (suffix(f) in TEXT and _is_numbers(f))
-    ]
-
-
-def _is_later_part(file: Path) -> bool:
-    """Its name suggests it, and the first part's links settle it."""
-    if not (match := _LATER_PART.fullmatch(file.name)):
-        return False
-    name = match[1] + match[2] if match[1] else f"{match[3]}{1:0{len(match[4])}}{match[5]}"
-    if (first := file.with_name(name)) == file or not first.is_file():
-        return False
-    if _EPOCHS.search(name):  # whose parts MNE does not list
-        return True
-    import mne
-
-    with naming_file_in_errors(first):
-        parts = mne.io.read_raw_fif(first, verbose="error").filenames
-    return file.name in {Path(part).name for part in parts}
-
-
-def _is_numbers(file: Path) -> bool:
-    with file.open("rb") as stream:
-        start = stream.read(2**14).replace(b"\0", b"")
-    if start.count(b"\n") + start.count(b"\r") < _FEWEST_ROWS and len(start) < 2**13:
-        return False
-    end = start[len(start) // 2 :]
-    letters, digits = (len(re.findall(kind, end)) for kind in (rb"[A-Za-z]", rb"\d"))
-    return digits > 2 * letters and not re.search(rb"(?i)onset\W", start[:1024])
+        cause = f"{type(error).__name__}: {error}"
+        remedy = "check that it is whole and that its extension matches its format"
+        if isinstance(error, FileNotFoundError):
+            remedy = "a file that belongs to it is missing, so put that beside it"
+        elif isinstance(error, PermissionError):
+            remedy = "ask for the permission to read it"
+        elif path.is_file() and not path.stat().st_size:
+            cause, remedy = "it is empty", "copy it again"
+        raise InputError(f"{path} cannot be read ({cause}); {remedy}") from error

@@ -7,12 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from eegtorch._runtime.text import read_lines
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._recording import Recording, reopening
 from eegtorch.data.io._arrays import open_array
+from eegtorch.data.io._beside import with_events_beside
 from eegtorch.data.io._bids import read_channels, sidecar
-from eegtorch.data.io._events import table_events
 from eegtorch.data.io._marked_bad import with_bad_channels_handled
 from eegtorch.data.io._mne import open_binary
 from eegtorch.data.io._options import NoRateError, ReadOptions
@@ -20,7 +19,6 @@ from eegtorch.data.io._paths import (
     ARRAYS,
     FORMATS,
     TEXT,
-    events_tables,
     is_one_recording,
     naming_file_in_errors,
     stem,
@@ -137,6 +135,11 @@ def open_at(path: Path, sfreq: float | None, options: Mapping[str, Any]) -> Lazy
         return open_recording(path, sfreq=sfreq, **options)
 
 
+def open_alone(path: Path, options: Mapping[str, Any]) -> LazyRecording:
+    """Without the files of events beside it, so that a fault in them cannot stop the work."""
+    return _open(path, ReadOptions(**options, beside=False))
+
+
 def _open(path: Path, options: ReadOptions) -> LazyRecording:
     if not is_one_recording(path):
         cause = "is a folder" if path.is_dir() else "does not exist"
@@ -151,36 +154,10 @@ def _open(path: Path, options: ReadOptions) -> LazyRecording:
     beside = path.with_name(f"{stem(path)}_channels.tsv")
     if listing := (beside if beside.is_file() else sidecar(path, "channels")):
         options = replace(options, sidecar=read_channels(listing))
-    recording = _with_listed_events(path, with_bad_channels_handled(opened, options))
+    recording = with_bad_channels_handled(opened, options)
+    recording = with_events_beside(path, recording) if options.beside else recording
     return reopening(recording, partial(_open_channels, path.absolute(), options))
 
 
 def _open_channels(path: Path, options: ReadOptions, channels: Sequence[str]) -> LazyRecording:
     return _open(path, replace(options, channels=channels))
-
-
-def events_table(path: Path) -> Path | None:
-    """The table that lists a recording's events, if it has one."""
-    tables = filter(Path.is_file, [*events_tables(path), *events_tables(path, ".csv")])
-    return next(tables, None) or sidecar(path, "events")
-
-
-def _with_listed_events(path: Path, recording: LazyRecording) -> LazyRecording:
-    table = events_table(path)
-    # SzCORE's tables hold seizures, and may be a model's own detections.
-    if table is None or "eventtype" in " ".join(read_lines(table)[:20]).lower():
-        return recording
-    listed = [
-        event for event, _ in table_events(table, recording.start, by_value=True) if event.label
-    ]
-    labels = {name for e in listed for name in (e.label, *getattr(e.label, "others", ())[:1])}
-    # A trigger that the table repeats as a value would otherwise give the same trial twice.
-    repeated = {
-        (round(e.onset, 2), name) for e in listed for name in getattr(e.label, "others", ())
-    }
-    own = [
-        e
-        for e in recording.events
-        if e.label not in labels and (round(e.onset, 2), e.label) not in repeated
-    ]
-    return replace(recording, events=sorted(own + listed))

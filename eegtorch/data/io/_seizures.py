@@ -1,24 +1,24 @@
 """Find a recording's seizures in the files that corpora put beside it."""
 
 import math
+import os
 import re
-import unicodedata
 import warnings
 from collections.abc import Iterator
-from datetime import datetime
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from eegtorch._runtime.text import number, numbered_lines, read_lines, read_table, since
 from eegtorch.core.events import Span, merged
-from eegtorch.data._lazy import LazyRecording
+from eegtorch.data._labels import Finding, Labels, SeizureWords, warn_of_background
+from eegtorch.data._lazy import LazyRecording, as_lazy
+from eegtorch.data._recording import Event, Recording
+from eegtorch.data.io._beside import annotated_events, listed_events, tables_beside
 from eegtorch.data.io._events import table_events
-from eegtorch.data.io._paths import events_tables
-from eegtorch.data.io._reading import open_recording
+from eegtorch.data.io._paths import annotation_files
+from eegtorch.data.io._reading import open_alone
 from eegtorch.errors import InputError
 
-_SEIZURE = re.compile(r"sz([_-].*)?|\w\wsz|seiz|seizures?([ _-]?\d+|_.*)?|ictal", re.IGNORECASE)
-_DOUBTFUL = re.compile(r"(?!no|pre|post|inter).*(sz|seiz|ictal)", re.IGNORECASE)
 # Wrong times in Siena's lists, as SzCORE's converter corrects them. This end is an hour late.
 _ERRATA = {("pn00-3", "19.29.29"): "18.29.29"}
 _ENTRY = re.compile(
@@ -26,82 +26,111 @@ _ENTRY = re.compile(
 )
 
 
-def read_seizures(path: str | Path, recording: LazyRecording | None = None) -> list[Span] | None:
-    """Find a recording's seizures in the label files that corpora put beside it.
+def read_seizures(
+    path: str | Path | Recording | LazyRecording,
+    recording: LazyRecording | None = None,
+    *,
+    labels: Labels | None = None,
+) -> list[Span] | None:
+    """Find a recording's seizures in its labels, and in the files that corpora put beside it.
 
-    The first of these sources that exists is used:
+    The first of these sources that has a seizure, or says that there is none, is used:
 
-    1. a SzCORE or BIDS ``_events.tsv`` beside the recording;
+    1. a SzCORE, BIDS or plain table of events beside the recording;
     2. TUSZ's ``.csv_bi`` or ``.tse_bi``;
     3. a CHB-MIT ``-summary.txt`` or a Siena ``Seizures-list`` in its folder;
-    4. seizures among the recording's own annotations.
+    4. an EDF+ file of annotations beside it;
+    5. the recording's own annotations.
+
+    A seizure is a span with a label such as ``sz``, ``seizure`` or ``GTCS``, or lies between marks
+    such as ``sz onset`` and ``sz offset``. A label that only may mean one is an error, and a
+    warning lists any others that were taken for background.
 
     A seizure that runs past the end of the recording is cut there, with a warning if it runs over
     by more than a second.
 
     Args:
-        path: The recording's file.
+        path: The recording's file. For a recording in memory or an MNE ``Raw``, pass that, and its
+            own events are the only source.
         recording: That file, if it is open already.
+        labels: What your own labels mean: each is mapped to ``"sz"``, ``"sz_onset"``,
+            ``"sz_offset"`` or ``"bckg"``.
 
     Returns:
         The ``(start, end)`` of each seizure in seconds. The list is empty if the labels say that
-        there is none. None means that the recording has no labels.
+        there is none. None means that they do not say; notes in a recording are no evidence.
     """
-    return find_seizures(Path(path), recording or open_recording(path))
+    words = SeizureWords(labels)
+    if isinstance(path, str | os.PathLike):
+        found = find_seizures(Path(path), recording or open_alone(Path(path), {}), words)
+    else:
+        found = find_seizures(None, as_lazy(path, "keep"), words)
+    warn_of_background(words.background)
+    return found
 
 
 def find_seizures(
-    path: Path, recording: LazyRecording, ignored: Path | None = None
+    path: Path | None,
+    recording: LazyRecording,
+    words: SeizureWords,
+    *,
+    ignored: Path | None = None,
+    is_labelled: bool = False,
 ) -> list[Span] | None:
-    """:func:`read_seizures`, which passes over the table ``ignored``."""
-    for source, spans in _sources(path, recording, ignored and ignored.resolve()):
-        if spans is not None:
-            return merged(_within(span, recording, source) for span in spans)
-    return None
+    """:func:`read_seizures`, which passes over the table ``ignored``.
+
+    With ``is_labelled``, a recording whose labels do not say counts as free of seizures.
+    """
+    others: set[str] = set()
+    beside = () if path is None else _sources(path, recording, words, ignored)
+    for source, found, is_evidence in chain(beside, _own(recording, words)):
+        others, is_labelled = others | found.others, is_labelled or is_evidence
+        if found.is_explicit:
+            words.background |= others
+            return merged(_within(span, recording, source) for span in found.seizures)
+    words.background |= others if is_labelled else set()
+    return [] if is_labelled else None
 
 
-def read_events_table(file: Path, start: datetime | None = None) -> list[Span]:
-    """The seizures in a SzCORE or BIDS table."""
-    spans = []
-    for (onset, duration, label), has_duration in table_events(file, start):
-        if not label:
-            raise InputError(
-                f"{file} has a row at {onset:g} s with no eventType or trial_type; add it"
-            )
-        if _SEIZURE.fullmatch(label):
-            if not has_duration:
-                raise InputError(
-                    f"{file} has a seizure, at {onset:g} s, without an onset and a duration in "
-                    f"seconds; add the duration"
-                )
-            spans.append((onset, onset + duration))
-        elif _DOUBTFUL.match(unicodedata.normalize("NFKC", label)):
-            raise InputError(
-                f"{file} has the label {label!r}; write sz if it is a whole seizure, or else bckg"
-            )
-    return spans
+def read_events_table(file: Path) -> list[Span]:
+    """The seizures in a table that a model has written."""
+    return SeizureWords().read(table_events(file, None), file).seizures
 
 
 def _sources(
-    path: Path, recording: LazyRecording, ignored: Path | None
-) -> Iterator[tuple[Path, list[Span] | None]]:
-    for table in events_tables(path):
-        if table.is_file() and table.resolve() != ignored:
-            yield table, read_events_table(table, recording.start)
+    path: Path, recording: LazyRecording, words: SeizureWords, ignored: Path | None
+) -> Iterator[tuple[Path, Finding, bool]]:
+    """Each with what it says, and whether its silence is evidence that there is no seizure."""
+    for table in tables_beside(path):
+        if ignored is None or table.resolve() != ignored.resolve():
+            events = listed_events(table, recording)
+            if blank := [event.onset for event in events if not event.label]:
+                raise InputError(
+                    f"{table} has a row at {blank[0]:g} s with no eventType or trial_type; add it"
+                )
+            yield table, words.read(events, table), True
     for extension in (".csv_bi", ".tse_bi", ".csv", ".tse"):
-        if (file := path.with_suffix(extension)) != path and file.is_file():
-            yield file, _from_tusz(file)
+        file = path.with_suffix(extension)
+        if file != path and file.is_file() and (rows := _from_tusz(file)) is not None:
+            yield file, words.read(recording._past_joins(rows), file), True
     for file in sorted(path.parent.glob("[!.]*.[tT][xX][tT]")):
+        spans = None
         if file.stem.lower().endswith("-summary"):
-            yield file, _from_summary(file, path)
+            spans = _from_summary(file, path)
         elif file.stem.lower().startswith("seizures-list"):
-            yield file, _from_list(file, path, recording)
-    marked = [e for e in recording.events if _SEIZURE.fullmatch(e.label) and e.duration > 0]
-    yield path, [(e.onset, e.onset + e.duration) for e in marked] or None
+            spans = _from_list(file, path, recording)
+        yield file, Finding(spans or [], spans is not None, set()), False
+    for file in annotation_files(path):
+        yield file, words.read(annotated_events(file, recording), file), False
 
 
-def _from_tusz(file: Path) -> list[Span] | None:
-    """A seizure on any channel counts. None for a ``.csv`` file that is something else."""
+def _own(recording: LazyRecording, words: SeizureWords) -> Iterator[tuple[Path, Finding, bool]]:
+    instant = 1.01 / recording.sfreq
+    yield Path(recording.name), words.read(recording.events, recording.name, instant), False
+
+
+def _from_tusz(file: Path) -> list[Event] | None:
+    """The labels of all channels. None for a ``.csv`` file that is something else."""
     lines = (line for _, line in islice(numbered_lines(file), 32))
     if file.suffix == ".csv" and not any("stop_time" in line.lower() for line in lines):
         return None
@@ -110,18 +139,17 @@ def _from_tusz(file: Path) -> list[Span] | None:
     else:
         table = read_table(file, "start_time")
         rows = [[row.get(key, "") for key in ("start_time", "stop_time", "label")] for row in table]
-    spans = []
+    events = []
     for row in rows:
         start, end = map(number, [*row, ""][:2])
         if len(row) < 3 or not row[2] or not math.isfinite(start + end):
             raise InputError(
                 f"{file} has a row without a start, a stop and a label: {row}; mend it"
             )
-        if _SEIZURE.fullmatch(row[2]):
-            spans.append((start, end))
-        elif _DOUBTFUL.match(row[2]):
-            raise InputError(f"{file} has the label {row[2]!r}; write seiz or bckg")
-    return spans
+        if end < start:
+            raise InputError(f"{file} has a row that stops before it starts: {row}; mend it")
+        events.append(Event(start, end - start, row[2]))
+    return events
 
 
 def _entries(file: Path) -> dict[str, list[tuple[str, str]]]:

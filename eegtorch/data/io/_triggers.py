@@ -24,14 +24,13 @@ def trigger_events(raw: Any, path: Path | None, untyped: Mapping[str, float]) ->
 
     ``untyped`` are other channels that may hold codes, each with the factor that MNE has applied.
     """
-    import mne
-
     kinds = raw.get_channel_types()
     lines = [name for name, kind in zip(raw.ch_names, kinds, strict=True) if kind == "stim"]
     # These two sum up the single trigger lines of a FIF file.
     lines = sorted((n for n in lines if n in ("STI101", "STI 014")), reverse=True)[:1] or lines
     # BioSemi's upper bits report the amplifier's state.
-    mask = 0xFFFF if path and suffix(path) == ".bdf" else -1
+    source = path or next(filter(None, raw.filenames), None)
+    mask = 0xFFFF if source and suffix(Path(source)) == ".bdf" else -1
     starts = [start for name in lines for start in _rises(raw, name, 1.0, mask)]
     n_hasty = sum(b[0] - a[0] == 1 for a, b in pairwise(starts))
     if n_hasty and len(starts) < raw.n_times / 20:  # more are no codes at all
@@ -43,9 +42,19 @@ def trigger_events(raw: Any, path: Path | None, untyped: Mapping[str, float]) ->
     for name, factor in untyped.items():
         if name not in lines and _holds_codes(_line(raw, name, 0) / factor):
             starts += _rises(raw, name, factor, -1)
-    beside = path and path.with_name(re.sub(r"[-_]raw$", "", stem(path)) + "-eve.fif")
-    if beside and beside.is_file():
-        starts += [(sample - raw.first_samp, code) for sample, _, code in mne.read_events(beside)]
+    return _events(raw, starts)
+
+
+def events_beside(raw: Any, path: Path) -> list[Event]:
+    """Those that MNE has saved as ``NAME-eve.fif``."""
+    import mne
+
+    file = path.with_name(re.sub(r"[-_]raw$", "", stem(path)) + "-eve.fif")
+    rows = mne.read_events(file) if file.is_file() else []
+    return _events(raw, [(sample - raw.first_samp, code) for sample, _, code in rows])
+
+
+def _events(raw: Any, starts: list[tuple[int, int]]) -> list[Event]:
     return [Event(float(sample / raw.info["sfreq"]), 0.0, str(code)) for sample, code in starts]
 
 

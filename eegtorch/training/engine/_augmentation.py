@@ -1,6 +1,7 @@
 """Random changes to training trials that should leave their class alone."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -15,6 +16,7 @@ from eegtorch.core.checks import (
     check_size,
 )
 from eegtorch.core.numerics.reflection import reflected
+from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.training.engine._planting import spoilt, with_discharge
 
@@ -245,6 +247,13 @@ def _at_speed(x: Tensor, speed: Tensor) -> Tensor:
         places = reflected(whole + offset, last + 1)
         found = torch.addcmul(found, x.gather(-1, places.expand_as(x)), weight)
     return found
+
+
+def augment_for(trials: Trials, amounts: dict[str, Any]) -> Augment:
+    """A seizure corpus whose channels are taken as they are may have no sides to exchange."""
+    if trials.derives_montage and not mirror_pairs(trials.channels):
+        amounts = amounts | {"mirror": 0.0}
+    return Augment(trials.sfreq, channels=trials.channels, **amounts)
 
 
 def _images(channels: Sequence[str] | None) -> list[int]:

@@ -19,7 +19,7 @@ from eegtorch.core.numerics.transfers import if_out_of_memory
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.models.internal import logits_of
-from eegtorch.training.engine._augmentation import Augment
+from eegtorch.training.engine._augmentation import augment_for
 from eegtorch.training.engine._configured import loss_of, make_trainer, optimising
 from eegtorch.training.engine._curves import Curve, weighted_loss
 from eegtorch.training.engine._lightning import (
@@ -153,9 +153,7 @@ class TuneJob(NamedTuple):
         module = Tuner(
             self.pipeline,
             class_weights=self.class_weights,
-            augment=Augment(
-                self.train.sfreq, channels=self.train.channels, **vars(settings.augment)
-            ),
+            augment=augment_for(self.train, vars(settings.augment)),
             compile=settings.compile,
             capture=settings.capture,
             loss=loss_of(settings, self.class_weights, self.train.regression),

@@ -13,7 +13,7 @@ from eegtorch._runtime.files import check_writable, remove, write_text
 from eegtorch.errors import InputError
 from eegtorch.training.run._digest import Digest
 from eegtorch.training.run._settings import Settings
-from eegtorch.training.run._shipped import as_begun, flattened, with_epochs
+from eegtorch.training.run._shipped import as_begun, flattened, with_epochs, with_its_grid
 
 _HEADER = "# The resolved config of eegtorch train. Digest of the trials: "
 # metrics.json marks a finished run, so it goes first; config.yaml marks the folder, so it is last.
@@ -148,7 +148,7 @@ def _stored_digest(file: Path) -> str | None:
 
 def changed_option(stored: dict[str, Any], config: dict[str, Any]) -> tuple[str, Any, Any] | None:
     """The first option that would change the result, with its stored and its present value."""
-    before, now = flattened(stored), flattened(config)
+    before, now = flattened(with_its_grid(stored)), flattened(config)
     # Options that a later release adds are absent from the stored config. At their defaults they
     # do what the earlier release did.
     added = [key for key in now if key not in before and now[key] != _default(key, config)]

@@ -15,12 +15,14 @@ from eegtorch.data import Fold, Trials
 from eegtorch.data.internal import (
     describe_channels,
     describe_subjects,
+    is_constant_within,
     labels_people,
+    numbered,
     validation_split,
 )
 from eegtorch.errors import InputError
 from eegtorch.models import save
-from eegtorch.training.engine._augmentation import Augment
+from eegtorch.training.engine._augmentation import augment_for
 from eegtorch.training.engine._fit import Fitter, stops_early
 from eegtorch.training.engine._heads import linear_heads
 from eegtorch.training.engine._loggers import check_logger, logger_factories
@@ -58,11 +60,7 @@ def plan(trials: Trials, settings: Settings) -> list[Group]:
             "alarms_per_hour is for detecting seizures, with data=seizures; pass "
             "alarms_per_hour=null"
         )
-    augment = settings.trainer.augment
-    if (
-        trials.regression
-        and Augment(trials.sfreq, channels=trials.channels, **vars(augment))._needs_y
-    ):
+    if trials.regression and augment_for(trials, vars(settings.trainer.augment))._needs_y:
         raise InputError(
             "of trainer.augment, recombine, background, amplify, artifacts and discharges go by "
             "class, and a quantity has none; set them to 0"
@@ -71,6 +69,14 @@ def plan(trials: Trials, settings: Settings) -> list[Group]:
         raise InputError(
             "each subject has one label, so nothing can be learnt within one; use split=people, "
             "or split=stratified with split.within_subject=false"
+        )
+    is_study = settings.data.get("target") and not settings.split["within_subject"]
+    by_recording = is_constant_within(trials.y, numbered(trials.run))
+    if is_study and by_recording and len(trials.subjects) == 1:
+        raise InputError(
+            f"one person, {trials.subjects[0]}, holds every class of this study, so its score "
+            "would not be that of new people; correct who is who with data.subject_pattern, or "
+            "if it is one person, pass split.within_subject=true"
         )
     split = dict(settings.split)
     if split.pop("within_subject"):
@@ -143,9 +149,7 @@ def _try_model(trials: Trials, settings: Settings) -> None:
         few = trials[np.unique(y.argsort()[np.r_[:_PROBE_TRIALS, -_PROBE_TRIALS:0] % len(y)])]
     else:
         few = trials[np.concatenate([np.flatnonzero(y == k)[:_PROBE_TRIALS] for k in np.unique(y)])]
-    Augment(trials.sfreq, channels=trials.channels, **vars(settings.trainer.augment)).eval()(
-        few.read()
-    )
+    augment_for(trials, vars(settings.trainer.augment)).eval()(few.read())
     # This may be a login node, and so few trials may leave no subject with every class.
     on_cpu = dataclasses.replace(settings.trainer, accelerator="cpu", balance_subjects=False)
     with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:

@@ -10,6 +10,7 @@ import yaml
 from eegtorch._runtime.config import shipped_configs
 
 Content = dict[str, Any]
+_WITH_A_GRID = tuple(f"eegtorch.data.load_{name}" for name in ("folder", "eegmmidb", "tapping"))
 # The options under trainer that also act on a closed-form fit, or on none.
 _NOT_OF_TUNING = (
     "max_epochs",
@@ -73,11 +74,20 @@ def with_epochs(content: Content) -> Content:
     return content | {"trainer": trainer | {"max_epochs": epochs if is_asked else 0}}
 
 
+def with_its_grid(stored: Content) -> Content:
+    """Before ``data.grid`` existed, windows within events counted from the recording's start."""
+    data = stored["data"]
+    slides = data.get("_target_") in _WITH_A_GRID and data.get("window") is not None
+    return stored | {"data": {"grid": "recording"} | data} if slides else stored
+
+
 def as_begun(stored: Content, content: Content) -> Content:
     """``content`` for going on with a run or sweep, whose stored config may have older defaults."""
     content = copy.deepcopy(content)
     if content["trainer"]["max_epochs"] is None:
         content["trainer"]["max_epochs"] = stored["trainer"]["max_epochs"]
+    if "grid" in with_its_grid(stored)["data"].keys() - stored["data"].keys():
+        content["data"]["grid"] = "recording"
     demo = _file("experiment/demo")["data"]
     if "rhythm" not in stored["data"] and content["data"].get("rhythm") == demo["rhythm"]:
         content["data"] |= {key: stored["data"].get(key) for key in demo}

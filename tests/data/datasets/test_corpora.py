@@ -103,7 +103,7 @@ def test_events_tables_as_they_are_saved(tmp_path, text, encoding):
         ("2\tn/a\tsz", "without an onset and a duration"),
         ("20\t5\tsz", "lasts 10 s"),
         ("2\t5", "no eventType"),
-        ("2\t0\tseizure onset", "write sz if"),
+        ("2\t0\tseizure onset", "without its other end: 'seizure onset' at 2 s"),
         ("#REF!\t5\tsz", "without an onset"),
     ],
 )
