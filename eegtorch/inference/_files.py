@@ -248,7 +248,7 @@ def _reference(
         spans = find_seizures(
             job.file, recording, words, ignored=job.outputs.events, is_labelled=is_labelled
         )
-    except (InputError, OSError) as error:
+    except (OSError, ValueError) as error:
         warnings.warn(f"{job.file} is scanned, but not scored: {error}", stacklevel=2)
         return {"reference": None, "unscored": str(error)}
     return {"reference": None if spans is None else [list(span) for span in spans]}

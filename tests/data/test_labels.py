@@ -142,6 +142,8 @@ def test_annotations_that_mne_has_saved_beside_a_recording(tmp_path):
     raw.annotations.save(tmp_path / "a-annot.fif")
     raw.set_annotations(None).save(tmp_path / "a_raw.fif", verbose="error")
     assert data.read_recording(tmp_path / "a_raw.fif").events == recording.events
+    labels = {"a": "sz_onset", "b": "sz_offset"}
+    assert data.read_seizures(tmp_path / "a_raw.fif", labels=labels) == [(1, 5), (9, 13)]
 
 
 def test_labels_that_cannot_be_read_cost_only_their_scores(tmp_path, capsys):

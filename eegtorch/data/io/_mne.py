@@ -27,7 +27,7 @@ from eegtorch.data.io._formats import Format, format_of
 from eegtorch.data.io._marked_bad import with_bad_channels_handled
 from eegtorch.data.io._mne_opening import open_raw
 from eegtorch.data.io._options import EEG_KINDS, ReadOptions, volts
-from eegtorch.data.io._paths import naming_file_in_errors, stem, suffix
+from eegtorch.data.io._paths import naming_file_in_errors, saved_by_mne, suffix
 from eegtorch.data.io._triggers import MARKER_LINE, events_beside, trigger_events
 from eegtorch.errors import InputError
 
@@ -79,9 +79,7 @@ def open_binary(path: Path, options: ReadOptions) -> LazyRecording:
         events = sorted({*notes, *shifted_past_gaps(codes, breaks, sfreq)})
     if not breaks:
         for notice in notices:
-            if str(notice.message).startswith("Omitted") or "; no annotations" in str(
-                notice.message
-            ):
+            if re.search("^Omitted|; no annotations", str(notice.message)):
                 warnings.warn(f"{path}: {notice.message}", stacklevel=2)
 
     def read(rows: list[int], start: int, stop: int) -> torch.Tensor:
@@ -183,9 +181,7 @@ def _notes_beside(raw: Any, path: Path) -> list[Event]:
     """Those that MNE has saved as ``NAME-annot.fif``."""
     import mne
 
-    names = dict.fromkeys([stem(path), re.sub(r"[-_](raw|eeg)$", "", stem(path))])
-    files = (path.with_name(f"{name}{mark}annot.fif") for name in names for mark in "-_")
-    if (file := next(filter(Path.is_file, files), None)) is None:
+    if (file := saved_by_mne(path, "annot")) is None:
         return []
     with naming_file_in_errors(file):
         notes = raw.set_annotations(mne.read_annotations(file)).annotations

@@ -42,6 +42,13 @@ def events_tables(path: Path, extension: str = ".tsv") -> list[Path]:
     return [path.with_name(f"{name}_events{extension}") for name in names]
 
 
+def saved_by_mne(path: Path, kind: str) -> Path | None:
+    """The recording's ``NAME-annot.fif`` or ``NAME-eve.fif``, if it has one."""
+    names = dict.fromkeys([re.sub(r"[-_](raw|eeg)$", "", stem(path)), stem(path)])
+    files = (path.with_name(f"{name}{mark}{kind}.fif") for name in names for mark in "-_")
+    return next(filter(Path.is_file, files), None)
+
+
 def holds_annotations(file: Path) -> bool:
     """Whether it is an EDF+ file of annotations alone, by its name and then by its header."""
     if not (match := _ANNOTATIONS.fullmatch(file.name)):

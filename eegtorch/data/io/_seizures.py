@@ -15,8 +15,8 @@ from eegtorch.data._lazy import LazyRecording, as_lazy
 from eegtorch.data._recording import Event, Recording
 from eegtorch.data.io._beside import annotated_events, listed_events, tables_beside
 from eegtorch.data.io._events import table_events
-from eegtorch.data.io._paths import annotation_files
-from eegtorch.data.io._reading import open_alone
+from eegtorch.data.io._paths import annotation_files, events_tables, saved_by_mne
+from eegtorch.data.io._reading import open_alone, open_recording
 from eegtorch.errors import InputError
 
 # Wrong times in Siena's lists, as SzCORE's converter corrects them. This end is an hour late.
@@ -39,7 +39,7 @@ def read_seizures(
     1. a SzCORE, BIDS or plain table of events beside the recording;
     2. TUSZ's ``.csv_bi`` or ``.tse_bi``;
     3. a CHB-MIT ``-summary.txt`` or a Siena ``Seizures-list`` in its folder;
-    4. an EDF+ file of annotations beside it;
+    4. a file of annotations beside it, in EDF+ or as MNE saves them;
     5. the recording's own annotations.
 
     A seizure is a span with a label such as ``sz``, ``seizure`` or ``GTCS``, or lies between marks
@@ -101,6 +101,7 @@ def _sources(
     path: Path, recording: LazyRecording, words: SeizureWords, ignored: Path | None
 ) -> Iterator[tuple[Path, Finding, bool]]:
     """Each with what it says, and whether its silence is evidence that there is no seizure."""
+    own = [*events_tables(path), *events_tables(path, ".csv")]  # and not one that it inherits
     for table in tables_beside(path):
         if ignored is None or table.resolve() != ignored.resolve():
             events = listed_events(table, recording)
@@ -108,7 +109,7 @@ def _sources(
                 raise InputError(
                     f"{table} has a row at {blank[0]:g} s with no eventType or trial_type; add it"
                 )
-            yield table, words.read(events, table), True
+            yield table, words.read(events, table), table in own
     for extension in (".csv_bi", ".tse_bi", ".csv", ".tse"):
         file = path.with_suffix(extension)
         if file != path and file.is_file() and (rows := _from_tusz(file)) is not None:
@@ -122,6 +123,10 @@ def _sources(
         yield file, Finding(spans or [], spans is not None, set()), False
     for file in annotation_files(path):
         yield file, words.read(annotated_events(file, recording), file), False
+    if saved := saved_by_mne(path, "annot") or saved_by_mne(path, "eve"):
+        with warnings.catch_warnings(action="ignore"):  # only MNE's reader can place their times
+            events = open_recording(path, allow_truncated=True, bad_channels="keep").events
+        yield saved, words.read(events, saved), False
 
 
 def _own(recording: LazyRecording, words: SeizureWords) -> Iterator[tuple[Path, Finding, bool]]:

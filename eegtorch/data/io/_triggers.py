@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from eegtorch.data._recording import Event
-from eegtorch.data.io._paths import stem, suffix
+from eegtorch.data.io._paths import saved_by_mne, suffix
 
 # What devices call a trigger line that MNE takes for a signal.
 MARKER_LINE = re.compile(
@@ -49,8 +49,7 @@ def events_beside(raw: Any, path: Path) -> list[Event]:
     """Those that MNE has saved as ``NAME-eve.fif``."""
     import mne
 
-    file = path.with_name(re.sub(r"[-_]raw$", "", stem(path)) + "-eve.fif")
-    rows = mne.read_events(file) if file.is_file() else []
+    rows = mne.read_events(file) if (file := saved_by_mne(path, "eve")) else []
     return _events(raw, [(sample - raw.first_samp, code) for sample, _, code in rows])
 
 
