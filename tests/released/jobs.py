@@ -17,6 +17,16 @@ SWEEP = [
     "trainer.validation_fraction=0",
     "+search.space={band:{low:{low:4.0,high:14.0}},trainer:{lr:{choices:[0.01,0.05]}}}",
 ]
+# Experiments with options that differ from their own. The second slides windows within events.
+_SMALL = ["data.n_subjects=1", "data.n_runs=3", "data.n_trials=8", "trainer.validation_fraction=0"]
+_DEMO = ["experiment=demo", "model=tangent", "data.tmax=1.5", "trainer.max_epochs=1"]
+_TAPPING = ["experiment=ssmrp", "data.step=1.0", "report.windows=null", "report.electrodes=null"]
+COMMANDS = {
+    "run": ["train", *TRAIN],
+    "sweep": ["sweep", *SWEEP],
+    "experiment_run": ["train", *_TAPPING, *_SMALL, *_QUIET, "trainer.max_epochs=2"],
+    "experiment_sweep": ["sweep", *_DEMO, *_SMALL, *_QUIET, "trials=3"],
+}
 PREDICT = {"cues": [], "detections": ["step=1", "detection.threshold=0.6"]}
 
 

@@ -42,6 +42,7 @@ REQUIRED = {
     "picks": ["C4", "C3"],
     "pairs": [["C3", "Cz"], ["Cz", "C4"]],
     "stages": [{"_target_": "eegtorch.spatial.CommonAverage"}],
+    "members": [{"_target_": "eegtorch.classifiers.LDA"}],
     "branches": [{"_target_": f"eegtorch.spatial.{n}"} for n in ("LogVariance", "Covariance")],
 }
 EXTRA = {
@@ -53,9 +54,12 @@ EXTRA = {
 }
 INPUTS = {
     "bands": "BandsFirst",
-    "covariances": "ClassContrast EnsembleSynchrony Locality TangentSpace UpperTriangle",
+    "covariances": "ClassContrast EnsembleSynchrony Locality TangentSpace UpperTriangle "
+    "BiMap LogEig MDM ReEig",
     "features": "BlockScale FisherProjection FuzzyCMeans KernelFisher KMeans LDA "
-    "LogisticRegression MLP Standardize SVM",
+    "LogisticRegression MLP Standardize SVM Calibration Ridge SelectFeatures Ensemble",
+    "quantities": "TargetScale",
+    "frames": "ContextPool",
     "channel features": "ChannelPool TemplateDetector ThresholdDetector",
     "powers": "Log SoftLog TimeContrast",
     "tensors": "ERDFactor MovementFactor SharedParafac TrialParafac",
@@ -143,8 +147,11 @@ def record(folder):
         record_stages()
         record_recordings()
         results = ["metrics.json", "held_out.tsv", "models/simulated"]
-        record_job("run", ["train", *jobs.TRAIN], ["resume=true"], 0.33, results)
-        record_job("sweep", ["sweep", *jobs.SWEEP], [], 0.6, ["metrics.json", "trials.csv"])
+        for name, command in jobs.COMMANDS.items():
+            if command[0] == "train":
+                record_job(name, command, ["resume=true"], 0.33, results[: 2 + (name == "run")])
+            else:
+                record_job(name, command, [], 0.6, ["metrics.json", "trials.csv"])
         record_predictions()
         shutil.copytree(".", folder, ignore=shutil.ignore_patterns(".locks"))
 

@@ -38,6 +38,8 @@ def inputs():
         "channel features": 1e5 * x.unflatten(-1, (2, 192)).std(-1),
         "powers": x.square(),
         "tensors": torch.from_numpy(tensors),
+        "quantities": x[:, :1].var(-1).log(),
+        "frames": 1e5 * x.unflatten(-1, (3, 4, 32)).std(-1).transpose(1, 2),
         "drives": torch.from_numpy(0.1 * np.abs(draw((16, 2, 6)))),
     }
 

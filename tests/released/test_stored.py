@@ -14,21 +14,30 @@ from eegtorch.cli import main
 from tests.compare import assert_near
 from tests.released import interface, jobs, stages
 
-RELEASE = Path(__file__).parent / "289cd97"
-ANSWERS = json.loads((RELEASE / "stages.json").read_bytes())
+RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/stages.json"))
+ANSWERS = {folder: json.loads((folder / "stages.json").read_bytes()) for folder in RELEASES}
 INPUTS = stages.inputs()
 
 
+def in_each_release(names_in):
+    cases = [(folder, name) for folder in RELEASES for name in names_in(folder)]
+    ids = [f"{folder.name}-{name}" for folder, name in cases]
+    return pytest.mark.parametrize(("release", "name"), cases, ids=ids)
+
+
+every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+
+
 @pytest.fixture
-def copied(tmp_path, monkeypatch):
-    shutil.copytree(RELEASE, tmp_path / "copy", ignore=shutil.ignore_patterns("stages"))
+def copied(release, tmp_path, monkeypatch):
+    shutil.copytree(release, tmp_path / "copy", ignore=shutil.ignore_patterns("stages"))
     monkeypatch.chdir(tmp_path / "copy")
 
 
 def assert_same(found, expected, where=""):
     """Keys may have been added, and numbers may differ by rounding."""
     if isinstance(expected, dict):
-        for key in expected.keys() - {"versions"}:
+        for key in expected.keys() - {"versions", "kernels"}:  # which tell of the installation
             assert_same(found[key], expected[key], f"{where}.{key}")
     elif isinstance(expected, list):
         for k, pair in enumerate(zip(found, expected, strict=True)):
@@ -59,19 +68,20 @@ def assert_ends_as_expected(name):
         assert_same(content(found), content(file), file.name)
 
 
-def test_every_released_stage_that_can_be_saved_has_a_model():
-    released = interface.read(RELEASE / "interface.txt")
+@every_release
+def test_every_released_stage_that_can_be_saved_has_a_model(release):
+    released = interface.read(release / "interface.txt")
     modules = {
         name
         for name, item in interface.public_names().items()
         if name in released and inspect.isclass(item) and issubclass(item, torch.nn.Module)
     }
-    assert modules - set(stages.CANNOT_BE_SAVED) == set(ANSWERS)
+    assert modules - set(stages.CANNOT_BE_SAVED) == set(ANSWERS[release])
 
 
-@pytest.mark.parametrize("name", ANSWERS)
-def test_a_saved_stage_gives_its_answer_and_survives_saving_again(name, tmp_path):
-    model, expected = models.load(RELEASE / "stages" / name), ANSWERS[name]
+@in_each_release(ANSWERS.get)
+def test_a_saved_stage_gives_its_answer_and_survives_saving_again(release, name, tmp_path):
+    model, expected = models.load(release / "stages" / name), ANSWERS[release][name]
     x = INPUTS[expected["input"]][:4]
     output = model.pipeline(x)
     found = stages.answer(output)
@@ -84,11 +94,10 @@ def test_a_saved_stage_gives_its_answer_and_survives_saving_again(name, tmp_path
 
 
 @pytest.mark.usefixtures("copied")
-@pytest.mark.parametrize(
-    ("name", "command"),
-    [("run", ["train", *jobs.TRAIN, "resume=true"]), ("sweep", ["sweep", *jobs.SWEEP])],
-)
-def test_an_interrupted_job_does_only_what_was_left_and_ends_alike(name, command):
+@pytest.mark.filterwarnings("ignore:not searched, as the config has no such option")
+@in_each_release(lambda folder: [name for name in jobs.COMMANDS if (folder / name).exists()])
+def test_an_interrupted_job_does_only_what_was_left_and_ends_alike(name):
+    command = jobs.COMMANDS[name] + ["resume=true"] * name.endswith("run")
     assert not Path(name, "metrics.json").exists()
     logs = {file: file.read_text() for file in Path(name).glob("logs/*/*/*.csv")}
     with jobs.counting_steps() as steps:
@@ -100,7 +109,7 @@ def test_an_interrupted_job_does_only_what_was_left_and_ends_alike(name, command
 
 @pytest.mark.usefixtures("copied")
 @pytest.mark.parametrize("saved_again", [False, True])
-@pytest.mark.parametrize("name", jobs.PREDICT)
+@in_each_release(lambda _: jobs.PREDICT)
 def test_a_half_done_prediction_goes_on(name, saved_again):
     if saved_again:
         models.save(models.load("model"), "model", overwrite=True)
@@ -114,6 +123,7 @@ def test_a_half_done_prediction_goes_on(name, saved_again):
 
 
 @pytest.mark.usefixtures("copied")
+@every_release
 def test_analyze_notes_its_options_in_the_released_words():
     assert main(["analyze", "input=recordings/simulated/day0.edf", "output=out", "unit=uV"]) == 0
     note = json.loads(Path("out/.receipts/day0_analysis.txt").read_bytes())
