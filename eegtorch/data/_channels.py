@@ -7,8 +7,8 @@ last its values.
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -212,9 +212,14 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(names[:32]) + (f" and {len(names) - 32} more" if len(names) > 32 else "")
 
 
+def by_reason(left_out: Mapping[Any, str]) -> str:
+    """A line for each reason why channels or files were left out, with their names."""
+    names: dict[str, list[str]] = {}
+    for name, reason in left_out.items():
+        names.setdefault(reason, []).append(str(name))
+    return "".join(f"\n  left out, {why}: {listed(own)}" for why, own in names.items())
+
+
 def describe_channels(used: Sequence[str], left_out: dict[str, str]) -> str:
     """For a command to say what it reads."""
-    text = f"{len(used)} channel{'s' * (len(used) != 1)}: {listed(used)}"
-    for reason in dict.fromkeys(left_out.values()):
-        text += f"\n  left out, {reason}: {listed([n for n in left_out if left_out[n] == reason])}"
-    return text
+    return f"{len(used)} channel{'s' * (len(used) != 1)}: {listed(used)}{by_reason(left_out)}"

@@ -14,7 +14,7 @@ from eegtorch.data._lazy import GAP, SKIP, LazyRecording
 from eegtorch.data._recording import Event
 from eegtorch.errors import InputError
 
-_JOINS = re.compile(r"New Segment/.*|boundary|EDGE boundary")
+JOINS = re.compile(r"New Segment/.*|boundary|EDGE boundary")
 _LONGEST = 31 * 86_400  # seconds, of all gaps together
 
 
@@ -71,7 +71,7 @@ def with_joins(recording: LazyRecording, firsts: Sequence[int] = ()) -> LazyReco
     That is at ``firsts``, and wherever an event marks a join that has no such sample yet.
     """
     sfreq, events = recording.sfreq, recording.events
-    marked = {math.ceil(e.onset * sfreq - 0.01) for e in events if _JOINS.fullmatch(e.label)}
+    marked = {math.ceil(e.onset * sfreq - 0.01) for e in events if JOINS.fullmatch(e.label)}
     parted = {round((e.onset + e.duration) * sfreq) for e in events if e.label in (GAP, SKIP)}
     marked = {first for first in marked if parted.isdisjoint((first - 1, first))}
     # Some writers count from 1, and so mark the second sample as the start.

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from eegtorch.core.events import Span
 from eegtorch.data._channels import listed
+from eegtorch.data._gaps import JOINS
 from eegtorch.data._lazy import GAP, SKIP
-from eegtorch.data._recording import Event, match_label
+from eegtorch.data._recording import Event, match_label, without_marker_type
 from eegtorch.errors import InputError
 
 Labels = Mapping[Any, Any]  # a config may give codes as numbers
@@ -44,7 +45,7 @@ _DOUBTFUL = re.compile(
     r"|\b(a?tonic|absences?|auras?|attacks?|episodes?|spells?|fits?|(grand|petit) mal|s?gtcs?"
     r"|f?btcs?|fias|n?cse|pnes)\b|^(onset|offset)$"
 )
-_OF_THE_FILE = re.compile(rf"{GAP}|{SKIP}|(BAD |EDGE )?boundary|New Segment/.*")
+_OF_THE_FILE = re.compile(rf"{GAP}|{SKIP}|BAD boundary|{JOINS.pattern}")
 
 
 class UnclearLabelsError(InputError):
@@ -81,7 +82,7 @@ def renamed(events: Sequence[Event], labels: Mapping[str, str]) -> list[Event]:
 
 def _words(label: str) -> str:
     """In lower case, parted by single spaces, and without BrainVision's type of marker."""
-    bare = re.sub(r"^(Stimulus|Response|Comment)/", "", unicodedata.normalize("NFKC", label))
+    bare = without_marker_type(unicodedata.normalize("NFKC", label))
     parted = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", bare).casefold()
     return " ".join(re.findall(r"[^\W\d_]+|\d+|\?", parted))
 
@@ -106,11 +107,12 @@ def _paired(marks: Iterable[tuple[Event, bool]]) -> tuple[list[Span], list[Event
 
 def with_spans(events: Sequence[Event], wanted: Iterable[str], name: str) -> list[Event]:
     """With a span for each wanted label that is only there as marks, such as ``rest start``."""
-    marks, found = [(event, _mark(event.label)) for event in events], list(events)
+    found = list(events)
     for label in wanted:
         if any(match_label(event.label, [label]) for event in events):
             continue
-        own = ((e, mark[1]) for e, mark in marks if mark and mark[0] == _words(label))
+        words = _words(label)
+        own = ((e, mark[1]) for e in events if (mark := _mark(e.label)) and mark[0] == words)
         spans, lone = _paired(own)
         found += [Event(a, b - a, label) for a, b in spans]
         if lone:

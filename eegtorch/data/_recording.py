@@ -186,9 +186,13 @@ def match_label(label: str, wanted: Sequence[str]) -> str | None:
     if label in wanted:
         return label
     key = _label_key(label)
-    bare = re.sub(r"^(Stimulus|Response|Comment)/", "", key)
-    keys = (key, bare, *map(_label_key, getattr(label, "others", ())))
+    keys = (key, without_marker_type(key), *map(_label_key, getattr(label, "others", ())))
     return next((name for one in keys for name in wanted if _label_key(name) == one), None)
+
+
+def without_marker_type(label: str) -> str:
+    """The label without the type of marker that BrainVision puts first."""
+    return re.sub(r"^(Stimulus|Response|Comment)/", "", label)
 
 
 def _label_key(label: str) -> str:

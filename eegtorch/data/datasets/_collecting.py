@@ -11,14 +11,13 @@ import torch
 from eegtorch.core.channels import channel_key, check_names
 from eegtorch.core.checks import check_choice
 from eegtorch.data._bad_channels import MARKED_BAD
-from eegtorch.data._channels import BY_VALUES
+from eegtorch.data._channels import BY_VALUES, by_reason
 from eegtorch.data._lazy import GAP, LazyRecording, as_lazy
 from eegtorch.data._recording import Recording, match_label
 from eegtorch.data._spilled import TrialStore
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import Windows, cued_epochs, grids, window_grid
 from eegtorch.data.datasets._copies import CopyFinder, refuse_copy
-from eegtorch.data.io._many_files import by_reason
 from eegtorch.errors import InputError, choices
 from eegtorch.models import Windowing
 

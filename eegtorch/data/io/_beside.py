@@ -19,10 +19,14 @@ _UNKNOWN_CUE, _FIRST_CUE = "783", 769  # GDF's codes
 _HALF_DAY = 43_200
 
 
+def own_tables(path: Path) -> list[Path]:
+    """The tables of events that are named after a recording."""
+    return list(filter(Path.is_file, [*events_tables(path), *events_tables(path, ".csv")]))
+
+
 def tables_beside(path: Path) -> Iterator[Path]:
-    """The tables that may list a recording's events, the most particular first."""
-    own = list(filter(Path.is_file, [*events_tables(path), *events_tables(path, ".csv")]))
-    yield from own or filter(None, [sidecar(path, "events")])
+    """A recording's own tables, or else the one that it inherits in BIDS."""
+    yield from own_tables(path) or filter(None, [sidecar(path, "events")])
 
 
 def events_table(path: Path) -> Path | None:

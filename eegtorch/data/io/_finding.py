@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from eegtorch._runtime.notices import notify
+from eegtorch.data._channels import by_reason
 from eegtorch.data.io._bids import in_data_set
 from eegtorch.data.io._formats import format_of
-from eegtorch.data.io._many_files import by_reason
 from eegtorch.data.io._paths import (
     ARRAYS,
     FORMATS,

@@ -2,13 +2,12 @@
 
 import contextlib
 import errno
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from eegtorch._runtime.notices import notify
 from eegtorch.core.channels import channel_key
-from eegtorch.data._channels import NOT_ASKED_FOR, describe_channels, listed
+from eegtorch.data._channels import NOT_ASKED_FOR, describe_channels
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data.io._paths import stem
 from eegtorch.errors import InputError
@@ -26,14 +25,6 @@ def result_names(files: Iterable[Path], source: Path) -> dict[Path, Path]:
                 f"{other} and {file} would both write the results of {name}; rename one"
             )
     return {file: name for name, file in owners.items()}
-
-
-def by_reason(reasons: Mapping[Any, str]) -> str:
-    """A line for each reason why files were left out, with their names."""
-    names: dict[str, list[str]] = {}
-    for file, reason in reasons.items():
-        names.setdefault(reason, []).append(str(file))
-    return "".join(f"\n  left out, {why}: {listed(own)}" for why, own in names.items())
 
 
 @contextlib.contextmanager

@@ -53,9 +53,10 @@ def holds_annotations(file: Path) -> bool:
     """Whether it is an EDF+ file of annotations alone, by its name and then by its header."""
     if not (match := _ANNOTATIONS.fullmatch(file.name)):
         return False
-    with contextlib.suppress(InputError, OSError, ValueError):
+    try:
         return match[2].lower() == "hypnogram" or not Layout(file).has_signals
-    return match[2].lower() == "hypnogram"
+    except (OSError, ValueError):  # it is then taken for a recording, whose reader says why not
+        return False
 
 
 def annotation_files(path: Path) -> list[Path]:

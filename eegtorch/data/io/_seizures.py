@@ -13,9 +13,9 @@ from eegtorch.core.events import Span, merged
 from eegtorch.data._labels import Finding, Labels, SeizureWords, warn_of_background
 from eegtorch.data._lazy import LazyRecording, as_lazy
 from eegtorch.data._recording import Event, Recording
-from eegtorch.data.io._beside import annotated_events, listed_events, tables_beside
+from eegtorch.data.io._beside import annotated_events, listed_events, own_tables, tables_beside
 from eegtorch.data.io._events import table_events
-from eegtorch.data.io._paths import annotation_files, events_tables, saved_by_mne
+from eegtorch.data.io._paths import annotation_files, saved_by_mne
 from eegtorch.data.io._reading import open_alone, open_recording
 from eegtorch.errors import InputError
 
@@ -101,7 +101,6 @@ def _sources(
     path: Path, recording: LazyRecording, words: SeizureWords, ignored: Path | None
 ) -> Iterator[tuple[Path, Finding, bool]]:
     """Each with what it says, and whether its silence is evidence that there is no seizure."""
-    own = [*events_tables(path), *events_tables(path, ".csv")]  # and not one that it inherits
     for table in tables_beside(path):
         if ignored is None or table.resolve() != ignored.resolve():
             events = listed_events(table, recording)
@@ -109,7 +108,7 @@ def _sources(
                 raise InputError(
                     f"{table} has a row at {blank[0]:g} s with no eventType or trial_type; add it"
                 )
-            yield table, words.read(events, table), table in own
+            yield table, words.read(events, table), table in own_tables(path)
     for extension in (".csv_bi", ".tse_bi", ".csv", ".tse"):
         file = path.with_suffix(extension)
         if file != path and file.is_file() and (rows := _from_tusz(file)) is not None:
