@@ -1,5 +1,6 @@
 """A recording's events, grouped by name for its page."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -90,7 +91,9 @@ class Events:
             self.notes.append(f"No seizures were taken from the files beside it: {error}.")
             return []
         own = {  # a BIDS table's seizures are among the events already
-            (round(e.onset, 3), round(e.onset + e.duration, 3)) for e in recording.events
+            (round(e.onset, 3), round(e.onset + e.duration, 3))
+            for e in recording.events
+            if spans and re.search("sz|seiz|ictal", e.label, re.IGNORECASE)
         }
         new = [(a, b) for a, b in spans if (round(a, 3), round(b, 3)) not in own]
         if new:
