@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import shutil
 import subprocess
 import sys
@@ -103,9 +104,10 @@ class _QueueWatcher(SlurmInfoWatcher):
 
 def _is_queued(job: Any) -> bool:
     """By the queue, since accounting may be off, and counts a pre-empted job as ended."""
-    answer = subprocess.run(
-        ["squeue", "--noheader", "--jobs", job.job_id], capture_output=True, text=True
-    )
+    # Variables such as SQUEUE_PARTITION would hide the job.
+    plain = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
+    command = ["squeue", "--noheader", "--jobs", job.job_id]
+    answer = subprocess.run(command, capture_output=True, text=True, env=plain)
     unreachable = answer.returncode != 0 and "Invalid job id" not in answer.stderr
     return unreachable or bool(answer.stdout.strip())
 

@@ -27,6 +27,8 @@ os.execv(sys.executable, sys.argv[sys.argv.index("-u") - 1 :])
 """
 _SQUEUE = """
 import glob, os, sys
+if os.environ.get("SQUEUE_PARTITION"):  # the jobs are in another
+    sys.exit()
 print(*glob.glob(f"{os.path.dirname(__file__)}/{sys.argv[-1]}*.running"))
 """
 _SACCT = "raise SystemExit('Slurm accounting storage is disabled')"

@@ -110,6 +110,12 @@ def test_hydras_slurm_launcher_submits(cluster, tmp_path):
     assert json.loads((tmp_path / "grid/0/metrics.json").read_bytes())["seed"] == 5
 
 
+def test_a_queued_job_is_waited_for_whatever_squeue_shows_its_user(cluster, tmp_path, monkeypatch):
+    monkeypatch.setenv("SQUEUE_PARTITION", "short")
+    monkeypatch.setattr(_slurm, "_TO_APPEAR", 0.0)
+    assert launch(Launcher("slurm"), [partial(abs, -3)], 1, tmp_path) == [(3, None)]
+
+
 def test_data_beyond_submitits_limit_goes_by_file(cluster, tmp_path, monkeypatch):
     make = SlurmExecutor.__init__
 
