@@ -5,7 +5,7 @@ Autograd is used only on the host, since such a call may come from within a back
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import torch
 from torch import Tensor
@@ -14,15 +14,21 @@ from eegtorch.kernels import _trust
 from eegtorch.kernels._calling import as_tuple
 from eegtorch.kernels.gpu import Declined, samples
 
-if TYPE_CHECKING:
-    from eegtorch.kernels._operation import Operation
-
 PASSED: set[tuple[Any, ...]] = set()
 _BATCHES = (1, 2**20)  # a filter takes one route for few long rows, and another for many
 
 
+class Operation(Protocol):
+    """The parts of an operation that are compared."""
+
+    name: str
+    registered: Any
+    portable: Callable[..., Any] | None
+    backward: Callable[..., Sequence[Tensor | None] | None] | None
+
+
 @functools.lru_cache(1024)
-def passes(operation: "Operation", device: torch.device, call: tuple[Any, ...]) -> bool:
+def passes(operation: Operation, device: torch.device, call: tuple[Any, ...]) -> bool:
     """Whether the kernels take such a call and its backward, at any batch size, and are right.
 
     ``call`` has the arguments, with each tensor as ``(dtype, shape, whether it needs a gradient)``.
@@ -57,7 +63,7 @@ def _sample(name: str, call: tuple[Any, ...], batch: int) -> samples.Sample:
 
 
 def _compare(
-    operation: "Operation", sample: samples.Sample, needed: Sequence[bool], device: torch.device
+    operation: Operation, sample: samples.Sample, needed: Sequence[bool], device: torch.device
 ) -> None:
     on_host = samples.drawn(sample)
     arguments = [x.to(device) if isinstance(x, Tensor) else x for x in on_host]
