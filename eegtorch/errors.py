@@ -4,6 +4,7 @@ Catch :class:`InputError` to handle any of them. Its message names the cause and
 """
 
 import difflib
+import re
 from collections.abc import Iterable
 
 __all__ = ["InputError", "MissingFileError"]
@@ -30,3 +31,11 @@ def choices(given: object, known: Iterable[object], most: int = 24) -> str:
     hint = f"did you mean {nearest[0]}? " if nearest else ""
     listed = ", ".join(names[:most]) + (", ..." if len(names) > most else "")
     return f"{hint}Choose from: {listed}" if hint else f"choose from: {listed}"
+
+
+def brief(error: BaseException) -> str:
+    """The message and its cause on one line, without OmegaConf's trailer and Hydra's links."""
+    text = " ".join(filter(None, [str(error), str(error.__cause__ or "")]))
+    lines = [line.strip() for line in text.splitlines()]
+    kept = [line for line in lines if not re.match(r"full_key|\w+_type=|See http", line)]
+    return " ".join(dict.fromkeys(filter(None, kept))).rstrip(".")

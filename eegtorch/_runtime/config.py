@@ -1,16 +1,14 @@
-"""Compose the Hydra configs, and turn their errors into one clear message."""
+"""Configs as plain data and as dataclasses, with their errors as one clear message."""
 
 import importlib.util
-import os
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from eegtorch._runtime.overrides import brief, escape
-from eegtorch.errors import InputError, choices
+from eegtorch._runtime.overrides import escape
+from eegtorch.errors import InputError, brief, choices
 
 if TYPE_CHECKING:
     from omegaconf import DictConfig
@@ -35,30 +33,6 @@ def options(group: str, config_dir: Path | None = None) -> dict[str, str]:
             )
             found[file.stem] = heading[1] if heading else ""
     return dict(sorted(found.items()))
-
-
-def compose(
-    name: str,
-    overrides: Sequence[str],
-    config_dir: str | os.PathLike[str] | None = None,
-    file: str | os.PathLike[str] | None = None,
-) -> "DictConfig":
-    """The config ``name``, or the whole one in ``file``, with command-line overrides applied."""
-    from omegaconf import open_dict
-
-    from eegtorch._runtime.hydra_loader import Loader, own_hydra
-
-    with own_hydra(name):
-        config = Loader(name, overrides, config_dir, file).load()
-    if unused := [item for item in config.hydra.overrides.hydra if "hydra.searchpath" not in item]:
-        warnings.warn(
-            f"{', '.join(unused)} has no effect on a config that is only composed; give it to the "
-            "eegtorch command, or to your own Hydra application",
-            stacklevel=3,
-        )
-    with open_dict(config):
-        del config["hydra"]
-    return config
 
 
 def without_variables(config: "DictConfig", schemas: Sequence[type]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from eegtorch.errors import InputError
 
+BUILTIN = "builtin:"  # in place of a model's folder, it starts the name of a shipped one
 _HERE, _EXCHANGE = -100, 2  # AT_FDCWD and RENAME_EXCHANGE
 
 
@@ -69,6 +70,19 @@ def check_writable(folder: Path) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest} is not a folder that can be written; choose another output")
+
+
+@contextlib.contextmanager
+def made_if_used(folder: Path) -> Iterator[None]:
+    """Check that ``folder`` can be written. What is made of its path goes if it stays empty."""
+    check_writable(folder)
+    new = [path for path in (folder.absolute(), *folder.absolute().parents) if not path.exists()]
+    try:
+        yield
+    finally:
+        for path in new:
+            with contextlib.suppress(OSError):
+                path.rmdir()
 
 
 def remove(path: Path) -> None:

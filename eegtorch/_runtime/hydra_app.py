@@ -20,10 +20,10 @@ from omegaconf import DictConfig, ListConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from eegtorch._runtime.config import resolved
-from eegtorch._runtime.files import check_writable, remove, write_text
+from eegtorch._runtime.files import BUILTIN, made_if_used, remove, write_text
 from eegtorch._runtime.hydra_loader import Loader
-from eegtorch._runtime.overrides import BUILTIN, PATH_KEYS, brief, escape
-from eegtorch.errors import InputError
+from eegtorch._runtime.overrides import PATH_KEYS, escape
+from eegtorch.errors import InputError, brief
 
 Task = Callable[[DictConfig], Any]
 _OF_A_MULTIRUN = re.compile(r"[+~]*hydra[./](launcher|sweeper|sweep)\b")
@@ -168,16 +168,8 @@ def _hydra_folder(config: DictConfig, kind: str) -> Iterator[Path]:
     with _explained():
         HydraConfig.instance().set_config(config)
         folder = Path(str(config.hydra[kind].dir))
-    if folder != Path():
-        check_writable(folder)
-    new = [path for path in (folder.absolute(), *folder.absolute().parents) if not path.exists()]
-    try:
+    with contextlib.nullcontext() if folder == Path() else made_if_used(folder):
         yield folder
-    except BaseException:
-        with contextlib.suppress(OSError):
-            for path in new:
-                path.rmdir()
-        raise
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ import contextlib
 import os
 import re
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ from hydra.core.singleton import Singleton
 from hydra.core.utils import JobRuntime, setup_globals
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
@@ -32,11 +33,10 @@ from eegtorch._runtime.config import escaped, options, shipped_configs
 from eegtorch._runtime.overrides import (
     PATH_KEYS,
     as_meant,
-    brief,
     path_value,
     read_command_line,
 )
-from eegtorch.errors import InputError, MissingFileError, choices
+from eegtorch.errors import InputError, MissingFileError, brief, choices
 
 _WHOLE = ("data", "split", "model")  # sections that a config file replaces, and does not merge
 _ADDED = ("logger", "callbacks", "optimizer", "scheduler", "loss")  # groups that may go with one
@@ -225,6 +225,26 @@ class Loader(ConfigLoaderImpl):
             f"{brief(error)}; check the options, which are key=value, and put a value that has "
             "brackets, commas or spaces in two kinds of quotes, as in key=\"'a (b)'\""
         )
+
+
+def compose(
+    name: str,
+    overrides: Sequence[str],
+    config_dir: str | os.PathLike[str] | None = None,
+    file: str | os.PathLike[str] | None = None,
+) -> DictConfig:
+    """The config ``name``, or the whole one in ``file``, with command-line overrides applied."""
+    with own_hydra(name):
+        config = Loader(name, overrides, config_dir, file).load()
+    if unused := [item for item in config.hydra.overrides.hydra if "hydra.searchpath" not in item]:
+        warnings.warn(
+            f"{', '.join(unused)} has no effect on a config that is only composed; give it to the "
+            "eegtorch command, or to your own Hydra application",
+            stacklevel=3,
+        )
+    with open_dict(config):
+        del config["hydra"]
+    return config
 
 
 def follows_hydra(config: DictConfig) -> bool:

@@ -3,16 +3,27 @@
 import contextlib
 import logging
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 _LOGGER = logging.getLogger("eegtorch")
+# ``catch_warnings`` swaps the process's filters, so two threads in it would restore each other's.
+WARNINGS_LOCK = threading.RLock()
 
 
 def notify(text: str) -> None:
     """Say something that is neither a fault nor a result."""
     _LOGGER.info(text)
+
+
+@contextlib.contextmanager
+def ignoring_warnings(message: str = "", category: type[Warning] = Warning) -> Iterator[None]:
+    """Ignore those that begin with ``message``. Threads take turns in it."""
+    with WARNINGS_LOCK, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message, category)
+        yield
 
 
 @contextlib.contextmanager

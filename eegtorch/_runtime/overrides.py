@@ -18,7 +18,6 @@ PATH_KEYS = {
     "doctor": (),
     "stream": ("model", "source", "markers", "name"),
 }
-BUILTIN = "builtin:"  # in place of a model's folder, it starts the name of a shipped one
 
 
 class CommandLine(NamedTuple):
@@ -102,7 +101,7 @@ def as_meant(item: str, groups: Collection[str]) -> list[str]:
     key, _, value = item.partition("=")
     if key[:1] in "+~" or key in groups or key.startswith("hydra"):
         return [item]
-    if key.startswith("trainer."):  # Lightning's arguments are not all in the config
+    if key.startswith(("trainer.", "task.")):  # their arguments are not all in the config
         key = f"++{key}"
     # Hydra would merge these into the default, or fail to if that is of the other kind.
     replaces = value[:1] == "[" or (value[:1] == "{" and key == "data.events")
@@ -134,11 +133,3 @@ def _plain_value(text: str) -> Any:
     if text[0] + text[-1] == "{}":
         return {bare(a): bare(b) for a, _, b in (p.partition(":") for p in text[1:-1].split(","))}
     return text
-
-
-def brief(error: BaseException) -> str:
-    """The message and its cause on one line, without OmegaConf's trailer and Hydra's links."""
-    text = " ".join(filter(None, [str(error), str(error.__cause__ or "")]))
-    lines = [line.strip() for line in text.splitlines()]
-    kept = [line for line in lines if not re.match(r"full_key|\w+_type=|See http", line)]
-    return " ".join(dict.fromkeys(filter(None, kept))).rstrip(".")

@@ -9,7 +9,8 @@ import torch
 from tqdm import tqdm
 
 from eegtorch._runtime.devices import choose_device
-from eegtorch._runtime.files import atomic, check_writable, write_json, write_text
+from eegtorch._runtime.files import atomic, write_json, write_text
+from eegtorch._runtime.folders import locked
 from eegtorch._runtime.manifests import MANIFEST_FOLDER, file_key, is_due
 from eegtorch._runtime.tables import table
 from eegtorch.analysis._features import QUALITIES, Features
@@ -75,7 +76,6 @@ def analyze(
             f"analyze needs float64, which {where.type} does not have; pass device=cpu"
         )
     names = result_names(find_recordings(source), Path(source))
-    check_writable(output)
     reading = {name: value for name, value in (reading or {}).items() if value}
     options = repr((window, step, bands, ReadOptions(**reading)))
     jobs, tables = [], []
@@ -90,27 +90,33 @@ def analyze(
         tables.append(results[0])
 
     failures, notices = list[str](), ChannelNotices()
-    for file, (csv, page), note, manifest in tqdm(
-        jobs, unit="file", disable=not progress or len(jobs) < 2
-    ):
-        with failing_alone(file, failures):
-            recording = open_recording(file, **reading)
-            windows = sliding_windows(recording, window, step)
-            if not len(windows):
-                raise InputError(
-                    f"it lasts {recording.duration:g} s, under window={window:g}; shorten that"
-                )
-            features = Features(recording.sfreq, windows.n_samples, bands)
-            summary = RunningSummary(windows, features)
-            with atomic(csv) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
-                stream.writelines(_lines(windows, features, summary, where, progress))
-                text = render(windows, features, summary, ReadOptions(**reading))
-                stream.flush()
-                csv.unlink(missing_ok=True)  # so that no old result stands under the new manifest
-                page.unlink(missing_ok=True)
-                write_json(note, manifest)
-                write_text(page, text)
-            notices.say(recording, recording.channels)
+    with locked(output):
+        for file, (csv, page), note, manifest in tqdm(
+            jobs, unit="file", disable=not progress or len(jobs) < 2
+        ):
+            with failing_alone(file, failures):
+                recording = open_recording(file, **reading)
+                windows = sliding_windows(recording, window, step)
+                if not len(windows):
+                    raise InputError(
+                        f"it lasts {recording.duration:g} s, under window={window:g}; shorten that"
+                    )
+                features = Features(recording.sfreq, windows.n_samples, bands)
+                summary = RunningSummary(windows, features)
+                with (
+                    atomic(csv) as scratch,
+                    scratch.open("w", encoding="utf-8", newline="") as stream,
+                ):
+                    stream.writelines(_lines(windows, features, summary, where, progress))
+                    text = render(windows, features, summary, ReadOptions(**reading))
+                    stream.flush()
+                    csv.unlink(
+                        missing_ok=True
+                    )  # so that no old result stands under the new manifest
+                    page.unlink(missing_ok=True)
+                    write_json(note, manifest)
+                    write_text(page, text)
+                notices.say(recording, recording.channels)
     raise_failures(failures, len(names), output)
     return tables
 

@@ -1,12 +1,12 @@
 """A small multilayer perceptron."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Self
 
 import torch
 from torch import Tensor, nn
 
+from eegtorch._runtime.notices import ignoring_warnings
 from eegtorch.classifiers._classifier import Classifier
 from eegtorch.core import Fitted, check_signal, full_precision
 from eegtorch.core.checks import check_count, check_non_negative, check_size
@@ -78,8 +78,7 @@ class MLP(Classifier):
             max_iter=self.max_iter,
             random_state=self.seed,
         )
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "lbfgs failed to converge")
+        with ignoring_warnings("lbfgs failed to converge"):
             parts = (x - mean) * gain, y, class_weights(y, n_classes, self.class_weight)[y]
             solver.fit(*(part.cpu().numpy() for part in parts))
         slots = [self.mean, self.gain, self._strength, *self.weights, *self.biases]

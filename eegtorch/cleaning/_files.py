@@ -7,7 +7,8 @@ from typing import Any
 
 from tqdm import tqdm
 
-from eegtorch._runtime.files import atomic, check_writable, write_json, write_text
+from eegtorch._runtime.files import atomic, write_json, write_text
+from eegtorch._runtime.folders import locked
 from eegtorch._runtime.manifests import MANIFEST_FOLDER, file_key, is_due
 from eegtorch.cleaning._page import render
 from eegtorch.cleaning._steps import clean
@@ -80,7 +81,6 @@ def clean_files(
     # The output may lie within the source, and what it holds is not cleaned again.
     files = [f for f in find_recordings(source) if f == source or not _is_result(f, output)]
     names = result_names(files, source)
-    check_writable(output)
     jobs = []
     for file, name in names.items():
         results = output / f"{name}{ending}", output / f"{name}_clean.html"
@@ -90,17 +90,20 @@ def clean_files(
             jobs.append((file, results, note, manifest))
 
     failures, notices = list[str](), ChannelNotices()
-    for file, (target, page), note, manifest in tqdm(jobs, disable=not progress or len(jobs) < 2):
-        with failing_alone(file, failures):
-            recording = open_recording(file, **reading)
-            cleaned = clean(recording, **options)
-            text = render(recording.load(), cleaned, options)
-            with atomic(target) as scratch:
-                write(scratch, cleaned.recording, recording.start)
-                target.unlink(missing_ok=True)  # so that no old result has the new manifest
-                write_json(note, manifest)
-                write_text(page, text)
-            notices.say(recording, recording.channels)
+    with locked(output):
+        for file, (target, page), note, manifest in tqdm(
+            jobs, disable=not progress or len(jobs) < 2
+        ):
+            with failing_alone(file, failures):
+                recording = open_recording(file, **reading)
+                cleaned = clean(recording, **options)
+                text = render(recording.load(), cleaned, options)
+                with atomic(target) as scratch:
+                    write(scratch, cleaned.recording, recording.start)
+                    target.unlink(missing_ok=True)  # so that no old result has the new manifest
+                    write_json(note, manifest)
+                    write_text(page, text)
+                notices.say(recording, recording.channels)
     raise_failures(failures, len(names), output)
     return [output / f"{name}{ending}" for name in names.values()]
 

@@ -2,7 +2,6 @@
 
 import copy
 import time
-import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import NamedTuple
@@ -11,6 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from eegtorch import connectivity, core, decomposition, filters, forward, models, spatial, spectral
+from eegtorch._runtime.notices import ignoring_warnings
 from eegtorch._runtime.threads import environment_set
 from eegtorch.core.numerics.hosting import has_float64
 from eegtorch.core.numerics.linalg import eigenvalues
@@ -97,7 +97,7 @@ def checkup(name: str, device: torch.device, benchmark: bool) -> Finding:
         operator, x = check.build(), _noise(check.small)
         with _portable():
             expected = _passes(_on(operator, torch.device("cpu"), torch.float64), x.double())()
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # they are listed
+        with ignoring_warnings(category=RuntimeWarning):  # they are listed
             found = _passes(operator := _on(operator, device, torch.float32), x.to(device))()
             pairs = zip(found, expected, strict=True)
             error = float(torch.stack([_error(*pair) for pair in pairs]).max())

@@ -64,12 +64,12 @@ def stream_command(config: "DictConfig") -> None:
 
     from eegtorch._runtime.devices import choose_device
     from eegtorch.inference import stream_lsl
-    from eegtorch.inference.internal import adaptation_used, adapts
+    from eegtorch.inference.internal import adaptation_used
     from eegtorch.models import load
 
     model = load(options.pop("model"), trust=options.pop("trust"))
     model.to(choose_device("device", options.pop("device")))
-    if adapts(model):
+    if model._adapts:
         notify(f"adaptation: {adaptation_used(model, 'running')}")
     latencies: deque[float] = deque(maxlen=100_000)
     decisions = stream_lsl(model, **options)

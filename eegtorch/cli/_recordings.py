@@ -61,7 +61,6 @@ def predict_command(config: "DictConfig") -> None:
     from eegtorch.inference.internal import (
         SCORES_FILE,
         adaptation_used,
-        adapts,
         describe_detections,
         describe_unscored,
         event_table,
@@ -100,7 +99,7 @@ def predict_command(config: "DictConfig") -> None:
         unlabelled=settings.unlabelled,
         subject_pattern=settings.subject_pattern,
     )
-    if adapts(model):
+    if model._adapts:
         print(f"Adaptation: {adaptation_used(model, settings.adaptation)}.")
     print(
         f"Wrote {tables[0] if len(tables) == 1 else f'{len(tables)} tables to {settings.output}'}"

@@ -26,9 +26,13 @@ class Stage(nn.Module):
     Attributes:
         looks_ahead: Whether the output at one time depends on later samples, so that the stage pads
             the end of its input. ``inference.Stream`` refuses such a stage.
+        batch_keys: What ``forward`` and ``fit`` take beside ``x``, as keyword arguments: any of
+            ``"subject"``, ``"session"``, ``"onset"``, ``"channels"`` and ``"positions"``. One that
+            is not known is left out, so give each a default.
     """
 
     looks_ahead: bool = False
+    batch_keys: Sequence[str] = ()
     _constructed_with: tuple[tuple[Any, ...], dict[str, Any]]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:

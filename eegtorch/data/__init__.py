@@ -24,10 +24,12 @@ from eegtorch.data._splits import (
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import Windows, cued_epochs, sliding_windows
 from eegtorch.data.datasets._bonn import load_bonn
+from eegtorch.data.datasets._collecting import Source
 from eegtorch.data.datasets._eegmmidb import load_eegmmidb
 from eegtorch.data.datasets._folder import load_folder
 from eegtorch.data.datasets._key_presses import load_key_presses
 from eegtorch.data.datasets._moabb import load_moabb
+from eegtorch.data.datasets._own import collect_trials
 from eegtorch.data.datasets._seizures import load_seizures
 from eegtorch.data.datasets._simulated import load_simulated, simulate_motor_imagery
 from eegtorch.data.datasets._tapping import load_tapping, simulate_tapping
@@ -43,8 +45,10 @@ __all__ = [
     "Fold",
     "LazyRecording",
     "Recording",
+    "Source",
     "Trials",
     "Windows",
+    "collect_trials",
     "cued_epochs",
     "find_recordings",
     "from_mne",

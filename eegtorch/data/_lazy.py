@@ -181,20 +181,8 @@ def _unpickled(content: bytes) -> LazyRecording:
     return recording
 
 
-def as_recording(recording: Any, bad_channels: str = "drop") -> Recording | LazyRecording:
-    """Either kind as it is, and an MNE ``Raw`` as :func:`from_mne` gives it, but not yet read."""
-    if isinstance(recording, Recording | LazyRecording):
-        return recording
-    from eegtorch.data.io._mne import opened_raw
-
-    return opened_raw(recording, bad_channels)
-
-
-def as_lazy(recording: Any, bad_channels: str = "drop") -> LazyRecording:
-    """Any kind, to be read in parts."""
-    recording = as_recording(recording, bad_channels)
-    if isinstance(recording, LazyRecording):
-        return recording
+def lazy_view(recording: Recording) -> LazyRecording:
+    """Wrap a recording that is in memory, so that it can be read in parts."""
     lazy = LazyRecording(
         _read=lambda rows, start, stop: recording.signal[rows, start:stop],
         sfreq=recording.sfreq,

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from eegtorch.data._lazy import GAP, LazyRecording, as_lazy
+from eegtorch.data._lazy import GAP, LazyRecording
 from eegtorch.data._recording import Recording
 from eegtorch.data._trials import Trials
+from eegtorch.data.io._accepting import as_lazy
 from eegtorch.data.io._epochs import is_epochs, trials_from_epochs
 from eegtorch.data.io._mne import opened_raw
 from eegtorch.data.io._options import ReadOptions
@@ -111,7 +112,7 @@ def _epochs(trials: Trials) -> Any:
         end = samples[here].max() + x.shape[-1] + abs(offset)
     if len(set(samples.tolist())) < len(samples):
         samples = np.arange(len(x)) * x.shape[-1]
-    codes = trials._strata.cpu().numpy() + 1
+    codes = (trials.y.long() * (not trials.regression)).cpu().numpy() + 1
     try:
         import pandas
 

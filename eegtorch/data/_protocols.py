@@ -8,8 +8,9 @@ import numpy as np
 
 from eegtorch.core.checks import check_count
 from eegtorch.data._splits import Fold
-from eegtorch.data._trials import Index, Trials, as_trials
+from eegtorch.data._trials import Index, Trials
 from eegtorch.data.datasets._subjects import as_list
+from eegtorch.data.io._accepting import as_trials
 from eegtorch.errors import InputError, choices
 
 _TEST = re.compile(r"(?<![a-z])(test(ing)?|eval(uation)?)(?![a-z])", re.IGNORECASE)

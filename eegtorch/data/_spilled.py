@@ -4,14 +4,15 @@ import math
 import tempfile
 import weakref
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from eegtorch.core.checks import check_non_negative
-from eegtorch.data._stored_windows import StoredWindows
+from eegtorch.core.deferred import Deferred
 from eegtorch.errors import InputError
 
 
@@ -50,15 +51,18 @@ class TrialStore:
             self._blocks = [self._written(b) if isinstance(b, Tensor) else b for b in self._blocks]
         return len(self._blocks) - 1
 
-    def joined(self, parts: Sequence[tuple[int, list[int] | None]]) -> "Tensor | SpilledTrials":
+    def joined(self, parts: Sequence[tuple[int, list[int] | None]]) -> Tensor | Deferred:
         """Those blocks, each with those of its channels, or with all for None."""
         chosen = [(self._blocks[number], rows) for number, rows in parts]
         if self._file is None:
             held = [(x, rows) for x, rows in chosen if isinstance(x, Tensor)]
             return torch.cat([x if rows is None else x[:, rows] for x, rows in held])
         blocks = [b._replace(rows=rows) for b, rows in chosen if isinstance(b, _Block)]
-        places = [(k, row) for k, block in enumerate(blocks) for row in range(block.shape[0])]
-        return SpilledTrials(self._file, blocks, np.array(places).reshape(-1, 2))
+        starts = np.cumsum([0, *(block.shape[0] for block in blocks)])
+        _, n_channels, n_samples = blocks[0].shape
+        like = torch.empty(0, len(blocks[0].rows or range(n_channels)), n_samples).float()
+        fetch = partial(_read, self._file, blocks, starts, like.shape[1:])
+        return Deferred(fetch, int(starts[-1]), like, is_portable=False)
 
     def _written(self, x: Tensor) -> _Block:
         try:
@@ -74,26 +78,14 @@ class TrialStore:
         return _Block(offset, tuple(x.shape), None)
 
 
-class SpilledTrials(StoredWindows):
-    """Reads from a :class:`TrialStore`'s file. Another process gets them as a tensor."""
-
-    def __init__(self, file: _Scratch, blocks: Sequence[_Block], places: np.ndarray) -> None:
-        _, n_channels, n_samples = blocks[0].shape
-        super().__init__([], places, (len(blocks[0].rows or range(n_channels)), n_samples))
-        self._file, self._blocks = file, blocks
-
-    def __getitem__(self, index: Any) -> "SpilledTrials":
-        """Some of the trials."""
-        return SpilledTrials(self._file, self._blocks, self._chosen(index))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return torch.as_tensor, (self.read(),)
-
-    def read(self) -> Tensor:
-        """Their samples."""
-        x, (part, row) = np.empty(self.shape, np.float32), self._places.T
-        for k in np.unique(part):
-            offset, shape, rows = self._blocks[k]
-            stored = np.memmap(self._file.stream, np.float32, "r", offset, shape)[row[part == k]]
-            x[part == k] = stored if rows is None else stored[:, rows]
-        return torch.from_numpy(x)
+def _read(
+    file: _Scratch, blocks: Sequence[_Block], starts: np.ndarray, item: Sequence[int], rows: Tensor
+) -> Tensor:
+    x, index = np.empty((len(rows), *item), np.float32), rows.numpy()
+    part = starts.searchsorted(index, "right") - 1
+    for k in np.unique(part):
+        offset, shape, channels = blocks[k]
+        own = index[part == k] - starts[k]
+        stored = np.memmap(file.stream, np.float32, "r", offset, shape)[own]
+        x[part == k] = stored if channels is None else stored[:, channels]
+    return torch.from_numpy(x)

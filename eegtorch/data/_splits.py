@@ -1,12 +1,13 @@
 """Cross-validation folds. Each keeps apart whatever would let a test trial be recognised."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
+from eegtorch._runtime.notices import ignoring_warnings
 from eegtorch.core.checks import check_count
-from eegtorch.data._trials import Index, Trials, as_trials, is_constant_within, numbered
+from eegtorch.data._trials import Index, Trials, is_constant_within, numbered
+from eegtorch.data.io._accepting import as_trials
 from eegtorch.errors import InputError
 
 
@@ -141,7 +142,8 @@ def _stratified(trials: Trials, n_folds: int, seed: int) -> list[Fold]:
     check_count("n_folds", n_folds, 2)
     unit, groups = _units(trials)
     y = trials._strata.numpy()
-    fewest, name = min((len(set(groups[y == k])), trials.classes[k]) for k in set(y.tolist()))
+    names = trials.classes if trials.strata is None else range(y.max() + 1)
+    fewest, name = min((len(set(groups[y == k])), str(names[k])) for k in set(y.tolist()))
     if len(set(groups)) < n_folds or fewest < 2:
         raise InputError(
             f"{len(set(groups))} {unit}s, {fewest} of them with the class {name}, cannot make "
@@ -149,8 +151,7 @@ def _stratified(trials: Trials, n_folds: int, seed: int) -> list[Fold]:
             + ("lower split.n_folds" if fewest >= 2 else f"add {unit}s")
         )
     splitter = StratifiedGroupKFold(n_folds, shuffle=True, random_state=seed)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The least populated class")
+    with ignoring_warnings("The least populated class"):
         pairs = [pair for pair in splitter.split(y, y, groups) if len(pair[1])]
     return [
         Fold(f"fold-{number}", _without_overlap(trials, train, test), test)

@@ -1,78 +1,56 @@
 """The windows of a corpus, left in their files."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from eegtorch.data._lazy import as_lazy
+from eegtorch.core.deferred import Deferred
 from eegtorch.data._montage import Derivation
 from eegtorch.data._windows import Windows
+from eegtorch.data.io._accepting import as_lazy
+
+Parts = Sequence[tuple[Windows, Derivation]]
 
 
-class StoredWindows:
-    """Stands in for a ``(trial, channel, time)`` tensor that may be larger than memory.
-
-    Indexing selects trials without reading them.
+def stored_windows(parts: Parts, n_channels: int, leeway: int) -> Deferred:
+    """Return all windows of the recordings, in their montage, as one stand-in.
 
     Args:
         parts: Each recording's windows, and how its montage is derived.
-        places: The part and the window of each trial, ``(trial, 2)``.
-        item_shape: ``(channel, time)``.
-        leeway: Samples by which :meth:`crops` may move a window either way.
+        n_channels: The number of channels in that montage.
+        leeway: Samples by which a window may be moved either way in training.
     """
+    starts = np.cumsum([0, *(len(windows) for windows, _ in parts)])
+    like = torch.empty(0, n_channels, parts[0][0].n_samples, dtype=torch.float32)
+    read = partial(_read, parts, starts, like)
+    crop = partial(read, partial(_moved, leeway)) if leeway else None
+    return Deferred(partial(read, Windows.read), int(starts[-1]), like, crop=crop)
 
-    ndim = 3
 
-    def __init__(
-        self,
-        parts: Sequence[tuple[Windows, Derivation]],
-        places: np.ndarray,
-        item_shape: Sequence[int],
-        leeway: int = 0,
-    ) -> None:
-        self._parts, self._places, self._leeway = parts, places, leeway
-        self.shape = torch.Size([len(places), *item_shape])
+def _read(
+    parts: Parts,
+    starts: np.ndarray,
+    like: Tensor,
+    cut: Callable[[Windows, list[int]], Tensor],
+    rows: Tensor,
+) -> Tensor:
+    x, index = like.new_empty(len(rows), *like.shape[1:]), rows.numpy()
+    part = starts.searchsorted(index, "right") - 1
+    for k in np.unique(part):
+        (windows, derivation), here = parts[k], np.flatnonzero(part == k)
+        x[here] = derivation(cut(windows, (index[here] - starts[k]).tolist()))
+    return x
 
-    def __len__(self) -> int:
-        """The number of trials."""
-        return len(self._places)
 
-    def __getitem__(self, index: Any) -> "StoredWindows":
-        """Some of the trials."""
-        return StoredWindows(self._parts, self._chosen(index), self.shape[1:], self._leeway)
-
-    def _chosen(self, index: Any) -> np.ndarray:
-        places = self._places[np.asarray(index) if isinstance(index, Tensor) else index]
-        return np.reshape(places, (-1, 2))
-
-    def read(self) -> Tensor:
-        """Their samples."""
-        return self._read(Windows.read)
-
-    def crops(self) -> Tensor:
-        """Their samples for training: each window is moved at random, but never into a gap."""
-
-        def moved(windows: Windows, index: list[int]) -> Tensor:
-            recording, size, cut = as_lazy(windows.recording), windows.n_samples, []
-            moves = torch.randint(-self._leeway, self._leeway + 1, (len(index),)).tolist()
-            for own, move in zip(windows.starts[index].tolist(), moves, strict=True):
-                start = min(max(0, own + move), recording.n_samples - size)
-                x = recording.read(start, start + size, allow_gaps=True)
-                cut.append(x if x.sum().isfinite() else recording.read(own, own + size))
-            return torch.stack(cut)
-
-        return self._read(moved) if self._leeway else self.read()
-
-    def _read(self, cut: Callable[[Windows, list[int]], Tensor]) -> Tensor:
-        x, (part, window) = torch.empty(self.shape, dtype=torch.float32), self._places.T
-        for k in np.unique(part):
-            windows, derivation = self._parts[k]
-            x[np.flatnonzero(part == k)] = derivation(cut(windows, window[part == k].tolist()))
-        return x
-
-    def split(self, size: int) -> Iterator[Tensor]:
-        """Their samples, read ``size`` trials at a time."""
-        return (self[first : first + size].read() for first in range(0, len(self), size))
+def _moved(leeway: int, windows: Windows, index: list[int]) -> Tensor:
+    """Read each window at a random distance from its place, but never across a gap."""
+    recording, size, cut = as_lazy(windows.recording), windows.n_samples, []
+    moves = torch.randint(-leeway, leeway + 1, (len(index),)).tolist()
+    for own, move in zip(windows.starts[index].tolist(), moves, strict=True):
+        start = min(max(0, own + move), recording.n_samples - size)
+        x = recording.read(start, start + size, allow_gaps=True)
+        cut.append(x if x.sum().isfinite() else recording.read(own, own + size))
+    return torch.stack(cut)

@@ -12,9 +12,10 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from eegtorch.core.arrays import as_signal
-from eegtorch.data._stored_windows import StoredWindows
+from eegtorch.core.deferred import Deferred, values_of
 from eegtorch.errors import InputError
 from eegtorch.models import Windowing
+from eegtorch.models.internal import keyed_batch
 
 Index = NDArray[np.intp]
 
@@ -61,6 +62,8 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
         session: The day or visit of each trial, ``(trial,)`` text, if any is known. It is empty for
             a recording that names none.
         regression: Whether ``y`` is a quantity. ``classes`` then holds its name alone.
+        strata: A number from 0 for each trial, ``(trial,)``. Folds, samples and balanced batches
+            keep these groups in proportion. If None they are the classes; a quantity has none.
 
     Example:
         >>> import numpy as np
@@ -82,7 +85,7 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
         (['P2'], ['P1'])
     """
 
-    x: Tensor | StoredWindows
+    x: Tensor | Deferred
     y: Tensor
     subject: NDArray[np.str_]
     run: NDArray[np.str_]
@@ -100,6 +103,7 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
     corpus: NDArray[np.str_] | None = None
     session: NDArray[np.str_] | None = None
     regression: bool = False
+    strata: Index | None = None
 
     def __post_init__(self) -> None:
         """Check that the parts fit together."""
@@ -127,12 +131,15 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
 
     @property
     def _described_by(self) -> list[str]:
-        optional = [name for name in ("corpus", "session") if getattr(self, name) is not None]
+        optional = [
+            name for name in ("corpus", "session", "strata") if getattr(self, name) is not None
+        ]
         return ["subject", "run", "onset", "event", *optional]
 
     @property
     def _strata(self) -> Tensor:
-        """What folds and samples keep in proportion: the classes, of which a quantity has none."""
+        if self.strata is not None:
+            return torch.from_numpy(self.strata).long()
         return torch.zeros(len(self), dtype=torch.long) if self.regression else self.y
 
     @property
@@ -171,8 +178,31 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
         Returns:
             Volts, ``(trial, channel, time)``.
         """
-        x = self._select(index)
-        return x if isinstance(x, Tensor) else x.read()
+        return values_of(self._select(index))
+
+    def keyed(self, keys: Sequence[str], index: Index | slice = slice(None)) -> Mapping[str, Any]:
+        """What a batch carries beside ``x`` and ``y``, for a model whose stages ask for it.
+
+        Args:
+            keys: The ``batch_keys`` of a pipeline or a stage.
+            index: Which trials; all by default.
+
+        Returns:
+            Keyword arguments for its ``forward`` and its ``fit``. ``subject`` and ``session`` are
+            integers that depend on the names alone, ``(trial,)``; a recording that names no session
+            is its own. ``onset`` is in seconds, ``(trial,)``. ``channels`` is a list of names, and
+            ``positions`` is ``(trial, channel, 3)`` in metres, with NaN where it is not known.
+        """
+        if not keys:
+            return {}
+        onsets, names = self.onset[index].tolist(), self._origins(index)
+        return keyed_batch(keys, onsets, self.channels, self.positions, **names)
+
+    def _origins(self, index: Index | slice = slice(None)) -> dict[str, list[str]]:
+        subjects, runs = self.subject[index].tolist(), self.run[index]
+        days = runs if self.session is None else self.session[index]
+        sessions = [f"{a}/{day or run}" for a, day, run in zip(subjects, days, runs, strict=True)]
+        return {"subject": subjects, "session": sessions}
 
     def _crops(self, index: Tensor) -> Tensor:
         """As :meth:`read`, but cut at random places if the loader was asked for that."""
@@ -214,14 +244,3 @@ def is_constant_within(y: Any, groups: Index) -> bool:
 def labels_people(trials: Trials) -> bool:
     """Whether the label is the person's, as with patients against controls."""
     return len(trials.subjects) > 1 and is_constant_within(trials.y, numbered(trials.subject))
-
-
-def as_trials(trials: Any) -> Trials:
-    """``Trials`` as they are, and MNE ``Epochs`` as :func:`from_mne` gives them."""
-    if isinstance(trials, Trials):
-        return trials
-    from eegtorch.data.io._epochs import is_epochs, trials_from_epochs
-
-    if not is_epochs(trials):
-        raise InputError(f"trials is a {type(trials).__name__}; give Trials, or MNE Epochs")
-    return trials_from_epochs([trials])

@@ -10,8 +10,9 @@ from torch import Tensor
 from eegtorch._runtime.capacity import check_memory
 from eegtorch.core.checks import check_positive
 from eegtorch.core.numerics.reflection import reflected
-from eegtorch.data._lazy import LazyRecording, as_lazy, as_recording, long_gaps
+from eegtorch.data._lazy import LazyRecording, long_gaps
 from eegtorch.data._recording import Event, Recording, match_label, refuse_gaps
+from eegtorch.data.io._accepting import as_lazy, as_recording
 from eegtorch.errors import InputError
 from eegtorch.models import Windowing
 

@@ -10,16 +10,17 @@ from eegtorch.data._labels import (
     warn_of_background,
     with_spans,
 )
-from eegtorch.data._lazy import GAP, SKIP, as_lazy, long_gaps, with_channels
+from eegtorch.data._lazy import GAP, SKIP, long_gaps, with_channels
 from eegtorch.data._montage import Derivation
 from eegtorch.data._protocols import in_order_of_time
 from eegtorch.data._recording import match_label
 from eegtorch.data._spilled import TrialStore
 from eegtorch.data._splits import validation_split
-from eegtorch.data._trials import Index, as_trials, is_constant_within, labels_people, numbered
+from eegtorch.data._trials import Index, is_constant_within, labels_people, numbered
 from eegtorch.data._windows import filling_a_window, window_grid
 from eegtorch.data.datasets._seizure_labels import ictal_labels
 from eegtorch.data.datasets._subjects import describe_subjects, find_subjects
+from eegtorch.data.io._accepting import as_lazy, as_trials
 from eegtorch.data.io._edf import Layout as EdfLayout
 from eegtorch.data.io._epochs import good_eeg, is_epochs, trials_from_epochs
 from eegtorch.data.io._many_files import (

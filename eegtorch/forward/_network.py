@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from eegtorch._runtime.notices import ignoring_warnings
 from eegtorch.core.numerics.derivatives import first_order
 from eegtorch.core.numerics.itemwise import itemwise
 
@@ -28,8 +29,7 @@ class ResistorNetwork:
     def __init__(self, edges: Tensor, weights: Tensor, patches: Tensor, tol: float) -> None:
         self.edges, self._patches, self._tol = edges, patches, tol
         weights, n, n_patches = weights.detach(), len(patches), int(patches.max()) + 1
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sparse")
+        with ignoring_warnings("Sparse"):
             self._matrix = _laplacian(edges, weights, n).to_sparse_csr()
             coarse = _laplacian(patches[edges], weights, n_patches).to_dense()
         self._diagonal = weights.new_zeros(n).index_add_(0, edges.flatten(), weights.repeat(2))[

@@ -22,15 +22,10 @@ from eegtorch.models.internal import (
 _FEWEST = 5  # windows of a recording
 
 
-def adapts(model: Model) -> bool:
-    """Whether its answer for a window depends on the recording's other windows."""
-    return model.alignment is not None or model._recentres
-
-
 def adaptation_of(model: Model, mode: str | None) -> Adaptation:
     """The model's own, or with that mode in its place."""
     check_choice("adaptation", mode, (*MODES, None))
-    if mode is not None and not adapts(model):
+    if mode is not None and not model._adapts:
         raise InputError(
             f"adaptation={mode}, but the model neither aligns nor re-centres; leave it out, or "
             "train with align or recentre"
@@ -53,7 +48,7 @@ class Adapter:
 
     def __init__(self, model: Model, mode: str | None) -> None:
         adaptation, duration = adaptation_of(model, mode), model.windowing.duration
-        self._model, self.is_running = model, adapts(model) and adaptation.mode == "running"
+        self._model, self.is_running = model, model._adapts and adaptation.mode == "running"
         self._matrix: Tensor | None = None
         self._running = (
             None if model.alignment is None else RunningAlignment(model.alignment, model.sfreq)
@@ -64,7 +59,7 @@ class Adapter:
     def begin(self, windows: Windows, like: Tensor) -> None:
         """Look at the whole recording, unless it is running."""
         model = self._model
-        if self.is_running or not adapts(model):
+        if self.is_running or not model._adapts:
             return
         x = windows.read(spread_over(len(windows)), allow_gaps=True)
         x = x[x.sum((1, 2)).isfinite() & (x.amax(2) > x.amin(2)).any(1)]

@@ -21,7 +21,7 @@ from eegtorch.filters.internal import BlockResample
 from eegtorch.inference._adapting import Adapter
 from eegtorch.inference._framed import Framed, Frames, framed
 from eegtorch.models import Model
-from eegtorch.models.internal import check_amplitude, logits_on
+from eegtorch.models.internal import check_amplitude, keyed_batch, keys_of, logits_on
 
 _MOST_THREADS, _READERS = 16, 2  # each holds a batch
 
@@ -39,6 +39,7 @@ class WindowClassifier:
 
     Attributes:
         channels: Those to pick from the recording.
+        origin: The names of its ``subject`` and ``session``, if they are known.
     """
 
     def __init__(
@@ -54,7 +55,8 @@ class WindowClassifier:
         self._adapter = Adapter(model, adaptation)
         self._name, self._unit_is_known = recording.name, model.alignment is not None
         self._like = next(tensor for tensor in tensors if tensor.is_floating_point())
-        self._framed = framed(model)
+        self._framed, self._positions = framed(model), recording._positions
+        self.origin: dict[str, str] = {}
 
     def source(self, recording: LazyRecording) -> LazyRecording:
         """Its needed channels, at the model's rate."""
@@ -179,4 +181,9 @@ class WindowClassifier:
                     uploaded(x, exact_device(device)), self._model.sfreq
                 )
                 x = self._adapter.aligned(x, ~batch.unknown, onsets)
-        return logits_on(self._model, x, device, len(x))
+        names = {key: [name] * len(x) for key, name in self.origin.items()}
+        keys, model = keys_of(self._model.pipeline), self._model
+        keyed = keyed_batch(keys, onsets, model.channels, self._positions, **names)
+        return logits_on(
+            model, x, device, len(x), **keyed, **{"adapted": True} if model._adapts else {}
+        )

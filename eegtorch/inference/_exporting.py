@@ -24,7 +24,8 @@ class _Probabilities(nn.Module):
         self.model, self.logits = model, logits
 
     def forward(self, x: Tensor) -> Tensor:
-        found = self.model(self.model.windowing._corrected(x, self.model.sfreq))
+        x = self.model.windowing._corrected(x, self.model.sfreq)
+        found = self.model(x, adapted=True) if self.model._adapts else self.model(x)
         return found if self.logits else self.model._answers(found)
 
 

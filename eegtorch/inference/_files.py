@@ -14,7 +14,8 @@ import torch
 from tqdm import tqdm
 
 from eegtorch._runtime.devices import choose_device
-from eegtorch._runtime.files import check_writable, write_text
+from eegtorch._runtime.files import write_text
+from eegtorch._runtime.folders import locked
 from eegtorch._runtime.manifests import file_key
 from eegtorch._runtime.tables import table
 from eegtorch.core.checks import check_choice, check_count
@@ -154,8 +155,6 @@ def predict_files(
     adaptation_of(model, adaptation)
     chosen = [*sorted(reading.items()), *filter(None, [adaptation, rule is None and names])]
     key = model_key(model, (cues and list(cues), step, rule, *chosen))
-    for job in jobs:
-        _protect(job, key, rule is not None, overwrite)
     options: dict[str, Any] = {
         "cues": cues,
         "step": step,
@@ -176,11 +175,14 @@ def predict_files(
         partial(_run_shard, by_size[k::workers], shared, progress and k == 0)
         for k in range(workers)
     ]
-    failed, background = zip(*results(launch(launcher, shards, workers, output)), strict=True)
+    with locked(output):
+        for job in jobs:
+            _protect(job, key, rule is not None, overwrite)
+        failed, background = zip(*results(launch(launcher, shards, workers, output)), strict=True)
+        if rule is not None:
+            write_scores(output)
+            warn_of_background(set().union(*background))
     failures = sorted(itertools.chain(*failed))
-    if rule is not None:
-        write_scores(output)
-        warn_of_background(set().union(*background))
     raise_failures(failures, len(jobs), output)
     return [job.outputs.table for job in jobs]
 
@@ -188,7 +190,6 @@ def predict_files(
 def _plan(source: Path, output: Path, subject_pattern: str | None) -> list[_FileJob]:
     patients = find_subjects(source, subject_pattern=subject_pattern)
     names = result_names(patients, source)
-    check_writable(output)
     jobs, taken = [], {Outputs(output, name).events for name in names.values()}
     for file, name in names.items():
         reference = events_tables(file)[0]

@@ -2,13 +2,13 @@
 
 import contextlib
 import logging
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import torch
 from torch import Tensor, nn
 
+from eegtorch._runtime.notices import ignoring_warnings
 from eegtorch.core.numerics.products import products_only
 from eegtorch.errors import InputError
 from eegtorch.inference._real_graph import RealGraph
@@ -72,7 +72,7 @@ def _quiet() -> Iterator[None]:
     level = logger.level
     logger.setLevel(logging.ERROR)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring_warnings():
             yield
     finally:
         logger.setLevel(level)

@@ -24,6 +24,7 @@ from eegtorch.errors import InputError
 from eegtorch.filters import resample
 from eegtorch.inference._classifier import WindowClassifier
 from eegtorch.models import Model
+from eegtorch.models.internal import keys_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +162,7 @@ def predict(
 
 def _predict_trials(model: Model, trials: Trials, batch_size: int, mode: str | None) -> Predictions:
     """Each recording adapts on its own, but for a model that only has an alignment."""
-    by_recording = model.adaptation is not None or mode is not None
+    by_recording = model.adaptation is not None or mode is not None or keys_of(model.pipeline)
     found = torch.empty(len(trials), len(model.classes), dtype=torch.float64)
     for rows in trials._recordings() if by_recording else [np.arange(len(trials))]:
         found[rows] = _of_trials(model, trials[rows], batch_size, mode)
@@ -182,9 +183,14 @@ def _of_trials(model: Model, trials: Trials, batch_size: int, mode: str | None) 
             f"{wanted.duration:g} s from {wanted.offset:g} s; cut them to hold that"
         )
     joined = Recording(
-        x.transpose(0, 1).flatten(1), model.sfreq, list(trials.channels), name="the trials"
+        x.transpose(0, 1).flatten(1),
+        model.sfreq,
+        list(trials.channels),
+        name="the trials",
+        positions=dict(trials.positions),
     )
     classifier = WindowClassifier(model, lazy := as_lazy(joined), mode)
+    classifier.origin = {key: str(names[0]) for key, names in trials._origins().items()}
     starts = first + x.shape[-1] * torch.arange(len(x))
     windows = Windows(lazy.pick(classifier.channels), starts, size, [], [])
     return classifier(windows, batch_size, id, trials.onset.tolist())

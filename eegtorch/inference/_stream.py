@@ -15,7 +15,6 @@ from eegtorch.data import LazyRecording, Windows
 from eegtorch.data.internal import window_grid
 from eegtorch.errors import InputError
 from eegtorch.filters import Resample
-from eegtorch.inference._adapting import adapts
 from eegtorch.inference._classifier import WindowClassifier
 from eegtorch.inference._prediction import Predictions
 from eegtorch.models import Model
@@ -73,7 +72,7 @@ class Stream:
         self._n_dropped = self._n_answered = 0
         self._finished = False
         self._classifier = WindowClassifier(
-            model, self._received(), "running" if adapts(model) else None
+            model, self._received(), "running" if model._adapts else None
         )
 
     def push(self, chunk: Tensor | np.ndarray) -> Predictions:

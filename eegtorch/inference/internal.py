@@ -1,13 +1,12 @@
 """Internal: what eegtorch's other packages use of this one. None of it is public."""
 
-from eegtorch.inference._adapting import adaptation_used, adapts
+from eegtorch.inference._adapting import adaptation_used
 from eegtorch.inference._detections import SCORES_FILE, describe_detections, describe_unscored
 from eegtorch.inference._table import check_classes, event_table
 
 __all__ = [
     "SCORES_FILE",
     "adaptation_used",
-    "adapts",
     "check_classes",
     "describe_detections",
     "describe_unscored",

@@ -1,16 +1,16 @@
 """Turn a stage's name and arguments into a module, filling in what the data already says."""
 
-import importlib
 import inspect
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from torch import Tensor, nn
 
 import eegtorch
+from eegtorch._runtime.targets import locate
 from eegtorch.errors import InputError, choices
+from eegtorch.spatial import electrode_positions
 
 _TRUSTED = ("eegtorch.", "torch.nn.", "braindecode.")
 
@@ -22,12 +22,17 @@ class Context:
     sfreq: float | None
     channels: Sequence[str] | None
     n_classes: int | None
+    keyed: Mapping[str, Any] = field(default_factory=dict)  # of the training trials
 
     def after(self, stage: nn.Module) -> "Context":
         """The context of the next stage."""
         sfreq = getattr(stage, "output_sfreq", lambda same: same)(self.sfreq)
         channels = getattr(stage, "output_channels", lambda same: same)(self.channels)
-        return Context(sfreq, channels, self.n_classes)
+        return Context(sfreq, channels, self.n_classes, self.keyed)
+
+    def without_signal(self) -> "Context":
+        """The context of features, which have no rate and no channels."""
+        return Context(None, None, self.n_classes, self.keyed)
 
 
 def resolve(name: object, trusted: Sequence[str] | None = None) -> type[nn.Module]:
@@ -48,7 +53,7 @@ def resolve(name: object, trusted: Sequence[str] | None = None) -> type[nn.Modul
             f"stage class {name} is not from eegtorch, torch.nn or braindecode, and loading it "
             f"would run its code; if you trust it, pass trust=[{name.split('.')[0]!r}]"
         )
-    found = _import(name)
+    found = locate(_public_name(name))
     if not (inspect.isclass(found) and issubclass(found, nn.Module)):
         raise InputError(f"{name} is not an nn.Module class, so it cannot be a stage")
     # A trusted module also holds whatever it imports.
@@ -59,28 +64,16 @@ def resolve(name: object, trusted: Sequence[str] | None = None) -> type[nn.Modul
     return found
 
 
-def _import(name: str) -> object:
-    module_name, _, attribute = name.rpartition(".")
-    root, package, *private = [*module_name.split("."), ""]
-    # A model may name a public class by its private file, which may since have moved.
+def _public_name(name: str) -> str:
+    """A model may name a public class by its private file, which may since have moved."""
+    root, package, *private, attribute = [*name.split(".")[:-1], "", name.rpartition(".")[2]]
     if root == "eegtorch" and any(private) and package in eegtorch._SUBPACKAGES:
-        exported = getattr(eegtorch, package).__all__
-        module_name = f"eegtorch.{package}" if attribute in exported else module_name
-    try:
-        with warnings.catch_warnings():  # other packages' notices at import are not the user's
-            warnings.simplefilter("ignore")
-            module = importlib.import_module(module_name)
-    except ImportError as error:
-        remedy = (
-            'install the extra, with pip install ".[braindecode]" in the eegtorch checkout'
-            if module_name.startswith("braindecode") and error.name == "braindecode"
-            else "check the spelling, and that it is installed or on PYTHONPATH"
+        return (
+            f"eegtorch.{package}.{attribute}"
+            if attribute in getattr(eegtorch, package).__all__
+            else name
         )
-        raise InputError(f"cannot import {name} ({error}); {remedy}") from error
-    if not hasattr(module, attribute):
-        public = [n for n, v in vars(module).items() if inspect.isclass(v) and n[0] != "_"]
-        raise InputError(f"{module_name} has no {attribute}; {choices(attribute, public)}")
-    return getattr(module, attribute)
+    return name
 
 
 def parameters_of(cls: type[nn.Module]) -> dict[str, inspect.Parameter]:
@@ -131,8 +124,6 @@ def infer_arguments(
 
 def _channel_records(channels: Sequence[str]) -> list[dict[str, Any]]:
     """The part of MNE's ``info["chs"]`` that braindecode's networks read."""
-    from eegtorch.spatial import electrode_positions
-
     positions = electrode_positions(channels).nan_to_num().tolist()
     return [
         {"ch_name": name, "kind": 2, "loc": [*position, *[0.0] * 9]}

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import torch
@@ -12,6 +13,7 @@ from eegtorch.core.checks import check_choice, check_training_set
 from eegtorch.core.numerics.hosting import has_float64
 from eegtorch.errors import InputError
 from eegtorch.models._amplitude import amplitude_of
+from eegtorch.models._batch_keys import Keyed, asked_by, keys_of, rows_of
 from eegtorch.models._building import Context, check_arguments, construct, infer_arguments, resolve
 from eegtorch.models._fitting import (
     depends_on_mode,
@@ -68,12 +70,17 @@ class Container(Stage, ABC):
         """The number of stages."""
         return len(self.stages)
 
+    @property
+    def batch_keys(self) -> tuple[str, ...]:  # type: ignore[override]
+        """Those that any of its stages asks for."""
+        return tuple(dict.fromkeys(k for stage in self.stages.values() for k in keys_of(stage)))
+
     def penalty(self) -> Tensor | float:
         """The sum of the stages' penalties."""
         penalties = (getattr(stage, "penalty", None) for stage in self.stages.values())
         return sum((penalty() for penalty in penalties if callable(penalty)), 0.0)
 
-    def fit(self, x: Tensor, y: Tensor | None = None) -> Self:
+    def fit(self, x: Tensor, y: Tensor | None = None, **keyed: Any) -> Self:
         """Build and fit each stage on what reaches it from the training set.
 
         A stage given by ``_target_`` is built afresh. One given as a module keeps whatever its own
@@ -82,11 +89,12 @@ class Container(Stage, ABC):
         Args:
             x: Training input, ``(trial, ...)``.
             y: Class numbers from 0, ``(trial,)``.
+            **keyed: What its ``batch_keys`` ask for, as ``data.Trials.keyed`` gives it.
 
         Returns:
             Itself, in eval mode.
         """
-        self._fit_after(None, x, y)
+        self._fit_after(None, x, y, **keyed)
         self._amplitude = amplitude_of(x)
         self._mode_is_unchosen = depends_on_mode(self)
         return self
@@ -127,7 +135,9 @@ class Container(Stage, ABC):
                 self.stages[name] = built.train(self.training)
         super()._load_from_state_dict(state, prefix, metadata, *rest)
 
-    def _fit_after(self, earlier: nn.Module | None, x: Tensor, y: Tensor | None) -> Tensor:
+    def _fit_after(
+        self, earlier: nn.Module | None, x: Tensor, y: Tensor | None, **keyed: Any
+    ) -> Tensor:
         """:meth:`fit`, returning the output for ``x``.
 
         ``earlier`` is the same model, fitted on some of these trials and on no others. A stage
@@ -144,13 +154,14 @@ class Container(Stage, ABC):
         y = None if y is None else torch.as_tensor(y, device=first.device)
         n_classes = None if y is None else 1 if y.is_floating_point() else int(y.max()) + 1
         self.eval()
-        return self._fit_within(x, y, Context(None, None, n_classes), earlier)[0]
+        context = Context(None, None, n_classes, rows_of(keyed, slice(None), first.device))
+        return self._fit_within(x, y, context, earlier)[0]
 
     def _fit_within(
         self, x: Tensor, y: Tensor | None, outer: Context, earlier: nn.Module | None
     ) -> tuple[Tensor, Context]:
         sfreq, channels = self.sfreq or outer.sfreq, self.channels or outer.channels
-        return self._fit_stages(x, y, Context(sfreq, channels, outer.n_classes), earlier)
+        return self._fit_stages(x, y, replace(outer, sfreq=sfreq, channels=channels), earlier)
 
     @abstractmethod
     def _fit_stages(
@@ -173,14 +184,15 @@ class Container(Stage, ABC):
             earlier = earlier[name] if isinstance(earlier, Container) else None
             if isinstance(stage, Container):
                 return stage._fit_within(x, y, context, earlier)
-            seen = sample(x, y, fits=has_a_fit(stage))
+            seen, labels, rows = sample(x, y, fits=has_a_fit(stage))
+            keyed = asked_by(stage, context.keyed)
             # A subclass may have replaced ``fit``, so only a class's own method counts.
             if type(earlier) is type(stage) and "_fit_from" in vars(type(stage)):
-                type(stage)._fit_from(stage, earlier, *seen)  # type: ignore[attr-defined]
+                type(stage)._fit_from(stage, earlier, seen, labels)  # type: ignore[attr-defined]
             else:
-                fit_module(stage, *seen)
+                fit_module(stage, seen, labels, **rows_of(keyed, rows))
             del seen
-            return through(stage, [x]), context.after(stage)
+            return through(stage, [x], keyed), context.after(stage)
 
 
 class Pipeline(Container):
@@ -215,16 +227,17 @@ class Pipeline(Container):
     ) -> None:
         super().__init__(stages, sfreq, channels)
 
-    def forward(self, x: Tensor) -> Tensor:
+    def forward(self, x: Tensor, **keyed: Any) -> Tensor:
         """Pass ``x`` through each stage in turn.
 
         Args:
             x: The first stage's input, such as ``(trial, channel, time)``.
+            **keyed: What its ``batch_keys`` ask for.
 
         Returns:
             The last stage's output.
         """
-        return self._watched(_in_series(list(self.stages.values()), x))
+        return self._watched(_in_series(list(self.stages.values()), x, keyed))
 
     def _fit_stages(
         self, x: Tensor, y: Tensor | None, context: Context, earlier: nn.Module | None
@@ -273,16 +286,18 @@ class Branches(Container):
     def _arguments(self) -> dict[str, object]:
         return super()._arguments() | {"combine": self.combine}
 
-    def forward(self, x: Tensor) -> Tensor:
+    def forward(self, x: Tensor, **keyed: Any) -> Tensor:
         """Run every branch on ``x``, and combine the outputs.
 
         Args:
             x: The input of every branch, ``(trial, ...)``.
+            **keyed: What its ``batch_keys`` ask for.
 
         Returns:
             ``(trial, feature)`` if concatenated, or one branch's shape if summed.
         """
-        return self._watched(self._combine([branch(x) for branch in self.stages.values()]))
+        outputs = [branch(x, **asked_by(branch, keyed)) for branch in self.stages.values()]
+        return self._watched(self._combine(outputs))
 
     def _combine(self, outputs: list[Tensor]) -> Tensor:
         if self.combine == "concatenate":
@@ -299,18 +314,20 @@ class Branches(Container):
         self, x: Tensor, y: Tensor | None, context: Context, earlier: nn.Module | None
     ) -> tuple[Tensor, Context]:
         results = [self._fit_stage(name, x, y, context, earlier) for name in list(self.stages)]
-        after = results[0][1] if self.combine == "sum" else Context(None, None, context.n_classes)
+        after = results[0][1] if self.combine == "sum" else context.without_signal()
         return through(lambda *each: self._combine(list(each)), [x for x, _ in results]), after
 
 
-def _in_series(stages: list[nn.Module], x: Tensor) -> Tensor:
+def _in_series(stages: list[nn.Module], x: Tensor, keyed: Keyed) -> Tensor:
     while stages:
-        fused = _first_three(stages, x) if len(stages) > 2 else None
-        x, stages = (stages[0](x), stages[1:]) if fused is None else (fused, stages[3:])
+        if len(stages) > 2 and (fused := _first_three(stages, x, keyed)) is not None:
+            x, stages = fused, stages[3:]
+        else:
+            x, stages = stages[0](x, **asked_by(stages[0], keyed)), stages[1:]
     return x
 
 
-def _first_three(stages: list[nn.Module], x: Tensor) -> Tensor | None:
+def _first_three(stages: list[nn.Module], x: Tensor, keyed: Keyed) -> Tensor | None:
     """Their output, if one kernel can do the first two and the start of the third."""
     third = stages[2]
     if type(third) is not Branches:
@@ -323,7 +340,9 @@ def _first_three(stages: list[nn.Module], x: Tensor) -> Tensor | None:
     outputs = run_fused(stages[:2], [chain[0] for chain in chains], x)
     if outputs is None:
         return None
-    return third._combine([_in_series(c[1:], y) for c, y in zip(chains, outputs, strict=True)])
+    return third._combine(
+        [_in_series(c[1:], y, keyed) for c, y in zip(chains, outputs, strict=True)]
+    )
 
 
 def _as_stage(item: Any) -> nn.Module:

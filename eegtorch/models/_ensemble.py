@@ -3,12 +3,15 @@
 import contextlib
 import copy
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from eegtorch.core.checks import check_count, check_fraction
 from eegtorch.errors import InputError
+from eegtorch.models._batch_keys import asked_by, rows_of
 from eegtorch.models._building import Context
 from eegtorch.models._containers import Container, Pipeline, Stages
 from eegtorch.models._pieces import through
@@ -52,16 +55,17 @@ class Ensemble(Container):
     def _arguments(self) -> dict[str, object]:
         return super()._arguments() | {"share": self.share}
 
-    def forward(self, x: Tensor) -> Tensor:
+    def forward(self, x: Tensor, **keyed: Any) -> Tensor:
         """Run every member on ``x``.
 
         Args:
             x: The input of every member, ``(trial, ...)``.
+            **keyed: What its ``batch_keys`` ask for.
 
         Returns:
             The members' mean logits, ``(trial, class)``.
         """
-        each = _stacked([member(x) for member in self.stages.values()])
+        each = _stacked([one(x, **asked_by(one, keyed)) for one in self.stages.values()])
         return self._watched(each if self._apart else each.mean(1))
 
     def _fit_stages(
@@ -73,10 +77,12 @@ class Ensemble(Container):
                 outputs.append(self._fit_stage(name, x, y, context, earlier)[0])
                 continue
             part = _part(len(x), y, self.share)
-            self._fit_stage(name, x[part], None if y is None else y[part], context, None)
-            outputs.append(through(self.stages[name], [x]))
+            own = replace(context, keyed=rows_of(context.keyed, part))
+            self._fit_stage(name, x[part], None if y is None else y[part], own, None)
+            member = self.stages[name]
+            outputs.append(through(member, [x], asked_by(member, context.keyed)))
         mean = through(lambda *each: _stacked(list(each)).mean(1), outputs)
-        return mean, Context(None, None, context.n_classes)
+        return mean, context.without_signal()
 
 
 def _stacked(outputs: list[Tensor]) -> Tensor:

@@ -1,29 +1,34 @@
 """Run a classifier over many trials."""
 
-from collections.abc import Iterable
-from typing import Protocol
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from eegtorch.core.deferred import Deferred
 from eegtorch.core.numerics.transfers import in_halves, uploaded
+from eegtorch.models._batch_keys import rows_of
 
 
-class Splittable(Protocol):
-    """A tensor of trials, or what reads them a part at a time."""
-
-    def split(self, size: int, /) -> Iterable[Tensor]:
-        """Parts of ``size`` trials."""
-
-
-def logits_of(module: nn.Module, x: Splittable, device: torch.device, batch_size: int) -> Tensor:
+def logits_of(
+    module: nn.Module, x: Tensor | Deferred, device: torch.device, batch_size: int, **keyed: Any
+) -> Tensor:
     """The output of ``module``, which is on ``device``, in eval mode: float64, on the CPU."""
-    return logits_on(module, x, device, batch_size).cpu().double()
+    return logits_on(module, x, device, batch_size, **keyed).cpu().double()
 
 
 @torch.no_grad()
-def logits_on(module: nn.Module, x: Splittable, device: torch.device, batch_size: int) -> Tensor:
+def logits_on(
+    module: nn.Module, x: Tensor | Deferred, device: torch.device, batch_size: int, **keyed: Any
+) -> Tensor:
     """As :func:`logits_of`, but left on the device, so that nothing waits for it."""
     module.eval()
-    parts = x.split(batch_size)
-    return torch.cat([in_halves(lambda some: module(uploaded(some, device)), p) for p in parts])
+    found: list[Tensor] = []
+    for k, batch in enumerate(x.split(batch_size)):
+
+        def run(rows: Tensor, batch: Tensor = batch, start: int = k * batch_size) -> Tensor:
+            some = batch if len(rows) == len(batch) else batch[rows]
+            return module(uploaded(some, device), **rows_of(keyed, start + rows, device))
+
+        found.append(in_halves(run, torch.arange(len(batch))))
+    return torch.cat(found)

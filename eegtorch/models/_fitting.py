@@ -30,10 +30,10 @@ def has_a_fit(stage: nn.Module) -> bool:
     return "fit" in vars(stage) or any(method is not Stage.fit for method in methods)
 
 
-def fit_module(stage: nn.Module, x: Tensor, y: Tensor | None) -> None:
+def fit_module(stage: nn.Module, x: Tensor, y: Tensor | None, **keyed: object) -> None:
     """Also the stages within a plain ``nn.Sequential``, each on what reaches it."""
     if callable(fit := getattr(stage, "fit", None)):
-        fit(x, y)
+        fit(x, y, **keyed) if has_a_fit(stage) else fit(x, y)
     elif isinstance(stage, nn.Sequential) and type(stage).forward is nn.Sequential.forward:
         fits = [any(callable(getattr(m, "fit", None)) for m in part.modules()) for part in stage]
         for place, part in enumerate(stage):

@@ -24,6 +24,7 @@ from eegtorch.core.numerics.precision import giving_answers
 from eegtorch.errors import InputError
 from eegtorch.models._adaptation import Adaptation
 from eegtorch.models._alignment import Alignment
+from eegtorch.models._batch_keys import asked_by
 
 
 @dataclass(frozen=True)
@@ -163,6 +164,11 @@ class Model(nn.Module):
     def _recentres(self) -> bool:
         return self.adaptation is not None and self.adaptation.centre is not None
 
+    @property
+    def _adapts(self) -> bool:
+        """Whether its answer for a window depends on the recording's other windows."""
+        return self.alignment is not None or self._recentres
+
     def _answers(self, logits: Tensor) -> Tensor:
         """Probabilities, or the quantity as it is."""
         return logits if self.regression else logits.softmax(-1)
@@ -195,11 +201,14 @@ class Model(nn.Module):
             )
         return self.detection._at(min(allowed, default=self.alarm_rates[0][1]))
 
-    def forward(self, x: Tensor) -> Tensor:
+    def forward(self, x: Tensor, *, adapted: bool = False, **keyed: Any) -> Tensor:
         """Run the pipeline on windows that are cut already.
 
         Args:
             x: Volts, ``(..., channel, time)``, at the model's channels and sampling rate.
+            adapted: Says that you align ``x`` and re-centre the logits yourself, if the model needs
+                either. Without it, such a model warns.
+            **keyed: What the pipeline's ``batch_keys`` ask for, as ``data.Trials.keyed`` gives it.
 
         Returns:
             Logits, ``(..., class)``; for regression the quantity, ``(..., 1)``.
@@ -207,7 +216,15 @@ class Model(nn.Module):
         check_signal(x, axes=("channel", "time"))
         if not self.derives_montage:
             check_size(x, -2, len(self.channels), "channels")
+        if self._adapts and not (adapted or torch.compiler.is_compiling()):
+            warnings.warn(
+                "this model aligns or re-centres each recording, which a plain call does not, so "
+                "its answers may be far off; call inference.predict(model, trials), or if you "
+                "adapt them yourself, pass adapted=True",
+                stacklevel=4,  # past the two frames of Module.__call__
+            )
+        keyed = dict(asked_by(self.pipeline, keyed))
         is_plain = self.pipeline.training or torch.compiler.is_dynamo_compiling()
         with contextlib.nullcontext() if is_plain else giving_answers():
-            logits: Tensor = self.pipeline(x.reshape(-1, *x.shape[-2:]))
+            logits: Tensor = self.pipeline(x.reshape(-1, *x.shape[-2:]), **keyed)
         return logits.reshape(*x.shape[:-2], len(self.classes))

@@ -9,8 +9,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from eegtorch.core.deferred import Deferred, Fetch, values_of
+from eegtorch.models._batch_keys import Keyed, rows_of
 from eegtorch.models._fitting import FIT_BATCH
 
+_AT_ONCE = FIT_BATCH // 8
 _BUDGET: contextvars.ContextVar[float] = contextvars.ContextVar("budget", default=math.inf)
 
 
@@ -24,62 +27,48 @@ def holding_at_most(n_bytes: float) -> Iterator[None]:
         _BUDGET.reset(token)
 
 
-class Deferred:
-    """Stands in for ``(trial, ...)`` that is computed when some of its trials are asked for.
-
-    Args:
-        compute: From the trials' indices to their values.
-        count: The number of trials.
-    """
-
-    def __init__(self, compute: Callable[[Tensor], Tensor], count: int) -> None:
-        self._compute = compute
-        with torch.no_grad():
-            first = compute(torch.zeros(1, dtype=torch.long))
-        self.shape, self.bytes_each = torch.Size([count, *first.shape[1:]]), first.nbytes
-        self.device = first.device
-
-    def __len__(self) -> int:
-        return self.shape[0]
-
-    def __getitem__(self, index: Tensor) -> "Deferred":
-        return Deferred(lambda some: self._compute(index[some]), len(index))
+def computed_later(compute: Fetch, count: int) -> Deferred:
+    """Return a stand-in for ``compute`` of the trials' numbers, which runs on a few at a time."""
 
     @torch.no_grad()
-    def read(self, index: Tensor) -> Tensor:
-        """Those trials, computed a few at a time."""
-        found, first = None, 0
-        for some in index.split(FIT_BATCH // 8):
-            part = self._compute(some)
-            found = part.new_empty(len(index), *part.shape[1:]) if found is None else found
-            found[first : (first := first + len(some))] = part
-        assert found is not None
+    def fetch(rows: Tensor) -> Tensor:
+        if len(rows) <= _AT_ONCE:
+            return compute(rows)
+        found = like.new_empty(len(rows), *like.shape[1:])
+        for place, some in zip(found.split(_AT_ONCE), rows.split(_AT_ONCE), strict=True):
+            place.copy_(compute(some))
         return found
 
+    like = fetch(torch.zeros(1, dtype=torch.long))
+    return Deferred(fetch, count, like)
 
-def through(function: Callable[..., Tensor], inputs: Sequence[Any]) -> Any:
+
+def through(
+    function: Callable[..., Tensor], inputs: Sequence[Any], keyed: Keyed | None = None
+) -> Any:
     """``function`` of the inputs, each a tensor or deferred. A result beyond the budget is too."""
     count = len(inputs[0])
+
+    def compute(rows: Tensor | slice) -> Tensor:
+        return function(*(values_of(x[rows]) for x in inputs), **rows_of(keyed or {}, rows))
+
     if _BUDGET.get() == math.inf:
         with torch.no_grad():
-            parts = [function(*p) for p in zip(*(x.split(FIT_BATCH) for x in inputs), strict=True)]
+            parts = [compute(slice(k, k + FIT_BATCH)) for k in range(0, count, FIT_BATCH)]
         return parts[0] if len(parts) == 1 and isinstance(parts[0], Tensor) else torch.cat(parts)
-
-    def compute(index: Tensor) -> Tensor:
-        return function(*(x[index] if isinstance(x, Tensor) else x._compute(index) for x in inputs))
-
-    later = Deferred(compute, count)
-    return later if later.bytes_each * count > _BUDGET.get() else later.read(torch.arange(count))
+    later = computed_later(compute, count)
+    return later if later.nbytes > _BUDGET.get() else later.read()
 
 
-def sample(x: Any, y: Tensor | None, *, fits: bool) -> tuple[Tensor, Tensor | None]:
+def sample(x: Any, y: Tensor | None, *, fits: bool) -> tuple[Tensor, Tensor | None, Any]:
     """What a stage is fitted on: all trials if they are held, or as many as the budget allows.
 
-    Those are evenly spaced within each class. A stage with nothing to fit needs only one.
+    Those are evenly spaced within each class. A stage with nothing to fit needs only one. Returns
+    their ``x``, their ``y`` and their index.
     """
     if isinstance(x, Tensor):
-        return x, y
-    share = _BUDGET.get() / (x.bytes_each * len(x)) if fits else 0.0
+        return x, y, slice(None)
+    share = _BUDGET.get() / x.nbytes if fits else 0.0
     classes = torch.zeros(len(x)) if y is None or y.is_floating_point() else y.cpu()
     picks = []
     for k in classes.unique():
@@ -87,4 +76,4 @@ def sample(x: Any, y: Tensor | None, *, fits: bool) -> tuple[Tensor, Tensor | No
         count = min(len(own), max(8 if fits else 1, int(share * len(own))))
         picks.append(own[torch.arange(count) * len(own) // count])
     index = torch.cat(picks).sort().values
-    return x.read(index), None if y is None else y[index]
+    return x[index].read(), None if y is None else y[index], index

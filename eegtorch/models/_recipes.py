@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from torch import Tensor, nn
 
 from eegtorch.errors import InputError
+from eegtorch.models._batch_keys import keys_of
 
 
 class Recipe(NamedTuple):
@@ -19,12 +20,12 @@ class Unbuilt(nn.Module):
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__()
-        self.recipe = recipe
+        self.recipe, self.batch_keys = recipe, keys_of(recipe.cls)
 
     def extra_repr(self) -> str:
         return self.recipe.name
 
-    def forward(self, x: Tensor) -> Tensor:
+    def forward(self, x: Tensor, **keyed: Any) -> Tensor:
         raise InputError(
             f"{self.recipe.name} is not built yet; call the pipeline's fit(x, y) first"
         )

@@ -12,8 +12,7 @@ import safetensors.torch
 import torch
 
 from eegtorch import __version__
-from eegtorch._runtime.files import atomic
-from eegtorch._runtime.overrides import BUILTIN
+from eegtorch._runtime.files import BUILTIN, atomic
 from eegtorch.core.events import EventRule
 from eegtorch.errors import InputError, MissingFileError, choices
 from eegtorch.models._adaptation import Adaptation

@@ -3,29 +3,33 @@
 from eegtorch.models._adaptation import MODES, Recentring, Shares, describe_adaptation
 from eegtorch.models._alignment import RunningAlignment, spread_over
 from eegtorch.models._amplitude import amplitude_of, check_amplitude
+from eegtorch.models._batch_keys import Keyed, keyed_batch, keys_of
 from eegtorch.models._building import Context, parameters_of, resolve
 from eegtorch.models._containers import Container
 from eegtorch.models._description import describe
 from eegtorch.models._ensemble import last_stages, members_apart
 from eegtorch.models._evaluation import logits_of, logits_on
 from eegtorch.models._export import input_dtype, trace
-from eegtorch.models._pieces import Deferred, holding_at_most
+from eegtorch.models._pieces import computed_later, holding_at_most
 from eegtorch.models._storage import stored_weights
 
 __all__ = [
     "MODES",
     "Container",
     "Context",
-    "Deferred",
+    "Keyed",
     "Recentring",
     "RunningAlignment",
     "Shares",
     "amplitude_of",
     "check_amplitude",
+    "computed_later",
     "describe",
     "describe_adaptation",
     "holding_at_most",
     "input_dtype",
+    "keyed_batch",
+    "keys_of",
     "last_stages",
     "logits_of",
     "logits_on",

@@ -1,12 +1,12 @@
 """``trials.csv`` and ``report.html`` of a sweep."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import optuna
 from optuna.trial import TrialState
 
+from eegtorch._runtime.notices import ignoring_warnings
 from eegtorch._runtime.tables import table
 from eegtorch.plots.internal import parameter_importance, picture, render_page, search_history
 
@@ -48,6 +48,6 @@ def _importances(study: optuna.Study) -> dict[str, float]:
     values = [trial.value for trial in study.get_trials(states=[TrialState.COMPLETE])]
     if len(values) < _FEWEST or len(set(values)) < 2:
         return {}
-    with warnings.catch_warnings(action="ignore"):
+    with ignoring_warnings():
         evaluator = optuna.importance.FanovaImportanceEvaluator(seed=0)
         return optuna.importance.get_param_importances(study, evaluator=evaluator)

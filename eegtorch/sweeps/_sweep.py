@@ -11,8 +11,9 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf, open_dict
 
-from eegtorch._runtime.config import compose, typed, without_variables
+from eegtorch._runtime.config import typed, without_variables
 from eegtorch._runtime.files import check_writable, remove, write_json, write_text
+from eegtorch._runtime.hydra_loader import compose
 from eegtorch._runtime.overrides import escape
 from eegtorch.core.checks import check_choice, check_count, check_fraction
 from eegtorch.data import Trials

@@ -11,7 +11,8 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 
-from eegtorch._runtime.config import compose, resolved
+from eegtorch._runtime.config import resolved
+from eegtorch._runtime.hydra_loader import compose
 from eegtorch.core.channels import match_channels
 from eegtorch.core.checks import check_targets
 from eegtorch.data import Trials

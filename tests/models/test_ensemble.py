@@ -4,7 +4,7 @@ from torch import nn
 
 from eegtorch import classifiers, models, spatial, training
 from eegtorch.errors import InputError
-from eegtorch.models.internal import Deferred, holding_at_most
+from eegtorch.models.internal import computed_later, holding_at_most
 from tests.compare import assert_near, noise
 
 Y = torch.arange(60) % 2
@@ -53,6 +53,6 @@ def test_a_stage_sees_what_the_budget_allows_and_the_classifier_sees_all(budget,
     pipeline = models.Pipeline([nn.Identity(), branches, late, classifiers.LDA()])
     whole = pipeline.fit(X, Y)(X)
     with holding_at_most(budget):
-        pieces = pipeline._fit_after(None, Deferred(X.__getitem__, len(X)), Y)
+        pieces = pipeline._fit_after(None, computed_later(X.__getitem__, len(X)), Y)
     assert (early.seen, late.seen) == (seen, [30, 30])
     assert_near(pieces, whole, 1e-4)

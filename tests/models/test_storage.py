@@ -90,7 +90,9 @@ def test_format_1_still_loads_with_the_same_predictions(name):
     x = torch.stack([sine(f, 128, 256, f) for f in range(5, 45)])
     x = 1e-5 * torch.cos(torch.arange(480.0, dtype=torch.float64) ** 2).view(3, 4, 40) @ x / 4
     expected = OmegaConf.load(folder / "logits.yaml")[name]
-    assert_near(models.load(folder / name)(x.float()), OmegaConf.to_container(expected), 1e-3)
+    assert_near(
+        models.load(folder / name)(x.float(), adapted=True), OmegaConf.to_container(expected), 1e-3
+    )
 
 
 def test_a_class_that_a_file_names_by_a_private_module_is_found_after_that_has_moved(saved):

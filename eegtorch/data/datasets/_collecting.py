@@ -3,7 +3,8 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -12,12 +13,13 @@ from eegtorch.core.channels import channel_key, check_names
 from eegtorch.core.checks import check_choice
 from eegtorch.data._bad_channels import MARKED_BAD
 from eegtorch.data._channels import BY_VALUES, by_reason
-from eegtorch.data._lazy import GAP, LazyRecording, as_lazy
+from eegtorch.data._lazy import GAP, LazyRecording
 from eegtorch.data._recording import Recording, match_label
 from eegtorch.data._spilled import TrialStore
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import Windows, cued_epochs, grids, window_grid
 from eegtorch.data.datasets._copies import CopyFinder, refuse_copy
+from eegtorch.data.io._accepting import as_lazy
 from eegtorch.errors import InputError, choices
 from eegtorch.models import Windowing
 
@@ -26,20 +28,31 @@ _OF_ONE_FILE = (MARKED_BAD, *BY_VALUES)
 
 
 class Source(NamedTuple):
-    """One recording of a data set, and the class that each of its event labels stands for."""
+    """One recording of a data set, for :func:`collect_trials`.
+
+    Attributes:
+        subject: Who was recorded. Splits keep people apart by this name.
+        run: A name for the recording that no other of this subject has, such as its file's.
+        recording: A :class:`Recording`, a :class:`LazyRecording` or an MNE ``Raw``, with events.
+        events: The class that each of its event labels stands for, if they differ from the data
+            set's. The labels must be among the data set's.
+        session: The day or visit, for :func:`split_by_session`.
+        corpus: The lab or hospital, for :func:`split_by_corpus`.
+    """
 
     subject: str
     run: str
     recording: Recording | LazyRecording
-    events: Mapping[str, str]
+    events: Mapping[str, str] = MappingProxyType({})
     session: str = ""
+    corpus: str = ""
 
 
 class _Part(NamedTuple):
     name: str
     block: int
     channels: list[str]
-    rows: list[tuple[str, str, str, float, int, str]]  # class, subject, run, onset, event, session
+    rows: list[tuple[Any, ...]]  # class, onset, event, subject, run, session, corpus
 
 
 def collect(
@@ -100,6 +113,8 @@ def collect(
         left_out += own
         if not parts[-1].rows:
             barren[source.run] = _why_no_trial(source, windowing, own)
+    if not parts:
+        raise InputError("the data set has no recording; check the folder and the files' names")
     copies = finder.left_out()
     parts = [part for part in parts if part.name not in copies]
 
@@ -119,7 +134,7 @@ def collect(
     if barren:
         warnings.warn(f"{len(barren)} recordings give no trial:{by_reason(barren)}", stacklevel=3)
     assert channels is not None and sfreq is not None
-    names, subject, run, onset, event, session = zip(*rows, strict=True)
+    names, onset, event, subject, run, session, corpus = zip(*rows, strict=True)
     return Trials(
         x=store.joined(
             [
@@ -138,6 +153,7 @@ def collect(
         windowing=windowing,
         left_out=unused,
         session=np.array(session) if any(session) else None,
+        corpus=np.array(corpus) if any(corpus) else None,
     )
 
 
@@ -192,10 +208,8 @@ def _cut(
     )
     left_out.update("trials that touch a gap or NaN" for i in labelled if gaps[i])
     kept = [i for i in sorted(labelled) if not bad[i] and not gaps[i]]
-    rows = [
-        (labelled[i][1], source.subject, source.run, starts[i], labelled[i][0], source.session)
-        for i in kept
-    ]
+    origin = source.subject, source.run, source.session, source.corpus
+    rows = [(labelled[i][1], starts[i], labelled[i][0], *origin) for i in kept]
     return _Part(recording.name, store.add(windows.read(kept)), recording.channels, rows)
 
 

@@ -24,6 +24,18 @@ class Corpus(NamedTuple):
         return name if self.name is None else f"{self.name}/{name}"
 
 
+class Folder(NamedTuple):
+    """A corpus's files with their subjects, and the folder from which their names count."""
+
+    corpus: Corpus
+    owners: dict[Path, str]
+    base: Path
+
+    def run(self, file: Path) -> str:
+        """Return the name of one of its recordings."""
+        return self.corpus.qualified(file.relative_to(self.base).as_posix())
+
+
 def corpora_of(root: Roots, subjects: Sequence[str | int] | None) -> list[Corpus]:
     """Each is named by its folder, with as many parents as tell it from the others."""
     if isinstance(root, str | os.PathLike):

@@ -1,16 +1,19 @@
 """A user's own folder of recordings as a data set."""
 
-import os
+import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from eegtorch.data._channels import listed
 from eegtorch.data._labels import Labels, check_labels, renamed, with_spans
 from eegtorch.data._lazy import LazyRecording, long_gaps
 from eegtorch.data._recording import Event, Recording
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import cued_or_sliding
 from eegtorch.data.datasets._collecting import Source, collect
+from eegtorch.data.datasets._corpora import Corpus, Folder, Roots, corpora_of
 from eegtorch.data.datasets._subjects import (
     announce_long_reading,
     find_session,
@@ -29,7 +32,7 @@ _WHOLE = "the whole recording"
 
 
 def load_folder(
-    root: str | os.PathLike[str],
+    root: Roots,
     events: Events | None,
     *,
     tmin: float = 0.5,
@@ -60,7 +63,8 @@ def load_folder(
     of a table.
 
     Args:
-        root: The folder, which is searched as by :func:`find_recordings`.
+        root: The folder, which is searched as by :func:`find_recordings`. Several folders are
+            corpora of different people, whose names then begin with their folder's.
         events: The event labels that are the classes, or a mapping from labels to class names. With
             ``target`` the events only say where to cut, and None takes windows of the whole
             recording.
@@ -107,22 +111,23 @@ def load_folder(
         The trials, whose ``x`` is ``(trial, channel, time)`` in volts. Trials that run past their
         recording, or touch a gap or a span marked ``BAD``, are left out with a warning.
     """
-    root = Path(root)
-    owners = find_subjects(root, subjects, pattern, subject_pattern, below_classes=target == FOLDER)
-    files, base = list(owners), root.parent if is_one_recording(root) else root
     if target is None and (classes is not None or regression):
         raise InputError("classes and regression describe a target; name one, as in target=age")
-    names, values = check_labels(labels), None
+    folders = [_found(one, pattern, subject_pattern, target) for one in corpora_of(root, subjects)]
+    homes = {file: folder for folder in folders for file in folder.owners}
+    files, names, values = list(homes), check_labels(labels), None
     if target is not None:
-        values = Target(target, owners, base, classes, regression)
+        values = Target(target, folders, classes, regression)
         files = values.wanted(files)
-    sessions = {file: find_session(file.relative_to(base), session_pattern) for file in files}
-    if subject_pattern is None and target == FOLDER:
-        refuse_one_guessed_person({file: owners[file] for file in files}, base)
-        warn_of_numbered_namesakes(owners)
-    if subject_pattern is None:
-        warn_of_doubtful_subjects(owners, root)
-    announce_long_reading(owners)
+    sessions = {f: find_session(f.relative_to(homes[f].base), session_pattern) for f in files}
+    for corpus, owners, base in folders:
+        if subject_pattern is None and target == FOLDER:
+            refuse_one_guessed_person({f: owners[f] for f in files if f in owners}, base)
+            warn_of_numbered_namesakes(owners)
+        if subject_pattern is None:
+            warn_of_doubtful_subjects(owners, corpus.root)
+        announce_long_reading(owners)
+    _warn_of_shared_names(folders)
     options = {
         "unit": unit,
         "channels": channels,
@@ -147,14 +152,35 @@ def load_folder(
     else:
         cues = _places_to_cut(events, window, values)
     windowing = cued_or_sliding(list(cues), tmin, tmax, window, step)
-    sources = (
-        Source(owners[file], file.relative_to(base).as_posix(), read(file), cues, sessions[file])
-        for file in files
-    )
+
+    def source(file: Path) -> Source:
+        corpus, owners, _ = home = homes[file]
+        subject, run = corpus.qualified(owners[file]), home.run(file)
+        return Source(subject, run, read(file), cues, sessions[file], corpus.name or "")
+
+    sources = map(source, files)
     trials = collect(
         sources, windowing, channels, sfreq, find_copies=not allow_copies, memory=memory, grid=grid
     )
     return trials if values is None else values.labelled(trials)
+
+
+def _found(
+    corpus: Corpus, pattern: str | None, subject_pattern: str | None, target: str | None
+) -> Folder:
+    root, by_folder = corpus.root, target == FOLDER
+    owners = find_subjects(root, corpus.subjects, pattern, subject_pattern, below_classes=by_folder)
+    return Folder(corpus, owners, root.parent if is_one_recording(root) else root)
+
+
+def _warn_of_shared_names(folders: Sequence[Folder]) -> None:
+    counts = Counter(name for folder in folders for name in set(folder.owners.values()))
+    if shared := sorted(name for name, count in counts.items() if count > 1):
+        warnings.warn(
+            f"{listed(shared)} in one folder of root and in another count as different people; if "
+            "they are the same, give the folder above as root, with a subject_pattern",
+            stacklevel=3,
+        )
 
 
 def _places_to_cut(events: Events | None, window: float | None, target: Target) -> dict[str, str]:

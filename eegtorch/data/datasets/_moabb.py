@@ -1,10 +1,10 @@
 """Any data set of MOABB."""
 
 import dataclasses
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from eegtorch._runtime.notices import ignoring_warnings
 from eegtorch.core.checks import check_choice
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import cued
@@ -53,7 +53,7 @@ def load_moabb(
         The trials with their sessions, whose ``x`` is ``(trial, channel, time)`` in volts.
     """
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring_warnings():
             from moabb import datasets
             from moabb.datasets.fake import FakeDataset
     except ImportError as error:

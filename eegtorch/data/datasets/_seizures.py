@@ -13,8 +13,8 @@ import torch
 from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
 from eegtorch.data._channels import listed
 from eegtorch.data._labels import Labels
-from eegtorch.data._lazy import GAP, SKIP, as_lazy
-from eegtorch.data._stored_windows import StoredWindows
+from eegtorch.data._lazy import GAP, SKIP
+from eegtorch.data._stored_windows import stored_windows
 from eegtorch.data._trials import Timeline, Trials
 from eegtorch.data._windows import filling_a_window, sliding_windows
 from eegtorch.data.datasets._copies import CopyFinder, pairs_alike, related_pairs
@@ -28,6 +28,7 @@ from eegtorch.data.datasets._seizure_labels import (
     ictal_labels,
     preictal_labels,
 )
+from eegtorch.data.io._accepting import as_lazy
 from eegtorch.data.io._paths import suffix
 from eegtorch.errors import InputError
 from eegtorch.models import Windowing
@@ -175,10 +176,9 @@ def load_seizures(
         )
         where = " + ".join(str(corpus.root) for corpus in corpora)
         raise InputError(f"{where} has no {window:g} s window of {' or '.join(absent)}; {remedy}")
-    places = np.stack([part, np.concatenate([np.arange(len(one)) for one in ys])], 1)
     leeway = round((step or window) * sfreq / 2) if random_crops else 0
     trials = Trials(
-        x=StoredWindows(parts, places, (len(pairs), parts[0][0].n_samples), leeway),
+        x=stored_windows(parts, len(pairs), leeway),
         y=torch.from_numpy(y),
         subject=np.array([file.patient for file in files])[part],
         run=run,

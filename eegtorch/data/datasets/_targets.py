@@ -16,6 +16,7 @@ from eegtorch.data._channels import listed
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._recording import Event
 from eegtorch.data._trials import Trials
+from eegtorch.data.datasets._corpora import Folder
 from eegtorch.data.datasets._subjects import as_list
 from eegtorch.data.io._beside import events_table
 from eegtorch.data.io._events import column_by_onset
@@ -42,22 +43,24 @@ class Target:
     """
 
     def __init__(
-        self,
-        name: str,
-        owners: Mapping[Path, str],
-        base: Path,
-        classes: Names | None,
-        regression: bool,
+        self, name: str, folders: Sequence[Folder], classes: Names | None, regression: bool
     ) -> None:
         if regression and classes is not None:
             raise InputError("a quantity has no classes; pass classes or regression=true, not both")
         self._name, self._classes, self._regression = str(name), class_names(classes), regression
         self._column = split_unit(self._name.lower())[0].replace(" ", "_")
-        self._runs = {file: file.relative_to(base).as_posix() for file in owners}
+        self._runs = {file: one.run(file) for one in folders for file in one.owners}
         self._of_events: dict[str, list[tuple[float, str]]] = {}
-        self._of_runs, known = self._by_recording(owners, base)
+        found = [self._by_recording(one.owners, one.base) for one in folders]
+        self._of_runs = {run: value for values, _ in found for run, value in values.items()}
+        poorest = min(range(len(folders)), key=lambda k: len(found[k][0]))
+        base, known = folders[poorest].base, found[poorest][1]
+        if 0 < len(self._of_runs) < len(self._runs):
+            raise InputError(
+                f"{base} has no participants.tsv with {name}, as the others do; add it"
+            )
         self.by_event = not self._of_runs
-        for table in filter(None, map(events_table, owners)) if self.by_event else ():
+        for table in filter(None, map(events_table, self._runs)) if self.by_event else ():
             known += [
                 key for row in rows_with_units(table, "onset", "start", "time")[:1] for key in row
             ]
@@ -74,12 +77,13 @@ class Target:
     ) -> tuple[dict[str, str], list[str]]:
         """The value of each run if it has one; and the columns that there are."""
         if self._name == FOLDER:
-            if loose := [run for run in self._runs.values() if "/" not in run]:
+            paths = {file: file.relative_to(base) for file in owners}
+            if loose := [path for path in paths.values() if len(path.parts) == 1]:
                 raise InputError(
                     f"target=folder takes each recording's class from its folder, but {loose[0]} "
                     f"lies directly in {base}; move it, or leave it out with pattern"
                 )
-            return {run: run.partition("/")[0] for run in self._runs.values()}, []
+            return {self._runs[file]: path.parts[0] for file, path in paths.items()}, []
         tables = (base / f"participants{kind}" for kind in (".tsv", ".csv"))
         table = next(filter(Path.is_file, tables), None)
         rows = [] if table is None else rows_with_units(table, *_PERSON)

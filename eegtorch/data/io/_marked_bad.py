@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from eegtorch._runtime.notices import ignoring_warnings
 from eegtorch.core.channels import channel_key, without_shared_reference
 from eegtorch.data._bad_channels import interpolated, without
 from eegtorch.data._lazy import LazyRecording
@@ -34,7 +35,7 @@ def with_bad_channels_handled(
         return recording
     donor = recording
     if options.channels is not None:
-        with warnings.catch_warnings(action="ignore"):  # it has warned of the same file once
+        with ignoring_warnings():  # it has warned of the same file once
             donor = opened(replace(options, channels=None))
     recording, kept = interpolated(
         recording, bad, donor if donor.sfreq == recording.sfreq else recording

@@ -16,6 +16,7 @@ import numpy as np
 import torch
 
 from eegtorch._runtime.capacity import check_memory
+from eegtorch._runtime.notices import WARNINGS_LOCK
 from eegtorch._runtime.text import decode, read_lines
 from eegtorch.data._channels import Selection, Verdict, names_another_sensor
 from eegtorch.data._gaps import shifted_past_gaps, with_gaps, with_joins
@@ -153,8 +154,9 @@ def lazy_from_mne(
             )
 
         def read(rows: list[int], start: int, stop: int) -> torch.Tensor:
-            with _quiet_mne():
-                return torch.from_numpy(raw.get_data([picks[k] for k in rows], start, stop)).float()
+            with WARNINGS_LOCK:  # MNE's level of logging is the process's too
+                x = raw.get_data([picks[k] for k in rows], start, stop, verbose="error")
+            return torch.from_numpy(x).float()
 
         recording = LazyRecording(
             _read=read,
@@ -266,7 +268,11 @@ def _quiet_mne() -> Iterator[list[warnings.WarningMessage]]:
     import mne
 
     logger = logging.getLogger("mne")
-    with mne.use_log_level("warning"), warnings.catch_warnings(record=True) as caught:
+    with (
+        WARNINGS_LOCK,
+        mne.use_log_level("warning"),
+        warnings.catch_warnings(record=True) as caught,
+    ):
         warnings.simplefilter("always")
         handlers, logger.handlers = logger.handlers, [logging.NullHandler()]
         try:

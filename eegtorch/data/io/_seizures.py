@@ -8,11 +8,13 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
 
+from eegtorch._runtime.notices import ignoring_warnings
 from eegtorch._runtime.text import number, numbered_lines, read_lines, read_table, since
 from eegtorch.core.events import Span, merged
 from eegtorch.data._labels import Finding, Labels, SeizureWords, warn_of_background
-from eegtorch.data._lazy import LazyRecording, as_lazy
+from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._recording import Event, Recording
+from eegtorch.data.io._accepting import as_lazy
 from eegtorch.data.io._beside import annotated_events, listed_events, own_tables, tables_beside
 from eegtorch.data.io._events import table_events
 from eegtorch.data.io._paths import annotation_files, saved_by_mne
@@ -123,7 +125,7 @@ def _sources(
     for file in annotation_files(path):
         yield file, words.read(annotated_events(file, recording), file), False
     if saved := saved_by_mne(path, "annot") or saved_by_mne(path, "eve"):
-        with warnings.catch_warnings(action="ignore"):  # only MNE's reader can place their times
+        with ignoring_warnings():  # only MNE's reader can place their times
             events = open_recording(path, allow_truncated=True, bad_channels="keep").events
         yield saved, words.read(events, saved), False
 

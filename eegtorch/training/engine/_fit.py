@@ -15,6 +15,7 @@ import torch
 from torch import Tensor, nn
 
 from eegtorch._runtime.files import write_json
+from eegtorch.core.deferred import values_of
 from eegtorch.core.events import rule_from
 from eegtorch.core.numerics.chunking import free_bytes
 from eegtorch.core.numerics.transfers import if_out_of_memory
@@ -22,7 +23,7 @@ from eegtorch.data import Trials
 from eegtorch.data.internal import Index, validation_split
 from eegtorch.errors import InputError
 from eegtorch.models import Adaptation, Model, Pipeline, load
-from eegtorch.models.internal import Deferred, Recentring, holding_at_most, logits_of
+from eegtorch.models.internal import Recentring, computed_later, holding_at_most, logits_of
 from eegtorch.training.engine._curves import Curve, Fit, best_epoch
 from eegtorch.training.engine._heads import reweigh_heads
 from eegtorch.training.engine._personal import can_be_personal, personal_fit, refitted
@@ -260,7 +261,9 @@ class Fitter:
         budget = min(1e9 * options.fit_memory if options.sample_size is None else math.inf, room)
         if n_bytes <= budget / 4:
             return pipeline._fit_after(earlier, trials.read(train).to(options.device), y)
-        x: Any = Deferred(lambda rows: trials.read(train[rows.numpy()]).to(options.device), len(y))
+        x: Any = computed_later(
+            lambda rows: trials.read(train[rows.numpy()]).to(options.device), len(y)
+        )
         with holding_at_most(budget):
             output = pipeline._fit_after(earlier, x, y)
-        return output.read(torch.arange(len(y))) if isinstance(output, Deferred) else output
+        return values_of(output)

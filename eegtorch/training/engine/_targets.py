@@ -6,8 +6,7 @@ from functools import partial
 from typing import Any
 
 from eegtorch._runtime.config import escaped
-from eegtorch._runtime.overrides import brief
-from eegtorch.errors import InputError
+from eegtorch.errors import InputError, brief
 
 
 class Factory:

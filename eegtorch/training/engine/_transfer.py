@@ -120,7 +120,8 @@ def fine_tune(
     Returns:
         The tuned copy, in eval mode. It has no ``alarm_rates``, as tuning outdates them.
     """
-    from eegtorch._runtime.config import compose, resolved
+    from eegtorch._runtime.config import resolved
+    from eegtorch._runtime.hydra_loader import compose
     from eegtorch.training.engine._tune import tune
     from eegtorch.training.run._settings import settings_from
 

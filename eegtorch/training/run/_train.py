@@ -8,7 +8,8 @@ from typing import Any
 
 from omegaconf import DictConfig
 
-from eegtorch._runtime.config import compose, without_variables
+from eegtorch._runtime.config import without_variables
+from eegtorch._runtime.hydra_loader import compose
 from eegtorch.launch.internal import results
 from eegtorch.training.run._cross_validation import run
 from eegtorch.training.run._jobs import changed, launch_runs, prepare
