@@ -26,6 +26,8 @@ adaptation: null  # both go by the whole recording, or are running; null aligns 
 pretrain: false   # train on the other subjects first, and then adapt to each one
 init: null        # a saved model's folder, or builtin:seizure: tune that one, in place of a closed-form fit
 trust: []         # your own packages that its stages may be imported from
+task: null        # your own under _target_; null is classification, regression or detection, by the data
+given: []         # filled in: what the command names. A resumed run keeps its own values of the rest
 
 # How a model of other people is adapted to one, for pretrain and report.calibration
 personal:

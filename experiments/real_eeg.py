@@ -27,7 +27,7 @@ from eegtorch import (
     spectral,
     training,
 )
-from eegtorch.training.run._settings import call_target
+from eegtorch._runtime.targets import result_of
 
 ROOT = Path(os.environ["EEGTORCH_DATA"])
 
@@ -44,7 +44,7 @@ def decoder() -> None:
     }
     for name, (options, runs) in sets.items():
         config = training.compose_config([*options, "model=parafac_erd"])
-        trials, erd = call_target("data", dict(config.data)).load(), dict(config.model.stages)
+        trials, erd = result_of("data", dict(config.data)).load(), dict(config.model.stages)
         mu = {key: erd[key] for key in ("laplacian", "pick")} | {
             "mu": {"_target_": "eegtorch.filters.Butterworth", "low": 8, "high": 13},
             "power": {"_target_": "eegtorch.spatial.LogVariance"},

@@ -7,7 +7,7 @@ import grimp
 import pytest
 
 import eegtorch
-from tests.private_imports import NoPrivateImports
+from tests.private_imports import NoCircles, NoPrivateImports
 
 SOURCE = Path(eegtorch.__file__).parent
 
@@ -27,6 +27,15 @@ def test_the_contract_refuses_another_packages_private_module(importer, imported
     graph = grimp.ImportGraph()
     graph.add_import(importer=f"eegtorch.{importer}", imported=f"eegtorch.{imported}")
     assert NoPrivateImports("", {}, {}).check(graph, False).kept == allowed
+
+
+def test_the_contract_finds_a_circle():
+    graph = grimp.ImportGraph()
+    for importer, imported in ("ab", "bc", "ac"):
+        graph.add_import(importer=importer, imported=imported)
+    assert NoCircles("", {}, {}).check(graph, False).kept
+    graph.add_import(importer="c", imported="a")
+    assert not NoCircles("", {}, {}).check(graph, False).kept
 
 
 def test_no_private_name_comes_from_another_package():

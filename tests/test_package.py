@@ -141,4 +141,4 @@ def test_a_run_in_one_process_tunes_without_the_distributed_code(tmp_path):
     _, modules = imported_after(f"from eegtorch.cli import main; assert main({arguments}) == 0")
     engine = {name.rpartition(".")[2] for name in modules if ".training.engine." in name}
     assert "_tune" in engine
-    assert not engine & {"_distributed", "_data_parallel"}
+    assert not engine & {"_distributed"}

@@ -18,8 +18,8 @@ model:
       _target_: eegtorch.classifiers.LogisticRegression
       C: 30.0
       class_weight: ${trainer.class_weight}
+  tuning: &tuning {patience: 2, lr: 0.001}  # other values under trainer ask for it
 
 trainer:
+  <<: *tuning
   max_epochs: null  # tuning does not pay here, so there is none unless you ask for it
-  patience: 2
-  lr: 0.001

@@ -37,10 +37,9 @@ model:
       C: 1.0
       calibrated: true
       class_weight: ${trainer.class_weight}
+  tuning: &tuning {patience: 2, batch_size: 128, lr: 0.01}  # other values under trainer ask for it
 
 trainer:
+  <<: *tuning
   max_epochs: null  # tuning does not pay here, so there is none unless you ask for it
   epochs_on_request: 4
-  patience: 2
-  batch_size: 128
-  lr: 0.01

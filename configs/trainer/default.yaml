@@ -1,6 +1,6 @@
 # Gradient tuning with early stopping
-max_epochs: 30            # 0 keeps the closed-form fit; so does null, unless you ask for tuning ...
-epochs_on_request: 8      # ... by init, other stages or any option of tuning, which then runs so many
+max_epochs: 30            # 0 keeps the closed-form fit; so does null, but for init, a network, ...
+epochs_on_request: 8      # ... or a changed option of tuning, which each get so many
 batch_size: 32
 sample_size: null         # a larger training set gives a class-balanced sample, afresh each epoch
 fit_memory: 0.25          # gigabytes of input on which one stage is fitted, in a large training set
@@ -16,6 +16,8 @@ refit: true               # then train again on the whole fold, for the best num
 accelerator: auto         # auto, cpu, cuda or mps
 devices: 1                # processes on each node, which divide every batch; a GPU each
 num_nodes: 1
+num_workers: 0            # processes that read batches while the last ones are trained on
+prefetch_factor: 2        # batches that each of them reads ahead
 compile: false            # torch.compile the model for tuning
 capture: false            # on CUDA, replay the model's passes from graphs; no GPU has run it
 precision: 32-true        # or bf16-mixed, 16-mixed
@@ -37,6 +39,7 @@ augment:
   discharges: 0.0         # probability that a seizure gives way to background with a simulated one
   recombine: 0            # pieces: half of the trials are put together from others of their class
   mixup: 0.0              # alpha of the beta distribution by which trials and labels are mixed
+  transforms: null        # your own, by name, each with its class under _target_
 # Each of these takes a class under _target_, with its arguments beside it.
 logger: null              # one, or several by name
 callbacks: null           # by name

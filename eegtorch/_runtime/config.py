@@ -2,7 +2,7 @@
 
 import importlib.util
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -66,6 +66,16 @@ def escaped(content: Any) -> Any:
     if isinstance(content, list):
         return [escaped(value) for value in content]
     return escape(content) if isinstance(content, str) else content
+
+
+def flattened(content: Mapping[str, Any], prefix: str = "", lists: bool = False) -> dict[str, Any]:
+    """Return nested sections as one mapping with dotted keys; with ``lists``, their items too."""
+    flat: dict[str, Any] = {}
+    for key, value in content.items():
+        name = f"{prefix}{key}"
+        value = dict(enumerate(value)) if lists and isinstance(value, list) else value
+        flat |= flattened(value, f"{name}.", lists) if isinstance(value, dict) else {name: value}
+    return flat
 
 
 def typed(schema: type[T], content: dict[str, Any]) -> T:

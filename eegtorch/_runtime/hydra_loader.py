@@ -33,6 +33,7 @@ from eegtorch._runtime.config import escaped, options, shipped_configs
 from eegtorch._runtime.overrides import (
     PATH_KEYS,
     as_meant,
+    escape,
     path_value,
     read_command_line,
 )
@@ -50,6 +51,8 @@ def own_hydra(job_name: str) -> Iterator[None]:
     """Set Hydra's state for eegtorch, and afterward put back that of the program that called."""
     with _LOCK:
         before = {kind: Singleton._instances.pop(kind, None) for kind in _SINGLETONS}
+        repo = ConfigStore.instance().repo
+        is_outermost = f"{_FROM_FILE}.yaml" not in repo
         try:
             version.setbase("1.3")
             JobRuntime().set("name", job_name)
@@ -61,7 +64,8 @@ def own_hydra(job_name: str) -> Iterator[None]:
                 Singleton._instances.pop(kind, None)
                 if instance is not None:
                     Singleton._instances[kind] = instance
-            ConfigStore.instance().repo.pop(f"{_FROM_FILE}.yaml", None)
+            if is_outermost:
+                repo.pop(f"{_FROM_FILE}.yaml", None)
 
 
 class Loader(ConfigLoaderImpl):
@@ -131,6 +135,9 @@ class Loader(ConfigLoaderImpl):
         config.hydra.overrides.task = [
             item for item in overrides if item not in config.hydra.overrides.hydra
         ]
+        if "given" in config:
+            pairs = (item.lstrip("+~").partition("=") for item in overrides)
+            config.given = [escape("".join(p)) if p[0] in groups else p[0] for p in pairs]
         self._put_typed_values(config)
         self._use_the_output(config)
         return config

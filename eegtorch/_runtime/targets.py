@@ -46,6 +46,13 @@ def factory(key: str, section: Any, **defaults: Any) -> "partial[Any]":
     return partial(target, *built(key, section.get("_args_", [])), **given)
 
 
+def result_of(key: str, section: Mapping[str, Any], *leading: Any) -> Any:
+    """Call a function of the user's choice. Its arguments stay plain, and its errors its own."""
+    function = factory(key, {"_recursive_": False, **section})
+    called(key, inspect.signature(function).bind, *leading)
+    return function(*leading)
+
+
 def built(key: str, value: Any) -> Any:
     """Replace each section that has a ``_target_`` by its object, as Hydra does."""
     if isinstance(value, list):

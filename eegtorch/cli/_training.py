@@ -29,7 +29,7 @@ def train_command(config: "DictConfig") -> None:
     print_table(score_table(metrics))
     if summary := certainty(metrics):
         print(summary)
-    for title, note, rows in paradigm_tables(metrics):
+    for title, note, rows, _ in paradigm_tables(metrics):
         print(f"{title}. {note}")
         print_table(rows)
     if metrics.get("alarms"):

@@ -142,10 +142,6 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
             return torch.from_numpy(self.strata).long()
         return torch.zeros(len(self), dtype=torch.long) if self.regression else self.y
 
-    @property
-    def _n_bytes(self) -> int:
-        return 4 * self.x.shape.numel()
-
     def _recordings(self) -> list[Index]:
         """The indices of each recording's trials, in order of time."""
         groups = numbered(self.subject, self.run, *[self.session] * (self.session is not None))

@@ -3,7 +3,7 @@
 from eegtorch.models._adaptation import MODES, Recentring, Shares, describe_adaptation
 from eegtorch.models._alignment import RunningAlignment, spread_over
 from eegtorch.models._amplitude import amplitude_of, check_amplitude
-from eegtorch.models._batch_keys import Keyed, keyed_batch, keys_of
+from eegtorch.models._batch_keys import Keyed, asked_by, keyed_batch, keys_of, rows_of
 from eegtorch.models._building import Context, parameters_of, resolve
 from eegtorch.models._containers import Container
 from eegtorch.models._description import describe
@@ -22,6 +22,7 @@ __all__ = [
     "RunningAlignment",
     "Shares",
     "amplitude_of",
+    "asked_by",
     "check_amplitude",
     "computed_later",
     "describe",
@@ -36,6 +37,7 @@ __all__ = [
     "members_apart",
     "parameters_of",
     "resolve",
+    "rows_of",
     "spread_over",
     "stored_weights",
     "trace",

@@ -1,21 +1,19 @@
 """The study in a sweep's folder, shared by its workers."""
 
-import contextlib
-from collections.abc import Iterator
 from pathlib import Path
 
 import optuna
-from filelock import FileLock, Timeout
+from filelock import FileLock
 from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 from optuna.trial import TrialState
 
-from eegtorch.errors import InputError
+from eegtorch._runtime.folders import LOCKS, locked
 from eegtorch.sweeps._space import Space
 
 JOURNAL = "study.journal"
 _MOST_STARTS = 5  # of one trial, in case it is what kills its worker
-_TO_DIE = 10  # seconds that the workers of a killed sweep may take to notice
+TO_DIE = 10  # seconds that the workers of a killed sweep may take to notice
 
 
 class Study:
@@ -67,26 +65,13 @@ class Study:
             return trial
 
     def _turn(self) -> FileLock:
-        return FileLock(self._folder / ".locks" / "turn")
-
-
-@contextlib.contextmanager
-def holding_lock(folder: Path, name: str) -> Iterator[None]:
-    """Hold the lock ``name``, which the system frees when this process ends."""
-    try:
-        lock = FileLock(folder / ".locks" / name).acquire(timeout=_TO_DIE)
-    except Timeout as error:
-        raise InputError(
-            f"a sweep is still running in {folder}; wait for it, or end it (on Slurm, with scancel)"
-        ) from error
-    with lock:
-        yield
+        return FileLock(self._folder / LOCKS / "turn")
 
 
 def recover_journal(folder: Path) -> None:
     """Require that no worker lives, and clear what a kill in the middle of a write left."""
-    for lock in (folder / ".locks").glob("worker-*"):
-        with holding_lock(folder, lock.name):
+    for lock in (folder / LOCKS).glob("worker-*"):
+        with locked(folder, lock.name, TO_DIE):
             pass
     (folder / f"{JOURNAL}.lock").unlink(missing_ok=True)
     if (journal := folder / JOURNAL).exists():

@@ -11,8 +11,9 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf, open_dict
 
-from eegtorch._runtime.config import typed, without_variables
-from eegtorch._runtime.files import check_writable, remove, write_json, write_text
+from eegtorch._runtime.config import escaped, flattened, resolved, typed, without_variables
+from eegtorch._runtime.files import remove, write_json, write_text
+from eegtorch._runtime.folders import locked
 from eegtorch._runtime.hydra_loader import compose
 from eegtorch._runtime.overrides import escape
 from eegtorch.core.checks import check_choice, check_count, check_fraction
@@ -23,27 +24,25 @@ from eegtorch.launch.internal import launch, results
 from eegtorch.sweeps._evaluation import Division, Scores, divide, evaluate, mean
 from eegtorch.sweeps._report import render_report, trials_table
 from eegtorch.sweeps._space import read_space, starting_point, with_parameters
-from eegtorch.sweeps._study import JOURNAL, Study, holding_lock, recover_journal
+from eegtorch.sweeps._study import JOURNAL, Study, recover_journal
 from eegtorch.sweeps._worker import Search, settings_of, work
+from eegtorch.training import Task
 from eegtorch.training.internal import (
-    SCORE_NAMES,
     Digest,
     PrefixCache,
     Settings,
     adaptation_in_words,
     among_started_ranks,
     announce,
-    as_begun,
-    changed_option,
-    flattened,
+    continued,
     load_trials,
     on_rank_zero,
-    score_names,
     settings_from,
     versions,
 )
 
 _WRITTEN = ("metrics.json", "report.html", "best.yaml", "trials.csv", JOURNAL)
+_REMEDY = "choose another output, or pass overwrite=true"
 
 
 @dataclass
@@ -60,7 +59,6 @@ class _SweepSettings:
 
     def __post_init__(self) -> None:
         check_count("trials", self.trials)
-        check_choice("search.metric", self.search.metric, (*SCORE_NAMES, "kappa", "r", "r2"))
         if not 0 < check_fraction("test_fraction", self.test_fraction) <= 0.5:
             raise InputError(
                 f"test_fraction={self.test_fraction:g} must be above 0 and at most 0.5"
@@ -115,7 +113,17 @@ def _settings(config: DictConfig) -> Settings:
 def _sweep(config: DictConfig) -> dict[str, Any]:
     content, config = without_variables(config, [Settings, _SweepSettings]), copy.deepcopy(config)
     config.output = escape(str(content["output"]))  # a resolver may answer otherwise in a worker
-    content = _with_its_old_defaults(content, config)
+    with locked(folder := Path(str(content["output"]))):
+        recover_journal(folder)
+        goes_on = (folder / JOURNAL).is_file() and not content.get("overwrite")
+        if goes_on and (study := Study(folder).optuna).trials:
+            stored, plain = study.user_attrs["begun"]["config"], json.loads(json.dumps(content))
+            content = continued(stored, plain, "sweep", f"the sweep in {folder}", _REMEDY)
+            config = _with_values(config, content)
+        return _search(config, content)
+
+
+def _search(config: DictConfig, content: dict[str, Any]) -> dict[str, Any]:
     with open_dict(config):
         own = {
             key: content[key]
@@ -124,68 +132,56 @@ def _sweep(config: DictConfig) -> dict[str, Any]:
         }
     options, settings = typed(_SweepSettings, own), settings_of(config, {})
     space, folder = read_space(options.search.space, config), Path(settings.output)
-    check_writable(folder)
     if not (folder / JOURNAL).exists() and (
         present := [name for name in _WRITTEN if (folder / name).exists()]
     ):
         raise InputError(
             f"{folder} holds {', '.join(present)}, which no sweep wrote; choose another output"
         )
-    trials, digest = load_trials(settings)
-    check_choice(
-        "search.metric", options.search.metric, [n for n in score_names(trials) if n != "mae"]
-    )
-    division = divide(trials, settings, options.test_fraction)
-    search = Search(
-        folder,
-        config,
-        space,
-        options.search.metric,
-        options.trials,
-        trials[division.seen],
-        division.folds,
-    )
+    trials, task, digest = load_trials(settings)
+    metric, usable = options.search.metric, [k for k, v in task.scores.items() if not v.is_error]
+    check_choice("search.metric", metric, usable)
+    division = divide(trials, task, settings, options.test_fraction)
+    seen = trials[division.seen]
+    PrefixCache(seen).aligned(settings.options)  # or every trial would fail in that
+    search = Search(folder, config, space, metric, options.trials, seen, task, division.folds)
 
-    with holding_lock(folder, "sweep"):
-        recover_journal(folder)
-        for name in _WRITTEN * settings.overwrite:
-            remove(folder / name)
-        study = Study(folder)
-        _check_or_begin(study, search, content, digest)
-        announce(trials, settings)
-        study.reclaim()
-        left = options.trials - sum(trial.state.is_finished() for trial in study.optuna.trials)
-        try:
-            if left > 0:
-                _launch(
-                    settings, [partial(work, search, k) for k in range(min(left, settings.workers))]
-                )
-        finally:
-            write_text(folder / "trials.csv", trials_table(study.optuna, space))
-        return _conclude(study, search, trials, division)
+    for name in _WRITTEN * settings.overwrite:
+        remove(folder / name)
+    study = Study(folder)
+    _check_or_begin(study, search, content, digest)
+    announce(trials, settings)
+    study.reclaim()
+    left = options.trials - sum(trial.state.is_finished() for trial in study.optuna.trials)
+    try:
+        if left > 0:
+            _launch(
+                settings, [partial(work, search, k) for k in range(min(left, settings.workers))]
+            )
+    finally:
+        write_text(folder / "trials.csv", trials_table(study.optuna, space))
+    return _conclude(study, search, trials, division)
 
 
-def _with_its_old_defaults(content: dict[str, Any], config: DictConfig) -> dict[str, Any]:
-    """Those that a sweep began with, if it goes on. ``config`` is changed to match."""
-    folder = Path(str(content["output"]))
-    if content.get("overwrite") or not (folder / JOURNAL).is_file():
-        return content
-    with holding_lock(folder, "sweep"):
-        recover_journal(folder)
-        begun = Study(folder).optuna.user_attrs.get("begun")
-    if begun is None:
-        return content
-    now, then = flattened(content), flattened(content := as_begun(begun["config"], content))
-    with open_dict(config):
-        for key in (
-            k for k in now | then if now.get(k) != then.get(k) and not k.startswith("search.")
-        ):
-            parent, _, name = key.rpartition(".")
-            if key in then:
-                OmegaConf.select(config, parent)[name] = then[key]
-            else:
-                OmegaConf.select(config, parent).pop(name)
-    return content
+def _with_values(config: DictConfig, content: dict[str, Any]) -> DictConfig:
+    """Return a config that resolves to ``content``, with the references that searching needs."""
+
+    def linked(raw: Any, value: Any) -> Any:
+        if isinstance(raw, dict) and isinstance(value, dict):
+            return {key: linked(raw.get(key), part) for key, part in value.items()}
+        return raw if "${" in repr(raw) else escaped(value)
+
+    raw: Any = OmegaConf.to_container(config)
+    variables = {
+        k: v
+        for k, v in raw.items()
+        if k not in without_variables(config, [Settings, _SweepSettings])
+    }
+    found = flattened(resolved(config := OmegaConf.create(variables | linked(raw, content))))
+    for key, value in flattened(content).items():
+        if found[key] != value:
+            OmegaConf.update(config, key, escaped(value), merge=False)
+    return config
 
 
 def _launch(settings: Settings, tasks: list[Any]) -> list[Any]:
@@ -199,16 +195,8 @@ def _check_or_begin(study: Study, search: Search, content: dict[str, Any], diges
             "begun", {"format_version": 1, "config": content, "data": digest.text}
         )
         study.optuna.enqueue_trial(starting_point(search.space, search.config))
-    begun, remedy = (
-        study.optuna.user_attrs["begun"],
-        "choose another output, or pass overwrite=true",
-    )
-    if change := changed_option(begun["config"], json.loads(json.dumps(content))):
-        raise InputError(
-            f"{change[0]} is {change[2]}, but the sweep in {search.folder} began with "
-            f"{change[1]}; {remedy}"
-        )
-    digest.check(begun["data"], f"the sweep in {search.folder} began", remedy)
+    begun = study.optuna.user_attrs["begun"]["data"]
+    digest.check(begun, f"the sweep in {search.folder} began", _REMEDY)
 
 
 def _conclude(study: Study, search: Search, trials: Trials, division: Division) -> dict[str, Any]:
@@ -221,12 +209,13 @@ def _conclude(study: Study, search: Search, trials: Trials, division: Division) 
     best, tested = study.optuna.best_trial, study.optuna.user_attrs.get("tested", {})
     chosen = with_parameters(search.config, best.params)
     chosen.output, chosen.overwrite, chosen.resume, chosen.workers = "???", False, False, 1
+    chosen.given = []
     header = f"# Trial {best.number}, the best, for: eegtorch train --config best.yaml output=DIR\n"
     write_text(search.folder / "best.yaml", header + OmegaConf.to_yaml(chosen))
     settings = settings_of(search.config, best.params)
     if str(best.number) not in tested:
         (tested[str(best.number)],) = _launch(
-            settings, [partial(_test, trials, division, settings)]
+            settings, [partial(_test, trials, search.task, division, settings)]
         )
         study.optuna.set_user_attr("tested", tested)
     scores = tested[str(best.number)]
@@ -242,7 +231,7 @@ def _conclude(study: Study, search: Search, trials: Trials, division: Division) 
         "test": scores,
         "n_configs_tested": len(tested),
         "n_search_examples": len(division.seen),
-        "n_test_examples": sum(len(task.test) for task in division.final.values()),
+        "n_test_examples": sum(len(fold.test) for fold in division.final.values()),
         "trials": {state: states.count(state) for state in ("complete", "pruned", "fail")},
         "adaptation": adaptation_in_words(settings),
         "simulated": trials.simulated,
@@ -255,12 +244,12 @@ def _conclude(study: Study, search: Search, trials: Trials, division: Division) 
     return metrics
 
 
-def _test(trials: Trials, division: Division, settings: Settings) -> dict[str, Scores]:
+def _test(trials: Trials, task: Task, division: Division, settings: Settings) -> dict[str, Scores]:
     """Train on all that the search saw, and score on what it did not."""
 
     def scores() -> dict[str, Scores]:
-        tasks = {f"best/{name}": task for name, task in division.final.items()}
-        found = evaluate(PrefixCache(trials).fitter(settings), tasks)
+        folds = {f"best/{name}": fold for name, fold in division.final.items()}
+        found = evaluate(PrefixCache(trials), task, settings, folds)
         return dict(zip(division.final, found, strict=True))
 
     return on_rank_zero(settings.trainer, scores) or {}

@@ -10,11 +10,13 @@ from optuna.trial import TrialState
 from submitit.core.utils import UncompletedJobError
 
 from eegtorch._runtime.config import without_variables
+from eegtorch._runtime.folders import locked
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
-from eegtorch.sweeps._evaluation import Task, evaluate, mean
+from eegtorch.sweeps._evaluation import Sides, evaluate, mean
 from eegtorch.sweeps._space import Space, with_parameters
-from eegtorch.sweeps._study import Study, holding_lock
+from eegtorch.sweeps._study import TO_DIE, Study
+from eegtorch.training import Task
 from eegtorch.training.internal import PrefixCache, Settings, on_rank_zero, settings_from
 
 
@@ -27,7 +29,8 @@ class Search(NamedTuple):
     metric: str
     total: int
     trials: Trials
-    folds: list[Task]
+    task: Task
+    folds: list[Sides]
 
 
 def settings_of(config: DictConfig, parameters: dict[str, Any]) -> Settings:
@@ -42,7 +45,7 @@ def work(search: Search, worker: int) -> None:
 
 
 def _work(search: Search, worker: int, base: Settings) -> None:
-    with holding_lock(search.folder, f"worker-{worker}"):
+    with locked(search.folder, f"worker-{worker}", TO_DIE):
         study, cache = Study(search.folder), PrefixCache(search.trials)
         study.reclaim(worker)
         while trial := study.claim(worker, search.total, search.space, base.seed):
@@ -72,8 +75,8 @@ def _run(
 ) -> tuple[TrialState, float | None]:
     settings = settings_of(search.config, trial.params)
     scores = list(trial.user_attrs.get("folds", []))  # an interrupted trial goes on
-    named = [(f"trial-{trial.number}/fold-{k + 1}", task) for k, task in enumerate(search.folds)]
-    for found in evaluate(cache.fitter(settings), dict(named[len(scores) :])):
+    named = [(f"trial-{trial.number}/fold-{k + 1}", fold) for k, fold in enumerate(search.folds)]
+    for found in evaluate(cache, search.task, settings, dict(named[len(scores) :])):
         scores.append(found[search.metric])
         trial.set_user_attr("folds", scores)
         if (so_far := mean(scores)) is not None:

@@ -6,17 +6,22 @@ then optional tuning by gradient. To do what ``eegtorch train`` does, pass its o
 settings. :class:`EEGClassifier` and :class:`EEGRegressor` offer the same fitting as scikit-learn
 estimators. For a ``lightning.Trainer`` of your own there are :class:`Tuner`, :class:`EEGDataModule`
 and :class:`Augment`. :func:`fine_tune` adapts a saved model to a new person, and :func:`relevance`
-shows what a model uses.
+shows what a model uses. Extend training with a :class:`Task` or a :class:`Transform` of your own.
 """
 
 from typing import TYPE_CHECKING, Any
 
 from eegtorch.training._estimator import EEGClassifier, EEGRegressor
-from eegtorch.training.engine._augmentation import Augment
-from eegtorch.training.engine._transfer import fine_tune
+from eegtorch.training._fine_tuning import fine_tune
+from eegtorch.training.augment._augment import Augment
+from eegtorch.training.augment._transforms import Transform
 from eegtorch.training.report._relevance import Relevance, relevance
 from eegtorch.training.run._grids import train_grid
 from eegtorch.training.run._train import compose_config, train
+from eegtorch.training.tasks._classification import Classification
+from eegtorch.training.tasks._detection import Detection
+from eegtorch.training.tasks._regression import Regression
+from eegtorch.training.tasks._task import Score, Section, Task
 
 if TYPE_CHECKING:
     from eegtorch.training.engine._data_module import EEGDataModule
@@ -24,10 +29,17 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Augment",
+    "Classification",
+    "Detection",
     "EEGClassifier",
     "EEGDataModule",
     "EEGRegressor",
+    "Regression",
     "Relevance",
+    "Score",
+    "Section",
+    "Task",
+    "Transform",
     "Tuner",
     "compose_config",
     "fine_tune",

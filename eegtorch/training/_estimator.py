@@ -19,10 +19,12 @@ from eegtorch.data import Trials
 from eegtorch.data.internal import good_eeg, is_epochs, trials_from_epochs
 from eegtorch.errors import InputError
 from eegtorch.models import Model, Windowing
-from eegtorch.models.internal import amplitude_of, check_amplitude, logits_of
-from eegtorch.training.engine._fit import Fitter
-from eegtorch.training.engine._loggers import FitLog
+from eegtorch.models.internal import amplitude_of, check_amplitude, keyed_batch, keys_of, logits_of
+from eegtorch.training.engine._fit import fit
+from eegtorch.training.engine._options import TrainerOptions
 from eegtorch.training.run._causal import causal_stages
+from eegtorch.training.run._loading import task_for
+from eegtorch.training.run._loggers import FitLog
 from eegtorch.training.run._settings import settings_from
 
 
@@ -64,6 +66,14 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
             settings.model.stages = [stages] if isinstance(stages, torch.nn.Module) else stages
             if settings.causal:
                 settings.model.stages = causal_stages(settings.model.stages)
+            if (
+                settings.trainer.max_epochs is None
+            ):  # the default model's few epochs suit no network
+                usual = TrainerOptions()
+                settings.trainer.epochs_on_request, settings.trainer.patience = (
+                    usual.max_epochs or 0,
+                    usual.patience,
+                )
         duration, order = x.shape[-1] / sfreq, np.arange(len(x))
         trials = Trials(
             x=x,
@@ -78,8 +88,11 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
             windowing=Windowing(duration) if epochs is None else _streamable(epochs.windowing),
             regression=y.is_floating_point(),
         )
+        trials = (task := task_for(trials, settings)).prepare(trials)
         with FitLog(settings, "fit") as log:
-            self.model_: Model = Fitter(trials, settings).fit_without_logs(order, log.loggers)
+            self.model_: Model = fit(
+                settings.trained, trials, task, settings.options, log.loggers
+            ).tuned
         self.model_.amplitude = amplitude_of(x)
         self._device, self._named = settings.trainer.device, bool(channels or self.channels)
         return self
@@ -93,8 +106,10 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
             )
         if channels and self._named:
             x = x[:, match_channels(self.model_.channels, channels)]
+        known = [key for key in keys_of(self.model_.pipeline) if key in ("channels", "positions")]
+        keyed = keyed_batch(known, [0.0] * len(x), self.model_.channels, {})
         check_amplitude(self.model_.amplitude, x, "X")
-        return logits_of(self.model_, x, self._device, 256)
+        return logits_of(self.model_, x, self._device, 256, **keyed)
 
 
 class EEGClassifier(ClassifierMixin, _Estimator):  # type: ignore[misc]

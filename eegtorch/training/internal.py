@@ -2,21 +2,20 @@
 
 from eegtorch.training.engine._cache import PrefixCache
 from eegtorch.training.engine._fit import Fitter
-from eegtorch.training.engine._loggers import FitLog
 from eegtorch.training.engine._ranks import among_started_ranks, on_rank_zero
-from eegtorch.training.report._tables import alarm_table, certainty, paradigm_tables, score_table
-from eegtorch.training.run._digest import Digest
+from eegtorch.training.engine._workspace import temporary_workspace
+from eegtorch.training.report._tables import certainty, paradigm_tables, score_table
 from eegtorch.training.run._grids import run_grid
 from eegtorch.training.run._loading import load_trials
-from eegtorch.training.run._output import changed_option
+from eegtorch.training.run._loggers import FitLog
 from eegtorch.training.run._plan import Group, announce, plan
 from eegtorch.training.run._protocol import adaptation_in_words
-from eegtorch.training.run._scores import SCORE_NAMES, score_names, score_trials, versions
+from eegtorch.training.run._resuming import Digest, continued
+from eegtorch.training.run._scores import versions
 from eegtorch.training.run._settings import Settings, settings_from
-from eegtorch.training.run._shipped import as_begun, flattened
+from eegtorch.training.tasks._alarms import alarm_table
 
 __all__ = [
-    "SCORE_NAMES",
     "Digest",
     "FitLog",
     "Fitter",
@@ -27,18 +26,15 @@ __all__ = [
     "alarm_table",
     "among_started_ranks",
     "announce",
-    "as_begun",
     "certainty",
-    "changed_option",
-    "flattened",
+    "continued",
     "load_trials",
     "on_rank_zero",
     "paradigm_tables",
     "plan",
     "run_grid",
-    "score_names",
     "score_table",
-    "score_trials",
     "settings_from",
+    "temporary_workspace",
     "versions",
 ]

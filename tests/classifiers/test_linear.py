@@ -6,7 +6,7 @@ from eegtorch.classifiers import LDA, LogisticRegression
 from eegtorch.classifiers._logistic import _by_newton
 from eegtorch.core.numerics.classes import class_weights
 from eegtorch.errors import InputError
-from eegtorch.training.engine._curves import weighted_loss
+from eegtorch.training import Classification
 from tests.compare import assert_near, logistic_regression, noise
 
 
@@ -39,7 +39,9 @@ def test_lda_equals_scikit_learn(n_classes, rule, shrinkage, n_features):
 def test_logistic_regression_is_the_optimum_of_the_loss_that_tunes_it(n_classes, rule, n_features):
     x, y, new = uneven_classes(n_classes, n_features)
     ours = LogisticRegression(C=0.5, class_weight=rule).fit(x, y)
-    (weighted_loss(ours(x), y, class_weights(y, n_classes, rule)) + ours.penalty()).backward()
+    (
+        Classification().loss(ours(x), y, class_weights(y, n_classes, rule)) + ours.penalty()
+    ).backward()
     assert max(p.grad.abs().max() for p in ours.parameters()) < 1e-7
     peer = logistic_regression(C=0.5, class_weight=rule, solver="newton-cholesky", tol=1e-12).fit(
         x, y

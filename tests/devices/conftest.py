@@ -44,7 +44,7 @@ def as_auto(device, monkeypatch):
         return device if name == "auto" else torch.device(name)
 
     for module in (
-        "training.run._settings",
+        "training.engine._options",
         "inference._files",
         "analysis._files",
         "_runtime.devices",

@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegtorch import data, inference, models, training
+from eegtorch._runtime.targets import result_of
 from eegtorch.cli import main
 from eegtorch.core.numerics import products
 from eegtorch.errors import InputError
-from eegtorch.training.run._settings import call_target
 from tests.compare import assert_near
 
 REAL = {
@@ -32,7 +32,7 @@ def test_the_default_models_give_their_probabilities_in_onnx(experiment, recordi
     config = training.compose_config(
         [f"experiment={experiment}", f"data.root={recordings / folder}", *options]
     )
-    trials = call_target("data", dict(config.data))
+    trials = result_of("data", dict(config.data))
     order = np.random.default_rng(0).permutation(len(trials))
     train, x = trials[order[12:200]].load(), trials.read(order[:12])
     about = {"sfreq": trials.sfreq, "channels": trials.channels}

@@ -85,9 +85,9 @@ def test_the_untouched_data_has_no_say_in_the_search(tmp_path, monkeypatch):
         return sweeps.sweep(sweeps.compose_config(options)), rows(tmp_path / name)
 
     def turned(settings):
-        trials, digest = load(settings)
+        trials, task, digest = load(settings)
         trials.y[trials.run == "run-5"] ^= 1
-        return trials, digest
+        return trials, task, digest
 
     first, load = run("a"), _sweep.load_trials
     monkeypatch.setattr(_sweep, "load_trials", turned)
@@ -101,7 +101,7 @@ def test_the_untouched_data_has_no_say_in_the_search(tmp_path, monkeypatch):
 def test_people_kept_for_the_final_score_are_never_searched():
     trials = data.load_simulated(n_subjects=6, n_runs=1, n_trials=4)
     config = training.compose_config(["model=csp_lda", "split=subject", "output=unused"])
-    seen, folds, final = divide(trials, settings_of(config, {}), 0.25)
+    seen, folds, final = divide(trials, training.Classification(), settings_of(config, {}), 0.25)
     assert (trials[seen].subjects, len(folds)) == (trials.subjects[:4], 4)
     assert np.array_equal(final["all"].train, seen)
     assert trials[final["all"].test].subjects == trials.subjects[4:]

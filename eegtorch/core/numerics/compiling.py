@@ -19,7 +19,7 @@ class Compiled:
         function: Its ``forward``.
     """
 
-    def __init__(self, module: nn.Module, function: Callable[[Tensor], Tensor]) -> None:
+    def __init__(self, module: nn.Module, function: Callable[..., Tensor]) -> None:
         self._module, self._function, self._is_warm = module, function, False
         self._compiled = torch.compile(function)
 
@@ -27,11 +27,11 @@ class Compiled:
         """A copy is compiled anew."""
         return type(self), (self._module, self._function)
 
-    def __call__(self, x: Tensor) -> Tensor:
+    def __call__(self, x: Tensor, **keyed: Any) -> Tensor:
         """The same result as ``function(x)``."""
         if not (self._is_warm or self._module.training):
             # This makes the filters' plans, which compiled code would design again at every call.
             with torch.no_grad():
-                self._function(x)
+                self._function(x, **keyed)
         self._is_warm = True
-        return without_tf32(self._compiled, (x,), {})
+        return without_tf32(self._compiled, (x,), keyed)

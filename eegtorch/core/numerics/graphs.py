@@ -13,7 +13,7 @@ from eegtorch.core.numerics import plans
 from eegtorch.core.numerics.products import products_only
 from eegtorch.errors import InputError
 
-Function = Callable[[Tensor], Tensor]
+Function = Callable[..., Tensor]
 _DEVICES = ("cuda",)
 _MOST_GRAPHS = 4  # each holds the memory of a whole pass
 
@@ -40,10 +40,10 @@ class Captured:
         """A copy captures its own graphs."""
         return type(self), (self._module, self._function)
 
-    def __call__(self, x: Tensor) -> Tensor:
-        """The same result as ``function(x)``."""
-        if self._waits or x.device.type not in _DEVICES or x.numel() == 0:
-            return self._function(x)
+    def __call__(self, x: Tensor, **keyed: Any) -> Tensor:
+        """The same result as ``function(x)``. A call with more arguments is never captured."""
+        if keyed or self._waits or x.device.type not in _DEVICES or x.numel() == 0:
+            return self._function(x, **keyed)
         parameters = list(self._module.parameters())
         places = tuple(one.data_ptr() for one in (*parameters, *self._module.buffers()))
         if places != self._places:  # it was moved or fitted again

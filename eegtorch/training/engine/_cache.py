@@ -1,6 +1,5 @@
-"""Run a model's leading stages once, for all folds and for trials of a sweep."""
+"""Align the trials and run a model's leading stages once, for all folds and a sweep's trials."""
 
-import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,22 +10,32 @@ from torch import Tensor, nn
 from eegtorch.core import Stage
 from eegtorch.core.numerics.transfers import in_halves
 from eegtorch.data import Trials
-from eegtorch.data.internal import Index
-from eegtorch.models import Model, Pipeline
+from eegtorch.models import Pipeline
 from eegtorch.models.internal import Container, Context, resolve
-from eegtorch.training.engine._fit import Fitter
+from eegtorch.training.engine._matching import aligned
+from eegtorch.training.engine._options import Options
 from eegtorch.training.engine._sampling import LARGE
-from eegtorch.training.run._settings import Settings
 
 _MOST_BYTES = 2**31  # a quarter of it for a large set, whose fits need the room
 _BATCH = 64
 
 
-class _Prefix(NamedTuple):
+class Prefix(NamedTuple):
     """Leading stages, built, and what is known of their output."""
 
     stages: dict[str, nn.Module]
     context: Context
+
+    def followed_by(self, stages: Any) -> Pipeline:
+        """Make a pipeline of the stages that come after these."""
+        return Pipeline(stages, sfreq=self.context.sfreq, channels=self.context.channels)
+
+
+class Passed(NamedTuple):
+    """A prefix, and all trials after it."""
+
+    prefix: Prefix
+    trials: Trials
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,120 +46,81 @@ class _Features(Trials):
         """``x`` may have any shape by now."""
 
 
-class _Cached(NamedTuple):
-    """A prefix, and all trials after it."""
-
-    prefix: _Prefix
-    trials: Trials
-
-
 class PrefixCache:
-    """Keeps one set of trials after a model's leading stages, for the next that starts alike."""
+    """Keeps one set of trials as the last model saw them, for the next model that starts alike."""
 
     def __init__(self, trials: Trials) -> None:
-        self._trials = trials
-        self._key: object = None
-        self._held: list[_Cached] = []
+        self._raw = trials
+        self._aligned: dict[Any, Trials] = {}
+        self._passed: dict[str, tuple[Passed, Passed]] = {}
 
-    def fitter(self, settings: Settings) -> Fitter:
-        """One that skips the stages that have nothing to fit, if their output fits in memory."""
-        prefixes = list(_prefixes(self._trials, settings)) if settings.share else []
-        if not any(prefix.stages for prefix in prefixes):
-            return Fitter(self._trials, settings)
-        key = [[(k, vars(stage)["_built_from"]) for k, stage in p.stages.items()] for p in prefixes]
-        if key != self._key:
-            self._key, self._held = None, []  # frees the last ones first
-            fixed = _through(prefixes[0], self._trials, settings.trainer.device)
-            self._held = [fixed, _through(prefixes[1], fixed.trials, settings.trainer.device)]
-            self._key = key
-        return _CachedFitter(settings, *self._held)
+    def aligned(self, options: Options) -> Trials:
+        """Return the trials, aligned as the options say."""
+        if (key := (options.alignment, options.adaptation)) not in self._aligned:
+            self._aligned, self._passed = {}, {}  # frees the last ones first
+            self._aligned[key] = aligned(self._raw, *key)
+        return self._aligned[key]
 
+    def passed(self, stages: Any, options: Options) -> tuple[Passed, Passed]:
+        """Return the trials after the stages that never change, and after those that tuning moves.
 
-class _CachedFitter(Fitter):
-    """Its trials have passed the ``fixed`` stages, and so its models lack those.
-
-    The ``untuned`` stages come next. Tuning changes them, so they serve closed-form fits only.
-    """
-
-    def __init__(self, settings: Settings, fixed: _Cached, untuned: _Cached) -> None:
-        super().__init__(fixed.trials, settings)
-        self._fixed, self._untuned = fixed, untuned
-
-    def for_raw_trials(self, model: Model) -> Model:
-        if not self._fixed.prefix.stages:
-            return model
-        whole, trials = copy.deepcopy(model), self.trials
-        assert isinstance(whole.pipeline, Pipeline)
-        stages = copy.deepcopy(self._fixed.prefix.stages) | dict(whole.pipeline.stages)
-        whole.pipeline = Pipeline(stages, sfreq=trials.sfreq, channels=trials.channels)
-        return whole.to(self.settings.trainer.device).eval()
-
-    def _fit_pipeline(self, train: Index, earlier: nn.Module | None) -> tuple[Pipeline, Tensor]:
-        fixed, (untuned, trials) = self._fixed.prefix, self._untuned
-        device, done = self.settings.trainer.device, fixed.stages | untuned.stages
-        stages = _named(self._stages())
-        last = untuned if untuned.stages else fixed
-        rest = _pipeline({k: stage for k, stage in stages.items() if k not in done}, last.context)
-        output = self._fit_on(rest, earlier, trials, train)
-        whole = _pipeline(copy.deepcopy(untuned.stages) | dict(rest.stages), fixed.context)
-        return whole.to(device).eval(), output
+        Both kinds have nothing to fit. The second kind can serve closed-form fits only.
+        """
+        trials, device = self.aligned(options), options.trainer.device
+        prefixes = _prefixes(trials, stages if options.share else {}, options)
+        key = repr([[(k, vars(s)["_built_from"]) for k, s in p.stages.items()] for p in prefixes])
+        if key not in self._passed:
+            self._passed = {}
+            fixed = _through(prefixes[0], trials, device)
+            self._passed[key] = fixed, _through(prefixes[1], fixed.trials, device)
+        return self._passed[key]
 
 
-def _pipeline(stages: dict[str, Any], context: Context) -> Pipeline:
-    return Pipeline(stages, sfreq=context.sfreq, channels=context.channels)
+def by_name(stages: Any) -> dict[str, Any]:
+    """Return a list or a mapping of stages as a pipeline would name them."""
+    pairs = stages.items() if isinstance(stages, Mapping) else enumerate(stages)
+    return {str(name): stage for name, stage in pairs if stage is not None}
 
 
 @torch.no_grad()
-def _through(prefix: _Prefix, trials: Trials, device: torch.device) -> _Cached:
+def _through(prefix: Prefix, trials: Trials, device: torch.device) -> Passed:
     if not prefix.stages:
-        return _Cached(prefix, trials)
+        return Passed(prefix, trials)
     pipeline = Pipeline(prefix.stages).to(device)
     parts = trials.x.split(_BATCH)
     x = torch.cat([in_halves(lambda some: pipeline(some.to(device)).cpu(), part) for part in parts])
     pipeline.cpu()
     fields: dict[str, Any] = {**vars(trials), "x": x}
-    return _Cached(prefix, _Features(**fields))
+    return Passed(prefix, _Features(**fields))
 
 
-def _named(stages: Any) -> dict[str, Any]:
-    pairs = stages.items() if isinstance(stages, Mapping) else enumerate(stages)
-    return {str(name): stage for name, stage in pairs if stage is not None}
-
-
-def _prefixes(trials: Trials, settings: Settings) -> tuple[_Prefix, _Prefix]:
-    """The leading stages with nothing to fit: those that stay fixed, then those that are tuned."""
-    context = Context(trials.sfreq, trials.channels, None)
-    fixed, learning, tunes = (
-        _Prefix({}, context),
-        _Prefix({}, context),
-        settings.trainer.max_epochs > 0,
-    )
-    augments = tunes and any(vars(settings.trainer.augment).values())  # acts on the raw signal
-    if settings.init or not isinstance(trials.x, Tensor):
+def _prefixes(trials: Trials, stages: Any, options: Options) -> tuple[Prefix, Prefix]:
+    trainer = options.trainer
+    fixed = learning = so_far = Prefix({}, Context(trials.sfreq, trials.channels, None))
+    if not isinstance(trials.x, Tensor):
         return fixed, learning
-    most = _MOST_BYTES // (4 if trials._n_bytes > LARGE else 1)
-    x, stages, changes, held = trials.x[:1], {}, augments, 0
-    for name, recipe in list(_named(settings.model.stages).items())[:-1]:
+    tunes = bool(trainer.max_epochs or options.personal.epochs)
+    changes = tunes and any(trainer.augment.values())  # augmentation acts on the raw signal
+    # Of a larger set, the closed-form fits see only samples, which may be less work than all.
+    fits_on_all = len(trials) <= (trainer.sample_size or len(trials))
+    x, held, most = trials.x[:1], 0, _MOST_BYTES // (4 if trials.x.nbytes > LARGE else 1)
+    for name, recipe in list(by_name(stages).items())[:-1]:
         if not _has_no_fit(recipe):
             break
-        stage = _pipeline({name: recipe}, context).fit(x)[0]
+        stage = so_far.followed_by({name: recipe}).fit(x)[0]
         changes = changes or (tunes and any(True for _ in stage.parameters()))
-        x, stages[name], context = stage(x).detach(), stage, context.after(stage)
-        size = x.nbytes * len(trials)
+        so_far = Prefix(so_far.stages | {name: stage}, so_far.context.after(stage))
+        size = (x := stage(x).detach()).nbytes * len(trials)
         if not changes and size <= most:
-            fixed, held = _Prefix(dict(stages), context), size
-        elif changes and held + size <= most and _fits_on_all(trials, settings):
-            learning = _Prefix({k: v for k, v in stages.items() if k not in fixed.stages}, context)
+            fixed, held = so_far, size
+        elif changes and held + size <= most and fits_on_all:
+            later = {k: v for k, v in so_far.stages.items() if k not in fixed.stages}
+            learning = Prefix(later, so_far.context)
     return fixed, learning
 
 
-def _fits_on_all(trials: Trials, settings: Settings) -> bool:
-    """Of a larger set, the closed-form fits see only samples, which may be less work than all."""
-    return settings.trainer.sample_size is None or len(trials) <= settings.trainer.sample_size
-
-
 def _has_no_fit(recipe: Any) -> bool:
-    """Of our own stages alone: another's could be random, as dropout is."""
+    """Only eegtorch's stages count, since another's could be random, as dropout is."""
     if not (isinstance(recipe, Mapping) and str(recipe.get("_target_")).startswith("eegtorch.")):
         return False
     cls = resolve(recipe["_target_"])

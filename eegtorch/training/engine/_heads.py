@@ -12,7 +12,9 @@ from eegtorch.classifiers.internal import LinearClassifier
 from eegtorch.core.numerics.classes import class_weights
 from eegtorch.core.numerics.safe import divide
 from eegtorch.data import Trials
-from eegtorch.models.internal import last_stages, logits_of
+from eegtorch.models.internal import last_stages
+from eegtorch.training.engine._options import TrainerOptions
+from eegtorch.training.engine._parameters import outputs
 from eegtorch.training.engine._sampling import weights_within_subjects
 
 Head = LinearClassifier | Ridge
@@ -26,7 +28,7 @@ def linear_heads(pipeline: nn.Module) -> list[Head]:
 
 
 def refit_heads(
-    pipeline: nn.Module, trials: Trials, spread: float, device: torch.device, batch_size: int
+    pipeline: nn.Module, trials: Trials, spread: float, options: TrainerOptions
 ) -> None:
     """Move them to the most probable weights, given these trials and a Gaussian prior.
 
@@ -34,22 +36,18 @@ def refit_heads(
     together, each change a trial's log-odds by about ``spread``; or a quantity by so many of its
     deviations. So a few trials change little, and many decide.
     """
-    for head, x in _features(pipeline, trials, device, batch_size).items():
-        _refit(head, x, trials.y.to(device), spread)
+    for head, x in _features(pipeline, trials, options).items():
+        _refit(head, x, trials.y.to(x.device), spread)
 
 
-def reweigh_heads(
-    pipeline: nn.Module, trials: Trials, device: torch.device, batch_size: int
-) -> None:
+def reweigh_heads(pipeline: nn.Module, trials: Trials, options: TrainerOptions) -> None:
     """Fit its logistic regressions again, with the classes balanced within each subject."""
-    for head, x in _features(pipeline, trials, device, batch_size).items():
+    for head, x in _features(pipeline, trials, options).items():
         if isinstance(head, LogisticRegression):
             head._fit_weighted(x, trials.y, weights_within_subjects(trials))
 
 
-def _features(
-    pipeline: nn.Module, trials: Trials, device: torch.device, batch_size: int
-) -> dict[Head, Tensor]:
+def _features(pipeline: nn.Module, trials: Trials, options: TrainerOptions) -> dict[Head, Tensor]:
     heads, inputs = linear_heads(pipeline), dict[nn.Module, list[Tensor]]()
 
     def note(head: nn.Module, given: tuple[Tensor, ...]) -> None:
@@ -58,7 +56,7 @@ def _features(
     hooks = [head.register_forward_pre_hook(note) for head in heads]
     try:
         if heads:
-            logits_of(pipeline, trials.x, device, batch_size)
+            outputs(pipeline, trials, options)
     finally:
         for hook in hooks:
             hook.remove()

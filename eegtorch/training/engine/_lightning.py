@@ -19,10 +19,25 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException, SI
 
 from eegtorch._runtime.files import BackgroundWriter
 from eegtorch.errors import InputError
+from eegtorch.training.engine._options import TrainerOptions
 
 
 class FixedEnvironment(LightningEnvironment):
     """Has Lightning start no processes, read nothing from Slurm, and leave the variables alone."""
+
+    def __init__(self, options: TrainerOptions) -> None:
+        super().__init__()
+        has_joined = options.n_ranks > 1 and torch.distributed.is_initialized()
+        rank = torch.distributed.get_rank() if has_joined else 0
+        self._node, self._place = divmod(rank, options.devices)
+
+    def local_rank(self) -> int:
+        """This process's place on its node."""
+        return self._place
+
+    def node_rank(self) -> int:
+        """The number of its node."""
+        return self._node
 
     @property
     def creates_processes_externally(self) -> bool:
@@ -55,15 +70,18 @@ def quiet_lightning() -> Iterator[None]:
     """Hold back the banners and tips that Lightning would repeat for every fold."""
     loggers = [logging.getLogger(name) for name in ("lightning.pytorch", "lightning.fabric")]
     levels = [logger.level for logger in loggers]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module=r"lightning\.")
-        try:
-            for logger in loggers:
-                logger.setLevel(logging.ERROR)
-            yield
-        finally:
-            for logger, level in zip(loggers, levels, strict=True):
-                logger.setLevel(level)
+    # A tuning is too long for threads to take turns, so this removes just the filter that it adds.
+    warnings.filterwarnings("ignore", module=r"lightning\.")
+    added = warnings.filters[0]
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.ERROR)
+        yield
+    finally:
+        with contextlib.suppress(ValueError):
+            warnings.filters.remove(added)  # type: ignore[attr-defined]
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
 
 
 class ResumePoint(ModelCheckpoint):

@@ -8,27 +8,27 @@ from collections.abc import Callable
 from typing import Any
 
 import lightning
-import torch
 from torch import nn
 
 from eegtorch.errors import InputError
-from eegtorch.training.engine._curves import Curve, best_epoch
-from eegtorch.training.engine._sampling import epoch_seed
+from eegtorch.training._compat import MONITOR_KEY, skip_loader_draw
+from eegtorch.training.engine._sampling import epoch_seed, reseed
+from eegtorch.training.engine._workspace import Curve, best_epoch
 
 
 class Monitor(lightning.Callback):
-    """Keeps the curve and the best weights, and stops early. The untuned model competes too."""
+    """Keeps the curve and the best weights, and stops early. A patience of None: no validation."""
 
     def __init__(
         self,
         pipeline: nn.Module,
-        first: dict[str, float],
-        patience: int,
+        curve: Curve,
+        patience: int | None,
         seed: int,
         write_log: Callable[[bytes], None],
-        on_epoch: Callable[[int], None],
+        on_epoch: Callable[[int], object],
     ) -> None:
-        self.curve: Curve = [first]
+        self.curve = list(curve)
         self.best_weights = copy.deepcopy(pipeline.state_dict())
         self._pipeline, self._patience, self._seed = pipeline, patience, seed
         self._write_log, self._on_epoch = write_log, on_epoch
@@ -36,8 +36,8 @@ class Monitor(lightning.Callback):
 
     @property
     def state_key(self) -> str:
-        """Its name in a checkpoint, which is a part of the format of an interrupted run."""
-        return "_Monitor"
+        """Its name in a checkpoint."""
+        return MONITOR_KEY
 
     def state_dict(self) -> dict[str, Any]:
         """For the checkpoint."""
@@ -55,7 +55,9 @@ class Monitor(lightning.Callback):
         self, trainer: lightning.Trainer, _: lightning.LightningModule
     ) -> None:
         """Seed each epoch, so that a resumed tuning draws what an unbroken one would."""
-        torch.manual_seed(epoch_seed(self._seed + trainer.global_rank, trainer.current_epoch))
+        seed = epoch_seed(self._seed + trainer.global_rank, trainer.current_epoch)
+        reseed(seed, trainer.strategy.root_device)
+        skip_loader_draw(trainer.current_epoch)
 
     def on_validation_end(self, trainer: lightning.Trainer, _: lightning.LightningModule) -> None:
         """With ``check_val_every_n_epoch``, only some epochs have a place in the curve."""
@@ -65,11 +67,10 @@ class Monitor(lightning.Callback):
     def on_train_epoch_end(self, trainer: lightning.Trainer, _: lightning.LightningModule) -> None:
         """Extend the curve and the log."""
         epoch = trainer.current_epoch + 1
-        if "val_loss" in self.curve[0] and self._validated != epoch:
+        if self._patience and self._validated != epoch:
             return
-        losses = {
-            name: float(trainer.callback_metrics[name]) for name in self.curve[0] if name != "epoch"
-        }
+        names = ["train_loss", "val_loss"] if self._patience else ["train_loss"]
+        losses = {name: float(trainer.callback_metrics[name]) for name in names}
         if not all(map(math.isfinite, losses.values())):
             raise InputError(
                 f"the loss is not finite in epoch {epoch}; lower trainer.lr or set "
@@ -88,5 +89,6 @@ class Monitor(lightning.Callback):
         self._on_epoch(epoch)
 
     def _out_of_patience(self) -> bool:
-        last = self.curve[-1]
-        return "val_loss" in last and last["epoch"] - best_epoch(self.curve) >= self._patience
+        if not (self._patience and self.curve):
+            return False
+        return self.curve[-1]["epoch"] - best_epoch(self.curve) >= self._patience

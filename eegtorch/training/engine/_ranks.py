@@ -1,34 +1,34 @@
 """The one place where a job with several ranks parts from a job in a single process."""
 
 import os
-import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import torch.distributed as dist
 
-from eegtorch.training.run._settings import TrainerSettings
+from eegtorch._runtime.notices import ignoring_warnings
+from eegtorch.training.engine._options import TrainerOptions
 
 T = TypeVar("T")
 # Without one of these, Lightning would find no cluster, and takes seconds to import.
 _SIGNS = ("RANK", "SLURM_PROCID", "JSM_NAMESPACE_RANK", "OMPI_COMM_WORLD_RANK", "PMI_RANK")
 
 
-def on_rank_zero(settings: TrainerSettings, task: Callable[[], T]) -> T | None:
+def on_rank_zero(options: TrainerOptions, task: Callable[[], T]) -> T | None:
     """The result of ``task``; None in the other ranks, which only help with its tunings."""
     if dist.is_available() and dist.is_initialized():  # the caller leads already
         return task()
     cluster = started_cluster()
-    if cluster is None and settings.n_ranks == 1:
+    if cluster is None and options.n_ranks == 1:
         return task()
     from eegtorch.training.engine._distributed import lead_or_follow
 
-    return lead_or_follow(settings, cluster, task)
+    return lead_or_follow(options, cluster, task)
 
 
-def among_started_ranks(settings: Callable[[], TrainerSettings], task: Callable[[], T]) -> T | None:
+def among_started_ranks(options: Callable[[], TrainerOptions], task: Callable[[], T]) -> T | None:
     """For work with many runs: if torchrun or srun started it, rank 0 alone goes through them."""
-    return task() if started_cluster() is None else on_rank_zero(settings(), task)
+    return task() if started_cluster() is None else on_rank_zero(options(), task)
 
 
 def started_cluster() -> Any:
@@ -42,7 +42,7 @@ def started_cluster() -> Any:
         return None
     from lightning.fabric.plugins import environments as known
 
-    with warnings.catch_warnings(action="ignore"):
+    with ignoring_warnings():
         if {"RANK", "WORLD_SIZE"} <= os.environ.keys():
             cluster: Any = known.TorchElasticEnvironment()
         elif "SLURM_PROCID" in signs and known.SLURMEnvironment.detect():

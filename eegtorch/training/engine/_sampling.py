@@ -1,15 +1,13 @@
 """Which trials a fit sees, and in what order."""
 
+import contextlib
 import math
 from collections.abc import Iterator
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.utils.data import Dataset
 
-from eegtorch.core.numerics.chunking import free_bytes
-from eegtorch.core.numerics.transfers import pinned, uploaded
 from eegtorch.data import Trials
 from eegtorch.data.internal import numbered
 from eegtorch.errors import InputError
@@ -36,7 +34,7 @@ def sample(trials: Trials, size: int | None, seed: int) -> Trials:
     """The trials of :func:`draw`, in their own order; in memory, unless they are all and large."""
     index = draw(trials._strata, size, seed).sort().values
     chosen = trials if len(index) == len(trials) else trials[index.numpy()]
-    return chosen if size is None and chosen._n_bytes > LARGE else chosen.load()
+    return chosen if size is None and chosen.x.nbytes > LARGE else chosen.load()
 
 
 def weights_within_subjects(trials: Trials) -> Tensor:
@@ -61,6 +59,23 @@ def weights_within_subjects(trials: Trials) -> Tensor:
 def epoch_seed(seed: int, epoch: int) -> int:
     """A seed for each epoch of each run."""
     return (seed * 1_000_003 + epoch + 1) % 2**32
+
+
+def reseed(seed: int, device: torch.device) -> None:
+    """Seed the generators of the CPU and of ``device``, and those of no other GPU."""
+    torch.default_generator.manual_seed(seed)
+    if device.type in ("cuda", "mps"):
+        state = torch.Generator(device).manual_seed(seed).get_state()
+        torch.get_device_module(device).set_rng_state(state, device)
+
+
+@contextlib.contextmanager
+def seeded(seed: int, device: torch.device) -> Iterator[None]:
+    """Seed those generators, and afterward leave them as the caller had them."""
+    kind = device.type if device.type in ("cuda", "mps") else "cuda"
+    with torch.random.fork_rng([device] * (kind == device.type), device_type=kind):
+        reseed(seed, device)
+        yield
 
 
 class Batches:
@@ -122,33 +137,3 @@ class BalancedBatches(Batches):
             slices = torch.randperm(size, generator=generator)
             points = (slices + torch.rand(size, generator=generator, dtype=torch.float64)) / size
             yield self._order[torch.searchsorted(self._ends[:-1], points)]
-
-
-class ByBatch(Dataset[tuple[Tensor, Tensor, float]]):
-    """One rank's part of each batch, and the weight that makes the ranks' mean the batch's.
-
-    Trials that take little of a GPU's memory are put there once. Other batches are pinned, so that
-    Lightning's copy of one overlaps the work on the last.
-    """
-
-    def __init__(
-        self, trials: Trials, rank: int, n_ranks: int, device: torch.device, *, crops: bool = False
-    ) -> None:
-        if len(trials) < n_ranks:
-            raise InputError(
-                f"{len(trials)} trials cannot be divided among {n_ranks} processes; use fewer"
-            )
-        self._trials, self._rank, self._n_ranks = trials, rank, n_ranks
-        self._crops, self._device, self._resident = crops, device, None
-        is_small = trials._n_bytes < free_bytes(device) / 8
-        if device.type != "cpu" and isinstance(trials.x, Tensor) and is_small:
-            self._resident = trials.x.to(device)
-
-    def __getitem__(self, index: Tensor) -> tuple[Tensor, Tensor, float]:
-        own = index[self._rank :: self._n_ranks]
-        if self._resident is not None:
-            x = self._resident.index_select(0, uploaded(own, self._device))
-        else:
-            x = self._trials._crops(own) if self._crops else self._trials.read(own)
-        x, y = (pinned(part, self._device) for part in (x, self._trials.y[own]))
-        return x, y, self._n_ranks * len(own) / len(index)

@@ -1,6 +1,6 @@
 """The Lightning module that tunes a fitted pipeline."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -13,21 +13,22 @@ from eegtorch.core.checks import check_choice
 from eegtorch.core.numerics.compiling import Compiled
 from eegtorch.core.numerics.graphs import Captured
 from eegtorch.errors import InputError
-from eegtorch.models.internal import members_apart
-from eegtorch.training.engine._augmentation import Augment
-from eegtorch.training.engine._curves import weighted_loss
+from eegtorch.models.internal import Keyed, asked_by, members_apart
+from eegtorch.training.augment._augment import Augment
+from eegtorch.training.augment._transforms import Transform
+from eegtorch.training.tasks._classification import Classification
+from eegtorch.training.tasks._regression import Regression
+from eegtorch.training.tasks._task import Task
 
 
 class Tuner(lightning.LightningModule):
     """A Lightning module that tunes a fitted model by gradient, under any ``lightning.Trainer``.
 
-    It minimises the cross-entropy, plus the model's ``penalty()`` if it has one, with AdamW. A
-    model with one output and floats as ``y`` is a regressor, and its loss is the mean squared
-    error.
+    It minimises the task's loss, plus the model's ``penalty()`` if it has one, with AdamW.
 
     Batches are ``(x, y)``. If a batch has a third item that is a single number, the loss is
-    multiplied by it, as is needed for one process's part of a batch. Any other third item, such as
-    the trials' indices, is ignored.
+    multiplied by it, as is needed for one process's part of a batch. A mapping at its end holds
+    what the model's ``batch_keys`` ask for. Any other item, such as indices, is ignored.
 
     It logs ``train_loss`` and ``val_loss`` once an epoch, both without the penalty.
     ``Trainer.test`` logs ``test_loss`` and ``test_accuracy``, and ``Trainer.predict`` gives
@@ -50,6 +51,8 @@ class Tuner(lightning.LightningModule):
         scheduler_interval: Whether the scheduler steps after each ``"epoch"`` or each ``"step"``.
         capture: On CUDA, record the model's forward and backward passes as CUDA graphs and replay
             them. It excludes ``compile``.
+        task: The :class:`Task` whose loss to use. By default that is :class:`Regression` for a
+            model with one output and floats as ``y``, and else :class:`Classification`.
     """
 
     class_weights: Tensor | None
@@ -68,31 +71,33 @@ class Tuner(lightning.LightningModule):
         scheduler: Callable[[torch.optim.Optimizer], Any] | None = None,
         scheduler_interval: str = "epoch",
         capture: bool = False,
+        task: Task | None = None,
     ) -> None:
         super().__init__()
         if capture and compile:
             raise InputError("capture and compile exclude each other; choose one")
         self.model, self.augment = model, augment or nn.Identity()
-        self._call: Callable[[Tensor], Tensor] = model.__call__
+        self._call: Callable[..., Tensor] = model.__call__
         if compile or capture:
             self._call = Compiled(model, model.forward) if compile else Captured(model, self._call)
         self._lr, self._weight_decay = lr, weight_decay
         check_choice("scheduler_interval", scheduler_interval, ("epoch", "step"))
-        self.loss, self._logged_as = loss, "train_loss"
+        self.loss, self._task, self._logged_as = loss, task, "train_loss"
         self._optimizer, self._scheduler, self._interval = optimizer, scheduler, scheduler_interval
         self.register_buffer("class_weights", class_weights, persistent=False)
         self.train()  # fitting leaves a pipeline in eval mode, and Lightning keeps the mode
 
-    def forward(self, x: Tensor) -> Tensor:
+    def forward(self, x: Tensor, **keyed: Any) -> Tensor:
         """Run the model.
 
         Args:
             x: A batch of the model's input, such as ``(trial, channel, time)``.
+            **keyed: What the model's ``batch_keys`` ask for.
 
         Returns:
             Logits, ``(trial, class)``.
         """
-        logits: Tensor = self._call(x)
+        logits: Tensor = self._call(x, **keyed)
         return logits
 
     def training_step(self, batch: Sequence[Tensor]) -> Tensor:
@@ -102,8 +107,8 @@ class Tuner(lightning.LightningModule):
             batch: ``(x, y)``, perhaps with a weight for the loss as a third item.
         """
         x, y, *rest = batch
-        x = self.augment(x, y) if getattr(self.augment, "_needs_y", False) else self.augment(x)
-        loss = self._training_loss(x, y)
+        x = self.augment(x, y) if isinstance(self.augment, Transform) else self.augment(x)
+        loss = self._training_loss(x, y, self._keyed(batch))
         log = partial(self.log, on_step=False, on_epoch=True, batch_size=len(y), sync_dist=True)
         for name in dict.fromkeys(["train_loss", self._logged_as]):
             log(name, loss, logger=None if name == self._logged_as else False)
@@ -111,10 +116,10 @@ class Tuner(lightning.LightningModule):
         penalty = getattr(self.model, "penalty", None)
         return loss + penalty() if callable(penalty) else loss
 
-    def _training_loss(self, x: Tensor, y: Tensor) -> Tensor:
+    def _training_loss(self, x: Tensor, y: Tensor, keyed: Keyed) -> Tensor:
         mixed = self.augment.mix(x, y) if isinstance(self.augment, Augment) else (x, [(1.0, y)])
         with members_apart(self.model) as n_members:
-            logits = self(mixed[0])
+            logits = self(mixed[0], **keyed)
         losses = [
             share * self._loss(logits.flatten(0, 1), labels.repeat_interleave(n_members))
             if n_members
@@ -130,7 +135,7 @@ class Tuner(lightning.LightningModule):
             batch: The trials and their labels, ``(x, y)``.
         """
         x, y, *_ = batch
-        loss = self._loss(self(x), y)
+        loss = self._loss(self(x, **self._keyed(batch)), y)
         self.log("val_loss", loss, batch_size=len(y), sync_dist=True)
 
     def test_step(self, batch: Sequence[Tensor]) -> None:
@@ -140,7 +145,7 @@ class Tuner(lightning.LightningModule):
             batch: The trials and their labels, ``(x, y)``.
         """
         x, y, *_ = batch
-        logits = self(x)
+        logits = self(x, **self._keyed(batch))
         scores = {"test_loss": self._loss(logits, y)}
         if logits.shape[-1] > 1:
             scores["test_accuracy"] = (logits.argmax(-1) == y).float().mean()
@@ -152,7 +157,7 @@ class Tuner(lightning.LightningModule):
         Args:
             batch: The trials ``x``, alone or as ``(x, y)``.
         """
-        found = self(batch if isinstance(batch, Tensor) else batch[0])
+        found = self(batch) if isinstance(batch, Tensor) else self(batch[0], **self._keyed(batch))
         return found.softmax(-1) if found.shape[-1] > 1 else found
 
     def configure_optimizers(self) -> Any:
@@ -171,9 +176,14 @@ class Tuner(lightning.LightningModule):
         }
 
     def _loss(self, logits: Tensor, y: Tensor) -> Tensor:
-        if self.loss is None:
-            return weighted_loss(logits, y, self.class_weights)
-        return self.loss(logits, y)
+        if self.loss is not None:
+            return self.loss(logits, y)
+        is_quantity = logits.shape[-1] == 1 and y.is_floating_point()
+        task = self._task or (Regression() if is_quantity else Classification())
+        return task.loss(logits, y, self.class_weights)
+
+    def _keyed(self, batch: Sequence[Any]) -> Keyed:
+        return asked_by(self.model, batch[-1]) if isinstance(batch[-1], Mapping) else {}
 
     def _adamw(self, parameters: list[nn.Parameter]) -> torch.optim.Optimizer:
         # One kernel in place of a dozen a tensor. Lightning cannot clip its gradients under AMP.

@@ -4,45 +4,26 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import torch
 
 from eegtorch import plots
 from eegtorch.data import Trials
-from eegtorch.epilepsy.internal import SHORTEST_SEIZURE
 from eegtorch.evoked import anova
 from eegtorch.filters import gaussian
-from eegtorch.inference.internal import event_table
-from eegtorch.models.internal import logits_of
-from eegtorch.plots.internal import (
-    alarm_curves,
-    calibration_curve,
-    picture,
-    predicted_against_true,
-    render_page,
-)
-from eegtorch.training.engine._curves import Fit
+from eegtorch.plots.internal import calibration_curve, picture, render_page
+from eegtorch.training.engine._options import TrainerOptions
+from eegtorch.training.engine._parameters import outputs
 from eegtorch.training.engine._sampling import sample
+from eegtorch.training.engine._workspace import Curve, Fit
 from eegtorch.training.report._interpretation import csp_patterns, filter_stages, power_patterns
 from eegtorch.training.report._relevance import relevance_of
-from eegtorch.training.report._tables import (
-    TITLES,
-    alarm_table,
-    certainty,
-    paradigm_tables,
-    person_table,
-    score_table,
-    shown_scores,
-)
-from eegtorch.training.run._detection import SHORTEST
-from eegtorch.training.run._scores import FoldResult, is_ranked
-from eegtorch.training.run._settings import ReportSettings
-from eegtorch.training.run._uncertainty import HeldOut, held_out
+from eegtorch.training.report._tables import certainty, paradigm_tables, person_table, score_table
+from eegtorch.training.tasks._task import Section
 
 _FOR_RELEVANCE = 64  # trials
 
 
 def describe_model(
-    name: str, fitted: Fit, trials: Trials, device: torch.device, options: ReportSettings
+    name: str, fitted: Fit, trials: Trials, options: TrainerOptions, relevance: bool, averages: bool
 ) -> dict[str, Any]:
     """The report's section on one saved model, as plain data."""
     pictures, edges = [], []
@@ -57,18 +38,18 @@ def describe_model(
             bands = zip(*(f.cutoffs.reshape(-1, 2).tolist() for f in (before, after)), strict=True)
             edges += [[stage, *("{:.2f} to {:.2f}".format(*band) for band in b)] for b in bands]
 
-    if options.relevance:
-        few = sample(trials, _FOR_RELEVANCE, 0).read()
+    if relevance:
+        few = sample(trials, _FOR_RELEVANCE, 0)
         caption = (
             "Relevance: how strongly the model's evidence answers to the gain of each part of a "
             "training trial. A channel that only cancels noise counts too."
         )
         figure = plots.relevance(relevance_of(fitted.tuned, few), trials.channels)
         pictures.append(picture(figure, caption))
-    if options.averages:
+    if averages:
         pictures.append(_averages(trials))
     elif plots.can_map(trials.channels):
-        evidence = logits_of(fitted.tuned, trials.x, device, 256)
+        evidence = outputs(fitted.tuned.pipeline, trials, options)
         values, titles, columns = power_patterns(fitted.tuned, trials, evidence)
         caption = (
             "Correlation of each channel's log power (average reference) with the model's evidence "
@@ -103,71 +84,41 @@ def _averages(trials: Trials) -> dict[str, Any]:
     return picture(plots.event_courses(times, courses, title=trials.channels[best]), caption)
 
 
+def learning_section(curves: Sequence[Curve], loss: str) -> list[Section]:
+    """Draw the folds' learning curves, if any was tuned."""
+    if not (curves := [curve for curve in curves if curve]):
+        return []
+    caption = "A line for each fold. Epoch 0 is the closed-form fit; a dot marks the best epoch."
+    return [Section("Tuning", figures=[(plots.learning_curves(curves, loss=loss), caption)])]
+
+
 def render_report(
     metrics: dict[str, Any],
-    results: Sequence[FoldResult],
     trials: Trials,
-    sections: Sequence[dict[str, Any]],
+    sections: Sequence[Section],
+    saved: Sequence[dict[str, Any]],
     config: str,
-    alarms: dict[str, Any] | None,
 ) -> str:
-    """The page. ``alarms`` holds a detector's curves."""
-    pictures, main = _score_pictures(held_out(results, trials), trials), shown_scores(metrics)[0]
+    """Render the page. ``saved`` holds :func:`describe_model` of each saved model."""
+    sections = [*sections, *paradigm_tables(metrics)]
     if curve := metrics.get("calibration"):
+        main, title = next(iter(metrics["score_titles"].items()))
         each = [[person[main] for person in point["people"].values()] for point in curve]
-        figure = calibration_curve([point["n_trials"] for point in curve], each, TITLES[main])
-        pictures.append(picture(figure, "A gray line for each person who was held out."))
-    if curves := [result.curve for result in results if result.curve]:
-        caption = (
-            "A line for each fold. Epoch 0 is the closed-form fit; a dot marks the best epoch."
-        )
-        loss = "squared error over variance" if trials.regression else "cross-entropy"
-        pictures.append(picture(plots.learning_curves(curves, loss=loss), caption))
+        figure = calibration_curve([point["n_trials"] for point in curve], each, title)
+        figures = [(figure, "A gray line for each person who was held out.")]
+        sections = [
+            s._replace(figures=figures) if s.title == "Calibration" else s for s in sections
+        ]
     return render_page(
         "report.html.jinja",
         metrics=metrics,
         table=score_table(metrics),
-        event_table=metrics.get("detection") and event_table(metrics["detection"]),
-        paradigm_tables=paradigm_tables(metrics),
-        shortest=SHORTEST,
-        alarms=alarms and _alarms(alarms, metrics["alarms"]),
         trials=trials,
-        counts=list(zip(trials.classes, trials._strata.bincount().tolist(), strict=True)),
+        counts=[(name, int((trials.y == k).sum())) for k, name in enumerate(trials.classes)],
         certainty=certainty(metrics),
-        names={name: TITLES[name] for name in shown_scores(metrics)},
+        names=metrics["score_titles"],
         people="people" in metrics and person_table(metrics),
-        pictures=pictures,
-        sections=sections,
+        sections=[(*one[:3], [picture(*pair) for pair in one.figures]) for one in sections],
+        saved=saved,
         config=config,
     )
-
-
-def _score_pictures(held: HeldOut, trials: Trials) -> list[dict[str, Any]]:
-    caption, ranked = "Held-out trials of all folds.", is_ranked(trials, held.trial)
-    if trials.regression:
-        return [picture(predicted_against_true(held.y, held.p[:, 0], trials.classes[0]), caption)]
-    return [
-        picture(plots.confusion_matrix(held.y, held.p.argmax(-1), trials.classes), caption),
-        picture(
-            plots.roc_curves(held.y[ranked], held.p[ranked], trials.classes),
-            "All folds pooled, so the area differs from the mean over folds above.",
-        ),
-    ]
-
-
-def _alarms(curves: dict[str, Any], scores: dict[str, Any]) -> dict[str, Any]:
-    caption = (
-        "By {}. Lines: one threshold, moved for all folds. Dots: each fold's own rule. Bands and "
-        "crosses are 95 % intervals."
-    )
-    whole = alarm_curves(curves["corpora"], {"all": scores, **scores["corpora"]})
-    each = alarm_curves(curves["patients"], scores["patients"])
-    return {
-        "corpora": alarm_table(scores, "corpora"),
-        "patients": alarm_table(scores, "patients"),
-        "shortest": SHORTEST_SEIZURE,
-        "pictures": [
-            picture(whole, caption.format("corpus")),
-            picture(each, caption.format("patient")),
-        ],
-    }

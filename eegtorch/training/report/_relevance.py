@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from eegtorch.core.numerics.safe import divide
+from eegtorch.data import Trials
 from eegtorch.data.internal import as_trials
 from eegtorch.models import Adaptation, Model
-from eegtorch.training.engine._transfer import aligned, matched
+from eegtorch.models.internal import keys_of, rows_of
+from eegtorch.training.engine._matching import aligned, matched
 
 _N_SPANS, _MOST_BANDS, _BATCH = 20, 64, 32
 _STEP = 0.25  # by which a part is weakened, where there is no gradient
@@ -53,23 +56,26 @@ def relevance(model: Model, trials: Any) -> Relevance:
         The shares of the spans, of the bands and of the channels, each of which add up to 1.
     """
     trials = matched(as_trials(trials), model)
-    return relevance_of(
-        model, aligned(trials, model.alignment, model.adaptation or Adaptation()).read()
-    )
+    return relevance_of(model, aligned(trials, model.alignment, model.adaptation or Adaptation()))
 
 
-def relevance_of(model: Model, x: Tensor) -> Relevance:
+def relevance_of(model: Model, trials: Trials) -> Relevance:
     """Of trials that are aligned already."""
+    x, keys = trials.read(), keys_of(model.pipeline)
     like = next((t for t in model.state_dict().values() if t.is_floating_point()), x)
     parts = _Parts(x.shape[1], x.shape[2], model.sfreq, like.device)
 
-    def evidence(batch: Tensor) -> Tensor:
-        logits = model.eval().pipeline(batch)
+    def evidence(rows: slice, batch: Tensor) -> Tensor:
+        keyed = rows_of(trials.keyed(keys), rows, like.device)
+        logits = model.eval().pipeline(batch, **keyed)
         if logits.shape[-1] <= 2:
             return logits if logits.shape[-1] == 1 else logits.diff()
         return logits - logits.mean(-1, keepdim=True)
 
-    slopes = torch.cat([_slopes(evidence, b.to(like.device), parts) for b in x.split(_BATCH)])
+    batches = [slice(first, first + _BATCH) for first in range(0, len(x), _BATCH)]
+    slopes = torch.cat(
+        [_slopes(partial(evidence, b), x[b].to(like.device), parts) for b in batches]
+    )
     sizes = slopes.double().nan_to_num().square().mean(0).sqrt().cpu().split(parts.counts)
     time, frequency, channel = (divide(size, size.sum()) for size in sizes)
     edges = model.windowing.offset + parts.time_edges / model.sfreq

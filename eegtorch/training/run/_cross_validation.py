@@ -1,22 +1,25 @@
 """A whole run of ``eegtorch train``: cross-validate, refit on everything, write the results."""
 
 import json
+from pathlib import Path
 from typing import Any
 
+from omegaconf import OmegaConf
 from tqdm import tqdm
 
+from eegtorch._runtime.config import escaped
 from eegtorch._runtime.files import write_json, write_text
+from eegtorch._runtime.folders import locked
 from eegtorch._runtime.tables import table
-from eegtorch.core.events import rule_from
 from eegtorch.data import Trials
 from eegtorch.kernels import backend
+from eegtorch.training.engine._fit import Fitter
 from eegtorch.training.engine._ranks import on_rank_zero
-from eegtorch.training.report._page import render_report
-from eegtorch.training.run._detection import alarm_curves, score_alarms, score_detections, tested
+from eegtorch.training.report._page import learning_section, render_report
 from eegtorch.training.run._fits import Fits, count_fits
 from eegtorch.training.run._loading import load_trials
-from eegtorch.training.run._output import Output, settled
-from eegtorch.training.run._paradigms import check_report, paradigm_metrics
+from eegtorch.training.run._output import Output, resumed
+from eegtorch.training.run._paradigms import paradigm_metrics
 from eegtorch.training.run._people import (
     calibration_curve,
     people_metrics,
@@ -25,48 +28,56 @@ from eegtorch.training.run._people import (
 )
 from eegtorch.training.run._plan import announce, plan
 from eegtorch.training.run._protocol import protocol
-from eegtorch.training.run._scores import FoldResult, summarize, versions
+from eegtorch.training.run._scores import summarize, versions
 from eegtorch.training.run._settings import Settings, settings_from
-from eegtorch.training.run._uncertainty import HeldOut, held_out, intervals, permutation_test
+from eegtorch.training.run._uncertainty import intervals, permutation_test
+from eegtorch.training.tasks._task import FoldResult, HeldOut
 
 
 def run(content: dict[str, Any]) -> dict[str, Any]:
     """Run a resolved config here, and return its metrics; none in a rank above 0."""
-    settings = settings_from(content := settled(content))
-    return on_rank_zero(settings.trainer, lambda: _run(settings, content)) or {}
+    settings = settings_from(content := resumed(content))
+
+    def alone() -> dict[str, Any]:
+        with locked(Path(settings.output)):
+            return _run(settings, content)
+
+    return on_rank_zero(settings.trainer, alone) or {}
 
 
 def _run(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
-    device = settings.trainer.device
-    output = Output(settings, content)
+    device, output, report = settings.trainer.device, Output(settings), settings.report
     if output.finished:
         return dict(json.loads((output.path / "metrics.json").read_bytes()))
-    trials, digest = load_trials(settings)
-    groups = plan(trials, settings)
-    check_report(trials, settings)
-    settings.report.calibration = usable_calibration(
-        trials, groups, settings.report.calibration or ()
-    )
-    output.begin(digest)
+    trials, task, digest = load_trials(settings)
+    groups = plan(trials, task, settings)
+    report.calibration = usable_calibration(trials, groups, report.calibration or ())
     announce(trials, settings)
+    fitter = Fitter(settings.trained, trials, task, settings.options)
+    trials = fitter.aligned
+    settled = content | {
+        "trainer": content["trainer"] | {"max_epochs": settings.trainer.max_epochs}
+    }
+    output.begin(digest, config := OmegaConf.to_yaml(escaped(settled)))
 
     results: list[FoldResult] = []
-    sections: list[dict[str, Any]] = []
-    total = sum(count_fits(group, trials, settings) for group in groups)
+    saved: list[dict[str, Any]] = []
+    total = sum(count_fits(group, trials, task) for group in groups)
     label = "simulated data" if trials.simulated else "training"
     with tqdm(
         total=total, desc=label, unit="fit", disable=not settings.trainer.progress, mininterval=1
     ) as bar:
-        fits = Fits(trials, settings, output, bar)
+        fits = Fits(fitter, settings, output, bar)
         for group in groups:
             folds, section = fits.of(group)
-            results, sections = results + folds, [*sections, section]
+            results, saved = results + folds, [*saved, section]
 
-    held = held_out(results, trials)
-    metrics = summarize(results, trials) | {
-        "intervals": intervals(held, trials),
+    held, pretrained = HeldOut.of(results, trials), settings.options.pretrain and len(groups) > 1
+    metrics = summarize(results, task._scorer(trials)) | {
+        "score_titles": {name: score.title for name, score in task.scores.items() if score.title},
+        "intervals": intervals(held, trials, task),
         "permutation_test": permutation_test(
-            held, trials, settings.seed, pretrained=settings.pretrains and len(groups) > 1
+            held, trials, task, settings.seed, pretrained=pretrained
         ),
         "protocol": protocol(content, settings, trials),
         "regression": trials.regression,
@@ -82,22 +93,16 @@ def _run(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
     }
     metrics |= paradigm_metrics(metrics, results, trials, settings)
     if len(groups) < len(trials.subjects):
-        metrics |= people_metrics(held, trials)
+        metrics |= people_metrics(held, trials, task)
     if "by_person" in metrics:
         write_text(output.path / "held_out_people.tsv", people_table(held, trials))
-    if settings.report.calibration:
-        metrics["calibration"] = calibration_curve(results, trials)
-    curves = None
-    if trials.timelines is not None:
-        recordings = list(tested(results, trials, rule_from(settings.detection)))
-        metrics["detection"], curves = score_detections(recordings), alarm_curves(recordings)
-        asked = {"asked_per_hour": settings.alarms_per_hour}
-        metrics["alarms"] = asked | score_alarms(recordings, results, trials)
+    if report.calibration:
+        metrics["calibration"] = calibration_curve(results, task.scores)
+    own, sections = task._summary(trials, results)
+    metrics |= own
+    sections += learning_section([result.curve for result in results], task._loss_name)
     write_text(output.path / "held_out.tsv", _held_out_table(held, trials))
-    write_text(
-        output.path / "report.html",
-        render_report(metrics, results, trials, sections, output.yaml, curves),
-    )
+    write_text(output.path / "report.html", render_report(metrics, trials, sections, saved, config))
     write_json(output.path / "metrics.json", metrics)
     output.finish()
     return metrics

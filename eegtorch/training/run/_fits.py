@@ -12,32 +12,31 @@ from typing import Any
 import numpy as np
 
 from eegtorch._runtime.files import remove, write_json
-from eegtorch.core.events import rule_from
 from eegtorch.data import Trials
 from eegtorch.data.internal import Index
 from eegtorch.models import save
 from eegtorch.models.internal import amplitude_of
-from eegtorch.training.engine._cache import PrefixCache
-from eegtorch.training.engine._curves import Fit
-from eegtorch.training.engine._loggers import FitLog
+from eegtorch.training.engine._fit import Fitter
 from eegtorch.training.engine._sampling import LARGE, sample
+from eegtorch.training.engine._workspace import Fit, Workspace
 from eegtorch.training.report._page import describe_model
-from eegtorch.training.run._operating_point import OperatingPoint, choose, inner_folds
+from eegtorch.training.run._loggers import FitLog
 from eegtorch.training.run._output import Output
 from eegtorch.training.run._people import calibrate
 from eegtorch.training.run._plan import Group
-from eegtorch.training.run._scores import FoldResult, score_trials
 from eegtorch.training.run._settings import Settings
+from eegtorch.training.tasks._operating_point import OperatingPoint
+from eegtorch.training.tasks._task import FoldResult, Task
 
 _FOR_AMPLITUDE = 64  # trials
 
 
-def count_fits(group: Group, trials: Trials, settings: Settings) -> int:
+def count_fits(group: Group, trials: Trials, task: Task) -> int:
     """How many there will be."""
     inner = {
         _name(np.setdiff1d(train, held))
-        for train in (group.training_sets if settings.alarms_per_hour is not None else ())
-        for held in inner_folds(trials, group.members, train, settings.inner_folds)
+        for train in group.training_sets
+        for held in task._inner_folds(trials, group.members, train)
     }
     return len(group.folds) + 1 + len(inner - set(_reusable(group)))
 
@@ -58,40 +57,39 @@ def _reusable(group: Group) -> dict[str, int]:
 class Fits:
     """Does each fit once: a finished one is read back from the output's state."""
 
-    def __init__(self, trials: Trials, settings: Settings, output: Output, bar: Any) -> None:
-        self._trials, self._settings, self._output, self._bar = trials, settings, output, bar
-        self._fitter = PrefixCache(trials).fitter(settings)
+    def __init__(self, fitter: Fitter, settings: Settings, output: Output, bar: Any) -> None:
+        self._fitter, self._settings, self._output, self._bar = fitter, settings, output, bar
+        self._trials, self._task = fitter.aligned, fitter.task
         self._held_out: dict[str, dict[str, Any]] = {}
 
     def of(self, group: Group) -> tuple[list[FoldResult], dict[str, Any]]:
         """The results of its folds, and the report's section on its saved model."""
         folds = [self._fold(group, k) for k in range(len(group.folds))]
         results = [FoldResult(**fold) for fold in folds]
-        if self._settings.alarms_per_hour is None:
-            return results, self._final(group, None)
         self._held_out = {name: folds[k] for name, k in _reusable(group).items()}
         *points, last = (self._operating_point(group, train) for train in group.training_sets)
         for result, point in zip(results, points, strict=True):
-            result.probabilities = point.calibrated(result.probabilities).tolist()
-            result.rule = dataclasses.asdict(point.rule)
+            if point is not None:
+                result.probabilities = point.calibrated(result.probabilities).tolist()
+                result.rule = dataclasses.asdict(point.rule)
         return results, self._final(group, last)
 
-    def _operating_point(self, group: Group, train: Index) -> OperatingPoint:
-        settings, found = self._settings, []
-        parts = inner_folds(self._trials, group.members, train, settings.inner_folds)
+    def _operating_point(self, group: Group, train: Index) -> OperatingPoint | None:
+        if not (parts := self._task._inner_folds(self._trials, group.members, train)):
+            return None
+        found = []
         for held in parts:
             inner = self._inner(group, np.setdiff1d(train, held))
             rows = dict(zip(inner["test"], inner["probabilities"], strict=True))
             found += [rows[k] for k in held.tolist()]
-        rule, rate = rule_from(settings.detection), settings.alarms_per_hour or 0.0
-        return choose(self._trials, np.concatenate(parts), np.array(found), rule, rate)
+        return self._task._operating_point(self._trials, np.concatenate(parts), np.array(found))
 
     def _inner(self, group: Group, train: Index) -> dict[str, Any]:
         """Its probabilities for all other trials. Each outer fold reads only its own part."""
         rest = np.setdiff1d(group.members, train)
 
         def held_out(fitted: Fit) -> dict[str, Any]:
-            found = self._fitter.probabilities(fitted.tuned, rest)
+            found = self._fitter.answers(fitted.tuned, rest)
             return {"test": rest.tolist(), "probabilities": found}
 
         if (name := _name(train)) not in self._held_out:
@@ -103,9 +101,9 @@ class Fits:
         train, test = group.members[fold.train], group.members[fold.test]
 
         def held_out(fitted: Fit) -> dict[str, Any]:
-            tuned = untuned = self._fitter.probabilities(fitted.tuned, test)
+            tuned = untuned = self._fitter.answers(fitted.tuned, test)
             if fitted.untuned is not fitted.tuned:
-                untuned = self._fitter.probabilities(fitted.untuned, test)
+                untuned = self._fitter.answers(fitted.untuned, test)
             result = FoldResult(
                 group.name,
                 str(fold.name),
@@ -117,26 +115,28 @@ class Fits:
                 fitted.curve,
                 dataclasses.asdict(rule) if (rule := fitted.tuned.detection) else None,
             )
-            if self._settings.report.calibration:
-                result.calibration = calibrate(self._fitter, fitted.tuned, test)
+            if counts := self._settings.report.calibration:
+                result.calibration = calibrate(self._fitter, fitted.tuned, test, counts)
             return dataclasses.asdict(result)
 
         return self._once(group, f"fold-{index + 1}", train, held_out)
 
     def _final(self, group: Group, point: OperatingPoint | None) -> dict[str, Any]:
         def keep(fitted: Fit) -> dict[str, Any]:
-            device = self._settings.trainer.device
+            options, report = self._settings.trainer, self._settings.report
             untuned, tuned = map(self._fitter.for_raw_trials, fitted[:2])
             fitted = fitted._replace(untuned=untuned, tuned=tuned)
-            size, trials = self._settings.trainer.sample_size, self._trials[group.members]
+            size, trials = options.sample_size, self._trials[group.members]
             tuned.amplitude = amplitude_of(sample(trials, _FOR_AMPLITUDE, 0).read())
             if point is not None:
                 point.apply(tuned := copy.deepcopy(tuned))
             save(tuned, self._output.path / "models" / group.folder, overwrite=True)
-            if size is None and trials._n_bytes > LARGE:
-                size = len(trials) * LARGE // trials._n_bytes
+            if size is None and trials.x.nbytes > LARGE:
+                size = len(trials) * LARGE // trials.x.nbytes
             seen = sample(trials, size, 0).load()
-            shown = describe_model(group.name, fitted, seen, device, self._settings.report)
+            shown = describe_model(
+                group.name, fitted, seen, options, report.relevance, report.averages
+            )
             return shown | {"n_trials": len(trials)}
 
         return self._once(group, "final", group.members, keep)
@@ -148,17 +148,13 @@ class Fits:
         done = state.with_suffix(".json")
         if not done.exists():
             with FitLog(self._settings, f"{group.folder}/{name}") as log:
-                fitted = self._fitter.fit(
-                    train,
-                    logs=self._output.path / "logs" / group.folder / name,
-                    state=state,
-                    status=lambda text: self._status(f"{group.name} {name}: {text}"),
-                    loggers=log.loggers,
-                )
+                logs = self._output.path / "logs" / group.folder / name
+                status = partial(self._status, f"{group.name} {name}")
+                fitted = self._fitter.fit(train, Workspace(logs, state, status, log.loggers))
                 found = use(fitted)
                 log.scores({"tuned_epochs": fitted.epochs}, "")
                 if log.loggers and "untuned_probabilities" in found:
-                    scores = partial(score_trials, self._trials, found["test"])
+                    scores = partial(self._task._scorer(self._trials), found["test"])
                     log.scores(scores(found["probabilities"]))
                     log.scores(scores(found["untuned_probabilities"]), "untuned_")
             write_json(done, found)
@@ -166,6 +162,6 @@ class Fits:
         self._bar.update()
         return dict(json.loads(done.read_bytes()))
 
-    def _status(self, text: str) -> None:
+    def _status(self, name: str, text: str) -> None:
         if not self._bar.disable:  # in a log file, a line for each fit is enough
-            self._bar.set_postfix_str(text, refresh=os.isatty(2))
+            self._bar.set_postfix_str(f"{name}: {text}", refresh=os.isatty(2))

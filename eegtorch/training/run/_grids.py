@@ -22,12 +22,14 @@ from eegtorch._runtime.overrides import escape
 from eegtorch._runtime.tables import table
 from eegtorch.errors import InputError
 from eegtorch.launch.internal import runs_here, watching_slurm
+from eegtorch.training._compat import ALWAYS_SCORED, score_titles
+from eegtorch.training.engine._options import TrainerOptions
 from eegtorch.training.engine._ranks import among_started_ranks
 from eegtorch.training.run._cross_validation import run
 from eegtorch.training.run._jobs import Content, changed, launch_runs, prepare
+from eegtorch.training.run._output import resumed
 from eegtorch.training.run._paired import COLUMNS, paired_tests
-from eegtorch.training.run._scores import REGRESSION_NAMES, SCORE_NAMES
-from eegtorch.training.run._settings import Settings, TrainerSettings, settings_from
+from eegtorch.training.run._settings import Settings, settings_from
 
 COMPARISON, PAIRED = "comparison.tsv", "paired_tests.tsv"
 Rows = list[dict[str, Any]]
@@ -65,7 +67,7 @@ def run_grid(
 ) -> tuple[Rows, Rows]:
     """The rows of :func:`train_grid`, and the paired tests."""
 
-    def trainer() -> TrainerSettings:
+    def trainer() -> TrainerOptions:
         return settings_from(_content(hydra_app.job_config(loader.load(RunMode.MULTIRUN)))).trainer
 
     with own_hydra("train"):
@@ -76,23 +78,25 @@ def run_grid(
 def _grid(loader: Loader) -> tuple[Rows, Rows]:
     grid = _Grid()
     folder = hydra_app.multirun(loader, grid.job, grid.around, lambda: grid.has_begun)
+    finished = {k: output for k, (_, output, error) in enumerate(grid.finished) if not error}
+    found = {
+        k: json.loads((output / "metrics.json").read_bytes()) for k, output in finished.items()
+    }
+    shown = ["kappa", *(name for metrics in found.values() for name in score_titles(metrics))]
     jobs, rows = [overrides for overrides, *_ in grid.finished], []
-    for number, (overrides, output, error) in enumerate(grid.finished):
+    for number, (overrides, _, error) in enumerate(grid.finished):
         varied = (item.partition("=") for item in overrides if any(item not in j for j in jobs))
-        metrics = None if error else json.loads((output / "metrics.json").read_bytes())
+        metrics = found.get(number, {})
         rows.append(
             {
                 "job": number,
                 **{key: value for key, _, value in varied},
-                **{name: metrics and metrics[name] for name in SCORE_NAMES},
+                **{name: metrics.get(name) for name in ALWAYS_SCORED},
                 "error": error and str(error),
-                **{name: metrics and metrics.get(name) for name in ("kappa", *REGRESSION_NAMES)},
-                "adaptation": metrics and metrics.get("protocol", {}).get("adaptation"),
+                **{name: metrics.get(name) for name in shown},
+                "adaptation": metrics.get("protocol", {}).get("adaptation"),
             }
         )
-    if all(row["mae"] is None for row in rows):
-        rows = [{k: v for k, v in row.items() if k not in REGRESSION_NAMES} for row in rows]
-    finished = {k: output for k, (_, output, error) in enumerate(grid.finished) if not error}
     tests = paired_tests(finished)
     if finished:
         write_text(folder / PAIRED, table(COLUMNS, [list(test.values()) for test in tests]))
@@ -112,14 +116,14 @@ def _job_content(config: DictConfig) -> Content:
 
 
 class _Job:
-    """Hydra's task. It returns the ROC AUC or the correlation, for a sweeper plugin to maximise."""
+    """Hydra's task. It returns the task's main score, for a sweeper plugin to maximise."""
 
     def __init__(self) -> None:
         self.changes: Content = {}
 
     def __call__(self, config: DictConfig) -> float | None:
         metrics = run(changed(_job_content(config), self.changes))
-        return metrics.get("r" if metrics.get("regression") else "roc_auc")
+        return metrics.get(next(iter(score_titles(metrics))))
 
 
 class _Grid:
@@ -143,7 +147,7 @@ class _Grid:
         kind = type(self._launcher).__name__
         configs = [self._composed(job, initial_job_idx + k) for k, job in enumerate(job_overrides)]
         contents = [self._checked(config) for config in configs]
-        first = settings_from(contents[0])
+        first = settings_from(resumed(contents[0]))
         if kind != "BasicLauncher" and not runs_here(first.launcher, first.workers):
             raise InputError(
                 "hydra/launcher runs the jobs, so leave out workers and launcher=slurm; its own "

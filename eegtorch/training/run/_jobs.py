@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from eegtorch._runtime.folders import locked
 from eegtorch.errors import InputError
 from eegtorch.launch.internal import Outcome, launch, runs_here
-from eegtorch.training.run._output import Output
+from eegtorch.training.run._output import Output, resumed
 from eegtorch.training.run._settings import Settings, settings_from
 
 Content = dict[str, Any]
@@ -20,8 +21,8 @@ def prepare(contents: Sequence[Content], *, elsewhere: bool, requeued: bool) -> 
         elsewhere: Another launcher than ours runs them in other processes.
         requeued: It may start a job more than once.
     """
-    every = [settings_from(content) for content in contents]
-    outputs = [Output(settings, content) for settings, content in zip(every, contents, strict=True)]
+    every = [settings_from(resumed(content)) for content in contents]
+    outputs = list(map(Output, every))
     first, changes = every[0], dict[str, Any]()
     if len({output.path.resolve() for output in outputs}) < len(outputs):
         raise InputError(
@@ -37,7 +38,8 @@ def prepare(contents: Sequence[Content], *, elsewhere: bool, requeued: bool) -> 
         requeued = True
     if requeued:  # such a job must go on, and not start afresh
         for one in outputs * first.overwrite:
-            one.clear()
+            with locked(one.path):
+                one.clear()
         changes |= {"overwrite": False, "resume": True}
     if elsewhere or not runs_here(first.launcher, first.workers):
         changes |= {"trainer": {"progress": False}}

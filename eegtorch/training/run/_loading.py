@@ -1,10 +1,12 @@
-"""The trials of a run: read, matched to any starting model, and aligned."""
+"""The trials of a run and their task."""
 
 import dataclasses
 import warnings
 
 import numpy as np
 
+from eegtorch._runtime.targets import called, factory, result_of
+from eegtorch.core.events import rule_from
 from eegtorch.data import Trials
 from eegtorch.data.internal import (
     as_trials,
@@ -15,45 +17,55 @@ from eegtorch.data.internal import (
 )
 from eegtorch.errors import InputError
 from eegtorch.inference.internal import check_classes
-from eegtorch.models import Adaptation, Alignment, load
-from eegtorch.training.engine._transfer import aligned, check_tunable, matched
-from eegtorch.training.run._digest import Digest, digest_of
-from eegtorch.training.run._settings import Settings, call_target
+from eegtorch.training.engine._matching import check_tunable, matched
+from eegtorch.training.run._resuming import Digest
+from eegtorch.training.run._settings import Settings
+from eegtorch.training.tasks._classification import Classification
+from eegtorch.training.tasks._detection import Detection
+from eegtorch.training.tasks._regression import Regression
+from eegtorch.training.tasks._task import Task
 
 
-def load_trials(settings: Settings) -> tuple[Trials, Digest]:
-    """The data set that the config names, and its digest."""
-    trials = call_target("data", settings.data)
+def load_trials(settings: Settings) -> tuple[Trials, Task, Digest]:
+    """Return the data set that the config names, what is to be learnt from it, and its digest."""
+    trials = result_of("data", settings.data)
     if not (isinstance(trials, Trials) or is_epochs(trials)):
         raise InputError(
             f"data._target_ returned a {type(trials).__name__}; it must return "
             "eegtorch.data.Trials or MNE Epochs"
         )
-    trials = as_trials(trials)
-    check_classes(trials.classes)
-    alignment, adaptation = adaptation_of(settings)
-    if settings.init is not None:
-        check_tunable(start := load(settings.init, trust=settings.trust))
+    task = task_for(trials := as_trials(trials), settings)
+    check_classes((trials := task.prepare(trials)).classes)
+    if settings.start is not None:
+        check_tunable(settings.start)
         if settings.trainer.max_epochs == 0:
             raise InputError("init needs tuning, but trainer.max_epochs is 0; raise it")
-        trials = matched(trials, start)
+        trials = matched(trials, settings.start)
     if settings.shuffle_labels:
         trials = _shuffled(trials, settings.seed)
-    digest = digest_of(trials, settings.data["_target_"], alignment is not None)
     _check_adaptation(trials, settings)
-    return aligned(trials, alignment, adaptation), digest
+    aligns = settings.options.alignment is not None
+    return trials, task, Digest.of(trials, str(settings.data["_target_"]), aligns)
 
 
-def adaptation_of(settings: Settings) -> tuple[Alignment | None, Adaptation | None]:
-    """That of the config, or of the model that it starts from."""
-    if settings.init is not None:
-        start = load(settings.init, trust=settings.trust)
-        return start.alignment, start.adaptation
-    centre = () if settings.recentre else None  # each fit finds its own
-    return settings.alignment, None if settings.mode is None else Adaptation(settings.mode, centre)
+def task_for(trials: Trials, settings: Settings) -> Task:
+    """Build the config's task, or the one that the trials' flags stand for."""
+    usual = Regression if trials.regression else Detection if trials.timelines else Classification
+    known = {"alarms_per_hour": settings.alarms_per_hour, "inner_folds": settings.inner_folds}
+    section = settings.task or {"_target_": usual}
+    task = called("task", factory("task", section, rule=rule_from(settings.detection), **known))
+    if not isinstance(task, Task):
+        raise InputError(f"task is a {type(task).__name__}; derive it from training.Classification")
+    if settings.alarms_per_hour is not None and not isinstance(task, Detection):
+        raise InputError(
+            "alarms_per_hour is for detecting seizures, with data=seizures; pass "
+            "alarms_per_hour=null"
+        )
+    return task
 
 
 def _check_adaptation(trials: Trials, settings: Settings) -> None:
+    adaptation = settings.options.adaptation if settings.init is None else None
     is_constant = is_constant_within(trials.y, numbered(trials.subject, trials.run))
     if settings.recentre and (is_constant or trials.timelines is not None):
         raise InputError(
@@ -63,14 +75,18 @@ def _check_adaptation(trials: Trials, settings: Settings) -> None:
     if (
         settings.align
         and not trials.derives_montage
-        and (labels_people(trials) or (is_constant and settings.mode))
+        and (labels_people(trials) or (is_constant and adaptation))
     ):
         warnings.warn(
             "each recording has one label, and align gives all the same mean covariance, which may "
             "be what tells them apart; compare with align=null",
             stacklevel=2,
         )
-    if settings.mode == "recording" and (fewest := min(map(len, trials._recordings()))) < 5:
+    if (
+        adaptation
+        and adaptation.mode == "recording"
+        and (fewest := min(map(len, trials._recordings()))) < 5
+    ):
         raise InputError(
             f"a recording has only {fewest} trials to adapt to, and needs 5; leave it out, or pass "
             "adaptation=running"

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
+from eegtorch.training._compat import score_titles
 from eegtorch.training.run._uncertainty import FEWEST_PEOPLE
 
 COLUMNS = (
@@ -34,6 +35,7 @@ class _Scores(NamedTuple):
     units: dict[Any, dict[str, Any]]
     overlap: float  # tested trials for each one trained on, where training sets overlap
     tested: bytes
+    main: str
 
 
 def paired_tests(outputs: Mapping[int, Path]) -> list[dict[str, Any]]:
@@ -49,7 +51,9 @@ def paired_tests(outputs: Mapping[int, Path]) -> list[dict[str, Any]]:
         for a, b in combinations(jobs, 2)
         if (jobs[a].tested, jobs[a].units.keys()) == (jobs[b].tested, jobs[b].units.keys())
     ]
-    for metric in ("roc_auc", "accuracy", "r", "mae"):
+    for metric in dict.fromkeys(
+        ["roc_auc", "accuracy", "r", "mae", *(j.main for j in jobs.values())]
+    ):
         tests = (((a, b), _test(jobs[a], jobs[b], metric)) for a, b in pairs)
         rows: list[dict[str, Any]] = [
             {"job_a": a, "job_b": b, "metric": metric} | t for (a, b), t in tests if t
@@ -67,14 +71,17 @@ def _read(folder: Path) -> _Scores:
         trials = sorted(row[:2] + row[3:4] for row in csv.reader(file, delimiter="\t"))
     tested = hashlib.sha256(repr(trials).encode()).digest()  # by subject, run and true label
     people, folds = metrics.get("people") or metrics["subjects"], metrics["folds"]
+    main = next(iter(score_titles(metrics)))
     if len(people) >= FEWEST_PEOPLE:
-        return _Scores("people", people, 0.0, tested)
+        return _Scores("people", people, 0.0, tested, main)
     # Folds of different subjects share no trial, so their part of the correction averages out.
     overlap = np.mean([fold["n_test"] / fold["n_train"] for fold in folds]) / len(
         metrics["subjects"]
     )
     units = {(fold["subject"], fold["fold"], fold["n_test"]): fold for fold in folds}
-    return _Scores("folds", units, float(overlap) * (len(folds) > len(metrics["subjects"])), tested)
+    return _Scores(
+        "folds", units, float(overlap) * (len(folds) > len(metrics["subjects"])), tested, main
+    )
 
 
 def _test(a: _Scores, b: _Scores, metric: str) -> dict[str, Any] | None:

@@ -1,7 +1,7 @@
 """What a BCI's report adds to the scores: bit rates, a speller, and a table of variants."""
 
-import dataclasses
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,36 +9,17 @@ import torch
 
 from eegtorch.core.channels import match_channels
 from eegtorch.data import Trials
-from eegtorch.errors import InputError
 from eegtorch.evoked import information_transfer_rate, spell
 from eegtorch.training.engine._fit import Fitter
+from eegtorch.training.engine._workspace import temporary_workspace
 from eegtorch.training.run._loading import load_trials
 from eegtorch.training.run._plan import plan
-from eegtorch.training.run._scores import FoldResult, score
 from eegtorch.training.run._settings import Settings
+from eegtorch.training.tasks._task import FoldResult
 
 _SIDE = 6
 _REPETITIONS = (1, 2, 3, 5, 8, 10, 15)
 _SYMBOLS = 2000
-
-
-def check_report(trials: Trials, settings: Settings) -> None:
-    """Refuse now what would fail after the training."""
-    report = settings.report
-    if trials.regression and (report.averages or report.windows or report.electrodes):
-        raise InputError(
-            "report.averages, report.windows and report.electrodes are for classes, not for a "
-            "quantity; turn them off"
-        )
-    if report.flash_interval is not None and len(trials.classes) != 2:
-        raise InputError(
-            "report.flash_interval is for two classes, the target last; set it to null"
-        )
-    for name, channels in (report.electrodes or {}).items():
-        try:
-            match_channels(channels or trials.channels, trials.channels)
-        except InputError as error:
-            raise InputError(f"report.electrodes.{name}: {error}") from error
 
 
 def paradigm_metrics(
@@ -50,7 +31,11 @@ def paradigm_metrics(
         found["speller"] = _speller(
             results, trials, report.flash_interval, report.pause or 0.0, settings.seed
         )
-    elif report.pause is not None and trials.timelines is None and not trials.regression:
+    elif (
+        report.pause is not None
+        and trials.timelines is None
+        and metrics["balanced_accuracy"] is not None
+    ):
         seconds = trials.windowing.duration + report.pause
         rates = {
             name: information_transfer_rate(
@@ -104,27 +89,29 @@ def _speller(
 def _variants(settings: Settings) -> dict[str, dict[str, float]]:
     """Held-out accuracy of the closed-form fit, for each time window and set of electrodes."""
     table: dict[str, dict[str, float]] = {}
-    untuned = dataclasses.replace(
-        settings,
-        trainer=dataclasses.replace(settings.trainer, max_epochs=0),
-        personal=dataclasses.replace(settings.personal, epochs=0),
+    options = settings.options
+    untuned = replace(
+        options,
+        trainer=replace(options.trainer, max_epochs=0),
+        personal=replace(options.personal, epochs=0),
     )
     for window in settings.report.windows or [None]:
         cut = {} if window is None else {"tmin": window[0], "tmax": window[1]}
         sliding = {"window": None, "step": None} if window and "window" in settings.data else {}
-        whole, _ = load_trials(dataclasses.replace(settings, data=settings.data | cut | sliding))
+        whole, task, _ = load_trials(replace(settings, data=settings.data | cut | sliding))
         row = table["as trained" if window is None else "{:g} to {:g} s".format(*window)] = {}
-        groups = plan(whole, settings)
+        groups, score = plan(whole, task, settings), task._scorer(whole)
         for name, channels in (settings.report.electrodes or {"all": None}).items():
             rows = match_channels(channels or whole.channels, whole.channels)
-            trials = dataclasses.replace(
+            trials = replace(
                 whole, x=whole.read()[:, rows], channels=[whole.channels[k] for k in rows]
             )
-            fitter, accuracies = Fitter(trials, untuned), list[Any]()
+            fitter, accuracies = Fitter(settings.trained, trials, task, untuned), list[Any]()
             for group in groups:
                 for fold in group.folds:
                     train, test = group.members[fold.train], group.members[fold.test]
-                    found = fitter.probabilities(fitter.fit_without_logs(train), test)
-                    accuracies.append(score(trials.y.numpy()[test], np.array(found))["accuracy"])
+                    with temporary_workspace() as workspace:
+                        found = fitter.answers(fitter.fit(train, workspace).tuned, test)
+                    accuracies.append(score(test, found)["accuracy"])
             row[name] = float(np.mean(accuracies))
     return table

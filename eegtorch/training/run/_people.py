@@ -1,8 +1,6 @@
 """Scores for each person of a run that holds people out, and the calibration curve."""
 
-import tempfile
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,21 +16,21 @@ from eegtorch.data.internal import (
     numbered,
 )
 from eegtorch.models import Model
+from eegtorch.training._compat import ALWAYS_SCORED
 from eegtorch.training.engine._fit import Fitter
-from eegtorch.training.engine._personal import personal_fit
+from eegtorch.training.engine._workspace import temporary_workspace
 from eegtorch.training.run._plan import Group
-from eegtorch.training.run._scores import FoldResult, score, score_names, score_trials
-from eegtorch.training.run._uncertainty import HeldOut
+from eegtorch.training.tasks._task import FoldResult, HeldOut, Task
 
 _FEWEST_SCORED = 10  # trials of a person, after those that calibrate
 
 
-def people_metrics(held: HeldOut, trials: Trials) -> dict[str, Any]:
+def people_metrics(held: HeldOut, trials: Trials, task: Task) -> dict[str, Any]:
     """Each person's scores. If whole recordings have a label, also one answer for each person."""
-    names = trials.subject[held.trial]
+    names, score = trials.subject[held.trial], task._scorer(trials)
     found: dict[str, Any] = {
         "people": {
-            name: score_trials(trials, held.trial[own], held.p[own]) | {"n_test": int(own.sum())}
+            name: score(held.trial[own], held.p[own]) | {"n_test": int(own.sum())}
             for name in sorted(set(names.tolist()))
             for own in [names == name]
         }
@@ -41,7 +39,8 @@ def people_metrics(held: HeldOut, trials: Trials) -> dict[str, Any]:
         trials.y, numbered(trials.subject, trials.run)
     ):
         _, y, p, _ = zip(*_answers(held, trials), strict=True)
-        found["by_person"] = score(np.array(y), np.array(p)) | {"n_people": len(y)}
+        scores = task.score(np.array(y), np.array(p))
+        found["by_person"] = dict.fromkeys(ALWAYS_SCORED) | scores | {"n_people": len(y)}
     return found
 
 
@@ -106,29 +105,32 @@ def _calibrating_and_scored(trials: Trials, own: Index, most: int) -> tuple[Inde
     return first, later[~(touches & (trials.run[later] == trials.run[last]))]
 
 
-def calibrate(fitter: Fitter, model: Model, test: Index) -> list[dict[str, Any]]:
+def calibrate(
+    fitter: Fitter, model: Model, test: Index, counts: Sequence[int]
+) -> list[dict[str, Any]]:
     """For each tested person, the scores after so many of their earliest labelled trials.
 
     Every point of a person is scored on the same later trials.
     """
-    trials, counts, rows = fitter.trials, fitter.settings.report.calibration or [0], []
+    trials, score, rows = fitter.trials, fitter.task._scorer(fitter.trials), []
     for name in sorted(set(trials.subject[test].tolist())):
         own = test[trials.subject[test] == name]
         first, later = _calibrating_and_scored(trials, own, counts[-1])
         for count in counts:
-            adapted, given = model, (trials[first[:count]], fitter.settings)
-            if count:
-                with tempfile.TemporaryDirectory() as folder:
-                    adapted = personal_fit(model, *given, Path(folder), Path(folder)).tuned
-            scores = score_trials(trials, later, fitter.probabilities(adapted, later))
+            with temporary_workspace() as workspace:
+                adapted = (
+                    fitter.personal_fit(model, first[:count], workspace).tuned if count else model
+                )
+            scores = score(later, fitter.answers(adapted, later))
             rows.append({"subject": name, "n_trials": count, **scores})
     return rows
 
 
-def calibration_curve(results: Sequence[FoldResult], trials: Trials) -> list[dict[str, Any]]:
+def calibration_curve(
+    results: Sequence[FoldResult], names: Collection[str]
+) -> list[dict[str, Any]]:
     """A point for each number of trials: the means over people, and each one's scores."""
-    rows, names = [row for r in results for row in r.calibration or ()], score_names(trials)
-    curve = []
+    rows, curve = [row for r in results for row in r.calibration or ()], []
     for count in sorted({row["n_trials"] for row in rows}):
         people = {r["subject"]: {k: r[k] for k in names} for r in rows if r["n_trials"] == count}
         known = {k: [one[k] for one in people.values() if one[k] is not None] for k in names}

@@ -1,16 +1,20 @@
 """Decide every fit of a run, and check it, before any long work."""
 
+import contextlib
 import dataclasses
 import re
 import tempfile
 import warnings
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from eegtorch._runtime.notices import notify
+from eegtorch._runtime.targets import called, result_of
 from eegtorch.classifiers import LogisticRegression
+from eegtorch.core.channels import match_channels
 from eegtorch.data import Fold, Trials
 from eegtorch.data.internal import (
     describe_channels,
@@ -22,17 +26,16 @@ from eegtorch.data.internal import (
 )
 from eegtorch.errors import InputError
 from eegtorch.models import save
-from eegtorch.training.engine._augmentation import augment_for
-from eegtorch.training.engine._fit import Fitter, stops_early
+from eegtorch.training.augment._augment import augment_for
+from eegtorch.training.engine._fit import epochs_for, personal_epochs, trial_fit
 from eegtorch.training.engine._heads import linear_heads
-from eegtorch.training.engine._loggers import check_logger, logger_factories
-from eegtorch.training.engine._personal import can_be_personal
+from eegtorch.training.engine._parameters import is_untrained
 from eegtorch.training.engine._sampling import weights_within_subjects
 from eegtorch.training.run._causal import check_causal
-from eegtorch.training.run._operating_point import inner_folds
-from eegtorch.training.run._settings import Settings, call_target
-
-_PROBE_TRIALS = 8  # of each class
+from eegtorch.training.run._loggers import check_logger, logger_factories
+from eegtorch.training.run._settings import Settings
+from eegtorch.training.tasks._classification import Classification
+from eegtorch.training.tasks._task import Task
 
 
 class Group(NamedTuple):
@@ -53,18 +56,12 @@ class Group(NamedTuple):
         return re.sub(r'[\x00-\x1f<>:"/\\|?*]|^\.|[. ]$', "_", self.name)
 
 
-def plan(trials: Trials, settings: Settings) -> list[Group]:
-    """The groups and their folds. Raises whatever error training on them would raise later."""
-    if settings.alarms_per_hour is not None and trials.timelines is None:
-        raise InputError(
-            "alarms_per_hour is for detecting seizures, with data=seizures; pass "
-            "alarms_per_hour=null"
-        )
-    if trials.regression and augment_for(trials, vars(settings.trainer.augment))._needs_y:
-        raise InputError(
-            "of trainer.augment, recombine, background, amplify, artifacts and discharges go by "
-            "class, and a quantity has none; set them to 0"
-        )
+def plan(trials: Trials, task: Task, settings: Settings) -> list[Group]:
+    """Return the groups and their folds, and raise whatever error training would raise later.
+
+    It settles the settings that depend on the model, such as the number of epochs.
+    """
+    _check_options(trials, task, settings)
     if labels_people(trials) and settings.split["within_subject"]:
         raise InputError(
             "each subject has one label, so nothing can be learnt within one; use split=people, "
@@ -85,26 +82,24 @@ def plan(trials: Trials, settings: Settings) -> list[Group]:
         members = {"all": np.arange(len(trials))}
     groups = []
     for name, index in members.items():
-        try:
-            part = trials[index]
-            _check_classes(part, "the data")
-            groups.append(Group(name, index, call_target("split", split, part)))
+        with _naming(name):
+            task._check(part := trials[index], "the data")
+            groups.append(Group(name, index, result_of("split", split, part)))
             for fold in groups[-1].folds:
                 _check_people_apart(part, fold)
-                _check_classes(part[fold.train], f"the training set of {fold.name}")
-                if stops_early(settings):
-                    validation_split(
-                        part[fold.train], settings.trainer.validation_fraction, settings.seed
-                    )
-            for train in groups[-1].training_sets if settings.alarms_per_hour is not None else ():
-                inner_folds(trials, index, train, settings.inner_folds)
-        except InputError as error:
-            raise InputError(str(error) if name == "all" else f"subject {name}: {error}") from error
+                task._check(part[fold.train], f"the training set of {fold.name}")
     folder, count = Counter(group.folder.casefold() for group in groups).most_common(1)[0]
     if count > 1:
         raise InputError(f"{count} subjects would share the folder {folder}; rename all but one")
-    _try_model(trials[groups[0].members], settings)
+    _try_model(trials[groups[0].members], task, settings)
     _try_lightning(settings, len(trials.classes))
+    options = settings.trainer
+    for group in groups:
+        with _naming(group.name):
+            for train in group.training_sets:
+                task._inner_folds(trials, group.members, train)
+            for train in group.training_sets[:-1] * options.stops_early:
+                validation_split(trials[train], options.validation_fraction, settings.seed)
     return groups
 
 
@@ -113,8 +108,38 @@ def announce(trials: Trials, settings: Settings) -> None:
     recordings = dict.fromkeys(zip(trials.subject.tolist(), trials.run.tolist(), strict=True))
     notify(describe_subjects(subject for subject, _ in recordings))
     notify(describe_channels(trials.channels, dict(trials.left_out)))
-    if settings.pretrain and not (settings.pretrains and len(trials.subjects) > 1):
+    trainer = settings.trainer
+    speeds = trainer.compile, trainer.capture, trainer.n_ranks > 1, trainer.num_workers
+    if any(speeds) and not (trainer.max_epochs or settings.personal.epochs):
+        notify("nothing is tuned, so the options that speed up tuning do nothing; see max_epochs")
+    if settings.pretrain and not (settings.options.pretrain and len(trials.subjects) > 1):
         notify("pretrain does nothing here, as it needs several subjects and a split within each")
+
+
+@contextlib.contextmanager
+def _naming(subject: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"subject {subject}: " * (subject != "all") + str(error)) from error
+
+
+def _check_options(trials: Trials, task: Task, settings: Settings) -> None:
+    report, augment = settings.report, augment_for(trials, settings.trainer.augment)
+    augment.eval()(trials.read(slice(1)))
+    for_classes = {
+        "an augmentation that goes by class, such as recombine,": augment.needs_labels,
+        "trainer.balance_subjects": settings.trainer.balance_subjects,
+        **{f"report.{key}": getattr(report, key) for key in ("averages", "windows", "electrodes")},
+    }
+    for name, is_set in for_classes.items():
+        if is_set and not isinstance(task, Classification):
+            raise InputError(f"{name} is for classes, and a quantity has none; turn it off")
+    if report.flash_interval is not None and len(trials.classes) != 2:
+        raise InputError("report.flash_interval is for two classes, the target last; pass null")
+    for name, channels in (report.electrodes or {}).items():
+        wanted = channels or trials.channels
+        called(f"report.electrodes.{name}", match_channels, wanted, trials.channels)
 
 
 def _check_people_apart(trials: Trials, fold: Fold) -> None:
@@ -126,41 +151,30 @@ def _check_people_apart(trials: Trials, fold: Fold) -> None:
         )
 
 
-def _check_classes(trials: Trials, what: str) -> None:
-    if trials.regression:
-        if trials.y.min() == trials.y.max():
-            raise InputError(
-                f"{what} has only one value of {trials.classes[0]}; add recordings or choose "
-                "another split"
-            )
-        return
-    present = set(trials.y.tolist())
-    if missing := [name for k, name in enumerate(trials.classes) if k not in present]:
-        raise InputError(
-            f"{what} has no trial of {', '.join(missing)}; each class must occur in at least two "
-            "of the parts that are held out, so add recordings or choose another split"
-        )
-
-
-def _try_model(trials: Trials, settings: Settings) -> None:
+def _try_model(trials: Trials, task: Task, settings: Settings) -> None:
     """Fit and save a throwaway model on a few trials. Options that it cannot serve are unset."""
-    y = trials.y.numpy()
-    if trials.regression:  # the lowest and the highest stand in for classes
-        few = trials[np.unique(y.argsort()[np.r_[:_PROBE_TRIALS, -_PROBE_TRIALS:0] % len(y)])]
-    else:
-        few = trials[np.concatenate([np.flatnonzero(y == k)[:_PROBE_TRIALS] for k in np.unique(y)])]
-    augment_for(trials, vars(settings.trainer.augment)).eval()(few.read())
-    # This may be a login node, and so few trials may leave no subject with every class.
-    on_cpu = dataclasses.replace(settings.trainer, accelerator="cpu", balance_subjects=False)
-    with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
-        warnings.simplefilter("ignore")  # the real fits will warn for themselves
-        fitter = Fitter(few, dataclasses.replace(settings, trainer=on_cpu))
-        save(model := fitter.closed_form(np.arange(len(few))), folder)
+    try:
+        model = trial_fit(settings.trained, trials, task, settings.options)
+    except InputError as error:
+        unset = [f"band.{key}" for key, value in settings.band.items() if value is None]
+        if unset and "None" in str(error):
+            raise InputError(
+                f"{'=null and '.join(unset)}=null, but this model needs a number of hertz there "
+                f"({error}); give one, or choose another model"
+            ) from error
+        raise
+    with tempfile.TemporaryDirectory() as folder:
+        save(model, folder)
+    settings.trainer.max_epochs = epochs_for(model, settings.options)
+    if is_untrained(model) and not (settings.trainer.max_epochs or settings.personal.epochs):
+        warnings.warn(
+            "the model has weights that no closed-form fit sets, and trainer.max_epochs=0 leaves "
+            "them untrained; raise it",
+            stacklevel=2,
+        )
     if settings.causal:
         check_causal(model.pipeline)
     if settings.trainer.balance_subjects:
-        if trials.regression:
-            raise InputError("trainer.balance_subjects is for classes; set it to false")
         weights_within_subjects(trials)
         heads = [h for h in linear_heads(model.pipeline) if isinstance(h, LogisticRegression)]
         if not (heads or settings.trainer.max_epochs):
@@ -169,7 +183,8 @@ def _try_model(trials: Trials, settings: Settings) -> None:
                 "tuning, and there is neither",
                 stacklevel=2,
             )
-    if (settings.pretrains or settings.report.calibration) and not can_be_personal(model, settings):
+    is_asked = settings.options.pretrain or settings.report.calibration
+    if is_asked and personal_epochs(model, settings.options) is None:
         notify(
             "pretrain and report.calibration are left out, as nothing would adapt this model to a "
             "person: it needs a linear classifier at its end, or tuning"
@@ -181,13 +196,7 @@ def _try_lightning(settings: Settings, n_classes: int) -> None:
     options = settings.trainer
     for key, made in logger_factories(settings).items():
         check_logger(key, made)
-    parts = (
-        options.callbacks,
-        options.optimizer,
-        options.scheduler,
-        options.loss,
-        options.strategy,
-    )
+    parts = options.callbacks, options.optimizer, options.scheduler, options.loss, options.strategy
     if options.others or any(parts):
         from eegtorch.training.engine._configured import check_configured
 

@@ -1,14 +1,16 @@
 """Say in words which model was scored on which data, by which split."""
 
+import functools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import yaml
+
+from eegtorch._runtime.config import flattened, options, shipped_configs
 from eegtorch.data import Trials
 from eegtorch.models.internal import describe_adaptation
-from eegtorch.training.run._loading import adaptation_of
 from eegtorch.training.run._settings import Settings
-from eegtorch.training.run._shipped import shipped_model, stage_classes
 
 _SPLITS = {
     "split_by_run": "recordings held out in turn",
@@ -26,7 +28,7 @@ def protocol(content: dict[str, Any], settings: Settings, trials: Trials) -> dic
     name = str(settings.split["_target_"])
     split = _SPLITS.get(name.removeprefix("eegtorch.data."), name)
     split += ", within each subject" if settings.split["within_subject"] else ", one model for all"
-    if settings.pretrains and len(trials.subjects) > 1:
+    if settings.options.pretrain and len(trials.subjects) > 1:
         split += ", after learning from the other subjects"
     return {
         "model": f"{settings.init}, tuned" if settings.init else _model(content["model"]["stages"]),
@@ -38,7 +40,7 @@ def protocol(content: dict[str, Any], settings: Settings, trials: Trials) -> dic
 
 def adaptation_in_words(settings: Settings) -> str:
     """What is done to a recording without its labels."""
-    alignment, adaptation = adaptation_of(settings)
+    alignment, adaptation = settings.options.alignment, settings.options.adaptation
     recentres = adaptation is not None and adaptation.centre is not None
     return describe_adaptation(alignment, recentres, adaptation.mode if adaptation else "others")
 
@@ -59,5 +61,24 @@ def _data(section: Mapping[str, Any], trials: Trials) -> str:
 
 
 def _model(stages: Any) -> str:
-    listed = ", ".join(dict.fromkeys(name.rpartition(".")[2] for _, name in stage_classes(stages)))
-    return f"{name} ({listed})" if (name := shipped_model(stages)) else listed
+    """List the stages' classes, after the name of the shipped model that has just those."""
+    own = flattened({"": stages}, lists=True)
+    listed = ", ".join(
+        dict.fromkeys(str(name).rpartition(".")[2] for name in _classes(own).values())
+    )
+    names = [name for name in options("model") if _classes(_shipped(name)) == _classes(own)]
+    marks = (item for item in _shipped("band_search").items() if item[0].startswith(".features"))
+    if names == ["filter_bank"] and all(own.get(key) == value for key, value in marks):
+        names = ["band_search"]  # which only changes values of that one
+    return f"{names[0]} ({listed})" if names else listed
+
+
+def _classes(flat: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in flat.items() if key.endswith("._target_")}
+
+
+@functools.cache
+def _shipped(name: str) -> dict[str, Any]:
+    text = (shipped_configs() / f"model/{name}.yaml").read_bytes()
+    content = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    return flattened({"": content["model"]["stages"]}, lists=True)

@@ -13,6 +13,7 @@ from eegtorch._runtime.hydra_loader import compose
 from eegtorch.launch.internal import results
 from eegtorch.training.run._cross_validation import run
 from eegtorch.training.run._jobs import changed, launch_runs, prepare
+from eegtorch.training.run._output import resumed
 from eegtorch.training.run._settings import Settings, settings_from
 
 
@@ -65,7 +66,8 @@ def train(config: DictConfig) -> dict[str, Any]:
         (True, 2, True)
     """
     content = without_variables(config, [Settings])
-    if (settings := settings_from(content)).launcher.name == "local":
+    if settings_from(content).launcher.name == "local":
         return run(content)
+    settings = settings_from(content := resumed(content))
     task = partial(run, changed(content, prepare([content], elsewhere=False, requeued=False)))
     return dict(results(launch_runs([task], settings, Path(settings.output)))[0])

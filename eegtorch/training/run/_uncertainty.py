@@ -1,36 +1,17 @@
 """How sure a run's scores are: intervals, and a permutation test against chance."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from eegtorch.data import Trials
 from eegtorch.data.internal import is_constant_within, labels_people, numbered
-from eegtorch.training.run._scores import FoldResult, is_ranked, score_names, score_ranked
+from eegtorch.training.tasks._task import HeldOut, Score, Task
 
 FEWEST_PEOPLE = 5  # for an interval, or a paired test, over people
 _MOST_GROUPS = 25  # into which events and recordings are dealt for the jackknife
 _PERMUTATIONS = 1999
-_RANGES = {"kappa": (-1, 1), "r": (-1, 1), "r2": (-np.inf, 1), "mae": (0, np.inf)}
-
-
-class HeldOut(NamedTuple):
-    """All folds' tested trials: their indices, folds, labels and probabilities."""
-
-    trial: np.ndarray
-    fold: np.ndarray
-    y: np.ndarray
-    p: np.ndarray
-
-
-def held_out(results: Sequence[FoldResult], trials: Trials) -> HeldOut:
-    """In the order of the folds."""
-    index = np.concatenate([result.test for result in results])
-    fold = np.repeat(np.arange(len(results)), [len(result.test) for result in results])
-    p = np.concatenate([result.probabilities for result in results])
-    return HeldOut(index, fold, trials.y.numpy()[index], p)
 
 
 def _labelled_units(held: HeldOut, trials: Trials) -> tuple[str, np.ndarray, np.ndarray]:
@@ -44,22 +25,22 @@ def _labelled_units(held: HeldOut, trials: Trials) -> tuple[str, np.ndarray, np.
     return "events", numbered(runs, trials.event[held.trial], held.y), runs
 
 
-def intervals(held: HeldOut, trials: Trials) -> dict[str, Any]:
+def intervals(held: HeldOut, trials: Trials, task: Task) -> dict[str, Any]:
     """At 95 %, of the means over folds: Student's, with the jackknife's standard error.
 
     With enough people it leaves out one at a time, and so holds for people like them. Otherwise it
     holds for new trials of the same people and the same models.
     """
     over, units, _ = _labelled_units(held, trials)
-    people, ranked = numbered(trials.subject[held.trial]), is_ranked(trials, held.trial)
+    people = numbered(trials.subject[held.trial])
     if over == "people" or people.max() + 1 >= FEWEST_PEOPLE:
         over, units, groups = "people", people, people
     else:
         groups = np.random.default_rng(0).permutation(units.max() + 1)[units] % _MOST_GROUPS
-    names = score_names(trials)
+    names, score = task.scores, task._scorer(trials)
 
     def scores(rows: np.ndarray) -> list[float | None]:
-        found = score_ranked(held.y[rows], held.p[rows], ranked[rows]) if len(rows) else {}
+        found = score(held.trial[rows], held.p[rows]) if len(rows) else {}
         return [found.get(name) for name in names]
 
     folds = [np.flatnonzero(held.fold == k) for k in range(held.fold.max() + 1)]
@@ -69,27 +50,29 @@ def intervals(held: HeldOut, trials: Trials) -> dict[str, Any]:
         for group in np.unique(groups[rows]):
             without[group, k] = np.array(scores(rows[groups[rows] != group]), float)
     found = {
-        name: _interval(name, whole[:, k], without[..., k], units.max() + 1)
+        name: _interval(names[name], whole[:, k], without[..., k], units.max() + 1)
         for k, name in enumerate(names)
     }
     return {"over": over, **found}
 
 
 def _interval(
-    name: str, folds: np.ndarray, without: np.ndarray, n_units: int
+    score: Score, folds: np.ndarray, without: np.ndarray, n_units: int
 ) -> list[float] | None:
     means = [np.nanmean(row) for row in without if not np.isnan(row).all()]
     if len(means) < 2 or np.isnan(folds).all():
         return None
-    mean, (least, most) = float(np.nanmean(folds)), _RANGES.get(name, (0, 1))
+    mean, least, most = float(np.nanmean(folds)), score.low, score.high
     reach = stats.t.ppf(0.975, len(means) - 1) * np.sqrt((len(means) - 1) * np.var(means))
-    if mean == most:  # a perfect score shows no spread; the binomial bound still holds
-        reach = (1 - 0.025 ** (1 / n_units)) * (2 if name == "kappa" else 1)
+    if (
+        mean == most and least > -np.inf
+    ):  # a perfect score shows no spread; the binomial bound still holds
+        reach = (1 - 0.025 ** (1 / n_units)) * (most - least)
     return [float(max(least, mean - reach)), float(min(most, mean + reach))]
 
 
 def permutation_test(
-    held: HeldOut, trials: Trials, seed: int, *, pretrained: bool = False
+    held: HeldOut, trials: Trials, task: Task, seed: int, *, pretrained: bool = False
 ) -> dict[str, Any]:
     """Whether the held-out predictions rank the labels better than permuted ones.
 
@@ -97,11 +80,12 @@ def permutation_test(
     their fold if that leaves any to move. The models are not fitted again. Where folds train on
     each other's trials, each pair of trials counts twice, so the permutations' variance is doubled.
     """
-    held = HeldOut(*(part[is_ranked(trials, held.trial)] for part in held))
+    is_ranked = task._ranked(trials)
+    held = HeldOut(*(part[is_ranked[held.trial]] for part in held))
     if not len(held.trial):
         return {"p_value": None, "permuted": "events", "n_permutations": 0}
     permuted, units, blocks = _labelled_units(held, trials)
-    tests_all = len(held.trial) == is_ranked(trials, np.arange(len(trials))).sum()
+    tests_all = len(held.trial) == is_ranked.sum()
     is_cross_validated = pretrained or tests_all
     folds = held.fold if not is_constant_within(held.y, numbered(blocks, held.fold)) else 0 * blocks
     units, blocks = numbered(units, folds), numbered(blocks, folds)
@@ -112,8 +96,7 @@ def permutation_test(
     firsts, sizes = np.unique(units, return_index=True, return_counts=True)[1:]
     evidence = np.stack([np.bincount(units, column) / sizes for column in ranks.T], 1)
     y, block = held.y[firsts], blocks[firsts]
-    values = stats.rankdata(y) if trials.regression else 1 / np.bincount(y)[y]
-    columns = np.zeros(len(y), int) if trials.regression else y
+    columns, values = task._permuted(y)
     order, generator = block.argsort(), np.random.default_rng(seed)
 
     def statistic(sources: np.ndarray) -> float:

@@ -15,7 +15,7 @@ from eegtorch.cli import main
 from eegtorch.data._trials import Timeline
 from eegtorch.errors import InputError
 from eegtorch.training.engine._fit import Fitter
-from eegtorch.training.run._operating_point import choose
+from eegtorch.training.tasks._operating_point import choose
 
 QUICK = ["trainer.max_epochs=1", "trainer.sample_size=160", "trainer.batch_size=8"]
 QUICK += ["experiment=hospitals", "data.montage=[Fp1-F7,F7-T7,Fp2-F8,F8-T8]", "trainer.lr=0.01"]
@@ -30,9 +30,9 @@ def run(hospitals, tmp_path_factory):
     """Its folder, and the subjects of each fit."""
     output, fits, fit = tmp_path_factory.mktemp("hospitals"), [], Fitter.fit
 
-    def noted(self, train, **rest):
+    def noted(self, train, workspace):
         fits.append(frozenset(self.trials.subject[train]))
-        return fit(self, train, **rest)
+        return fit(self, train, workspace)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Fitter, "fit", noted)
@@ -86,8 +86,8 @@ def test_a_folds_rule_does_not_depend_on_the_people_that_it_tests(hospitals, tmp
         found[self.trials.corpus[test] == "calm"] = 1e-4, 1 - 1e-4
         return found.tolist()
 
-    before, probabilities = rules("a"), Fitter.probabilities
-    monkeypatch.setattr(Fitter, "probabilities", with_calm_as_seizures)
+    before, probabilities = rules("a"), Fitter.answers
+    monkeypatch.setattr(Fitter, "answers", with_calm_as_seizures)
     after = rules("b")
     assert after["all/calm"] == before["all/calm"]
     assert after["all/north"]["threshold"] > before["all/north"]["threshold"]

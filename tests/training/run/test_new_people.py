@@ -10,8 +10,9 @@ import torch
 from eegtorch import classifiers, data, inference, models
 from eegtorch.training import compose_config, train
 from eegtorch.training.engine._heads import refit_heads
+from eegtorch.training.engine._matching import aligned
+from eegtorch.training.engine._options import TrainerOptions
 from eegtorch.training.engine._sampling import weights_within_subjects
-from eegtorch.training.engine._transfer import aligned
 from eegtorch.training.run import _cross_validation, _fits
 from tests.compare import assert_near, logistic_regression, noise
 from tests.files import read_table
@@ -95,7 +96,7 @@ def test_others_help_a_person_with_few_trials_and_no_tested_label_is_seen(run, t
     tuning = ["trainer.max_epochs=1", "trainer.validation_fraction=0", "personal.epochs=1"]
     helped = run(trials, *options, "pretrain=true", "recentre=true", *tuning)
     saved, own = models.load(tmp_path / "models/p0"), trials[trials.subject == "p0"]
-    logits = saved(aligned(own, saved.alignment, saved.adaptation).x)
+    logits = saved(aligned(own, saved.alignment, saved.adaptation).x, adapted=True)
     assert_near(saved.adaptation.centre, logits.mean(0), 1e-3)
     assert helped["subjects"]["p0"]["roc_auc"] > max(0.9, alone + 0.05)
     assert {file.name for file in tmp_path.glob("logs/p0/fold-1/**/*.csv")} == {
@@ -127,7 +128,9 @@ def test_from_no_prior_knowledge_the_refit_is_ridge_logistic_regression():
     head.weight.set(0 * head.weight())
     head.bias.set(0 * head.bias())
     trials = dataclasses.replace(people(1, 25), x=x[:, None], y=y, channels=["Cz"])
-    refit_heads(models.Pipeline([torch.nn.Flatten(), head]), trials, 2.0, torch.device("cpu"), 16)
+    refit_heads(
+        models.Pipeline([torch.nn.Flatten(), head]), trials, 2.0, TrainerOptions(accelerator="cpu")
+    )
     centred = (x - x.mean(0)).numpy()
     design = np.c_[centred / np.sqrt(centred.var(0).sum()), np.ones(50)]
     peer = logistic_regression(C=4.0, fit_intercept=False, tol=1e-10).fit(design, y)

@@ -11,7 +11,7 @@ from sklearn.model_selection import cross_val_score
 from eegtorch import data, inference, models, spatial, training
 from eegtorch.cli import main
 from eegtorch.errors import InputError
-from eegtorch.training.engine._transfer import aligned
+from eegtorch.training.engine._matching import aligned
 from tests.compare import assert_near, noise
 from tests.files import read_table
 

@@ -10,10 +10,13 @@ from sklearn import metrics
 from statsmodels.stats.multitest import multipletests
 
 from eegtorch import data, models
+from eegtorch.training import Classification, Regression
 from eegtorch.training.run import _uncertainty
 from eegtorch.training.run._paired import paired_tests
-from eegtorch.training.run._scores import score
-from eegtorch.training.run._uncertainty import HeldOut, intervals, permutation_test
+from eegtorch.training.run._uncertainty import intervals, permutation_test
+from eegtorch.training.tasks._task import HeldOut
+
+TASK = Classification()
 
 
 def trials_of(y, subject, run=None, event=None):
@@ -42,11 +45,11 @@ def test_the_scores_are_scikit_learns():
     y = rng.choice(3, 200, p=[0.6, 0.3, 0.1])
     counts = rng.integers(1, 4, (200, 3)) + np.eye(3)[y]  # with many ties
     p = counts / counts.sum(1, keepdims=True)
-    found = score(y, p)
+    found = TASK.score(y, p)
     assert found["kappa"] == pytest.approx(metrics.cohen_kappa_score(y, p.argmax(1)))
     assert found["roc_auc"] == pytest.approx(metrics.roc_auc_score(y, p, multi_class="ovr"))
     y, guess = p[:, 0], p[:, 0] + rng.normal(0, 0.1, 200)
-    found = score(y, guess[:, None])
+    found = Regression().score(y, guess[:, None])
     expected = (
         stats.pearsonr(y, guess)[0],
         metrics.r2_score(y, guess),
@@ -59,7 +62,7 @@ def test_the_interval_over_people_is_students():
     rng, people, y = np.random.default_rng(0), np.arange(240) // 40, np.arange(240) % 2
     odds = (2 * y - 1) * (0.2 + people / 6) + rng.normal(size=240)
     each = ((odds > 0) == y).reshape(6, 40).mean(1)
-    found = intervals(held(y, people, odds), trials_of(y, people))
+    found = intervals(held(y, people, odds), trials_of(y, people), TASK)
     assert found["over"] == "people"
     assert found["accuracy"] == pytest.approx(
         list(stats.ttest_1samp(each, 0).confidence_interval())
@@ -72,10 +75,10 @@ def test_the_interval_covers_the_truth_though_windows_repeat_their_event():
     trials = trials_of(y, 0 * y, event=events)
     for _ in range(100):
         odds = y - 0.5 + rng.normal(size=60)[events]
-        low, high = intervals(held(y, 0 * y, odds), trials)["accuracy"]
+        low, high = intervals(held(y, 0 * y, odds), trials, TASK)["accuracy"]
         covered.append(low < stats.norm.cdf(0.5) < high)
     assert 0.88 <= np.mean(covered) < 1
-    perfect = intervals(held(y, 0 * y, y - 0.5), trials)["accuracy"]
+    perfect = intervals(held(y, 0 * y, y - 0.5), trials, TASK)["accuracy"]
     assert perfect == pytest.approx(list(stats.binomtest(60, 60).proportion_ci()))
 
 
@@ -85,7 +88,7 @@ def test_with_one_test_set_the_permutation_test_is_mann_and_whitneys(effect):
     odds = effect * y + rng.normal(size=120)
     tested = HeldOut(*(part[60:] for part in held(y, 0 * y, odds)))
     exact = stats.mannwhitneyu(*(odds[60:][y[60:] == k] for k in (1, 0)), alternative="greater")
-    found = permutation_test(tested, trials_of(y, 0 * y), 0)["p_value"]
+    found = permutation_test(tested, trials_of(y, 0 * y), TASK, 0)["p_value"]
     assert found == pytest.approx(exact.pvalue, abs=0.025)
 
 
@@ -97,14 +100,14 @@ def test_cross_validated_noise_is_rarely_significant(monkeypatch):
     for seed in range(300):
         x = rng.normal(size=(80, 200))
         odds = (x @ x.T * (runs[:, None] != runs)) @ (y - 0.5) / 100
-        found.append(permutation_test(held(y, runs, odds), trials, seed)["p_value"])
+        found.append(permutation_test(held(y, runs, odds), trials, TASK, seed)["p_value"])
     assert 0.02 < np.mean(np.array(found) <= 0.05) < 0.08
 
 
 def test_a_persons_windows_count_as_one_when_the_label_is_theirs():
     people = np.arange(600) // 100
     y = people % 2
-    found = permutation_test(held(y, people, y - 0.5), trials_of(y, people), 0)
+    found = permutation_test(held(y, people, y - 0.5), trials_of(y, people), TASK, 0)
     assert found["permuted"] == "people"
     assert 0.04 < found["p_value"] < 0.2  # six people can be labelled in 20 ways
 

@@ -5,12 +5,13 @@ import inspect
 import os
 from collections.abc import Mapping
 from dataclasses import asdict
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Self
 
+from eegtorch._runtime.targets import called, factory, several
 from eegtorch.errors import InputError
-from eegtorch.training.engine._targets import Factory, called, factory, several
 from eegtorch.training.run._settings import Settings
 
 _CSV = {"_target_": "lightning.pytorch.loggers.CSVLogger"}
@@ -34,7 +35,7 @@ class FitLog(contextlib.AbstractContextManager["FitLog"]):
         if self.loggers:
             options = asdict(self._settings)
             options["trainer"] |= options["trainer"].pop("others")
-            del options["trainer"]["logger"]  # it may hold a password
+            del options["trainer"]["logger"], options["given"]  # they may hold a password
             for logger in self.loggers:
                 logger.log_hyperparams({"fit": self._name, **options})
         return self
@@ -53,14 +54,14 @@ class FitLog(contextlib.AbstractContextManager["FitLog"]):
                 logger.experiment.finish(int(bool(kind)))  # or the next fold would join its run
 
 
-def logger_factories(settings: Settings) -> dict[str, Factory]:
+def logger_factories(settings: Settings) -> dict[str, "partial[Any]"]:
     """By their keys in the config."""
     given = settings.trainer.logger
     sections = several("trainer.logger", _CSV if given is True else given)
     return {key: factory(key, section) for key, section in sections.items()}
 
 
-def check_logger(key: str, made: Factory) -> None:
+def check_logger(key: str, made: "partial[Any]") -> None:
     """What can be told without making it, which would open a run."""
     from lightning.pytorch.loggers import Logger
 
@@ -71,12 +72,11 @@ def check_logger(key: str, made: Factory) -> None:
             raise InputError(
                 f'{key} needs {extra}; run pip install ".[{extra}]" in the eegtorch checkout'
             )
-    called(key, inspect.signature(made.func).bind_partial, **made.keywords)
 
 
-def _naming(made: Factory, output: Path, name: str) -> dict[str, Any]:
+def _naming(made: "partial[Any]", output: Path, name: str) -> dict[str, Any]:
     """The arguments that keep one fit apart from the others. A user's own name comes first."""
-    taken, given, logs = made.takes, made.keywords, output / "logs"
+    taken, given, logs = inspect.signature(made.func).parameters, made.keywords, output / "logs"
 
     def under(key: str) -> dict[str, Any]:
         own = given.get(key)

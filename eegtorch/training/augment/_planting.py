@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 
-def spoilt(x: Tensor, sfreq: float, is_background: bool) -> Tensor:
+def with_artifact(x: Tensor, sfreq: float, is_background: bool) -> Tensor:
     """One window, ``(channel, time)`` in volts, with an artifact of a random kind.
 
     What would hide a seizure covers at most a third of its channels.
@@ -19,7 +19,7 @@ def spoilt(x: Tensor, sfreq: float, is_background: bool) -> Tensor:
     time = torch.arange(x.shape[-1], device=x.device, dtype=x.dtype) / sfreq
     changed = kind(x[rows], time, sfreq)
     if _uniform(0, 1) < (0.75 if hides else 0.4):  # its start or end is the likeliest false alarm
-        during = (time > _uniform(0, float(time[-1]))) ^ (_uniform(0, 1) < 0.5)
+        during = (time > _uniform(0, (len(time) - 1) / sfreq)) ^ (_uniform(0, 1) < 0.5)
         changed = torch.where(during, changed, x[rows])
     return x.index_copy(0, rows, changed)
 

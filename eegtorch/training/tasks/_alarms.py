@@ -8,6 +8,7 @@ import numpy as np
 from eegtorch.data import Trials
 from eegtorch.epilepsy import EventRule, find_events
 from eegtorch.epilepsy.internal import (
+    SHORTEST_SEIZURE,
     THRESHOLDS,
     Counts,
     Course,
@@ -16,8 +17,10 @@ from eegtorch.epilepsy.internal import (
     summarize_patients,
     total,
 )
-from eegtorch.training.run._operating_point import courses
-from eegtorch.training.run._scores import FoldResult, score_trials
+from eegtorch.inference.internal import event_table
+from eegtorch.plots.internal import alarm_curves
+from eegtorch.training.tasks._operating_point import courses
+from eegtorch.training.tasks._task import FoldResult, HeldOut, Scorer, Section
 
 # Seconds. In less, the scorer's tolerances and merging would cover much of a recording.
 SHORTEST = 600
@@ -57,27 +60,88 @@ def score_detections(recordings: Sequence[Tested]) -> dict[str, Any] | None:
 
 
 def score_alarms(
-    recordings: Sequence[Tested], results: Sequence[FoldResult], trials: Trials
+    recordings: Sequence[Tested], held: HeldOut, trials: Trials, score: Scorer
 ) -> dict[str, Any]:
     """Seizures found and false alarms in all recordings, each by its own fold's rule."""
     own = _by_patient(recordings, None)
-    index = np.concatenate([result.test for result in results])
-    p, subject = np.concatenate([r.probabilities for r in results]), trials.subject[index]
 
     def summary(patients: list[str]) -> dict[str, Any]:
-        here = np.isin(subject, patients)
-        area = score_trials(trials, index[here], p[here])["roc_auc"]
+        here = np.isin(trials.subject[held.trial], patients)
+        area = score(held.trial[here], held.p[here])["roc_auc"]
         return summarize_alarms([own[name] for name in patients]) | {"roc_auc": area}
 
     return {
         **summary(list(own)),
         "corpora": {name: summary(patients) for name, patients in _corpora(recordings).items()},
         "patients": {name: summary([name]) for name in own},
-        "rules": {f"{result.group}/{result.name}": result.rule for result in results},
     }
 
 
-def alarm_curves(recordings: Sequence[Tested]) -> dict[str, dict[str, dict[str, np.ndarray]]]:
+def alarm_sections(
+    recordings: Sequence[Tested], detection: dict[str, Any] | None, alarms: dict[str, Any]
+) -> list[Section]:
+    """Show the scores of :func:`score_detections` and :func:`score_alarms`."""
+    note = (
+        "In held-out recordings of any length, with 95 % intervals. Seizures under "
+        f"{SHORTEST_SEIZURE:g} s are not counted, nor is a corpus without seizures in the ROC AUC."
+    )
+    if (rate := alarms["asked_per_hour"]) is not None:
+        note += f" Each fold chose its calibration and its rule on inner folds, for {rate:g} "
+        note += "alarms an hour in all their background."
+    caption = (
+        "Lines: one threshold, moved for all folds. Dots: each fold's own rule. Bands and crosses "
+        "are 95 % intervals."
+    )
+    curves, points = _curves(recordings), {"all": alarms, **alarms["corpora"]}
+    whole = [(alarm_curves(curves["corpora"], points), caption)]
+    each = [(alarm_curves(curves["patients"], alarms["patients"]), caption)]
+    events = f"Not scored: no recording lasts {SHORTEST // 60} minutes, so SzCORE's scores and "
+    events += "delays would mean nothing."
+    if detection:
+        events = f"By SzCORE's rules, on the {detection['n_recordings']} held-out recordings of at "
+        events += f"least {SHORTEST // 60} minutes. Counts are summed within a patient, and scores "
+        events += "averaged over patients."
+    events += " This is research software, not a medical device."
+    return [
+        Section("Seizures found and false alarms", note, alarm_table(alarms, "corpora"), whole),
+        Section("Each patient", "", alarm_table(alarms, "patients"), each),
+        Section("Seizure events", events, event_table(detection) if detection else ()),
+    ]
+
+
+def alarm_table(scores: dict[str, Any], by: str) -> list[list[str]]:
+    """A header, a row for each of the ``"corpora"`` or ``"patients"``, and one for all."""
+
+    def bounded(part: dict[str, Any], name: str) -> str:
+        if part[name] is None:
+            return "n/a"
+        return "{:.2f} ({:.2f} to {:.2f})".format(part[name], *part[f"{name}_interval"])
+
+    rows = [
+        [
+            name,
+            f"{part['found']} of {part['seizures']}",
+            bounded(part, "sensitivity"),
+            f"{part['background_hours']:.2f}",
+            bounded(part, "alarms_per_hour"),
+            f"{part['with_an_alarm']} of {part['background_recordings']}",
+            "n/a" if part["roc_auc"] is None else f"{part['roc_auc']:.3f}",
+        ]
+        for name, part in [*scores[by].items(), ("all", scores)]
+    ]
+    first = "corpus" if by == "corpora" else "patient"
+    names = [
+        "seizures found",
+        "share",
+        "calm hours",
+        "alarms/hour",
+        "calm files alarmed",
+        "ROC AUC",
+    ]
+    return [[first, *names], *rows]
+
+
+def _curves(recordings: Sequence[Tested]) -> dict[str, dict[str, dict[str, np.ndarray]]]:
     """As one threshold for all folds moves: for everyone, each corpus and each patient."""
     own = _by_patient(recordings, _CURVE)
 

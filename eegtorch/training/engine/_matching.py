@@ -1,20 +1,18 @@
-"""Across people: align their trials, and start from a saved model."""
+"""Make trials what a model takes: aligned, and in its channels, rate and classes."""
 
-import copy
 import dataclasses
-import tempfile
-from pathlib import Path
 
 import numpy as np
 import torch
 
 from eegtorch.core.channels import match_channels
 from eegtorch.data import Trials
-from eegtorch.data.internal import TrialStore, as_trials
+from eegtorch.data.internal import TrialStore
 from eegtorch.errors import InputError
 from eegtorch.filters import resample
 from eegtorch.models import Adaptation, Alignment, Model
 from eegtorch.models.internal import RunningAlignment, Shares, spread_over
+from eegtorch.training.engine._parameters import is_tunable
 
 
 def aligned(
@@ -80,77 +78,9 @@ def matched(trials: Trials, model: Model) -> Trials:
     return dataclasses.replace(trials, x=x, channels=model.channels, sfreq=model.sfreq)
 
 
-def is_tunable(model: Model) -> bool:
-    """Whether it has something that a gradient can move."""
-    return any(parameter.requires_grad for parameter in model.parameters())
-
-
 def check_tunable(model: Model) -> None:
-    """Require that."""
+    """Raise unless the model can be tuned."""
     if not is_tunable(model):
         raise InputError(
             "the model to start from has nothing to tune; train one with learnable stages"
         )
-
-
-def fine_tune(
-    model: Model,
-    trials: Trials,
-    *,
-    epochs: int = 20,
-    lr: float = 0.005,
-    batch_size: int = 32,
-    seed: int = 0,
-) -> Model:
-    """Tune a copy of a saved model by gradient, on a few trials of a new person.
-
-    The trials are matched to the model's channels, sampling rate and classes, and are aligned if
-    the model has an alignment. Every epoch is run, because so few trials leave none for early
-    stopping.
-
-    Args:
-        model: A fitted model with learnable stages. It is left unchanged.
-        trials: Labelled ``data.Trials`` or MNE ``Epochs``, with the model's class names and window
-            length.
-        epochs: The number of passes over the trials.
-        lr: Learning rate.
-        batch_size: The number of trials in a batch.
-        seed: Seeds the order of the batches and any other random draw of the tuning.
-
-    Returns:
-        The tuned copy, in eval mode. It has no ``alarm_rates``, as tuning outdates them.
-    """
-    from eegtorch._runtime.config import resolved
-    from eegtorch._runtime.hydra_loader import compose
-    from eegtorch.training.engine._tune import tune
-    from eegtorch.training.run._settings import settings_from
-
-    check_tunable(model)
-    options = {"max_epochs": epochs, "lr": lr, "batch_size": batch_size}
-    config = compose(
-        "train", ["output=none", f"seed={seed}", *(f"trainer.{k}={v}" for k, v in options.items())]
-    )
-    settings, trials, tuned = (
-        settings_from(resolved(config)),
-        matched(as_trials(trials), model),
-        copy.deepcopy(model),
-    )
-    tuned.alarm_rates = None  # tuning outdates them
-    if model.adaptation is not None:
-        trials = aligned(trials, model.alignment, model.adaptation)
-    elif model.alignment is not None:
-        x = trials.read()
-        trials = dataclasses.replace(trials, x=model.alignment.matrix(x, trials.sfreq) @ x)
-    with tempfile.TemporaryDirectory() as folder:
-        tune(
-            tuned.pipeline.to(settings.trainer.device),
-            trials,
-            None,
-            epochs,
-            settings.trainer,
-            seed=seed,
-            log=Path(folder, "log.csv"),
-            checkpoint=Path(folder, "fit.ckpt"),
-            on_epoch=lambda _: None,
-        )
-    return tuned.eval()

@@ -1,0 +1,1 @@
+"""Random changes to training trials that should leave their label alone."""

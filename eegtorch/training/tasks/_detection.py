@@ -1,0 +1,65 @@
+"""Events in continuous recordings, found from the classes of sliding windows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from eegtorch.core.checks import check_count, check_non_negative
+from eegtorch.data import Trials
+from eegtorch.data.internal import Index
+from eegtorch.epilepsy import EventRule
+from eegtorch.errors import InputError
+from eegtorch.training.tasks._alarms import alarm_sections, score_alarms, score_detections, tested
+from eegtorch.training.tasks._classification import Classification
+from eegtorch.training.tasks._operating_point import OperatingPoint, choose, inner_folds
+from eegtorch.training.tasks._task import FoldResult, HeldOut, Section
+
+
+class Detection(Classification):
+    """The :class:`Task` of finding seizures. It is the default for trials with ``timelines``.
+
+    Windows are classified, and the last class's probabilities become events, which are scored too.
+
+    Args:
+        rule: How probabilities become events; by default ``epilepsy.EventRule()``.
+        alarms_per_hour: If given, inner folds choose a calibration, and the rule's smoothing and
+            threshold, for at most so many false alarms.
+        inner_folds: The number of those folds.
+    """
+
+    def __init__(
+        self,
+        rule: EventRule | None = None,
+        alarms_per_hour: float | None = None,
+        inner_folds: int = 5,
+    ) -> None:
+        check_non_negative("alarms_per_hour", alarms_per_hour or 0)
+        self._rule, self._rate = rule or EventRule(), alarms_per_hour
+        self._n_inner = check_count("inner_folds", inner_folds, 2)
+
+    def _check(self, trials: Trials, what: str) -> None:
+        if trials.timelines is None:
+            raise InputError("the task finds seizures, so it needs data=seizures without preictal")
+        super()._check(trials, what)
+
+    def _model_arguments(self) -> dict[str, Any]:
+        return {"detection": self._rule}
+
+    def _inner_folds(self, trials: Trials, members: Index, train: Index) -> list[Index]:
+        return [] if self._rate is None else inner_folds(trials, members, train, self._n_inner)
+
+    def _operating_point(self, trials: Trials, index: Index, answers: np.ndarray) -> OperatingPoint:
+        return choose(trials, index, answers, self._rule, self._rate or 0.0)
+
+    def _summary(
+        self, trials: Trials, results: Sequence[FoldResult]
+    ) -> tuple[dict[str, Any], list[Section]]:
+        recordings = list(tested(results, trials, self._rule))
+        alarms = score_alarms(recordings, HeldOut.of(results, trials), trials, self._scorer(trials))
+        alarms["rules"] = {f"{result.group}/{result.name}": result.rule for result in results}
+        metrics: dict[str, Any] = {
+            "detection": score_detections(recordings),
+            "alarms": {"asked_per_hour": self._rate} | alarms,
+        }
+        return metrics, super()._summary(trials, results)[1] + alarm_sections(recordings, **metrics)
