@@ -38,7 +38,7 @@ class Stage(nn.Module):
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         """Record the constructor's arguments."""
         stage = super().__new__(cls)
-        stage.__dict__["_constructed_with"] = (args, kwargs)
+        object.__setattr__(stage, "_constructed_with", (args, kwargs))
         return stage
 
     def fit(self, x: Tensor, y: Tensor | None = None) -> Self:

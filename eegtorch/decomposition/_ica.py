@@ -146,7 +146,9 @@ class _AtOptimum(torch.autograd.Function):
     generate_vmap_rule = True
 
     @staticmethod
-    def forward(z: Tensor, w: Tensor, signs: Tensor, pairs: Tensor, *options: Any) -> Tensor:
+    def forward(
+        z: Tensor, w: Tensor, signs: Tensor, pairs: Tensor, method: str, has_tol: bool
+    ) -> Tensor:
         return w.clone()
 
     @staticmethod

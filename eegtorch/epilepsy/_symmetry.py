@@ -10,6 +10,7 @@ from torch import Tensor
 from eegtorch.core import check_signal, full_precision
 from eegtorch.core.channels import check_names, mirror_pairs
 from eegtorch.core.checks import check_frequency, check_positive, check_size
+from eegtorch.core.numerics.plans import stage_for
 from eegtorch.core.numerics.safe import divide, peak
 from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
@@ -138,7 +139,9 @@ def brain_symmetry_index(
     Returns:
         The index, ``(...)``, from 0 for equal spectra to 1.
     """
-    stage = Symmetry(sfreq, channels, low=low, high=high, segment=segment, corrected=corrected)
+    stage = stage_for(
+        x, Symmetry, sfreq, channels, low=low, high=high, segment=segment, corrected=corrected
+    )
     found = stage(x)[..., 0]
     floor = _noise_floor(max(1, int(2 * x.shape[-1] / (segment * sfreq)) - 1))
     if floor > 0.25 and not corrected:
@@ -170,4 +173,4 @@ def lateralization(
     Returns:
         The lateralisation, ``(...)``, from -1 for power on the left alone to 1 for the right alone.
     """
-    return Symmetry(sfreq, channels, low=low, high=high)(x)[..., 1]
+    return stage_for(x, Symmetry, sfreq, channels, low=low, high=high)(x)[..., 1]

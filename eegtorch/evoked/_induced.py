@@ -11,6 +11,7 @@ from torch import Tensor
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_count, check_fraction, check_non_negative
 from eegtorch.core.numerics.itemwise import seeded
+from eegtorch.core.numerics.plans import stage_for
 from eegtorch.core.numerics.reflection import padded
 from eegtorch.core.numerics.safe import centred, divide, log, magnitude, peak, power
 from eegtorch.errors import InputError
@@ -172,7 +173,7 @@ def erd(
         The change in percent, ``(..., channel, time)``. It is negative for desynchronisation, and
         positive for synchronisation.
     """
-    bank, size = Butterworth([low], [high], sfreq), _odd(smoothing, sfreq)
+    bank, size = stage_for(x, Butterworth, [low], [high], sfreq), _odd(smoothing, sfreq)
     mean = map_chunks(
         lambda rows: _induced_power(rows, bank, high - low, size).mean((1, 2)),
         _by_channel(x),
@@ -218,9 +219,8 @@ def erd_map(
         with the frequencies and times.
     """
     centres, size = as_numbers(freqs), _odd(smoothing, sfreq)
-    bank = Butterworth(
-        [f - width / 2 for f in centres], [f + width / 2 for f in centres], sfreq, order=2
-    )
+    edges = [f - width / 2 for f in centres], [f + width / 2 for f in centres]
+    bank = stage_for(x, Butterworth, *edges, sfreq, order=2)
     rows, n_trials = _by_channel(x), x.shape[-3]
     tail = int(check_fraction("alpha", alpha) / 2 * (check_count("n_resamples", n_resamples) + 1))
     if tail < 1:

@@ -11,6 +11,7 @@ from eegtorch.core import Stage, check_signal, full_precision
 from eegtorch.core.channels import check_names
 from eegtorch.core.checks import check_choice, check_non_negative, check_positive, check_size
 from eegtorch.core.numerics.hosting import has_float64
+from eegtorch.core.numerics.plans import stage_for
 from eegtorch.errors import InputError
 from eegtorch.spatial._positions import fit_sphere, template_positions, template_sphere
 
@@ -111,7 +112,7 @@ def laplacian(
         ``(..., channel, time)``, in the unit of ``x``, or in that unit per square metre for
         ``"spline"``.
     """
-    return Laplacian(channels, kind=kind, positions=positions)(x)
+    return stage_for(x, Laplacian, channels, kind=kind, positions=positions)(x)
 
 
 def _on_sphere(channels: list[str], positions: Positions) -> tuple[np.ndarray, float]:

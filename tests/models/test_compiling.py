@@ -8,7 +8,7 @@ import os
 import pytest
 import torch
 
-from eegtorch import data, inference, models, training
+from eegtorch import data, filters, inference, models, training
 from eegtorch.core.numerics.compiling import Compiled
 from tests.compare import assert_near
 from tests.contract.test_contract import CASES, total
@@ -66,6 +66,35 @@ def test_a_compiled_portable_form_keeps_its_gradient(case):
             for call in (torch.compile(operator, backend="aot_eager"), operator)
         ]
     assert_near(*found, 1e-6)
+
+
+# Each designs a stage at the call, or once failed in the compiler for another reason.
+FUNCTIONS = """
+    spectral.dwt spectral.multiresolution filters.resample filters.butterworth filters.fir
+    filters.notch filters.gaussian spatial.laplacian epilepsy.lateralization evoked.erd
+    decomposition.fastica
+""".split()  # noqa: SIM905
+
+
+@pytest.mark.parametrize(
+    ("name", "backend"),
+    [(name, "aot_eager") for name in FUNCTIONS] + [(name, "inductor") for name in FUNCTIONS[:3]],
+)
+def test_a_function_works_in_a_users_compiled_code(name, backend):
+    case = next(case for case in CASES if case.name == name).on(DEVICE)
+    function, x = case.ready(), case.input.make(2)
+    torch.compiler.reset()
+    compiled = torch.compile(function, backend=backend, fullgraph=name in FUNCTIONS[:7])
+    assert_near(total(compiled(x) ** 2), total(function(x) ** 2), 1e-9)
+
+
+def test_compiled_designs_with_other_settings_stay_apart():
+    def two(x, high):
+        return filters.butterworth(x, 4, high, 100), filters.butterworth(x, 8, high, 100)
+
+    compiled, x = torch.compile(two, backend="aot_eager"), torch.randn(3, 200, device=DEVICE)
+    for high in (20.0, 30.0, 40.0):
+        assert_near(torch.stack(compiled(x, high)), torch.stack(two(x, high)), 1e-4)
 
 
 def test_the_triton_kernels_stay_in_the_graph_for_any_batch_size(graphs):

@@ -1,14 +1,22 @@
 """A small cache for what a module precomputes from its settings."""
 
 import contextlib
+import hashlib
 import threading
+import types
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, Generic, TypeVar
 
 import torch
 from torch import Tensor, nn
 
-from eegtorch._torch_private import are_plain, is_exporting, is_jit_tracing, is_transformed
+from eegtorch._torch_private import (
+    are_plain,
+    constant_when_compiled,
+    is_exporting,
+    is_jit_tracing,
+    is_transformed,
+)
 from eegtorch.kernels.internal import runs_triton
 
 T = TypeVar("T")
@@ -71,6 +79,7 @@ class PlanCache(Generic[T]):
 _SHARED: PlanCache[Any] = PlanCache()
 _SHARED._kept = 64
 _STAGES: PlanCache[Any] = PlanCache()
+_DESIGNED = types.ModuleType("designed")
 
 
 def stage_for(x: Tensor, stage: Callable[..., T], *arguments: Any, **options: Any) -> T:
@@ -78,17 +87,49 @@ def stage_for(x: Tensor, stage: Callable[..., T], *arguments: Any, **options: An
 
     The last few are kept, since designing a filter takes longer than running it on a small batch.
     """
+    if torch.compiler.is_dynamo_compiling():
+        if not _is_plain([*arguments, *options.values()]):
+            return torch.compiler.disable(stage_for)(x, stage, *arguments, **options)
+        named = {name: _constant(value) for name, value in options.items()}
+        return getattr(_DESIGNED, _design_outside_the_trace(stage, *_constant(arguments), **named))
     if torch.compiler.is_compiling() or type(x) is not Tensor or not are_plain((x,)):
         return stage(*arguments, **options)
     key: list[Any] = [stage, x.shape[-1:], x.dtype, x.device]
     for value in (*arguments, *options.values()):
         if (kind := type(value)) in _IMMUTABLE:
             key += kind, value
-        elif kind in (list, tuple) and all(type(one) in _IMMUTABLE for one in value):
+        elif _is_plain(value):
             key.append(repr(value))
         else:  # an array or a tensor, which may have changed since
             return stage(*arguments, **options)
     return _STAGES.get(tuple(key), lambda: stage(*arguments, **options))
+
+
+def _is_plain(value: object) -> bool:
+    if isinstance(value, (list, tuple)):
+        return all(map(_is_plain, value))
+    return type(value) in _IMMUTABLE
+
+
+def _constant(value: Any) -> Any:
+    """Have the compiler specialise on a number that it would keep as a symbol."""
+    from torch.fx.experimental.symbolic_shapes import guard_scalar
+
+    if isinstance(value, list | tuple):
+        return [_constant(one) for one in value]
+    return guard_scalar(value) if type(value) in (int, float) else value
+
+
+@constant_when_compiled
+def _design_outside_the_trace(stage: Callable[..., Any], *arguments: Any, **options: Any) -> str:
+    """Build the stage as plain Python, and return the name under which compiled code finds it.
+
+    A design takes NumPy and SciPy, which the compiler cannot follow.
+    """
+    name = "stage_" + hashlib.sha256(repr((stage, arguments, options)).encode()).hexdigest()
+    if not hasattr(_DESIGNED, name):
+        setattr(_DESIGNED, name, stage(*arguments, **options))
+    return name
 
 
 def kept_on_a_gpu(x: Tensor, key: Hashable, build: Callable[[], T]) -> T:
