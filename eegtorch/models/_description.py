@@ -48,6 +48,8 @@ def rebuild(description: Mapping[str, Any], trusted: Sequence[str] | None) -> nn
         if issubclass(cls, Container):
             raise InputError(f"{description['class']} has no stages; the file is damaged")
         return construct(description["class"], cls, arguments_to_pass(cls, description))
+    if "copies" in description["arguments"]:  # an ensemble is saved member by member
+        raise InputError(f"{description['class']} has copies; the file is damaged")
     stages = OrderedDict((s["name"], rebuild(s, trusted)) for s in description["stages"])
     container: Any = cls
     module: nn.Module = container(stages, **description["arguments"])

@@ -19,6 +19,7 @@ from eegtorch.models._adaptation import Adaptation
 from eegtorch.models._alignment import Alignment
 from eegtorch.models._description import describe, rebuild
 from eegtorch.models._model import Model, Windowing
+from eegtorch.models._soundness import check_rate, check_values, no_larger_than
 
 FORMAT_VERSION = 1
 _DESCRIPTION, _WEIGHTS = "model.json", "weights.safetensors"
@@ -119,13 +120,13 @@ def load(path: str | os.PathLike[str], *, trust: Sequence[str] = ()) -> Model:
         version = content["format_version"]
         if version != FORMAT_VERSION:
             raise InputError(
-                f"{path} has format version {version}, but eegtorch {__version__} reads version "
+                f"it has format version {version}, but eegtorch {__version__} reads version "
                 f"{FORMAT_VERSION}; upgrade eegtorch"
             )
         weights = safetensors.torch.load((path / _WEIGHTS).read_bytes())
         return _assemble(content, weights, [trust] if isinstance(trust, str) else list(trust))
-    except InputError:
-        raise
+    except InputError as error:
+        raise InputError(f"the model in {path}: {error}") from error
     except (
         OSError,
         ValueError,
@@ -154,7 +155,9 @@ def _folder(path: str | os.PathLike[str]) -> Path:
 def _assemble(
     content: dict[str, Any], weights: dict[str, torch.Tensor], trusted: Sequence[str] | None
 ) -> Model:
-    with torch.random.fork_rng(devices=[]):  # networks draw initial weights when they are built
+    check_values(weights)
+    # Networks draw initial weights when they are built.
+    with torch.random.fork_rng(devices=[]), no_larger_than(weights):
         pipeline = rebuild(content["pipeline"], trusted)
     model = Model(
         pipeline,
@@ -170,5 +173,6 @@ def _assemble(
         adaptation=content.get("adaptation") and Adaptation(**content["adaptation"]),
         regression=content.get("regression", False),
     )
+    check_rate(pipeline, model.sfreq)
     model.load_state_dict(weights, assign=True)  # assigning keeps the stored precision
     return model.eval()

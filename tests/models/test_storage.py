@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 import torch
 from omegaconf import OmegaConf
+from safetensors.torch import load_file, save_file
 from torch import nn
 
 from eegtorch import filters, forward, models, spatial
@@ -163,4 +164,51 @@ def test_missing_damaged_and_newer_models(saved):
         models.load(saved)
     edit(saved, lambda content: content.update(format_version=2))
     with pytest.raises(InputError, match=r"format version 2.*upgrade"):
+        models.load(saved)
+
+
+def endless(content):
+    arguments = {"input_size": 2, "hidden_size": 2, "num_layers": 10**8}
+    content["pipeline"]["stages"][0] |= {"class": "torch.nn.LSTM", "arguments": arguments}
+
+
+def huge(content):
+    arguments = {"in_features": 30_000, "out_features": 30_000}
+    content["pipeline"]["stages"][0] |= {"class": "torch.nn.Linear", "arguments": arguments}
+
+
+def copied(content):
+    content["pipeline"] |= {"class": "eegtorch.models.Ensemble", "arguments": {"copies": 10**8}}
+
+
+def at_another_rate(content):
+    content["sfreq"] = content["pipeline"]["arguments"]["sfreq"] = 250
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (endless, "far larger than its weights"),
+        (huge, "far larger than its weights"),
+        (copied, "damaged"),
+        (lambda content: content.update(sfreq=250), "built for 128 Hz"),
+        (at_another_rate, "Butterworth 250 Hz, but that was built for 128 Hz"),
+    ],
+)
+def test_an_unsound_description_is_refused_by_name(change, cause, saved):
+    edit(saved, change)
+    with pytest.raises(InputError, match=cause) as error:
+        models.load(saved)
+    assert str(saved) in str(error.value)
+
+
+def test_nan_weights_are_neither_loaded_nor_saved(saved, tmp_path):
+    model, weights = models.load(saved), load_file(saved / "weights.safetensors")
+    name = next(key for key in weights if "classifier" in key and weights[key].numel() > 1)
+    weights[name].view(-1)[0] = torch.nan
+    model.load_state_dict(weights)
+    with pytest.raises(InputError, match="holds NaN"):
+        models.save(model, tmp_path / "other")
+    save_file(weights, saved / "weights.safetensors")
+    with pytest.raises(InputError, match=f"{saved}: {name} holds NaN"):
         models.load(saved)
