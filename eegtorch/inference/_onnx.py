@@ -45,12 +45,24 @@ def write_onnx(module: nn.Module, model: Model, path: Path, output: str, about: 
             ) from error
     assert written is not None
     proto = written.model_proto
+    _fix_casts(proto)
     for value in (*proto.graph.input, *proto.graph.output):
         value.type.tensor_type.shape.dim[0].dim_param = "batch"
     for node in proto.graph.node:  # stack traces, with the paths of this machine
         del node.metadata_props[:]
     onnx.helper.set_model_props(proto, {"eegtorch": about})
     path.write_bytes(proto.SerializeToString())
+
+
+def _fix_casts(proto: "onnx.ModelProto") -> None:
+    """Turn each ``CastLike`` into a ``Cast``. ONNX Runtime warns of those that it cannot fold."""
+    graph = onnx.shape_inference.infer_shapes(proto).graph
+    types = {v.name: v.type.tensor_type.elem_type for v in (*graph.input, *graph.value_info)}
+    types |= {tensor.name: tensor.data_type for tensor in graph.initializer}
+    for node in proto.graph.node:
+        if node.op_type == "CastLike" and types.get(node.input[1]):
+            node.op_type = "Cast"
+            node.attribute.append(onnx.helper.make_attribute("to", types[node.input.pop()]))
 
 
 def run_onnx(path: Path, x: Tensor) -> Tensor:

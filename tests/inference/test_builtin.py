@@ -142,6 +142,16 @@ def test_it_exports(model, tmp_path):
     assert_near(torch.export.load(tmp_path / "m.pt2").module()(x), model(x).softmax(-1), 1e-4)
 
 
+def test_onnx_runtime_loads_it_without_a_word(model, tmp_path, capfd):
+    onnxruntime = pytest.importorskip("onnxruntime")
+    inference.export_file(model, tmp_path / "m.onnx")
+    capfd.readouterr()
+    session = onnxruntime.InferenceSession(tmp_path / "m.onnx", providers=["CPUExecutionProvider"])
+    assert capfd.readouterr().err == ""
+    x = 4e-5 * torch.randn(3, 18, 12 * 96)
+    assert_near(session.run(None, {"x": x.numpy()})[0], model(x).softmax(-1), 1e-3)
+
+
 def test_the_user_sets_the_rate_of_alarms(model, backgrounds, tmp_path, capsys):
     def count(*options):
         where = [f"input={backgrounds[0]}", f"output={tmp_path}", "overwrite=true"]
