@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import torch
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.loggers.logger import DummyLogger
 from lightning.pytorch.strategies import ParallelStrategy
@@ -122,6 +123,8 @@ class Tuning:
             loss=loss_of(options, weights),
             **optimising(options, len(data._batches)),
         )
+        if resumes:  # workers read ahead before Lightning tells the sampler of the epoch
+            data._batches.set_epoch(torch.load(checkpoint, "cpu", weights_only=True)["epoch"] + 1)
         loggers = list(workspace.loggers)
         if self.validation is None and log.with_stem("search").exists() and loggers:
             module._logged_as = "refit_loss"  # its steps count from 0 again, in the same run

@@ -93,8 +93,8 @@ def alarm_sections(
         "are 95 % intervals."
     )
     curves, points = _curves(recordings), {"all": alarms, **alarms["corpora"]}
-    whole = [(alarm_curves(curves["corpora"], points), caption)]
-    each = [(alarm_curves(curves["patients"], alarms["patients"]), caption)]
+    whole = [(alarm_curves(curves["corpora"], points), f"By corpus. {caption}")]
+    each = [(alarm_curves(curves["patients"], alarms["patients"]), f"By patient. {caption}")]
     events = f"Not scored: no recording lasts {SHORTEST // 60} minutes, so SzCORE's scores and "
     events += "delays would mean nothing."
     if detection:
