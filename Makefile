@@ -4,18 +4,25 @@ BIN := $(VENV)/bin
 
 KERNELS := setup.py $(wildcard eegtorch/kernels/cpu/*.cpp eegtorch/kernels/cpu/*.h)
 
-.PHONY: demo test test-all test-gpu lint docs tutorials sanitize
+.PHONY: demo test test-slow test-all test-gpu lint docs tutorials sanitize
 
 # Train on simulated EEG. Running it again replaces runs/demo.
 demo: $(VENV)/.installed
 	$(BIN)/eegtorch train experiment=demo output=runs/demo overwrite=true
 
 # Many tests start Python afresh, which under PYTHONDONTWRITEBYTECODE would compile eegtorch each time.
-test: SELECTED := -m "not slow and not huge"
-test-all: SELECTED := -m "not huge"
-test test-all: $(VENV)/.installed-dev
-	$(BIN)/python -m compileall -q eegtorch
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal $(SELECTED)
+PYTEST := $(BIN)/python -m compileall -q eegtorch && \
+  $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+test: $(VENV)/.installed-dev
+	$(PYTEST) -m "not slow and not huge"
+
+# A process cannot take the stand-in device back, so its checks get processes of their own.
+test-slow: $(VENV)/.installed-dev
+	$(PYTEST) -m "slow and not huge"
+	if $(BIN)/python -m tests.devices.stand_in; then \
+	  export EEGTORCH_STAND_IN=1 CUDA_VISIBLE_DEVICES=; $(PYTEST) -q tests/devices/check_*.py; fi
+
+test-all: test test-slow
 
 # The tests that follow the device. They are named, since the others import many more libraries.
 GPU_TESTS := $(addprefix tests/kernels/test_,triton.py trust.py many_programs.py) \

@@ -33,9 +33,10 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    slow = Path(__file__).with_name("slow.txt").read_text().splitlines()
+    slow = set(Path(__file__).with_name("slow.txt").read_text().splitlines())
     for item in items:
-        if item.nodeid.removeprefix("tests/") in slow:
+        name = item.nodeid.removeprefix("tests/")
+        if slow & {name, name.partition("[")[0], name.partition("::")[0]}:
             item.add_marker(pytest.mark.slow)
     # The imports' objects are never freed, and each full collection would visit them all.
     gc.freeze()

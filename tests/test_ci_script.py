@@ -8,7 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 BASH = shutil.which("bash")
-STEPS = ["make test", "make lint", "make docs"]
+STEPS = ["make test", "make test-slow", "make lint", "make docs"]
 NOTICE = "SKIPPED: every test on real EEG"
 
 pytestmark = pytest.mark.skipif(BASH is None, reason="needs bash")

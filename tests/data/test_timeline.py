@@ -105,9 +105,11 @@ def test_what_was_begun_on_the_recordings_grid_goes_on_with_it(command, tmp_path
     # A release without the option stored none.
     stored = tmp_path / "out" / ("config.yaml" if command == "train" else "study.journal")
     text = stored.read_text().replace("  grid: recording\n", "").replace('"grid":"recording",', "")
+    text = text.replace("- data.grid\n", "").replace('"data.grid"', '"seed"')  # under ``given``
     assert "grid" not in text
     stored.write_text(text)
     (tmp_path / "out/metrics.json").unlink()
+    assert main([*options, *then, "data.grid=event"]) == 2
     assert main([*options, *then]) == 0, capsys.readouterr().err
     if command == "sweep":
         assert (

@@ -1,3 +1,5 @@
+"""For a single check: ``EEGTORCH_STAND_IN=1 pytest tests/devices/check_commands.py -k NAME``."""
+
 import contextlib
 import inspect
 from unittest import mock
@@ -7,7 +9,16 @@ import torch
 
 from eegtorch.core.numerics.graphs import _Graph
 from tests.device import DEVICE, ON_CUDA
-from tests.devices import graphs_on_stand_in
+from tests.devices import graphs_on_stand_in, stand_in
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """On the stand-in, a check that is skipped counts as failed."""
+    report = yield
+    if report.skipped and DEVICE.type == stand_in.NAME:
+        report.outcome = "failed"
+    return report
 
 
 @pytest.fixture(scope="session")

@@ -2,7 +2,7 @@
 
 Its tensors lie in host memory, and each of its operations is the CPU's. Only those that CUDA has
 exist, and they refuse a CPU tensor wherever CUDA does. ``LEDGER`` counts what would cost time on a
-GPU. A process cannot take the device back, so ``test_stand_in.py`` gives it one of its own.
+GPU. A process cannot take the device back, so ``make test-slow`` runs its checks apart.
 """
 
 import contextlib
@@ -273,3 +273,7 @@ class _Kernel:
         is_product = self.name in ("mm", "bmm", "addmm", "baddbmm", "baddbmm_")
         if is_product and torch.backends.cuda.matmul.fp32_precision == "tf32":
             LEDGER.in_tf32[self.name, _caller()] += 1
+
+
+if __name__ == "__main__":
+    raise SystemExit(why_not() and f"The stand-in device's checks are skipped: {why_not()}")

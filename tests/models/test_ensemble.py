@@ -35,7 +35,9 @@ def test_copies_differ_only_if_they_see_other_trials():
 def test_each_member_is_tuned_on_its_own_loss():
     ensemble = models.Ensemble([nn.Linear(4, 2), nn.Linear(4, 2)])
     x, first = noise(60, 4).float(), ensemble[0]
-    (together,) = torch.autograd.grad(training.Tuner(ensemble)._training_loss(x, Y), first.weight)
+    (together,) = torch.autograd.grad(
+        training.Tuner(ensemble)._training_loss(x, Y, {}), first.weight
+    )
     (alone,) = torch.autograd.grad(nn.functional.cross_entropy(first(x), Y), first.weight)
     assert_near(2 * together, alone, 1e-5)
     assert ensemble(x).shape == (60, 2)

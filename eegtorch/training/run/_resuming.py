@@ -57,7 +57,9 @@ def continued(
             changed += [key] * (key in before)
         elif _is_under(key, _FREE):
             _copy(next(free for free in _FREE if _is_under(key, [free])), content, result)
-        elif key in flattened(stored) or now.get(key) not in _defaults(key, stored, shipped):
+        elif key in (before if key in named else flattened(stored)) or now.get(
+            key
+        ) not in _defaults(key, stored, shipped):
             raise InputError(
                 f"{key} is {now.get(key)}, but {what} began with {before.get(key)}; {remedy}"
             )
