@@ -118,7 +118,7 @@ def test_the_shipped_detector(device):
 
 def test_every_augmentation_runs_there(device):
     names = training.compose_config([]).trainer.augment
-    amounts = dict.fromkeys(names, 0.5) | {"recombine": 2}
+    amounts = dict.fromkeys(names, 0.5) | {"recombine": 2, "transforms": None}
     augment = training.Augment(128, channels=["C3", "C4", "Cz"], **amounts)
     x, y = 1e-5 * torch.randn(16, 3, 384), torch.arange(16) % 2
     changed = augment.mix(augment(x.to(device), y.to(device)), y.to(device))[0].cpu()

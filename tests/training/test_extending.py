@@ -114,3 +114,8 @@ def test_transforms_compose_in_python_and_in_a_config(tmp_path):
         training.compose_config([*options, "trainer.max_epochs=1", "trainer.validation_fraction=0"])
     )
     assert Reverse.seen == (128, 16)
+
+
+def test_transforms_must_be_modules():
+    with pytest.raises(ValueError, match="must be a list of modules"):
+        training.Augment(100, transforms=0.5)

@@ -96,6 +96,10 @@ class Augment(plain.Transform):
             time_mask and plain.TimeMask("time_mask", time_mask, sfreq),
             channel_dropout and plain.ChannelDropout("channel_dropout", channel_dropout, sfreq),
         ]
+        if transforms is not None and not (
+            isinstance(transforms, Sequence) and all(isinstance(t, nn.Module) for t in transforms)
+        ):
+            raise InputError(f"transforms={transforms!r} must be a list of modules")
         own = [one for one in in_order if isinstance(one, nn.Module)]
         self._steps = nn.ModuleList([*own, *(transforms or ())])
         self.needs_labels = any(getattr(step, "needs_labels", False) for step in self._steps)
