@@ -10,6 +10,7 @@ from eegtorch._runtime.targets import called, factory, several
 from eegtorch.core.channels import mirror_pairs
 from eegtorch.core.checks import check_non_negative, check_positive
 from eegtorch.data import Trials
+from eegtorch.errors import InputError
 from eegtorch.training.augment import _by_class as by_class
 from eegtorch.training.augment import _transforms as plain
 
