@@ -18,7 +18,8 @@ CONTENTS = {
     "Tutorials": "tutorials/README tutorials/epochs tutorials/own-network tutorials/night "
     "tutorials/new-person tutorials/sweep tutorials/head-model",
     "Data": "data formats channels mne",
-    "Training and prediction": "training models lightning extending prediction deployment scaling gpu",
+    "Training": "training models lightning extending scaling gpu",
+    "Prediction": "prediction deployment",
     "Applications": "paradigms transfer studies seizures "
     "../eegtorch/models/builtin/seizure/README quantitative",
     "Methods": "operators filters spectral parafac blinks heads sources fmri simulators methods",
