@@ -6,15 +6,16 @@ start with one of two classical chains after a band-pass: :class:`CSP` then :cla
 :class:`SPoC` replaces CSP for regression.
 
 To prepare a signal, use :class:`PickChannels`, :class:`CommonAverage`, :class:`Rereference`,
-:class:`Bipolar` or :class:`Laplacian`. :class:`Locality` and :class:`ClassContrast` weight tangent
-matrices, and :class:`BiMap`, :class:`ReEig` and :class:`LogEig` are the layers of a network on
-covariances. The classes are stages, that is, modules for a pipeline; most that need no fitting also
-exist as lower-case functions.
+:class:`Bipolar`, :class:`Laplacian` or :class:`MapChannels`. :class:`Locality` and
+:class:`ClassContrast` weight tangent matrices, and :class:`BiMap`, :class:`ReEig` and
+:class:`LogEig` are the layers of a network on covariances. The classes are stages, that is, modules
+for a pipeline; most that need no fitting also exist as lower-case functions.
 """
 
 from eegtorch.spatial._covariance import Covariance, covariance
 from eegtorch.spatial._csp import CSP, LogVariance, log_variance
 from eegtorch.spatial._laplacian import Laplacian, laplacian
+from eegtorch.spatial._mapping import MapChannels
 from eegtorch.spatial._mne import from_mne_covariance, to_mne_covariance
 from eegtorch.spatial._positions import electrode_positions
 from eegtorch.spatial._priors import ClassContrast, Locality
@@ -48,6 +49,7 @@ __all__ = [
     "Locality",
     "LogEig",
     "LogVariance",
+    "MapChannels",
     "PickChannels",
     "ReEig",
     "Rereference",

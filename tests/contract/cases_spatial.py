@@ -88,6 +88,11 @@ def current_source_density(x):
 
 
 CASES = [
+    Case(
+        "spatial.MapChannels",
+        partial(spatial.MapChannels, ["Pz", "C3"], CHANNELS),
+        lambda x: x[[3, 0]],  # tests/spatial/test_mapping.py has those that are interpolated
+    ),
     *both(spatial.common_average, spatial.CommonAverage, (), {}, lambda x: (np.eye(4) - 0.25) @ x),
     *both(
         spatial.rereference,
