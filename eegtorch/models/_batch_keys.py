@@ -7,8 +7,9 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from eegtorch.core import Stage
 from eegtorch.errors import InputError, choices
-from eegtorch.spatial import electrode_positions
+from eegtorch.spatial.internal import channel_places
 
 KEYS = ("subject", "session", "onset", "channels", "positions")
 Keyed = Mapping[str, Any]  # each tensor in it has a row for each trial
@@ -26,6 +27,16 @@ def keys_of(stage: object) -> tuple[str, ...]:
 def asked_by(stage: nn.Module, keyed: Keyed) -> Keyed:
     """Return the entries that the stage asks for."""
     return {key: keyed[key] for key in keys_of(stage) if key in keyed} if keyed else {}
+
+
+def passed_on(stage: nn.Module, keyed: Keyed) -> Keyed:
+    """Return the entries that still hold for the stage's output, which may have other channels."""
+    if not ("channels" in keyed or "positions" in keyed):
+        return keyed
+    usual = Stage.output_channels
+    if all(getattr(type(part), "output_channels", usual) is usual for part in stage.modules()):
+        return keyed
+    return {key: value for key, value in keyed.items() if key not in ("channels", "positions")}
 
 
 def rows_of(keyed: Keyed, rows: Any, device: torch.device | None = None) -> Keyed:
@@ -54,7 +65,6 @@ def keyed_batch(
     if "channels" in keys:
         found["channels"] = list(channels)
     if "positions" in keys:
-        usual = zip(channels, electrode_positions(channels).tolist(), strict=True)
-        places = torch.tensor([positions.get(name, place) for name, place in usual]).float()
+        places = torch.from_numpy(channel_places(channels, positions)).float()
         found["positions"] = places.expand(len(onset), -1, -1)
     return found

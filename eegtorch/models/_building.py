@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from torch import Tensor, nn
@@ -10,6 +10,7 @@ from torch import Tensor, nn
 import eegtorch
 from eegtorch._runtime.targets import locate
 from eegtorch.errors import InputError, choices
+from eegtorch.models._batch_keys import passed_on
 from eegtorch.spatial import electrode_positions
 
 _TRUSTED = ("eegtorch.", "torch.nn.", "braindecode.")
@@ -23,16 +24,22 @@ class Context:
     channels: Sequence[str] | None
     n_classes: int | None
     keyed: Mapping[str, Any] = field(default_factory=dict)  # of the training trials
+    n_frames: int | None = None  # in a trial's target, if that is a series
 
     def after(self, stage: nn.Module) -> "Context":
         """The context of the next stage."""
         sfreq = getattr(stage, "output_sfreq", lambda same: same)(self.sfreq)
         channels = getattr(stage, "output_channels", lambda same: same)(self.channels)
-        return Context(sfreq, channels, self.n_classes, self.keyed)
+        return replace(self, sfreq=sfreq, channels=channels, keyed=passed_on(stage, self.keyed))
+
+    def through(self, module: nn.Module) -> "Context":
+        """As :meth:`after`, for a fitted module that may hold other stages."""
+        found: Context = getattr(module, "_after", lambda same: same.after(module))(self)
+        return found
 
     def without_signal(self) -> "Context":
         """The context of features, which have no rate and no channels."""
-        return Context(None, None, self.n_classes, self.keyed)
+        return replace(self, sfreq=None, channels=None)
 
 
 def resolve(name: object, trusted: Sequence[str] | None = None) -> type[nn.Module]:
@@ -107,6 +114,8 @@ def infer_arguments(
         **dict.fromkeys(("n_times", "in_features", "n_features", "normalized_shape"), x.shape[-1]),
         **dict.fromkeys(("in_channels", "num_features", "num_channels"), x.shape[:2][-1]),
         **dict.fromkeys(("n_classes", "n_outputs", "out_features"), context.n_classes),
+        "n_series": x.shape[1:-1].numel(),
+        "pooling": context.n_frames and x.shape[-1] / context.n_frames,
     }
     parameters = parameters_of(cls)
     if "chs_info" in parameters and context.channels and len(context.channels) == n_channels:

@@ -1,9 +1,9 @@
 """Stages in series and in parallel."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import torch
 from torch import Tensor, nn
@@ -13,7 +13,7 @@ from eegtorch.core.checks import check_choice, check_training_set
 from eegtorch.core.numerics.hosting import has_float64
 from eegtorch.errors import InputError
 from eegtorch.models._amplitude import amplitude_of
-from eegtorch.models._batch_keys import Keyed, asked_by, keys_of, rows_of
+from eegtorch.models._batch_keys import Keyed, asked_by, keys_of, passed_on, rows_of
 from eegtorch.models._building import Context, check_arguments, construct, infer_arguments, resolve
 from eegtorch.models._fitting import (
     depends_on_mode,
@@ -41,6 +41,8 @@ class Container(Stage, ABC):
         self._mode_is_unchosen = False
         self._amplitude: float | None = None
         self._recipes: dict[str, Recipe] = {}
+        # For a start from a saved model: what gives a new stage its weights, or None to keep it.
+        self._inherited: dict[str, Callable[[nn.Module], object] | None] = {}
         if isinstance(stages, str) or not isinstance(stages, Sequence | Mapping):
             raise InputError(f"stages={stages!r} must be a list of stages, or a mapping by name")
         for key, item in stages.items() if isinstance(stages, Mapping) else enumerate(stages):
@@ -66,6 +68,10 @@ class Container(Stage, ABC):
         """A stage, by name or by position."""
         return list(self.stages.values())[key] if isinstance(key, int) else self.stages[key]
 
+    def _after(self, context: Context) -> Context:
+        """Return what is known of its output, once it is fitted."""
+        return context.without_signal()
+
     def __len__(self) -> int:
         """The number of stages."""
         return len(self.stages)
@@ -88,7 +94,8 @@ class Container(Stage, ABC):
 
         Args:
             x: Training input, ``(trial, ...)``.
-            y: Class numbers from 0, ``(trial,)``.
+            y: Class numbers from 0, or a quantity, ``(trial,)``. For a label in each frame it is
+                ``(trial, frame)``, and for quantities in each ``(trial, quantity, frame)``.
             **keyed: What its ``batch_keys`` ask for, as ``data.Trials.keyed`` gives it.
 
         Returns:
@@ -136,12 +143,13 @@ class Container(Stage, ABC):
         super()._load_from_state_dict(state, prefix, metadata, *rest)
 
     def _fit_after(
-        self, earlier: nn.Module | None, x: Tensor, y: Tensor | None, **keyed: Any
+        self, earlier: nn.Module | None, x: Tensor, y: Tensor | None, n_out: int = 0, **keyed: Any
     ) -> Tensor:
         """:meth:`fit`, returning the output for ``x``.
 
         ``earlier`` is the same model, fitted on some of these trials and on no others. A stage
-        with a ``_fit_from`` method starts its iterations from its counterpart there.
+        with a ``_fit_from`` method starts its iterations from its counterpart there. ``n_out`` is
+        the number of classes, if ``y`` may lack some.
         """
         first = sample(x, None, fits=False)[0]  # all of them, unless they are deferred
         check_signal(first, axes=("trial", "time"), allow_complex=True)
@@ -152,9 +160,12 @@ class Container(Stage, ABC):
             )
         check_training_set(first)
         y = None if y is None else torch.as_tensor(y, device=first.device)
-        n_classes = None if y is None else 1 if y.is_floating_point() else int(y.max()) + 1
         self.eval()
-        context = Context(None, None, n_classes, rows_of(keyed, slice(None), first.device))
+        context = Context(None, None, None, rows_of(keyed, slice(None), first.device))
+        if y is not None:
+            n_quantities = y.shape[1] if y.ndim == 3 else 1
+            count = n_out or (n_quantities if y.is_floating_point() else int(y.max()) + 1)
+            context = replace(context, n_classes=count, n_frames=y.shape[-1] * (y.ndim > 1) or None)
         return self._fit_within(x, y, context, earlier)[0]
 
     def _fit_within(
@@ -181,6 +192,12 @@ class Container(Stage, ABC):
                     self.stages[name], built.to(first.device, first.real.dtype).eval()
                 )
             stage = self.stages[name].to(x.device)
+            if name in self._inherited:
+                if (inherit := self._inherited.pop(name)) is None:
+                    return through(stage, [x], asked_by(stage, context.keyed)), context.through(
+                        stage
+                    )
+                inherit(stage)
             earlier = earlier[name] if isinstance(earlier, Container) else None
             if isinstance(stage, Container):
                 return stage._fit_within(x, y, context, earlier)
@@ -198,7 +215,9 @@ class Container(Stage, ABC):
 class Pipeline(Container):
     """Stages in series. Any ``nn.Module`` can be a stage.
 
-    Index a pipeline by name or by position to get a stage. Each entry of ``stages`` is one of:
+    Index a pipeline by name or by position to get a stage. A slice, such as ``pipeline[:-1]`` or
+    ``pipeline["filter":"classifier"]``, is a pipeline that shares those stages. Each entry of
+    ``stages`` is one of:
 
     - a module;
     - a mapping with the class's dotted name under ``_target_`` and its arguments beside it. ``fit``
@@ -226,6 +245,41 @@ class Pipeline(Container):
         self, stages: Stages, *, sfreq: float | None = None, channels: Sequence[str] | None = None
     ) -> None:
         super().__init__(stages, sfreq, channels)
+
+    @overload
+    def __getitem__(self, key: str | int) -> nn.Module: ...
+    @overload
+    def __getitem__(self, key: slice) -> "Pipeline": ...
+    def __getitem__(self, key: str | int | slice) -> nn.Module:
+        """A stage, by name or by position; or a pipeline of a slice of them."""
+        if not isinstance(key, slice):
+            return super().__getitem__(key)
+        names = list(self.stages)
+        for end in (end for end in (key.start, key.stop) if isinstance(end, str)):
+            check_choice("stage", end, names)
+        start, stop = (
+            names.index(end) if isinstance(end, str) else end for end in (key.start, key.stop)
+        )
+        chosen, context = names[start : stop : key.step], Context(self.sfreq, self.channels, None)
+        for name in names[: names.index(chosen[0])] if chosen else ():
+            context = context.through(self.stages[name])
+        stages = {name: self.stages[name] for name in chosen}
+        part = Pipeline(stages, sfreq=context.sfreq, channels=context.channels)
+        part._recipes |= {name: self._recipes[name] for name in chosen if name in self._recipes}
+        part.training = self.training
+        return part
+
+    @property
+    def _takes_any_channels(self) -> bool:
+        """Whether only filters come before a stage that takes any channels with their places."""
+        stages = self.stages.values()
+        rest = (one for one in stages if not type(one).__module__.startswith("eegtorch.filters"))
+        return getattr(next(rest, None), "_takes_any_channels", False)
+
+    def _after(self, context: Context) -> Context:
+        for stage in self.stages.values():
+            context = context.through(stage)
+        return context
 
     def forward(self, x: Tensor, **keyed: Any) -> Tensor:
         """Pass ``x`` through each stage in turn.
@@ -323,7 +377,8 @@ def _in_series(stages: list[nn.Module], x: Tensor, keyed: Keyed) -> Tensor:
         if len(stages) > 2 and (fused := _first_three(stages, x, keyed)) is not None:
             x, stages = fused, stages[3:]
         else:
-            x, stages = stages[0](x, **asked_by(stages[0], keyed)), stages[1:]
+            x = stages[0](x, **asked_by(stages[0], keyed))
+            keyed, stages = passed_on(stages[0], keyed), stages[1:]
     return x
 
 

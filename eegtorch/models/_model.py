@@ -25,6 +25,9 @@ from eegtorch.errors import InputError
 from eegtorch.models._adaptation import Adaptation
 from eegtorch.models._alignment import Alignment
 from eegtorch.models._batch_keys import asked_by
+from eegtorch.models._framing import Framing
+
+MISSING_CHANNELS = (None, "interpolate", "zero")
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class Windowing:
         average_reference: Subtract the mean over the channels from every sample.
         shortest: A recording that is shorter than a sliding window, but lasts at least this many
             seconds, is mirrored at its end to fill one. If None, such a recording has no window.
+        frame: For a model that labels every frame of its window, a frame's length in seconds. Only
+            the answers for the middle ``step`` seconds of each window are kept.
     """
 
     duration: float
@@ -56,6 +61,7 @@ class Windowing:
     detrend: int | None = field(default=None, repr=False)
     average_reference: bool = field(default=False, repr=False)
     shortest: float | None = field(default=None, repr=False)
+    frame: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         """Check the values."""
@@ -68,11 +74,19 @@ class Windowing:
             object.__setattr__(self, "cues", tuple(check_names("cues", self.cues)))
         if self.shortest is not None:
             check_positive("shortest", self.shortest)
+        if self.frame is not None:
+            check_positive("frame", self.frame)
+            if self.cues is not None:
+                raise InputError("frames are labelled in sliding windows; leave out cues")
         check_choice("detrend", self.detrend, (None, 0, 1))
         if self.baseline is not None:
             object.__setattr__(self, "baseline", span := tuple(self.baseline))
             if len(span) != 2 or not 0 <= span[0] < span[1] <= self.duration + 1e-9:
                 raise InputError(f"baseline={span} must be a start and an end within the window")
+
+    def _framing(self, sfreq: float) -> Framing:
+        assert self.frame is not None
+        return Framing.of(self.duration, self.step or self.duration, self.frame, sfreq)
 
     def _extras(self) -> dict[str, Any]:
         """Those outside the repr that are set."""
@@ -100,17 +114,18 @@ class Model(nn.Module):
 
     Args:
         pipeline: A module that maps ``(trial, channel, time)`` in volts to logits,
-            ``(trial, class)``.
+            ``(trial, class)``; or to ``(trial, class, frame)``, if ``windowing`` has a ``frame``.
         channels: Names of the input's channels, in order.
         sfreq: The input's sampling rate in hertz.
-        classes: Names of the classes, in the order of the logits.
+        classes: Names of the classes, in the order of the logits. An encoder has none, and gives
+            features.
         windowing: How a recording is cut into trials.
         derives_montage: If True, ``channels`` are bipolar pairs, which are derived from whatever
             channels a recording has. A pair that cannot be derived is all zeros. Checking the
             number of channels is then left to the pipeline, and one that pools over channels takes
             any number.
         detection: The rule that turns the last class's probabilities into events. Giving it makes
-            the model a seizure detector.
+            the model a seizure detector. With frames, it applies to each class but the first.
         alignment: If given, ``inference.predict`` aligns each recording first. :meth:`forward` does
             not align, and expects trials that are aligned already.
         amplitude: The usual standard deviation of a channel in the training trials, in volts; by
@@ -122,7 +137,11 @@ class Model(nn.Module):
             so far, and whether it re-centres the logits. If None, any alignment uses the whole
             recording.
         regression: If True, the one output is a quantity and not a logit, and ``classes`` holds its
-            name.
+            name. With frames there may be several.
+        missing_channels: What ``inference.predict`` puts in the place of a channel that a
+            recording lacks: ``"interpolate"`` as ``spatial.MapChannels`` does, or ``"zero"``. If
+            None, such a recording is refused. A pipeline that starts with a ``networks.Encoder``
+            takes the recording's own channels instead.
     """
 
     def __init__(
@@ -140,24 +159,33 @@ class Model(nn.Module):
         alarm_rates: Sequence[Sequence[float]] | None = None,
         adaptation: Adaptation | None = None,
         regression: bool = False,
+        missing_channels: str | None = None,
     ) -> None:
         super().__init__()
         self.pipeline = pipeline
         self.channels = check_names("channels", channels)
         self.sfreq = check_positive("sfreq", sfreq)
-        self.classes = check_names("classes", classes)
+        self.classes = check_names("classes", classes) if classes else []
         self.windowing = windowing
         self.derives_montage, self.detection = derives_montage, detection
         self.alignment = alignment
         self.amplitude = amplitude or getattr(pipeline, "_amplitude", None)
         self.alarm_rates = alarm_rates and [(float(a), float(b)) for a, b in alarm_rates]
         self.adaptation, self.regression = adaptation, regression
+        check_choice("missing_channels", missing_channels, MISSING_CHANNELS)
+        self.missing_channels = missing_channels
+        if windowing.frame is not None:
+            windowing._framing(sfreq)
+            if self._adapts:
+                raise InputError("a model that labels frames neither aligns nor re-centres")
         if adaptation and adaptation.centre and len(adaptation.centre) != len(self.classes):
             raise InputError(
                 f"adaptation.centre has {len(adaptation.centre)} values for {len(self.classes)} "
                 "classes; give one for each"
             )
-        if regression and (len(self.classes) != 1 or detection is not None):
+        if regression and (
+            detection is not None or (len(self.classes) != 1 and not windowing.frame)
+        ):
             raise InputError("regression has one output and no events; give one name as classes")
 
     @property
@@ -171,7 +199,11 @@ class Model(nn.Module):
 
     def _answers(self, logits: Tensor) -> Tensor:
         """Probabilities, or the quantity as it is."""
-        return logits if self.regression else logits.softmax(-1)
+        return logits if self.regression else logits.softmax(-2 if self.windowing.frame else -1)
+
+    @property
+    def _takes_any_channels(self) -> bool:
+        return self.alignment is None and getattr(self.pipeline, "_takes_any_channels", False)
 
     def rule_for(self, alarms_per_hour: float) -> EventRule:
         """The detector's rule, with the threshold that allows at most so many false alarms.
@@ -211,10 +243,11 @@ class Model(nn.Module):
             **keyed: What the pipeline's ``batch_keys`` ask for, as ``data.Trials.keyed`` gives it.
 
         Returns:
-            Logits, ``(..., class)``; for regression the quantity, ``(..., 1)``.
+            Logits, ``(..., class)``; for regression the quantity, ``(..., 1)``. A model that labels
+            frames adds a last axis for them.
         """
         check_signal(x, axes=("channel", "time"))
-        if not self.derives_montage:
+        if not (self.derives_montage or (keyed and self._takes_any_channels)):
             check_size(x, -2, len(self.channels), "channels")
         if self._adapts and not (adapted or torch.compiler.is_compiling()):
             warnings.warn(
@@ -227,4 +260,7 @@ class Model(nn.Module):
         is_plain = self.pipeline.training or torch.compiler.is_dynamo_compiling()
         with contextlib.nullcontext() if is_plain else giving_answers():
             logits: Tensor = self.pipeline(x.reshape(-1, *x.shape[-2:]), **keyed)
-        return logits.reshape(*x.shape[:-2], len(self.classes))
+        is_flat = self.classes and self.windowing.frame is None
+        return logits.reshape(
+            *x.shape[:-2], *([len(self.classes)] if is_flat else logits.shape[1:])
+        )

@@ -69,7 +69,8 @@ def sample(x: Any, y: Tensor | None, *, fits: bool) -> tuple[Tensor, Tensor | No
     if isinstance(x, Tensor):
         return x, y, slice(None)
     share = _BUDGET.get() / x.nbytes if fits else 0.0
-    classes = torch.zeros(len(x)) if y is None or y.is_floating_point() else y.cpu()
+    has_classes = y is not None and y.ndim == 1 and not y.is_floating_point()
+    classes = y.cpu() if y is not None and has_classes else torch.zeros(len(x))
     picks = []
     for k in classes.unique():
         own = (classes == k).nonzero()[:, 0]

@@ -65,6 +65,7 @@ def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False)
         **({"alarm_rates": model.alarm_rates} if model.alarm_rates else {}),
         **({"adaptation": dataclasses.asdict(model.adaptation)} if model.adaptation else {}),
         **({"regression": True} if model.regression else {}),
+        **({"missing_channels": model.missing_channels} if model.missing_channels else {}),
         "pipeline": describe(model.pipeline),
     }
     weights = stored_weights(model)
@@ -172,6 +173,7 @@ def _assemble(
         alarm_rates=content.get("alarm_rates"),
         adaptation=content.get("adaptation") and Adaptation(**content["adaptation"]),
         regression=content.get("regression", False),
+        missing_channels=content.get("missing_channels"),
     )
     check_rate(pipeline, model.sfreq)
     model.load_state_dict(weights, assign=True)  # assigning keeps the stored precision

@@ -3,31 +3,45 @@
 from eegtorch.models._adaptation import MODES, Recentring, Shares, describe_adaptation
 from eegtorch.models._alignment import RunningAlignment, spread_over
 from eegtorch.models._amplitude import amplitude_of, check_amplitude
-from eegtorch.models._batch_keys import Keyed, asked_by, keyed_batch, keys_of, rows_of
-from eegtorch.models._building import Context, parameters_of, resolve
+from eegtorch.models._batch_keys import (
+    Keyed,
+    asked_by,
+    keyed_batch,
+    keys_of,
+    rows_of,
+)
+from eegtorch.models._building import Context, construct, infer_arguments, parameters_of, resolve
 from eegtorch.models._containers import Container
 from eegtorch.models._description import describe
 from eegtorch.models._ensemble import last_stages, members_apart
 from eegtorch.models._evaluation import logits_of, logits_on
 from eegtorch.models._export import input_dtype, trace
+from eegtorch.models._framing import IGNORED, Framing, bridged
+from eegtorch.models._model import MISSING_CHANNELS
 from eegtorch.models._pieces import computed_later, holding_at_most
 from eegtorch.models._storage import stored_weights
 
 __all__ = [
+    "IGNORED",
+    "MISSING_CHANNELS",
     "MODES",
     "Container",
     "Context",
+    "Framing",
     "Keyed",
     "Recentring",
     "RunningAlignment",
     "Shares",
     "amplitude_of",
     "asked_by",
+    "bridged",
     "check_amplitude",
     "computed_later",
+    "construct",
     "describe",
     "describe_adaptation",
     "holding_at_most",
+    "infer_arguments",
     "input_dtype",
     "keyed_batch",
     "keys_of",
