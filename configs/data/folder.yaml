@@ -9,6 +9,7 @@ window: null  # seconds: sliding windows within the events, in place of one tria
 step: null
 grid: event  # those windows count from the start of each event, or of the recording
 channels: null
+missing_channels: null  # for several montages: interpolate those that a file lacks, or leave them zero
 sfreq: null
 subjects: null
 pattern: null

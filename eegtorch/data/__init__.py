@@ -31,6 +31,7 @@ from eegtorch.data.datasets._key_presses import load_key_presses
 from eegtorch.data.datasets._moabb import load_moabb
 from eegtorch.data.datasets._own import collect_trials
 from eegtorch.data.datasets._seizures import load_seizures
+from eegtorch.data.datasets._series import load_series
 from eegtorch.data.datasets._simulated import load_simulated, simulate_motor_imagery
 from eegtorch.data.datasets._tapping import load_tapping, simulate_tapping
 from eegtorch.data.io._electrodes import Electrodes, read_electrodes
@@ -58,6 +59,7 @@ __all__ = [
     "load_key_presses",
     "load_moabb",
     "load_seizures",
+    "load_series",
     "load_simulated",
     "load_tapping",
     "match_channels",

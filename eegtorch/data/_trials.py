@@ -39,7 +39,9 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
         x: Volts, ``(trial, channel, time)``. For a corpus larger than memory it is a stand-in that
             has this ``shape`` but leaves the samples on disk; :meth:`read` and :meth:`load` work on
             both.
-        y: Indices into ``classes``, ``(trial,)``; for regression, the quantity to predict.
+        y: Indices into ``classes``, ``(trial,)``; for regression, the quantity to predict. If
+            ``windowing`` has a ``frame``, it is ``(trial, frame)`` with -100 for no label, or
+            ``(trial, quantity, frame)`` with NaN for none.
         subject: The name of each trial's subject, ``(trial,)`` text.
         run: The name of each trial's recording, ``(trial,)`` text.
         onset: Start of each trial within its recording, in seconds, ``(trial,)``.
@@ -64,6 +66,9 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
         regression: Whether ``y`` is a quantity. ``classes`` then holds its name alone.
         strata: A number from 0 for each trial, ``(trial,)``. Folds, samples and balanced batches
             keep these groups in proportion. If None they are the classes; a quantity has none.
+        missing_channels: What stands for a channel that a recording lacks: ``"interpolate"``,
+            ``"zero"``, or None if every recording has all. A model keeps this setting.
+        background: With frames, whether the first class is all time outside events.
 
     Example:
         >>> import numpy as np
@@ -104,6 +109,8 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
     session: NDArray[np.str_] | None = None
     regression: bool = False
     strata: Index | None = None
+    missing_channels: str | None = None
+    background: bool = False
 
     def __post_init__(self) -> None:
         """Check that the parts fit together."""
@@ -113,7 +120,7 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
             object.__setattr__(self, "y", torch.as_tensor(np.array(self.y)))
         if self.regression:
             object.__setattr__(self, "y", self.y.float())
-            if len(self.classes) != 1:
+            if len(self.classes) != (self.y.shape[1] if self.y.ndim == 3 else 1):
                 raise InputError(f"classes={self.classes}; for regression give the target's name")
         for name in self._described_by:
             object.__setattr__(self, name, np.asarray(getattr(self, name)))
@@ -128,6 +135,13 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
                     f"{name} has {len(getattr(self, name))} entries for {len(self.x)} trials; "
                     "give one for each"
                 )
+        if self.windowing.frame is not None:
+            n_frames = self.windowing._framing(self.sfreq).n_frames
+            if self.y.ndim != 2 + self.regression or self.y.shape[-1] != n_frames:
+                raise InputError(
+                    f"y has shape {tuple(self.y.shape)}; give (trial, "
+                    f"{'quantity, ' * self.regression}frame) with {n_frames} frames"
+                )
 
     @property
     def _described_by(self) -> list[str]:
@@ -140,7 +154,8 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
     def _strata(self) -> Tensor:
         if self.strata is not None:
             return torch.from_numpy(self.strata).long()
-        return torch.zeros(len(self), dtype=torch.long) if self.regression else self.y
+        has_none = self.regression or self.y.ndim > 1
+        return torch.zeros(len(self), dtype=torch.long) if has_none else self.y
 
     def _recordings(self) -> list[Index]:
         """The indices of each recording's trials, in order of time."""
@@ -234,7 +249,7 @@ def numbered(*columns: Any) -> Index:
 
 def is_constant_within(y: Any, groups: Index) -> bool:
     """Whether each of the groups, numbered from 0, holds one value of ``y``."""
-    return bool(numbered(groups, y).max() == groups.max())
+    return np.ndim(y) == 1 and bool(numbered(groups, y).max() == groups.max())
 
 
 def labels_people(trials: Trials) -> bool:

@@ -1,7 +1,9 @@
 """Internal: what eegtorch's other packages use of this one. None of it is public."""
 
 from eegtorch.data._bad_channels import interpolated, without
+from eegtorch.data._channel_map import ChannelMap, placed_channels
 from eegtorch.data._channels import describe_channels, listed
+from eegtorch.data._frames import RandomCrops, read_windows
 from eegtorch.data._labels import (
     Labels,
     SeizureWords,
@@ -37,11 +39,13 @@ from eegtorch.data.io._seizures import find_seizures, read_events_table
 __all__ = [
     "GAP",
     "SKIP",
+    "ChannelMap",
     "ChannelNotices",
     "Derivation",
     "EdfLayout",
     "Index",
     "Labels",
+    "RandomCrops",
     "ReadOptions",
     "SeizureWords",
     "TrialStore",
@@ -67,8 +71,10 @@ __all__ = [
     "match_label",
     "numbered",
     "open_alone",
+    "placed_channels",
     "raise_failures",
     "read_events_table",
+    "read_windows",
     "renamed",
     "result_names",
     "trials_from_epochs",

@@ -1,12 +1,23 @@
 """Several corpora read as one, with their subjects kept apart."""
 
 import os
+import warnings
+from collections import Counter
 from collections.abc import Sequence
 from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
-from eegtorch.data.datasets._subjects import as_list
+from eegtorch.data._channels import listed
+from eegtorch.data.datasets._subjects import (
+    announce_long_reading,
+    as_list,
+    find_subjects,
+    refuse_one_guessed_person,
+    warn_of_doubtful_subjects,
+    warn_of_numbered_namesakes,
+)
+from eegtorch.data.io._paths import is_one_recording
 from eegtorch.errors import InputError, choices
 
 Roots = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -68,6 +79,46 @@ def corpora_of(root: Roots, subjects: Sequence[str | int] | None) -> list[Corpus
     if not any(wanted.values()):
         raise InputError("subjects is empty; name at least one, or pass null for all")
     return [Corpus(r, n, wanted[n]) for r, n in zip(roots, names, strict=True) if wanted[n]]
+
+
+def find_folders(
+    root: Roots,
+    subjects: Sequence[str | int] | None,
+    pattern: str | None,
+    subject_pattern: str | None,
+    by_folder: bool = False,
+) -> list[Folder]:
+    """Find each corpus's files and their subjects. ``by_folder`` if the top folders are classes."""
+    return [
+        Folder(
+            one,
+            find_subjects(
+                one.root, one.subjects, pattern, subject_pattern, below_classes=by_folder
+            ),
+            one.root.parent if is_one_recording(one.root) else one.root,
+        )
+        for one in corpora_of(root, subjects)
+    ]
+
+
+def check_subjects(
+    folders: Sequence[Folder], files: Sequence[Path], is_guessed: bool, by_folder: bool = False
+) -> None:
+    """Warn or raise where one person might be taken for several, or several for one."""
+    for corpus, owners, base in folders:
+        if is_guessed and by_folder:
+            refuse_one_guessed_person({f: owners[f] for f in files if f in owners}, base)
+            warn_of_numbered_namesakes(owners)
+        if is_guessed:
+            warn_of_doubtful_subjects(owners, corpus.root)
+        announce_long_reading(owners)
+    counts = Counter(name for folder in folders for name in set(folder.owners.values()))
+    if shared := sorted(name for name, count in counts.items() if count > 1):
+        warnings.warn(
+            f"{listed(shared)} in one folder of root and in another count as different people; if "
+            "they are the same, give the folder above as root, with a subject_pattern",
+            stacklevel=3,
+        )
 
 
 def _is_path(value: object) -> bool:

@@ -1,31 +1,25 @@
 """A user's own folder of recordings as a data set."""
 
-import warnings
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from eegtorch.data._channels import listed
+from eegtorch.core.checks import check_choice
+from eegtorch.data._channel_map import mapped, shared_channels
 from eegtorch.data._labels import Labels, check_labels, renamed, with_spans
 from eegtorch.data._lazy import LazyRecording, long_gaps
 from eegtorch.data._recording import Event, Recording
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import cued_or_sliding
 from eegtorch.data.datasets._collecting import Source, collect
-from eegtorch.data.datasets._corpora import Corpus, Folder, Roots, corpora_of
+from eegtorch.data.datasets._corpora import Roots, check_subjects, find_folders
 from eegtorch.data.datasets._subjects import (
-    announce_long_reading,
     find_session,
-    find_subjects,
-    refuse_one_guessed_person,
-    warn_of_doubtful_subjects,
-    warn_of_numbered_namesakes,
 )
 from eegtorch.data.datasets._targets import FOLDER, Names, Target, class_names
-from eegtorch.data.io._paths import is_one_recording
 from eegtorch.data.io._reading import open_at
 from eegtorch.errors import InputError
+from eegtorch.models.internal import MISSING_CHANNELS
 
 Events = Names
 _WHOLE = "the whole recording"
@@ -56,6 +50,7 @@ def load_folder(
     regression: bool = False,
     labels: Labels | None = None,
     grid: str = "event",
+    missing_channels: str | None = None,
 ) -> Trials:
     """Load labelled trials from every recording below a folder. Each file is one run.
 
@@ -106,6 +101,10 @@ def load_folder(
             named like ``rest start`` and ``rest end`` make a span with the label ``rest``.
         grid: Where sliding windows count from: the start of each ``"event"``, or that of the
             ``"recording"``.
+        missing_channels: For recordings with different montages. ``"interpolate"`` makes a channel
+            that one lacks from its others, as ``spatial.MapChannels`` does. ``"zero"`` leaves it
+            flat, for a ``networks.Encoder``; ``channels`` are then by default all that any
+            recording has. If None, such a recording is refused.
 
     Returns:
         The trials, whose ``x`` is ``(trial, channel, time)`` in volts. Trials that run past their
@@ -113,31 +112,32 @@ def load_folder(
     """
     if target is None and (classes is not None or regression):
         raise InputError("classes and regression describe a target; name one, as in target=age")
-    folders = [_found(one, pattern, subject_pattern, target) for one in corpora_of(root, subjects)]
+    check_choice("missing_channels", missing_channels, MISSING_CHANNELS)
+    folders = find_folders(root, subjects, pattern, subject_pattern, target == FOLDER)
     homes = {file: folder for folder in folders for file in folder.owners}
     files, names, values = list(homes), check_labels(labels), None
     if target is not None:
         values = Target(target, folders, classes, regression)
         files = values.wanted(files)
     sessions = {f: find_session(f.relative_to(homes[f].base), session_pattern) for f in files}
-    for corpus, owners, base in folders:
-        if subject_pattern is None and target == FOLDER:
-            refuse_one_guessed_person({f: owners[f] for f in files if f in owners}, base)
-            warn_of_numbered_namesakes(owners)
-        if subject_pattern is None:
-            warn_of_doubtful_subjects(owners, corpus.root)
-        announce_long_reading(owners)
-    _warn_of_shared_names(folders)
+    check_subjects(folders, files, subject_pattern is None, target == FOLDER)
     options = {
         "unit": unit,
-        "channels": channels,
+        "channels": None if missing_channels else channels,
         "variable": variable,
         "allow_truncated": allow_truncated,
         "bad_channels": bad_channels,
     }
 
+    positions: Mapping[str, Sequence[float]] = {}
+    if missing_channels:
+        opened = (open_at(file, sfreq, options) for file in files)
+        channels, positions = shared_channels(opened, channels, missing_channels)
+
     def read(file: Path) -> Recording | LazyRecording:
         recording = open_at(file, sfreq, options)
+        if missing_channels and channels:
+            recording = mapped(recording, channels, missing_channels)
         own = with_spans(renamed(recording.events, names), class_names(events), recording.name)
         recording = replace(recording, events=own)
         if values is not None:
@@ -162,25 +162,8 @@ def load_folder(
     trials = collect(
         sources, windowing, channels, sfreq, find_copies=not allow_copies, memory=memory, grid=grid
     )
+    trials = replace(trials, missing_channels=missing_channels, positions=positions)
     return trials if values is None else values.labelled(trials)
-
-
-def _found(
-    corpus: Corpus, pattern: str | None, subject_pattern: str | None, target: str | None
-) -> Folder:
-    root, by_folder = corpus.root, target == FOLDER
-    owners = find_subjects(root, corpus.subjects, pattern, subject_pattern, below_classes=by_folder)
-    return Folder(corpus, owners, root.parent if is_one_recording(root) else root)
-
-
-def _warn_of_shared_names(folders: Sequence[Folder]) -> None:
-    counts = Counter(name for folder in folders for name in set(folder.owners.values()))
-    if shared := sorted(name for name, count in counts.items() if count > 1):
-        warnings.warn(
-            f"{listed(shared)} in one folder of root and in another count as different people; if "
-            "they are the same, give the folder above as root, with a subject_pattern",
-            stacklevel=3,
-        )
 
 
 def _places_to_cut(events: Events | None, window: float | None, target: Target) -> dict[str, str]:

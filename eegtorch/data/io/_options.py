@@ -67,6 +67,7 @@ class ReadOptions:
     bad_channels: str = "drop"
     sidecar: Mapping[str, ChannelRow] | None = None  # BIDS's channels.tsv, by channel_key
     beside: bool = True  # whether to read the files of events beside it
+    is_eeg: bool = True  # if not, only a stated voltage is scaled, whatever its size
 
     def __post_init__(self) -> None:
         """Check the values."""
@@ -130,6 +131,8 @@ class ReadOptions:
         that contradicts the file's is an error with ``insist``, and is passed over without.
         """
         stated = np.array([volts(unit) or math.nan for unit in units])
+        if not self.is_eeg:
+            return np.nan_to_num(stated, nan=1.0)
         sizes, unknown = _typical(sample), np.isnan(stated)
         given = volts(self.unit or "")
         if given is None:  # volts and microvolts lie too far apart for both to be plausible

@@ -128,11 +128,11 @@ def open_recording(
 def open_at(path: Path, sfreq: float | None, options: Mapping[str, Any]) -> LazyRecording:
     """For a data set, whose ``sfreq`` is that of its files only if they state none."""
     try:
-        return open_recording(path, **options)
+        return _open(path, ReadOptions(**options))
     except NoRateError:
         if sfreq is None:
             raise
-        return open_recording(path, sfreq=sfreq, **options)
+        return _open(path, ReadOptions(sfreq, **options))
 
 
 def open_alone(path: Path, options: Mapping[str, Any]) -> LazyRecording:
