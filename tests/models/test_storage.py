@@ -54,14 +54,19 @@ def saved(tmp_path):
 
 @pytest.mark.parametrize("name", options("model"))
 def test_every_shipped_model_comes_back_exactly(name, tmp_path, request):
-    if name == "eegnet":
+    more = []
+    if name in ("eegnet", "pretrained"):
         request.getfixturevalue("braindecode")
+    if name == "pretrained":
+        more = ["model.stages.network.source=null", "+model.stages.network.config={num_layers:1}"]
     seconds = 32 if name == "rhythm" else 4  # it compares with a background of its own
     x = 1e-5 * noise(20, len(SCALP), 192 * seconds).float()
     x[1::2, ..., -512:] *= 2
     experiment = {"pooled": "seizure", "slow_wave": "readiness", "waveform": "bonn"}.get(name)
-    config = compose_config([f"experiment={experiment or 'demo'}", f"model={name}"])
+    config = compose_config([f"experiment={experiment or 'demo'}", f"model={name}", *more])
     model = fitted(config.model.stages, x, SCALP, 192, regression=name == "spoc")
+    if name.startswith("unet"):
+        model.windowing = models.Windowing(4.0, frame=1 / 192)
     models.save(model, tmp_path)
     loaded = models.load(tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["model.json", "weights.safetensors"]
