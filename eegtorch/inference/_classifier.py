@@ -14,9 +14,8 @@ from eegtorch.core.numerics.hosting import exact_device
 from eegtorch.core.numerics.precision import giving_answers
 from eegtorch.core.numerics.transfers import if_out_of_memory, pinned, uploaded
 from eegtorch.data import LazyRecording, Windows
-from eegtorch.data.internal import (
-    Derivation,
-)
+from eegtorch.data.internal import ChannelMap, Derivation, placed_channels
+from eegtorch.errors import InputError
 from eegtorch.filters.internal import BlockResample
 from eegtorch.inference._adapting import Adapter
 from eegtorch.inference._framed import Framed, Frames, framed
@@ -38,6 +37,7 @@ class WindowClassifier:
     """A model, set up for the channels of one recording.
 
     Attributes:
+        model: The model.
         channels: Those to pick from the recording.
         origin: The names of its ``subject`` and ``session``, if they are known.
     """
@@ -45,10 +45,22 @@ class WindowClassifier:
     def __init__(
         self, model: Model, recording: LazyRecording, adaptation: str | None = None
     ) -> None:
-        self._model, self._derivation, self.channels = model, None, model.channels
+        self.model, self.channels = model, model.channels
+        self._derivation: Derivation | ChannelMap | None = None
+        if not model.classes:
+            raise InputError(
+                "the model is an encoder, and has no classes; get its features with eegtorch embed,"
+                " or train a model from it with init"
+            )
         if model.derives_montage:
             self._derivation = Derivation(model.channels, recording.channels, recording.left_out)
             self._derivation.warn_if_unknown(recording.name)
+        elif model.missing_channels and model._takes_any_channels:
+            self.channels = placed_channels(recording)
+        elif model.missing_channels:
+            known = recording.channels, recording._positions
+            self._derivation = ChannelMap(model.channels, *known, model.missing_channels)
+        if self._derivation is not None:
             self.channels = self._derivation.channels
         recording.pick(self.channels)
         tensors = itertools.chain(model.parameters(), model.buffers(), [torch.empty(0)])
@@ -60,7 +72,7 @@ class WindowClassifier:
 
     def source(self, recording: LazyRecording) -> LazyRecording:
         """Its needed channels, at the model's rate."""
-        picked, sfreq = recording.pick(self.channels), self._model.sfreq
+        picked, sfreq = recording.pick(self.channels), self.model.sfreq
         usual = picked.resample(sfreq)
         return picked._resampled(BlockResample(picked.sfreq, sfreq)) if self._framed else usual
 
@@ -79,11 +91,11 @@ class WindowClassifier:
         compiled model also runs in this thread, on all cores, as no other may call it while it is
         being compiled.
         """
-        onsets = onsets or (windows.starts.double() / self._model.sfreq).tolist()
+        onsets = onsets or (windows.starts.double() / self.model.sfreq).tolist()
         self._adapter.begin(windows, self._like)
         batches = [slice(first, first + batch_size) for first in range(0, len(windows), batch_size)]
         self.check_unit(windows.read(slice(None, None, 1 + len(windows) // 16), allow_gaps=True))
-        is_compiled = any(isinstance(part.forward, Compiled) for part in self._model.modules())
+        is_compiled = any(isinstance(part.forward, Compiled) for part in self.model.modules())
         in_pool = self._like.is_cpu and not (self._adapter.is_running or is_compiled)
         cores = threads(torch.get_num_threads() if is_compiled and self._like.is_cpu else 1)
 
@@ -106,7 +118,7 @@ class WindowClassifier:
         self, logits: list[Tensor], unknown: list[Tensor], onsets: Sequence[float]
     ) -> Tensor:
         if not logits:
-            return torch.empty(0, len(self._model.classes), dtype=torch.float64)
+            return torch.empty(0, len(self.model.classes), dtype=torch.float64)
         found = torch.cat(logits).cpu().double()
         return self._adapter.answers(
             found.masked_fill(torch.cat(unknown)[:, None], torch.nan), onsets
@@ -124,8 +136,8 @@ class WindowClassifier:
         read = self._read(windows, slice(None))
         logits, weights = self._of_frames(self._framed, read, attention=True)
         p = logits.cpu().double().softmax(-1).masked_fill(read.unknown[:, None], torch.nan)
-        derives = self._derivation is not None and self._derivation.derives
-        names = self._model.channels if derives else self.channels
+        derives = isinstance(self._derivation, Derivation) and self._derivation.derives
+        names = self.model.channels if derives else self.channels
         if weights is None:
             return {}
         return dict(zip(names, (p[:, -1].nan_to_num() @ weights).tolist(), strict=True))
@@ -134,7 +146,7 @@ class WindowClassifier:
         self, model: Framed, batch: _Batch, *, attention: bool = False
     ) -> tuple[Tensor, Tensor | None]:
         assert batch.of_window is not None
-        self._model.eval()
+        self.model.eval()
         with giving_answers(), if_out_of_memory("lower batch_size"):
             frames = Frames(uploaded(batch.x, self._like.device), batch.of_window)
             return model.run(frames, attention=attention)
@@ -156,7 +168,7 @@ class WindowClassifier:
         """Warn, once, if these windows are far from the amplitude that the model was fitted on."""
         if not self._unit_is_known and len(x):
             x = x if self._derivation is None else self._derivation(x)
-            fitted = self._model.amplitude
+            fitted = self.model.amplitude
             self._unit_is_known = check_amplitude(fitted, x, self._name, in_volts=in_volts)
 
     def probabilities(self, x: Tensor, onsets: Sequence[float]) -> Tensor:
@@ -170,20 +182,25 @@ class WindowClassifier:
         )
         return self._answers([self._logits(batch, onsets)], [batch.unknown], onsets)
 
+    def logits(self, x: Tensor, onsets: Sequence[float]) -> Tensor:
+        """Of windows without gaps, on the model's device."""
+        return self._logits(self._prepared(x, None), onsets)
+
     def _logits(self, batch: _Batch, onsets: Sequence[float]) -> Tensor:
         """On the model's device."""
         if self._framed is not None:
             return self._of_frames(self._framed, batch)[0]
         x, device = batch.x, self._like.device
-        if self._model.alignment is not None or self._model.windowing._extras():
+        if self.model.alignment is not None or self.model.windowing._extras():
             with if_out_of_memory("lower batch_size"):
-                x = self._model.windowing._corrected(
-                    uploaded(x, exact_device(device)), self._model.sfreq
+                x = self.model.windowing._corrected(
+                    uploaded(x, exact_device(device)), self.model.sfreq
                 )
                 x = self._adapter.aligned(x, ~batch.unknown, onsets)
         names = {key: [name] * len(x) for key, name in self.origin.items()}
-        keys, model = keys_of(self._model.pipeline), self._model
-        keyed = keyed_batch(keys, onsets, model.channels, self._positions, **names)
+        keys, model = keys_of(self.model.pipeline), self.model
+        channels = self.channels if self._derivation is None else model.channels
+        keyed = keyed_batch(keys, onsets, channels, self._positions, **names)
         return logits_on(
             model, x, device, len(x), **keyed, **{"adapted": True} if model._adapts else {}
         )

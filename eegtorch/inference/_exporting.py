@@ -26,7 +26,7 @@ class _Probabilities(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         x = self.model.windowing._corrected(x, self.model.sfreq)
         found = self.model(x, adapted=True) if self.model._adapts else self.model(x)
-        return found if self.logits else self.model._answers(found)
+        return found if self.logits or not self.model.classes else self.model._answers(found)
 
 
 def export_file(
@@ -35,8 +35,9 @@ def export_file(
     """Write a model as an ONNX file or a ``torch.export`` program, which runs without eegtorch.
 
     The file maps ``(batch, channel, time)`` in volts to probabilities, ``(batch, class)``, for any
-    batch size. Before it is kept, it is run on noise and must agree with the model. Its metadata,
-    under the key ``eegtorch``, is JSON with the channels, sampling rate, classes and windowing.
+    batch size; a model that labels frames adds an axis for them. Before it is kept, it is run on
+    noise and must agree with the model. Its metadata, under the key ``eegtorch``, is JSON with the
+    channels, sampling rate, classes and windowing.
 
     Args:
         model: The fitted model. Its channels and window length are fixed in the file.
@@ -72,7 +73,13 @@ def export_file(
         if path.suffix == ".onnx":
             from eegtorch.inference._onnx import run_onnx, write_onnx
 
-            name = "values" if model.regression else "logits" if logits else "probabilities"
+            name = (
+                "values"
+                if model.regression or not model.classes
+                else "logits"
+                if logits
+                else "probabilities"
+            )
             write_onnx(module, model, scratch, name, about)
             found = run_onnx(scratch, x)
         else:
@@ -81,7 +88,7 @@ def export_file(
                 torch.export.save(program, stream, extra_files={"eegtorch": about})
             found = program.module()(x)
         found, expected = (model._answers(y) if logits else y for y in (found, module(x)))
-        if model.regression:  # a quantity has a size of its own
+        if model.regression or not model.classes:  # a quantity has a size of its own
             found, expected = (y / expected.abs().max().clamp(min=1e-30) for y in (found, expected))
         if not (error := float((found - expected).abs().max())) <= _TOLERANCE:
             raise InputError(

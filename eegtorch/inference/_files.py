@@ -5,7 +5,6 @@ import itertools
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,14 +16,12 @@ from eegtorch._runtime.devices import choose_device
 from eegtorch._runtime.files import write_text
 from eegtorch._runtime.folders import locked
 from eegtorch._runtime.manifests import file_key
-from eegtorch._runtime.tables import table
 from eegtorch.core.checks import check_choice, check_count
 from eegtorch.core.numerics.compiling import Compiled
 from eegtorch.core.numerics.graphs import Captured
-from eegtorch.data import LazyRecording, open_recording
+from eegtorch.data import LazyRecording
 from eegtorch.data.internal import (
     ChannelNotices,
-    Derivation,
     Labels,
     ReadOptions,
     SeizureWords,
@@ -33,21 +30,25 @@ from eegtorch.data.internal import (
     failing_alone,
     find_seizures,
     find_subjects,
-    open_alone,
     raise_failures,
-    renamed,
     result_names,
     warn_of_background,
-    with_channels,
-    with_spans,
 )
 from eegtorch.epilepsy import EventRule
 from eegtorch.errors import InputError
 from eegtorch.inference._adapting import adaptation_of
 from eegtorch.inference._detections import write_detections, write_scores
 from eegtorch.inference._framed import framed
+from eegtorch.inference._frames import frame_events, write_events, write_frames
+from eegtorch.inference._opening import channels_used, open_for
 from eegtorch.inference._outputs import Outputs, model_key
-from eegtorch.inference._prediction import check_options, predict
+from eegtorch.inference._prediction import (
+    check_frame_options,
+    check_options,
+    predict,
+    predict_frames,
+)
+from eegtorch.inference._table import prediction_table
 from eegtorch.launch import Launcher
 from eegtorch.launch.internal import launch, results, runs_here
 from eegtorch.models import Model
@@ -102,6 +103,8 @@ def predict_files(
     options have already written for the same recording are kept, so repeating an interrupted call
     continues it.
 
+    A model that labels every frame has a row for each, and also writes ``<stem>_events.tsv``.
+
     A seizure model also writes ``<stem>_events.tsv`` and ``<stem>_timeline.png``, and
     ``scores.json`` if ``data.read_seizures`` finds reference events. The events of a BIDS recording
     ``X_eeg.edf`` are written to ``X_events.tsv`` as well, for SzCORE's evaluator.
@@ -143,10 +146,13 @@ def predict_files(
     reading = {name: value for name, value in (reading or {}).items() if value}
     ReadOptions(**reading)
     rule, output = detection or model.detection, Path(output)
+    finds_seizures = rule is not None and model.windowing.frame is None
+    if model.windowing.frame is not None:
+        check_frame_options(cues, step)
     if rule is not None and (cues is not None or (model.windowing.cues and step is None)):
         raise InputError("events are found in sliding windows, not at cues; pass step, and no cues")
     names = check_labels(labels)
-    if rule is not None:
+    if finds_seizures:
         SeizureWords(names)
     check_choice("unlabelled", unlabelled, ("skip", "background"))
     is_labelled = unlabelled == "background"
@@ -177,9 +183,9 @@ def predict_files(
     ]
     with locked(output):
         for job in jobs:
-            _protect(job, key, rule is not None, overwrite)
+            _protect(job, key, job.outputs.files(model, rule), overwrite)
         failed, background = zip(*results(launch(launcher, shards, workers, output)), strict=True)
-        if rule is not None:
+        if finds_seizures:
             write_scores(output)
             warn_of_background(set().union(*background))
     failures = sorted(itertools.chain(*failed))
@@ -200,15 +206,15 @@ def _plan(source: Path, output: Path, subject_pattern: str | None) -> list[_File
     return jobs
 
 
-def _protect(job: _FileJob, key: str, with_events: bool, overwrite: bool) -> None:
+def _protect(job: _FileJob, key: str, files: list[Path], overwrite: bool) -> None:
     """Refuse, before any work, to replace what this command did not write."""
     manifest, events = job.outputs.manifest(), job.outputs.events
     beside = events.resolve() in map(Path.resolve, events_tables(job.file))
-    if with_events and beside and events.exists() and "reference" not in manifest:
+    if events in files and beside and events.exists() and "reference" not in manifest:
         raise InputError(
             f"{events} holds the reference events of {job.file}; choose another output"
         )
-    present = [path for path in job.outputs.files(with_events) if path.exists()]
+    present = [path for path in files if path.exists()]
     if (
         present
         and not overwrite
@@ -234,7 +240,7 @@ def _run_shard(
         for module in [parts.encoder, *parts.rest] if parts else [task.model.pipeline]:
             module.forward = (Compiled if task.compile else Captured)(module, module.forward)
     failures, notices = list[str](), ChannelNotices()
-    words = SeizureWords(None if task.rule is None else task.labels)
+    words = SeizureWords(None if task.rule is None or task.model.windowing.frame else task.labels)
     for job in tqdm(jobs, unit="file", disable=not progress or len(jobs) < 2):
         with failing_alone(job.file, failures):
             _run(job, task, progress, notices, words)
@@ -262,37 +268,32 @@ def _run(
     notices: ChannelNotices,
     words: SeizureWords,
 ) -> None:
-    model, rule, options, reading = task.model, task.rule, task.options, task.reading
-    if not model.derives_montage:
-        reading = {"channels": model.channels, **reading}
-    if options["step"] is None and (cues := options["cues"] or model.windowing.cues):
-        recording = open_recording(job.file, **reading)
-        events = with_spans(renamed(recording.events, task.labels), cues, recording.name)
-        recording = recording if model.derives_montage else with_channels(recording, model.channels)
-        recording = replace(recording, events=events)
-    else:
-        recording = open_alone(job.file, reading)
+    model, rule, options = task.model, task.rule, task.options
+    cues = options["step"] is None and (options["cues"] or model.windowing.cues)
+    recording = open_for(model, job.file, task.reading, cues or None, task.labels)
     outputs, manifest = job.outputs, dict[str, Any](model=task.key, input=file_key(job.file))
-    if rule is not None:
+    finds_seizures = rule is not None and model.windowing.frame is None
+    if finds_seizures:
         manifest |= {"patient": job.patient, "duration": recording.duration}
         manifest |= _reference(job, recording, words, task.is_labelled)
-    whole = all(path.exists() for path in outputs.files(rule is not None))
+    elif outputs.events in outputs.files(model, rule):
+        manifest["reference"] = None  # marks the events as ours
+    whole = all(path.exists() for path in outputs.files(model, rule))
     if whole and outputs.manifest() == manifest and not task.overwrite:
-        if rule is not None:
+        if finds_seizures:
             outputs.copy_events()
         return
-    found = predict(model, recording, progress=progress, **options)
-    outputs.claim(manifest)
-    if rule is not None:
-        write_detections(model, found, rule, recording, manifest["reference"], outputs)
-        outputs.copy_events()
-    columns = [found.onset, found.duration, found.labels, *found.probabilities.T.tolist()]
-    header = ["onset", "duration", "label", *found.classes]
-    if found.regression:
-        del header[2], columns[2]
-    write_text(outputs.table, table(header, zip(*columns, strict=True)))
-    derived = (
-        model.derives_montage
-        and Derivation(model.channels, recording.channels, recording.left_out).channels
-    )
-    notices.say(recording, derived or model.channels)
+    if (frame := model.windowing.frame) is not None:
+        answers = predict_frames(model, recording, options["batch_size"], progress, None)
+        outputs.claim(manifest)
+        if not model.regression:
+            write_events(outputs.events, frame_events(answers.numpy(), frame, model.classes, rule))
+        write_frames(outputs.table, model, answers)
+    else:
+        found = predict(model, recording, progress=progress, **options)
+        outputs.claim(manifest)
+        if rule is not None:
+            write_detections(model, found, rule, recording, manifest["reference"], outputs)
+            outputs.copy_events()
+        write_text(outputs.table, prediction_table(found))
+    notices.say(recording, channels_used(model, recording))

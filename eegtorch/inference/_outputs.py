@@ -33,9 +33,11 @@ class Outputs:
         """The files that go with a table of predictions."""
         return cls(table.parent, Path(table.name.removesuffix("_predictions.tsv")))
 
-    def files(self, with_events: bool) -> list[Path]:
-        """The table, and those of a seizure model."""
-        return [self.table, self.events, self.picture] if with_events else [self.table]
+    def files(self, model: Model, rule: object) -> list[Path]:
+        """The table, and those of a model that finds events."""
+        if model.windowing.frame is not None:
+            return [self.table] if model.regression else [self.table, self.events]
+        return [self.table] if rule is None else [self.table, self.events, self.picture]
 
     def manifest(self) -> dict[str, Any]:
         """Empty if there is none."""
@@ -80,7 +82,7 @@ def model_key(model: Model, options: object) -> str:
         model.derives_montage,
         model.alignment,
         *model.windowing._extras().items(),
-        *filter(None, [model.adaptation, model.regression]),
+        *filter(None, [model.adaptation, model.regression, model.missing_channels]),
     )
     try:  # without the defaults, so that a stage which gains an argument keeps its key
         structure = json.dumps(describe(model.pipeline, defaults=False))

@@ -12,7 +12,16 @@ from tqdm import tqdm
 
 from eegtorch.core.channels import check_names
 from eegtorch.core.checks import check_count, check_positive
-from eegtorch.data import LazyRecording, Recording, Trials, Windows, cued_epochs, sliding_windows
+from eegtorch.core.events import EventRule
+from eegtorch.data import (
+    Event,
+    LazyRecording,
+    Recording,
+    Trials,
+    Windows,
+    cued_epochs,
+    sliding_windows,
+)
 from eegtorch.data.internal import (
     as_lazy,
     as_trials,
@@ -23,13 +32,14 @@ from eegtorch.data.internal import (
 from eegtorch.errors import InputError
 from eegtorch.filters import resample
 from eegtorch.inference._classifier import WindowClassifier
+from eegtorch.inference._frames import frame_answers, frame_events, whole_frames
 from eegtorch.models import Model
 from eegtorch.models.internal import keys_of
 
 
 @dataclass(frozen=True, eq=False)
 class Predictions:
-    """A model's answers, with a row for each cue or window.
+    """A model's answers, with a row for each cue, window or frame.
 
     The rows of a recording are in order of time. Those of trials keep the trials' order.
 
@@ -59,6 +69,24 @@ class Predictions:
             return self.probabilities[:, 0]
         return self.probabilities[:, -1] - self.probabilities[:, 0]
 
+    def events(self, rule: EventRule | None = None) -> list[Event]:
+        """Join the frames of a model that labels every frame into events.
+
+        Args:
+            rule: The model's ``detection``, by which each class but the first makes events. If
+                None, every run of frames with one label is an event, as in a hypnogram.
+
+        Returns:
+            The events, in order of onset.
+        """
+        if not self.onset:
+            return []
+        frame, first = self.duration[0], self.onset[0]
+        if self.regression or not np.allclose(np.diff(self.onset), frame):
+            raise InputError("events need classes, in rows that adjoin; see epilepsy.find_events")
+        found = frame_events(self.probabilities.numpy(), frame, self.classes, rule)
+        return [event._replace(onset=first + event.onset) for event in found]
+
     @property
     def labels(self) -> list[str | None]:
         """The most probable class of each row; None where there are no probabilities."""
@@ -80,7 +108,7 @@ def predict(
     """Classify each cue or window of a recording.
 
     The recording is matched to the model's channels and sampling rate, and is cut into windows as
-    the training data was.
+    the training data was. A model that labels every frame gives a row for each frame.
 
     Args:
         model: The fitted model. It runs in eval mode, on the device where it is.
@@ -123,16 +151,16 @@ def predict(
         True
     """
     check_options(cues, step, batch_size)
+    if model.windowing.frame is not None:
+        check_frame_options(cues, step)
+        if isinstance(recording, Trials) or is_epochs(recording):
+            raise InputError("the model labels the frames of a whole recording; give one")
+        return of_frames(model, predict_frames(model, recording, batch_size, progress, adaptation))
     if isinstance(recording, Trials) or is_epochs(recording):
         if cues is not None or step is not None:
             raise InputError("trials are cut already; leave out cues and step")
         return _predict_trials(model, as_trials(recording), batch_size, adaptation)
-    if isinstance(recording, np.ndarray | Tensor):
-        recording = Recording(recording, model.sfreq, model.channels)  # type: ignore[arg-type]
-    recording = as_lazy(recording)
-    if not model.derives_montage:  # it may have been trained on a channel that is no EEG
-        recording = with_channels(recording, model.channels)
-    classifier = WindowClassifier(model, recording, adaptation)
+    classifier = WindowClassifier(model, recording := _opened(model, recording), adaptation)
     windows = _cut(model, classifier.source(recording), cues, step)
     with tqdm(total=len(windows), unit="window", leave=False, delay=1, disable=not progress) as bar:
         probabilities = classifier(windows, batch_size, bar.update)
@@ -158,6 +186,45 @@ def predict(
         list(model.classes),
         model.regression,
     )
+
+
+def _opened(model: Model, recording: Any) -> LazyRecording:
+    if isinstance(recording, np.ndarray | Tensor):
+        recording = Recording(recording, model.sfreq, model.channels)  # type: ignore[arg-type]
+    if model.derives_montage or model.missing_channels:
+        return as_lazy(recording)
+    return with_channels(as_lazy(recording), model.channels)  # one of them may be no EEG
+
+
+def predict_frames(
+    model: Model, recording: Any, batch_size: int, progress: bool, adaptation: str | None
+) -> Tensor:
+    """Return the answers for all frames, ``(frame, class)``."""
+    classifier = WindowClassifier(model, recording := _opened(model, recording), adaptation)
+    source = classifier.source(recording)
+    found = frame_answers(classifier, source, whole_frames(model, source), batch_size, progress)
+    if n_unknown := int(found[:, 0].isnan().sum()):
+        warnings.warn(
+            f"{recording.name}: {n_unknown} of {len(found)} frames touch a gap or NaN or are flat, "
+            "and get no label",
+            stacklevel=3,
+        )
+    return found
+
+
+def of_frames(model: Model, answers: Tensor, first: int = 0) -> Predictions:
+    """Give the answers for frames their times. ``first`` is the number of the first."""
+    frame, count = float(model.windowing.frame or 0), len(answers)
+    onsets = [k * frame for k in range(first, first + count)]
+    return Predictions(
+        onsets, [frame] * count, answers.double(), list(model.classes), model.regression
+    )
+
+
+def check_frame_options(cues: Sequence[str] | None, step: float | None) -> None:
+    """Refuse the options that a model of frames has no use for."""
+    if cues is not None or step is not None:
+        raise InputError("the model labels every frame; leave out cues and step")
 
 
 def _predict_trials(model: Model, trials: Trials, batch_size: int, mode: str | None) -> Predictions:

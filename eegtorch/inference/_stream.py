@@ -16,7 +16,8 @@ from eegtorch.data.internal import window_grid
 from eegtorch.errors import InputError
 from eegtorch.filters import Resample
 from eegtorch.inference._classifier import WindowClassifier
-from eegtorch.inference._prediction import Predictions
+from eegtorch.inference._frames import frame_answers, is_causal
+from eegtorch.inference._prediction import Predictions, check_frame_options, of_frames
 from eegtorch.models import Model
 
 _NAME = "the stream"
@@ -27,7 +28,8 @@ class Stream:
 
     Each window is answered as soon as it is whole. The answers equal those of :func:`predict` on
     the whole recording, and memory stays bounded. A model that aligns or re-centres adapts to each
-    window and those before it, as :func:`predict` does with ``adaptation="running"``.
+    window and those before it, as :func:`predict` does with ``adaptation="running"``. A
+    causal model that labels every frame answers for each frame as soon as that is whole.
 
     Args:
         model: A causal model. A stage that looks ahead, such as a zero-phase filter, is refused: at
@@ -61,6 +63,14 @@ class Stream:
             raise InputError(
                 "the model was trained on cues, which a stream has not; give step in seconds"
             )
+        self._is_causal = model.windowing.frame is not None and is_causal(model)
+        if model.windowing.frame is not None:
+            check_frame_options(None, None if step == model.windowing.step else step)
+            if not (self._is_causal or allow_lookahead):
+                raise InputError(
+                    "the model's answer for a frame depends on later samples; train it with "
+                    "causal=true, or pass allow_lookahead=True to wait for each whole window"
+                )
         self._model, self._channels = model, list(model.channels if channels is None else channels)
         self._resampler = Resample(model.sfreq if sfreq is None else sfreq, model.sfreq)
         self._size, self._hop = window_grid(
@@ -116,17 +126,15 @@ class Stream:
 
     def _answer(self, unsettled: int) -> Predictions:
         recording = self._received().pick(self._classifier.channels)._resampled(self._resampler)
+        if self._model.windowing.frame is not None:
+            return self._answer_frames(recording, max(0, recording.n_samples - unsettled))
         starts, start = self._due(recording.n_samples - unsettled - self._size)
         windows = Windows(recording, torch.tensor(starts, dtype=torch.long), self._size, [], [])
         x = windows.read(allow_gaps=True)
         self._classifier.check_unit(x, in_volts=True)
         onsets = [first / recording.sfreq for first in starts]
         probabilities = self._classifier.probabilities(x, onsets)
-        up, down, reach = self._resampler._up, self._resampler._down, self._resampler._reach
-        spent = min(
-            max(0, start * down // up - reach - down - self._n_dropped), self._buffer.shape[1]
-        )
-        self._buffer, self._n_dropped = self._buffer[:, spent:], self._n_dropped + spent
+        self._drop_before(start)
         return Predictions(
             onsets,
             [self._size / recording.sfreq] * len(starts),
@@ -134,6 +142,22 @@ class Stream:
             list(self._model.classes),
             self._model.regression,
         )
+
+    def _answer_frames(self, recording: LazyRecording, n_settled: int) -> Predictions:
+        framing = self._model.windowing._framing(self._model.sfreq)
+        if not (self._is_causal or self._finished):
+            n_settled = max(0, n_settled - framing.margin) // framing.hop * framing.hop
+        frames = range(self._n_answered, max(self._n_answered, n_settled // framing.frame))
+        answers, self._n_answered = frame_answers(self._classifier, recording, frames), frames.stop
+        self._drop_before(frames.stop * framing.frame // framing.hop * framing.hop - framing.margin)
+        return of_frames(self._model, answers, frames.start)
+
+    def _drop_before(self, start: int) -> None:
+        up, down, reach = self._resampler._up, self._resampler._down, self._resampler._reach
+        spent = min(
+            max(0, start * down // up - reach - down - self._n_dropped), self._buffer.shape[1]
+        )
+        self._buffer, self._n_dropped = self._buffer[:, spent:], self._n_dropped + spent
 
     def _due(self, latest: int) -> tuple[list[int], int]:
         """The starts, up to ``latest``, of windows to answer for; and the first sample to keep."""

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from eegtorch._runtime.tables import table
 from eegtorch.errors import InputError
+from eegtorch.inference._prediction import Predictions
 
 _OTHER_COLUMNS = ("onset", "duration", "label", "true_label", "subject", "run")
 
@@ -16,6 +18,15 @@ def check_classes(classes: Sequence[str]) -> None:
                 f"the class name {name} is also a column of the prediction tables; rename it, "
                 f"as in data.events={{{name}:{name}_class,...}}"
             )
+
+
+def prediction_table(found: Predictions) -> str:
+    """Return the text of ``<stem>_predictions.tsv``."""
+    columns = [found.onset, found.duration, found.labels, *found.probabilities.T.tolist()]
+    header = ["onset", "duration", "label", *found.classes]
+    if found.regression:
+        del header[2], columns[2]
+    return table(header, zip(*columns, strict=True))
 
 
 def event_table(scores: dict[str, Any]) -> list[list[str]]:

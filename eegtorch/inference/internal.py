@@ -2,6 +2,7 @@
 
 from eegtorch.inference._adapting import adaptation_used
 from eegtorch.inference._detections import SCORES_FILE, describe_detections, describe_unscored
+from eegtorch.inference._frames import frame_events, is_causal, runs_of
 from eegtorch.inference._table import check_classes, event_table
 
 __all__ = [
@@ -11,4 +12,7 @@ __all__ = [
     "describe_detections",
     "describe_unscored",
     "event_table",
+    "frame_events",
+    "is_causal",
+    "runs_of",
 ]

@@ -9,9 +9,11 @@ Each plot takes tensors or NumPy arrays, in volts, seconds and hertz, and return
   ``plots.factor_signatures``.
 - Around events: ``plots.event_courses`` and ``plots.event_maps``.
 - Models: ``plots.confusion_matrix``, ``plots.roc_curves``, ``plots.learning_curves``,
-  ``plots.filter_responses``, ``plots.relevance`` and ``plots.probability_timeline``.
+  ``plots.filter_responses``, ``plots.relevance``, ``plots.embeddings`` and
+  ``plots.probability_timeline``.
 """
 
+from eegtorch.plots._embeddings import embeddings
 from eegtorch.plots._evoked import event_courses, event_maps
 from eegtorch.plots._factors import factor_signatures
 from eegtorch.plots._filters import filter_responses
@@ -28,6 +30,7 @@ __all__ = [
     "can_map",
     "confusion_matrix",
     "connectivity_matrix",
+    "embeddings",
     "event_courses",
     "event_maps",
     "factor_signatures",

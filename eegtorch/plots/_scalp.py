@@ -7,18 +7,20 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from numpy.typing import ArrayLike
 
 from eegtorch.errors import InputError
-from eegtorch.plots._canvas import as_array, literal
+from eegtorch.plots._canvas import as_array, canvas, literal
 from eegtorch.spatial import electrode_positions
 
 # Centre and radius in metres: Cz falls in the middle, and the Fpz-T7-Oz ring near the rim.
 _SPHERE = (0.0, 0.016, 0.035, 0.1)
 # A map fills the head only if each of these has an electrode within reach, in metres.
 _LANDMARKS, _REACH = ("Fpz", "Oz", "T7", "T8", "Cz"), 0.08
+_MOST_PAIRS = 30
 _CELL, _TITLE = 1.65, 0.2  # inches, of a map and of the line above it
 
 
@@ -76,6 +78,43 @@ def scalp_maps(
         axes.set_axis_off()
     tall = 0.8 * height / n_rows**0.5
     figure.colorbar(image, cax=place(width - 0.92, (height - tall) / 2, 0.1, tall), label=unit)
+    return figure
+
+
+def connection_graph(matrix: ArrayLike, channels: Sequence[str], *, unit: str = "") -> Figure:
+    """The strongest pairs of a signed ``(channel, channel)`` matrix, on a head seen from above."""
+    rows, positions = _placed(channels)
+    x, y, z = (positions - _SPHERE[:3]).T
+    points = np.c_[x, y] * (np.arctan2(np.hypot(x, y), z) / np.hypot(x, y).clip(min=1e-9))[:, None]
+    pairs = np.transpose(np.triu_indices(len(rows), 1))
+    values = as_array(matrix)[tuple(rows[pairs].T)]
+    best, limit = np.abs(values).argsort()[-_MOST_PAIRS:], np.abs(values).max() or 1
+    figure, axes = canvas(4.4, 3.6)
+    lines = LineCollection(list(points[pairs[best]]), cmap="RdBu_r", clim=(-limit, limit))
+    lines.set_array(values[best])
+    axes.add_collection(lines)
+    around = np.linspace(0, 2 * np.pi, 100)
+    axes.plot(
+        1.75 * np.cos(around),
+        1.75 * np.sin(around),
+        [-0.15, 0, 0.15],
+        [1.74, 1.95, 1.74],
+        color="0.4",
+        linewidth=1,
+    )
+    axes.plot(*points.T, ".", color="0.3", markersize=3)
+    for k in np.unique(pairs[best]):
+        axes.annotate(
+            literal(channels[rows[k]]),
+            points[k],
+            (0, 3),
+            textcoords="offset points",
+            ha="center",
+            fontsize=6,
+        )
+    axes.set_aspect("equal")
+    axes.set_axis_off()
+    figure.colorbar(lines, ax=axes, label=unit, shrink=0.7)
     return figure
 
 

@@ -101,6 +101,22 @@ def predicted_against_true(y: ArrayLike, predicted: ArrayLike, name: str) -> Fig
     return figure
 
 
+def predicted_over_time(
+    times: ArrayLike, y: ArrayLike, predicted: ArrayLike, names: Sequence[str]
+) -> Figure:
+    """Two ``(time, quantity)``, with a row for each quantity."""
+    figure = Figure(figsize=(12.4, 0.6 + 1.4 * len(names)), layout="constrained")
+    rows = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    for k, axes in enumerate(rows):
+        axes.plot(times, as_array(y)[:, k], "C2", linewidth=1, label="true")
+        axes.plot(times, as_array(predicted)[:, k], "C3", linewidth=1, label="predicted")
+        axes.set_ylabel(literal(names[k]))
+        axes.spines[["top", "right"]].set_visible(False)
+    rows[0].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    rows[-1].set_xlabel("time (s)")
+    return figure
+
+
 def calibration_curve(counts: Sequence[int], scores: ArrayLike, name: str) -> Figure:
     """``(count, person)`` scores against the number of labelled trials, and their mean."""
     figure, axes = canvas(4.4)

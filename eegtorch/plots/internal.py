@@ -1,6 +1,7 @@
 """Internal: what eegtorch's other packages use of this one. None of it is public."""
 
 from eegtorch.plots._alarms import alarm_curves
+from eegtorch.plots._embeddings import feature_spectra
 from eegtorch.plots._page import picture, render_page
 from eegtorch.plots._recording import (
     EventRow,
@@ -10,19 +11,23 @@ from eegtorch.plots._recording import (
     recording_spectra,
     short_name,
 )
-from eegtorch.plots._scores import calibration_curve, predicted_against_true
+from eegtorch.plots._scalp import connection_graph
+from eegtorch.plots._scores import calibration_curve, predicted_against_true, predicted_over_time
 from eegtorch.plots._search import parameter_importance, search_history
 
 __all__ = [
     "EventRow",
     "alarm_curves",
     "calibration_curve",
+    "connection_graph",
     "course_over_time",
     "event_raster",
     "excerpt",
+    "feature_spectra",
     "parameter_importance",
     "picture",
     "predicted_against_true",
+    "predicted_over_time",
     "recording_spectra",
     "render_page",
     "search_history",

@@ -166,7 +166,7 @@ def test_a_date_beyond_those_of_fif_is_cleaned(recordings, tmp_path):
     [
         (["clean", "blinks=false"], "cleaning._files.open_recording"),
         (["analyze"], "analysis._files.open_recording"),
-        (["predict", "model=builtin:seizure"], "inference._files.open_alone"),
+        (["predict", "model=builtin:seizure"], "inference._opening.open_alone"),
     ],
 )
 def test_an_unexpected_error_ends_only_its_file(command, step, tmp_path, monkeypatch, capsys):
