@@ -24,9 +24,9 @@ align: null       # euclidean or riemann: whiten each recording's trials, withou
 recentre: false   # shift each recording's scores to the mean that they had in training
 adaptation: null  # both go by the whole recording, or are running; null aligns by the subject's others
 pretrain: false   # train on the other subjects first, and then adapt to each one
-init: null        # a saved model's folder, or builtin:seizure: tune that one, in place of a closed-form fit
+init: null        # a saved model's folder, or builtin:seizure: start from that one, with a new head if need be
 trust: []         # your own packages that its stages may be imported from
-task: null        # your own under _target_; null is classification, regression or detection, by the data
+task: null        # your own under _target_; null is the usual one for the data's labels
 given: []         # filled in: what the command names. A resumed run keeps its own values of the rest
 
 # How a model of other people is adapted to one, for pretrain and report.calibration
@@ -39,6 +39,7 @@ report:
   calibration: null     # such as [0,10,20,40]: score after so many labelled trials of a new person
   relevance: true       # draw how much each time, frequency and channel matters
   pause: 0.0            # seconds between decisions, for the bit rate; null for no bit rate
+  bci: null             # whether the report shows that rate; null if trials are cued, with mixed classes
   flash_interval: null  # seconds: score a simulated six by six speller that flashes so often
   averages: false       # draw each class's average
   windows: null         # [[start, end], ...] and ...
@@ -52,7 +53,7 @@ band:
 
 flicker: [13.0, 17.0, 21.0]  # hertz: the stimuli, for the SSVEP models
 
-# How a seizure model's probabilities become events. It is saved with the model.
+# How a detector's probabilities become events. It is saved with the model.
 detection:
   smoothing: 10.0     # seconds
   threshold: 0.8      # an event must reach this probability, ...

@@ -21,6 +21,7 @@ SIZES = {
     "ssmrp": (3, 128, 4),
     "readiness": (3, 128, 2),
     "readiness_real": (3, 100, 1),
+    "spindles": (1, 100, 2),
 }
 CHANNELS = ["C3", "C4", "Cz", "Pz", "Fz", "F3"]
 

@@ -9,3 +9,6 @@ data:
   runs: [3, 7, 11]
   window: 1.0
   step: 0.1
+
+report:
+  bci: true

@@ -13,6 +13,9 @@ class_weight: balanced    # or null
 validation_fraction: 0.2  # of each training fold, for early stopping; 0 runs every epoch
 patience: 10              # epochs without a lower validation loss
 refit: true               # then train again on the whole fold, for the best number of epochs
+freeze: []                # stages that tuning leaves as they are, such as [encoder] or [network.blocks.0]
+linear_probe: false       # freeze all but the last layer, which starts afresh
+stage_lr: null            # a learning rate of their own for some stages, such as {encoder:1e-4}
 accelerator: auto         # auto, cpu, cuda or mps
 devices: 1                # processes on each node, which divide every batch; a GPU each
 num_nodes: 1

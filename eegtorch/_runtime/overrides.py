@@ -14,6 +14,8 @@ PATH_KEYS = {
     "analyze": ("input", "output"),
     "clean": ("input", "output"),
     "predict": ("model", "input", "output"),
+    "embed": ("model", "input", "output"),
+    "pretrain": ("output", "data.root"),
     "export": ("model", "output"),
     "doctor": (),
     "stream": ("model", "source", "markers", "name"),

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from eegtorch.cli._deployment import export_command, stream_command
 from eegtorch.cli._doctor import doctor_command
-from eegtorch.cli._recordings import analyze_command, clean_command, predict_command
-from eegtorch.cli._training import sweep_command, train_command
+from eegtorch.cli._recordings import analyze_command, clean_command, embed_command, predict_command
+from eegtorch.cli._training import pretrain_command, sweep_command, train_command
 
 if TYPE_CHECKING:
     from omegaconf import DictConfig
@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 COMMANDS: dict[str, Callable[["DictConfig"], None]] = {
     "train": train_command,
     "sweep": sweep_command,
+    "pretrain": pretrain_command,
     "predict": predict_command,
+    "embed": embed_command,
     "analyze": analyze_command,
     "clean": clean_command,
     "stream": stream_command,

@@ -33,10 +33,11 @@ def export_command(config: "DictConfig") -> None:
     export_file(model, settings.output, logits=settings.logits, overwrite=settings.overwrite)
     kind = "value" if model.regression else "logits" if settings.logits else "probabilities"
     size = round(model.windowing.duration * model.sfreq)
+    output = f"the {kind} of {', '.join(model.classes)}" if model.classes else "features"
+    output += f" in each frame of {model.windowing.frame:g} s" if model.windowing.frame else ""
     print(
         f"Wrote {settings.output}: (batch, {len(model.channels)}, {size}) in volts at "
-        f"{model.sfreq:g} Hz, to the {kind} of "
-        f"{', '.join(model.classes)}"
+        f"{model.sfreq:g} Hz, to {output}"
     )
 
 

@@ -8,7 +8,9 @@ from eegtorch._runtime.config import options, shipped_configs
 _USAGE = {
     "train": "eegtorch train   experiment=NAME data.root=DIR output=DIR [key=value ...]",
     "sweep": "eegtorch sweep   experiment=NAME data.root=DIR output=DIR trials=N workers=N",
+    "pretrain": "eegtorch pretrain data.root=[DIR,...] output=DIR [key=value ...]",
     "predict": "eegtorch predict model=DIR input=FILE_OR_DIR output=DIR [key=value ...]",
+    "embed": "eegtorch embed   model=DIR input=FILE_OR_DIR output=DIR [key=value ...]",
     "analyze": "eegtorch analyze input=FILE_OR_DIR output=DIR [key=value ...]",
     "clean": "eegtorch clean   input=FILE_OR_DIR output=DIR [key=value ...]",
     "stream": "eegtorch stream  model=DIR source=LSL_NAME [key=value ...]",

@@ -104,12 +104,52 @@ def predict_command(config: "DictConfig") -> None:
     print(
         f"Wrote {tables[0] if len(tables) == 1 else f'{len(tables)} tables to {settings.output}'}"
     )
-    if not (saved or changes):
+    if model.windowing.frame and not model.regression:
+        print("The events are beside each table, in its _events.tsv")
+    if model.windowing.frame or not (saved or changes):
         return
     print(describe_detections(tables))
     if (scores := Path(settings.output, SCORES_FILE)).exists():
         print_table(event_table(found := json.loads(scores.read_bytes())))
         print(f"{describe_unscored(found)}Scores against the reference events: {scores}")
+
+
+@dataclass
+class _EmbedSettings(_FileSettings):
+    model: str
+    cues: list[str] | None
+    labels: dict[Any, Any] | None
+    subject_pattern: str | None
+    step: float | None
+    adaptation: str | None
+    device: str
+    batch_size: int
+    trust: list[str]
+
+
+def embed_command(config: "DictConfig") -> None:
+    """``eegtorch embed``."""
+    settings = typed(_EmbedSettings, resolved(config))
+    from eegtorch._runtime.devices import choose_device
+    from eegtorch.inference import embed_files
+    from eegtorch.models import load
+
+    model = load(settings.model, trust=settings.trust).to(choose_device("device", settings.device))
+    names = (
+        "cues",
+        "step",
+        "batch_size",
+        "adaptation",
+        "reading",
+        "labels",
+        "subject_pattern",
+        "overwrite",
+        "progress",
+    )
+    options = {name: getattr(settings, name) for name in names}
+    arrays = embed_files(model, settings.input, settings.output, **options)
+    written = arrays[0] if len(arrays) == 1 else f"{len(arrays)} arrays to {settings.output}"
+    print(f"Wrote {written}\nPicture: {Path(settings.output, 'embeddings.png')}")
 
 
 @dataclass

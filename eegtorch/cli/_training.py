@@ -43,6 +43,19 @@ def train_command(config: "DictConfig") -> None:
     print(f"Report: {output / 'report.html'}\nModels: {output / 'models'}")
 
 
+def pretrain_command(config: "DictConfig") -> None:
+    """``eegtorch pretrain``."""
+    output = Path(str(resolved(config)["output"]))
+    from eegtorch.training import pretrain
+    from eegtorch.training.internal import collapse_verdict
+
+    if not (metrics := pretrain(config)):  # a rank above 0
+        return
+    print(f"Epochs: {metrics['epochs']}, on {metrics['hours']:.2g} h of EEG.")
+    print(collapse_verdict(metrics))
+    print(f"Report: {output / 'report.html'}\nEncoder: {output / 'model'}")
+
+
 def grid(overrides: list[str], config_dir: Path | None, config_file: Path | None) -> None:
     """``train --multirun``."""
     from eegtorch.training.internal import run_grid

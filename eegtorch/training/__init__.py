@@ -5,8 +5,9 @@ then optional tuning by gradient. To do what ``eegtorch train`` does, pass its o
 :func:`compose_config` and the result to :func:`train`; :func:`train_grid` compares several
 settings. :class:`EEGClassifier` and :class:`EEGRegressor` offer the same fitting as scikit-learn
 estimators. For a ``lightning.Trainer`` of your own there are :class:`Tuner`, :class:`EEGDataModule`
-and :class:`Augment`. :func:`fine_tune` adapts a saved model to a new person, and :func:`relevance`
-shows what a model uses. Extend training with a :class:`Task` or a :class:`Transform` of your own.
+and :class:`Augment`. :func:`pretrain` trains an encoder without labels, :func:`fine_tune` adapts it
+or any saved model to new trials, and :func:`relevance` shows what a model uses. Extend training
+with a :class:`Task` or a :class:`Transform` of your own.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -17,8 +18,10 @@ from eegtorch.training.augment._augment import Augment
 from eegtorch.training.augment._transforms import Transform
 from eegtorch.training.report._relevance import Relevance, relevance
 from eegtorch.training.run._grids import train_grid
+from eegtorch.training.run._pretraining import pretrain, pretraining_config
 from eegtorch.training.run._train import compose_config, train
 from eegtorch.training.tasks._classification import Classification
+from eegtorch.training.tasks._dense import DenseClassification, DenseRegression
 from eegtorch.training.tasks._detection import Detection
 from eegtorch.training.tasks._regression import Regression
 from eegtorch.training.tasks._task import Score, Section, Task
@@ -30,6 +33,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Augment",
     "Classification",
+    "DenseClassification",
+    "DenseRegression",
     "Detection",
     "EEGClassifier",
     "EEGDataModule",
@@ -43,6 +48,8 @@ __all__ = [
     "Tuner",
     "compose_config",
     "fine_tune",
+    "pretrain",
+    "pretraining_config",
     "relevance",
     "train",
     "train_grid",

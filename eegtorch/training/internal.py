@@ -4,6 +4,7 @@ from eegtorch.training.engine._cache import PrefixCache
 from eegtorch.training.engine._fit import Fitter
 from eegtorch.training.engine._ranks import among_started_ranks, on_rank_zero
 from eegtorch.training.engine._workspace import temporary_workspace
+from eegtorch.training.report._collapse import collapse_verdict
 from eegtorch.training.report._tables import certainty, paradigm_tables, score_table
 from eegtorch.training.run._grids import run_grid
 from eegtorch.training.run._loading import load_trials
@@ -27,6 +28,7 @@ __all__ = [
     "among_started_ranks",
     "announce",
     "certainty",
+    "collapse_verdict",
     "continued",
     "load_trials",
     "on_rank_zero",

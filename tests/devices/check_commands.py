@@ -14,6 +14,7 @@ from eegtorch import data, inference, models, training
 from eegtorch.cli import main
 from eegtorch.core.numerics import chunking
 from eegtorch.errors import InputError
+from tests.bursts import EVENTS, OPTIONS, write_people
 from tests.compare import assert_near
 from tests.device import ON_CUDA
 from tests.devices.stand_in import LEDGER
@@ -78,6 +79,32 @@ def test_train(tmp_path):
     options += ["align=riemann", "recentre=true", "trainer.max_epochs=1", "trainer.lr=1e-4"]
     outputs = on_both(tmp_path, "trainer.accelerator", "train", *SMALL, *options)
     assert_near(*(column(output / "held_out.tsv", "right") for output in outputs), 0.01)
+
+
+@pytest.mark.filterwarnings("ignore:neighbouring windows differ")
+def test_train_and_predict_frames(tmp_path):
+    root = write_people(tmp_path / "in", seconds=30)
+    options = [*OPTIONS, *EVENTS, f"data.root={root}", "trainer.max_epochs=1", "trainer.lr=1e-4"]
+    outputs = on_both(tmp_path / "runs", "trainer.accelerator", "train", *options)
+    assert_near(*(column(output / "held_out.tsv", "burst") for output in outputs), 0.01)
+    outputs = on_both(
+        tmp_path, "device", "predict", f"model={outputs[0]}/models/all", f"input={root}"
+    )
+    assert_near(*(column(one / "sub-0/sub-0_predictions.tsv", "burst") for one in outputs), 1e-3)
+
+
+@pytest.mark.parametrize("objective", ["masked", "contrastive"])
+def test_pretrain_and_embed(objective, tmp_path):
+    root = write_people(tmp_path / "in", seconds=30)
+    options = [
+        f"objective={objective}",
+        f"data.root={root}",
+        "trainer.max_epochs=1",
+        f"output={tmp_path}/run",
+    ]
+    assert uses_the_device("pretrain", *options)
+    outputs = on_both(tmp_path, "device", "embed", f"model={tmp_path}/run/model", f"input={root}")
+    assert_near(*(np.load(output / "sub-0/sub-0_embeddings.npy") for output in outputs), 1e-3)
 
 
 def test_sweep(tmp_path):

@@ -97,7 +97,7 @@ def _through(prefix: Prefix, trials: Trials, device: torch.device) -> Passed:
 def _prefixes(trials: Trials, stages: Any, options: Options) -> tuple[Prefix, Prefix]:
     trainer = options.trainer
     fixed = learning = so_far = Prefix({}, Context(trials.sfreq, trials.channels, None))
-    if not isinstance(trials.x, Tensor):
+    if not isinstance(trials.x, Tensor) or trials.windowing.frame:  # crops are of the raw signal
         return fixed, learning
     tunes = bool(trainer.max_epochs or options.personal.epochs)
     changes = tunes and any(trainer.augment.values())  # augmentation acts on the raw signal

@@ -31,12 +31,17 @@ def loss_of(options: TrainerOptions, class_weights: Tensor) -> Any:
     if isinstance(given := made.keywords.get("weight"), list):
         made = partial(made, weight=torch.tensor(given, dtype=class_weights.dtype))
     loss = called("trainer.loss", made) if inspect.isclass(made.func) else made
-    return partial(_of_quantity, loss) if regression else loss
+    return partial(_by_frame, loss, regression)
 
 
-def _of_quantity(loss: Any, output: Tensor, y: Tensor) -> Any:
-    """Torch's losses would broadcast ``(trial, 1)`` against ``(trial,)``."""
-    return loss(output[:, 0], y.to(output))
+def _by_frame(loss: Any, regression: bool, output: Tensor, y: Tensor) -> Any:
+    """Give the loss any frames as if they were trials, without those that have no label."""
+    if output.ndim == 3 and y.is_floating_point():
+        output, y, regression = output[y.isfinite()][:, None], y[y.isfinite()], True
+    elif output.ndim == 3:
+        output, y = output.mT[y >= 0], y[y >= 0].long()
+    # Torch's losses would broadcast ``(trial, 1)`` against ``(trial,)``.
+    return loss(output[:, 0], y.to(output)) if regression else loss(output, y)
 
 
 def optimising(options: TrainerOptions, n_batches: int) -> dict[str, Any]:
@@ -111,12 +116,7 @@ def make_trainer(
 def check_configured(options: TrainerOptions, n_classes: int) -> None:
     """Build everything once, so that a mistake is found before any work."""
     weights = torch.ones(n_classes)
-    if (
-        loss := loss_of(
-            options,
-            weights,
-        )
-    ) is not None:
+    if (loss := loss_of(options, weights)) is not None:
         value = called("trainer.loss", loss, torch.eye(n_classes), torch.arange(n_classes))
         if not isinstance(value, Tensor) or value.ndim != 0:
             raise InputError("trainer.loss must give one number for a batch's logits and labels")

@@ -14,7 +14,7 @@ from eegtorch.core.checks import check_count, check_fraction
 from eegtorch.core.numerics.chunking import free_bytes
 from eegtorch.core.numerics.transfers import uploaded
 from eegtorch.data import Trials
-from eegtorch.data.internal import as_trials, validation_split
+from eegtorch.data.internal import RandomCrops, as_trials, validation_split
 from eegtorch.errors import InputError
 from eegtorch.training.engine._sampling import Batches
 
@@ -24,7 +24,8 @@ class EEGDataModule(lightning.LightningDataModule):
 
     It sets a validation set aside, of whole subjects if it can, else of whole runs, and else of
     whole events. On a GPU, trials that take little of its memory are put there once. Other batches
-    are pinned, so that the copy of one overlaps the work on the last.
+    are pinned, so that the copy of one overlaps the work on the last. Trials with a label for every
+    frame are cropped at random for training.
 
     Args:
         trials: The ``data.Trials`` or MNE ``Epochs`` to train and validate on.
@@ -112,7 +113,8 @@ class EEGDataModule(lightning.LightningDataModule):
         if "sampler" in options:  # the loader then has no need to draw from the global generator
             options["generator"] = torch.Generator()
         rank = 0 if self.trainer is None else self.trainer.global_rank
-        whole = _WholeBatches(trials, resident, crops, self._keys, rank, self._n_ranks)
+        frames = RandomCrops(trials) if crops and trials.windowing.frame else None
+        whole = _WholeBatches(trials, resident, crops, frames, self._keys, rank, self._n_ranks)
         pins = device.type == "cuda" and resident is None
         options.setdefault("batch_size", self.batch_size)
         return DataLoader(whole, collate_fn=list, pin_memory=pins, **options)
@@ -125,6 +127,7 @@ class _WholeBatches(Dataset[Any]):
     trials: Trials
     resident: Tensor | None
     crops: bool
+    frames: RandomCrops | None
     keys: Sequence[str]
     rank: int
     n_ranks: int
@@ -141,13 +144,17 @@ class _WholeBatches(Dataset[Any]):
         own = index[self.rank :: self.n_ranks] if self.n_ranks else index
         if self.n_ranks and get_worker_info():  # crops then depend on the batch, not on the worker
             torch.manual_seed(zlib.crc32(own.numpy().tobytes()))
-        if self.resident is not None:
-            x = self.resident.index_select(0, uploaded(own, self.resident.device))
-        else:
-            x = self.trials._crops(own) if self.crops else self.trials.read(own)
+        x, y = (
+            self.frames(own, self._read) if self.frames else (self._read(own), self.trials.y[own])
+        )
         weight = [self.n_ranks * len(own) / len(index)] if self.n_ranks else []
         keyed = [self.trials.keyed(self.keys, own.numpy())] if self.keys else []
-        return [x, self.trials.y[own], *weight, *keyed]
+        return [x, y, *weight, *keyed]
+
+    def _read(self, index: Tensor) -> Tensor:
+        if self.resident is not None:
+            return self.resident.index_select(0, uploaded(index, self.resident.device))
+        return self.trials._crops(index) if self.crops else self.trials.read(index)
 
     def __getitem__(self, index: Any) -> Any:
         return self.trials[index] if isinstance(index, int) else self.__getitems__(index)

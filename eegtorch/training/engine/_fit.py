@@ -26,6 +26,7 @@ from eegtorch.training.engine._heads import linear_heads, refit_heads, reweigh_h
 from eegtorch.training.engine._options import Options
 from eegtorch.training.engine._parameters import is_tunable, is_untrained, outputs
 from eegtorch.training.engine._sampling import draw, sample, seeded
+from eegtorch.training.engine._transfer import Transfer
 from eegtorch.training.engine._workspace import (
     Curve,
     Fit,
@@ -36,6 +37,7 @@ from eegtorch.training.engine._workspace import (
 from eegtorch.training.tasks._task import Task
 
 _EXAMPLES = 8  # of each class, for a trial fit
+_AT_ONCE = 1024  # trials whose frames are held in float64
 
 
 class _ClosedForm(NamedTuple):
@@ -58,7 +60,9 @@ def trial_fit(model: Any, trials: Trials, task: Task, options: Options) -> Model
     trainer = replace(options.trainer, max_epochs=0, accelerator="cpu", balance_subjects=False)
     with ignoring_warnings():  # the real fits will warn for themselves
         fitter = Fitter(model, few, task, Options(trainer, share=False))
-        return fitter._closed_form(np.arange(len(few))).model
+        model = fitter._closed_form(np.arange(len(few))).model
+    vars(model)["_origin"] = fitter._transfer and fitter._transfer.summary()
+    return model
 
 
 def epochs_for(model: Model, options: Options) -> int:
@@ -95,8 +99,12 @@ class Fitter:
         if options.trainer.max_epochs is None:
             epochs = epochs_for(trial_fit(model, self.aligned, task, options), options)
             options = replace(options, trainer=replace(options.trainer, max_epochs=epochs))
-        self.options, self._start = options, model if isinstance(model, Model) else None
-        self._stages = {} if self._start else task._stages(model)
+        self._transfer = None
+        if isinstance(model, Model):
+            self._transfer = Transfer(model, self.aligned, task, options.trainer)
+            if not self._transfer.is_whole and (old := options.adaptation) and old.centre:
+                options = replace(options, adaptation=replace(old, centre=()))
+        self.options, self._stages = options, {} if self._transfer else task._stages(model)
         self._fixed, self._untuned = cache.passed(self._stages, options)
         self.trials = self._fixed.trials
         self._pretrained: dict[str, Fit] = {}
@@ -136,11 +144,19 @@ class Fitter:
         curve = self._tune("personal", tuned, own, None, epochs, workspace, **changes)
         return Fit(start, tuned.model, epochs, curve)
 
-    def answers(self, model: Model, test: Index) -> list[list[float]]:
+    def answers(self, model: Model, test: Index) -> Any:
         """Return the probabilities or the quantity that a model made here gives for those trials.
 
         A model that re-centres sees each one's whole recording, as it would in ``predict``.
+        Frames come as an array, and are those in the middle of each trial.
         """
+        if model.windowing.frame is not None:
+            middle = model.windowing._framing(model.sfreq).middle
+            parts = np.array_split(test, 1 + len(test) // _AT_ONCE)
+            each = [
+                model._answers(self._logits(model, part))[..., middle].float() for part in parts
+            ]
+            return torch.cat(each).numpy()
         if model.adaptation is None or model.adaptation.centre is None:
             return model._answers(self._logits(model, test)).tolist()
         found = torch.empty(len(self.trials), len(model.classes), dtype=torch.float64)
@@ -214,7 +230,7 @@ class Fitter:
         pipeline, trainer = start.model.pipeline, replace(self.options.trainer, **changes)
         sets = self.trials[train], None if held is None else self.trials[held]
         tuning = Tuning(pipeline, *sets, self.task, trainer, epochs, self.options.seed)
-        competes = self._start is not None or not is_untrained(pipeline)
+        competes = self._transfer is not None or not is_untrained(pipeline)
         return tuning.run(workspace, phase, start.logits, competes)
 
     def _with_heads_refitted(self, model: Model, own: Index) -> Model:
@@ -246,8 +262,9 @@ class Fitter:
     def _closed_form(self, train: Index, earlier: Model | None = None) -> _ClosedForm:
         """``earlier`` was fitted on some of these trials, and iterative fits go on from it."""
         trials, options, trainer = self.trials, self.options, self.options.trainer
-        if self._start is not None:
-            start = copy.deepcopy(self._start).to(trainer.device)
+        if self._transfer is not None and self._transfer.is_whole:
+            start = copy.deepcopy(self._transfer.start).to(trainer.device)
+            start.missing_channels = trials.missing_channels
             start.windowing, start.alarm_rates = trials.windowing, None  # tuning outdates them
             return _ClosedForm(start)
         drawn = draw(trials._strata[train], trainer.sample_size, options.seed)
@@ -257,12 +274,12 @@ class Fitter:
             if_out_of_memory(f"lower trainer.fit_memory, {remedy}"),
         ):
             pipeline, logits = self._fit_pipeline(train, earlier)
-        if logits.shape != (len(train), len(trials.classes)):
+        if logits.shape != (len(train), len(trials.classes), *trials.y.shape[1:][-1:]):
             wanted = self.task._expected_output(trials)
             raise InputError(f"the model gives {tuple(logits.shape[1:])} for a trial, not {wanted}")
         if trainer.balance_subjects:
             reweigh_heads(pipeline, trials[train], trainer)
-        names = "channels", "sfreq", "classes", "windowing", "derives_montage"
+        names = "channels", "sfreq", "classes", "windowing", "derives_montage", "missing_channels"
         model = Model(
             pipeline,
             **{name: getattr(trials, name) for name in names},
@@ -277,7 +294,10 @@ class Fitter:
         fixed, (untuned, trials), options = self._fixed.prefix, self._untuned, self.options.trainer
         stages, done = copy.deepcopy(self._stages), fixed.stages | untuned.stages
         stages = {k: v for k, v in by_name(stages).items() if k not in done} if done else stages
-        pipeline = (untuned if untuned.stages else fixed).followed_by(stages)
+        if self._transfer is None:
+            pipeline = (untuned if untuned.stages else fixed).followed_by(stages)
+        else:
+            pipeline, earlier = self._transfer.pipeline(trials), None
         # A fit peaks at about ten times its input.
         room = free_bytes(options.device) / 12
         budget = min(1e9 * options.fit_memory if options.sample_size is None else math.inf, room)
@@ -287,9 +307,10 @@ class Fitter:
             return trials.read(train[np.asarray(rows)]).to(options.device)
 
         x: Any = read(range(len(train))) if is_small else computed_later(read, len(train))
+        n_out = len(trials.classes) if trials.windowing.frame else 0
         with holding_at_most(math.inf if is_small else budget):
             keyed, before = trials.keyed(keys_of(pipeline), train), earlier and earlier.pipeline
-            output = values_of(pipeline._fit_after(before, x, trials.y[train], **keyed))
+            output = values_of(pipeline._fit_after(before, x, trials.y[train], n_out, **keyed))
         if untuned.stages:
             pipeline = fixed.followed_by(copy.deepcopy(untuned.stages) | dict(pipeline.stages))
         return pipeline.to(options.device).eval(), output

@@ -5,14 +5,17 @@ import dataclasses
 import numpy as np
 import torch
 
-from eegtorch.core.channels import match_channels
+from eegtorch._runtime.notices import notify
+from eegtorch.core.channels import channel_key, match_channels
 from eegtorch.data import Trials
-from eegtorch.data.internal import TrialStore
+from eegtorch.data.internal import TrialStore, listed
 from eegtorch.errors import InputError
 from eegtorch.filters import resample
 from eegtorch.models import Adaptation, Alignment, Model
 from eegtorch.models.internal import RunningAlignment, Shares, spread_over
-from eegtorch.training.engine._parameters import is_tunable
+from eegtorch.spatial import MapChannels
+
+_BATCH = 256
 
 
 def aligned(
@@ -23,10 +26,7 @@ def aligned(
         return trials
     if trials.derives_montage:
         raise InputError("align is for cued trials, not for a seizure corpus; leave it out")
-    store, recordings = (
-        TrialStore(None if isinstance(trials.x, torch.Tensor) else 0),
-        trials._recordings(),
-    )
+    store, recordings = TrialStore(_room(trials)), trials._recordings()
     for rows in recordings:
         x = trials.read(rows)
         if adaptation is None:
@@ -53,34 +53,60 @@ def _other_recordings(trials: Trials, rows: np.ndarray) -> torch.Tensor:
     return trials.read(others)
 
 
+def conformed(trials: Trials, model: Model) -> Trials:
+    """Return the trials at the model's rate, in its channels, and if it has them in its classes."""
+    if sorted(trials.classes) == sorted(model.classes) and not trials.regression:
+        numbers = torch.tensor([model.classes.index(name) for name in trials.classes])
+        y = numbers.to(trials.y.dtype)[trials.y.long().clamp(min=0)].where(trials.y >= 0, trials.y)
+        if not (trials.background and numbers[0]):
+            trials = dataclasses.replace(trials, y=y, classes=model.classes)
+    channels = list(trials.channels) if model._takes_any_channels else model.channels
+    missing, own = trials.missing_channels or model.missing_channels, list(trials.channels)
+    if (own, trials.sfreq) == (channels, model.sfreq):
+        return dataclasses.replace(trials, missing_channels=missing)
+    try:
+        rows, mapping = match_channels(channels, own), None
+    except InputError:
+        mapping, missing = MapChannels(channels, own, positions=trials.positions), "interpolate"
+        absent = [name for name in channels if channel_key(name) not in map(channel_key, own)]
+        notify(f"the data lacks {listed(absent)} of the model's channels, which are interpolated")
+    size, store = round(trials.windowing.duration * model.sfreq), TrialStore(_room(trials))
+    blocks: list[tuple[int, list[int] | None]] = []
+    for x in trials.x.split(_BATCH):
+        x = resample(x[:, rows] if mapping is None else mapping(x), trials.sfreq, model.sfreq)
+        blocks.append((store.add(x[..., np.arange(size).clip(max=x.shape[-1] - 1)]), None))
+    x = store.joined(blocks)
+    return dataclasses.replace(
+        trials, x=x, channels=channels, sfreq=model.sfreq, missing_channels=missing
+    )
+
+
+def _room(trials: Trials) -> float | None:
+    """Trials that are on disk stay there."""
+    return None if isinstance(trials.x, torch.Tensor) else 0
+
+
+def has_same_answers(trials: Trials, model: Model) -> bool:
+    """Return whether the model gives what these trials are labelled with."""
+    kinds = ((list(one.classes), one.regression, one.windowing.frame) for one in (trials, model))
+    return next(kinds) == next(kinds)
+
+
+def has_same_length(trials: Trials, model: Model) -> bool:
+    """Return whether the trials last as long as the model's window, to half a sample."""
+    return abs(trials.windowing.duration - model.windowing.duration) <= 0.5 / model.sfreq
+
+
 def matched(trials: Trials, model: Model) -> Trials:
-    """The trials in the model's channels, rate and order of classes."""
-    if sorted(trials.classes) != sorted(model.classes) or trials.regression != model.regression:
+    """As :func:`conformed`, but raise unless they have the model's classes and length."""
+    if not has_same_answers(trials := conformed(trials, model), model):
         raise InputError(
-            f"the data has the classes {', '.join(trials.classes)}, but the model to start from "
-            f"{', '.join(model.classes)}; give the data's events those names"
+            f"the data has the classes {', '.join(trials.classes)}, but the model "
+            f"{', '.join(model.classes) or 'none'}; give the data's events those names"
         )
-    if abs(trials.windowing.duration - model.windowing.duration) > 0.5 / model.sfreq:
+    if not has_same_length(trials, model):
         raise InputError(
-            f"the trials last {trials.windowing.duration:g} s, but the model to start from takes "
+            f"the trials last {trials.windowing.duration:g} s, but the model takes "
             f"{model.windowing.duration:g} s; cut them alike"
         )
-    if not trials.regression:
-        y = torch.tensor([model.classes.index(name) for name in trials.classes])[trials.y]
-        trials = dataclasses.replace(trials, y=y, classes=model.classes)
-    if (list(trials.channels), trials.sfreq) == (model.channels, model.sfreq):
-        return trials
-    x = resample(
-        trials.read()[:, match_channels(model.channels, trials.channels)], trials.sfreq, model.sfreq
-    )
-    size = round(model.windowing.duration * model.sfreq)
-    x = x[..., np.arange(size).clip(max=x.shape[-1] - 1)]
-    return dataclasses.replace(trials, x=x, channels=model.channels, sfreq=model.sfreq)
-
-
-def check_tunable(model: Model) -> None:
-    """Raise unless the model can be tuned."""
-    if not is_tunable(model):
-        raise InputError(
-            "the model to start from has nothing to tune; train one with learnable stages"
-        )
+    return trials

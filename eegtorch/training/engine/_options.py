@@ -30,6 +30,9 @@ class TrainerOptions:
     validation_fraction: float = 0.2
     patience: int = 10
     refit: bool = True
+    freeze: list[str] = field(default_factory=list)
+    linear_probe: bool = False
+    stage_lr: dict[str, Any] | None = None
     accelerator: str = "auto"
     devices: int = 1
     num_nodes: int = 1
@@ -58,6 +61,8 @@ class TrainerOptions:
             check_count("trainer.sample_size", self.sample_size, 4)
         check_positive("trainer.fit_memory", self.fit_memory)
         check_positive("trainer.lr", self.lr)
+        for name, rate in (self.stage_lr or {}).items():
+            check_positive(f"trainer.stage_lr.{name}", rate)
         check_non_negative("trainer.weight_decay", self.weight_decay)
         check_non_negative("trainer.gradient_clip_val", self.gradient_clip_val or 0)
         check_choice("trainer.class_weight", self.class_weight, ("balanced", None))

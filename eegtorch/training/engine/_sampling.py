@@ -102,6 +102,22 @@ class Batches:
         yield from index.tensor_split(self._n_batches)
 
 
+class BatchesByPerson(Batches):
+    """As :class:`Batches`, but made of blocks of ``block`` trials of one person."""
+
+    def __init__(
+        self, trials: Trials, sample_size: int | None, batch_size: int, seed: int, block: int
+    ) -> None:
+        super().__init__(trials._strata, sample_size, batch_size, seed)
+        self._people, self._block = torch.from_numpy(numbered(trials.subject)), block
+
+    def __iter__(self) -> Iterator[Tensor]:
+        index = draw(self._y, self._sample_size, seed := epoch_seed(self._seed, self._epoch))
+        blocks = index[self._people[index].argsort(stable=True)].split(self._block)
+        order = torch.randperm(len(blocks), generator=torch.Generator().manual_seed(seed))
+        yield from torch.cat([blocks[k] for k in order]).tensor_split(self._n_batches)
+
+
 class BalancedBatches(Batches):
     """Drawn with replacement: evenly from the classes, their corpora, and the subjects of each.
 

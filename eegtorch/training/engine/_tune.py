@@ -30,10 +30,11 @@ from eegtorch.training.engine._lightning import (
 )
 from eegtorch.training.engine._monitor import Monitor
 from eegtorch.training.engine._options import TrainerOptions
-from eegtorch.training.engine._parameters import outputs
+from eegtorch.training.engine._parameters import frozen, outputs
 from eegtorch.training.engine._sampling import (
     BalancedBatches,
     Batches,
+    BatchesByPerson,
     sample,
     seeded,
     weights_within_subjects,
@@ -54,6 +55,7 @@ class Tuning:
     options: TrainerOptions
     epochs: int
     seed: int
+    block: int = 0  # if given, a batch has so many trials of each of its people
 
     def run(self, workspace: Workspace, phase: str, logits: Tensor | None, competes: bool) -> Curve:
         """Tune, going on from the phase's checkpoint if there is one, and return the curve.
@@ -121,6 +123,7 @@ class Tuning:
             compile=options.compile,
             capture=options.capture,
             loss=loss_of(options, weights),
+            stage_lr=options.stage_lr,
             **optimising(options, len(data._batches)),
         )
         if resumes:  # workers read ahead before Lightning tells the sampler of the epoch
@@ -144,6 +147,7 @@ class Tuning:
                 from eegtorch.training.engine._distributed import as_the_only_rank
 
                 stack.enter_context(as_the_only_rank(options))
+            stack.enter_context(frozen(self.pipeline, options))
             stack.enter_context(seeded(self.seed, trainer.strategy.root_device))
             stack.enter_context(if_out_of_memory("lower trainer.batch_size"))
             trainer.fit(module, data, ckpt_path=checkpoint if resumes else None, weights_only=True)
@@ -165,6 +169,8 @@ class Tuning:
             batch_keys=keys_of(self.pipeline),
             batches=BalancedBatches(train, *sizes, weights)
             if is_balanced
+            else BatchesByPerson(train, *sizes, self.block)
+            if self.block
             else Batches(train._strata, *sizes),
         )
         data._n_ranks = options.n_ranks

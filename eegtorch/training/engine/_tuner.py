@@ -16,9 +16,13 @@ from eegtorch.errors import InputError
 from eegtorch.models.internal import Keyed, asked_by, members_apart
 from eegtorch.training.augment._augment import Augment
 from eegtorch.training.augment._transforms import Transform
+from eegtorch.training.engine._parameters import part_named
 from eegtorch.training.tasks._classification import Classification
+from eegtorch.training.tasks._dense import DenseClassification, DenseRegression
 from eegtorch.training.tasks._regression import Regression
 from eegtorch.training.tasks._task import Task
+
+_RATES = {"lr", "initial_lr", "max_lr", "min_lr"}
 
 
 class Tuner(lightning.LightningModule):
@@ -52,7 +56,10 @@ class Tuner(lightning.LightningModule):
         capture: On CUDA, record the model's forward and backward passes as CUDA graphs and replay
             them. It excludes ``compile``.
         task: The :class:`Task` whose loss to use. By default that is :class:`Regression` for a
-            model with one output and floats as ``y``, and else :class:`Classification`.
+            model with one output and floats as ``y``, and else :class:`Classification`; or their
+            dense forms, if ``y`` has an axis of frames.
+        stage_lr: A learning rate of their own for some stages, by their dotted names. A scheduler
+            scales these too.
     """
 
     class_weights: Tensor | None
@@ -72,6 +79,7 @@ class Tuner(lightning.LightningModule):
         scheduler_interval: str = "epoch",
         capture: bool = False,
         task: Task | None = None,
+        stage_lr: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__()
         if capture and compile:
@@ -81,6 +89,11 @@ class Tuner(lightning.LightningModule):
         if compile or capture:
             self._call = Compiled(model, model.forward) if compile else Captured(model, self._call)
         self._lr, self._weight_decay = lr, weight_decay
+        self._rates = {  # the more exact name counts
+            id(parameter): rate
+            for name, rate in sorted((stage_lr or {}).items())
+            for parameter in part_named(model, name, "stage_lr").parameters()
+        }
         check_choice("scheduler_interval", scheduler_interval, ("epoch", "step"))
         self.loss, self._task, self._logged_as = loss, task, "train_loss"
         self._optimizer, self._scheduler, self._interval = optimizer, scheduler, scheduler_interval
@@ -147,8 +160,8 @@ class Tuner(lightning.LightningModule):
         x, y, *_ = batch
         logits = self(x, **self._keyed(batch))
         scores = {"test_loss": self._loss(logits, y)}
-        if logits.shape[-1] > 1:
-            scores["test_accuracy"] = (logits.argmax(-1) == y).float().mean()
+        if logits.shape[1] > 1 and not y.is_floating_point():
+            scores["test_accuracy"] = (logits.argmax(1) == y).sum() / (y >= 0).sum().clamp(min=1)
         self.log_dict(scores, batch_size=len(y), sync_dist=True)
 
     def predict_step(self, batch: Tensor | Sequence[Tensor]) -> Tensor:
@@ -158,38 +171,58 @@ class Tuner(lightning.LightningModule):
             batch: The trials ``x``, alone or as ``(x, y)``.
         """
         found = self(batch) if isinstance(batch, Tensor) else self(batch[0], **self._keyed(batch))
-        return found.softmax(-1) if found.shape[-1] > 1 else found
+        has_quantities = isinstance(self._task, DenseRegression) or (
+            not isinstance(batch, Tensor) and len(batch) > 1 and getattr(batch[1], "ndim", 0) == 3
+        )
+        return found if found.shape[1] == 1 or has_quantities else found.softmax(1)
 
     def configure_optimizers(self) -> Any:
         """The optimiser of all parameters that need a gradient, and its scheduler if any."""
         parameters = [p for p in self.model.parameters() if p.requires_grad]
-        optimizer = (self._optimizer or self._adamw)(parameters)
-        if self._scheduler is None:
+        make = self._optimizer or self._adamw
+        rates = list(dict.fromkeys(self._rates.get(id(p)) for p in parameters))
+        groups: Any = [
+            {"params": [p for p in parameters if self._rates.get(id(p)) == r]} for r in rates
+        ]
+        optimizer = make(groups if self._rates else parameters)
+        scheduler = self._scheduler and self._scheduler(optimizer)
+        for k, rate in ((k, rate) for k, rate in enumerate(rates) if rate is not None):
+            # It is scaled only now, since a scheduler may have given every group its own peak.
+            group, factor = optimizer.param_groups[k], rate / optimizer.defaults["lr"]
+            group |= {key: factor * group[key] for key in group.keys() & _RATES}
+            if hasattr(scheduler, "base_lrs"):
+                scheduler.base_lrs[k] *= factor  # type: ignore[union-attr]
+        if scheduler is None:
             return optimizer
+        validates = self._trainer is not None and self._trainer.enable_validation
         return {
             "optimizer": optimizer,
             "lr_scheduler": {
-                "scheduler": self._scheduler(optimizer),
+                "scheduler": scheduler,
                 "interval": self._interval,
-                "monitor": "val_loss" if self.trainer.enable_validation else "train_loss",
+                "monitor": "val_loss" if validates else "train_loss",
             },
         }
 
     def _loss(self, logits: Tensor, y: Tensor) -> Tensor:
         if self.loss is not None:
             return self.loss(logits, y)
-        is_quantity = logits.shape[-1] == 1 and y.is_floating_point()
-        task = self._task or (Regression() if is_quantity else Classification())
+        task = self._task or (
+            Regression() if logits.shape[-1] == 1 and y.is_floating_point() else Classification()
+        )
+        if self._task is None and logits.ndim == 3 and y.ndim > 1:
+            task = DenseRegression() if y.is_floating_point() else DenseClassification()
         return task.loss(logits, y, self.class_weights)
 
     def _keyed(self, batch: Sequence[Any]) -> Keyed:
         return asked_by(self.model, batch[-1]) if isinstance(batch[-1], Mapping) else {}
 
-    def _adamw(self, parameters: list[nn.Parameter]) -> torch.optim.Optimizer:
+    def _adamw(self, parameters: list[Any]) -> torch.optim.Optimizer:
         # One kernel in place of a dozen a tensor. Lightning cannot clip its gradients under AMP.
         fused = all(
             p.device.type != "mps" and p.is_floating_point() and p.is_contiguous()
-            for p in parameters
+            for p in self.model.parameters()
+            if p.requires_grad
         ) and (self._trainer is None or self._trainer.precision == "32-true")
         return torch.optim.AdamW(
             parameters, lr=self._lr, weight_decay=self._weight_decay, fused=fused or None

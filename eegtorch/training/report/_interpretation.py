@@ -21,7 +21,7 @@ _MOST_BANDS, _MOST_COMPONENTS = 6, 4
 
 def filter_stages(model: Model) -> list[tuple[str, Any]]:
     """The stages that have a frequency response, with their names."""
-    inner = ((name, s.bank if isinstance(s, FlickerBank) else s) for name, s, _ in _walk(model))
+    inner = ((name, s.bank if isinstance(s, FlickerBank) else s) for name, s, _ in walk(model))
     return [(name, stage) for name, stage in inner if hasattr(stage, "frequency_response")]
 
 
@@ -41,7 +41,7 @@ def power_patterns(model: Model, trials: Trials, logits: Tensor) -> tuple[Tensor
         power = torch.cat(
             [log_variance(band_pass(common_average(x - x[..., :1]))) for x in trials.x.split(256)]
         )
-        maps.append(_centred_unit(evidence[:, shown]) @ _centred_unit(power.double()).T)
+        maps.append(centred_unit(evidence[:, shown]) @ centred_unit(power.double()).T)
     titles = [f"{model.classes[k]}, {name}" for k in shown for name, _ in bands]
     return torch.stack(maps, 1).flatten(0, 1), titles, len(bands) if len(bands) > 1 else 4
 
@@ -49,7 +49,7 @@ def power_patterns(model: Model, trials: Trials, logits: Tensor) -> tuple[Tensor
 @torch.no_grad()
 def csp_patterns(model: Model) -> Iterator[tuple[str, Sequence[str], Tensor, list[str], int]]:
     """For each CSP stage over named channels: its name, those, its maps, titles and maps a row."""
-    for name, stage, context in _walk(model):
+    for name, stage, context in walk(model):
         if isinstance(stage, CSP) and context.channels:
             patterns = stage.patterns().cpu()
             if patterns.shape[-1] != len(context.channels):
@@ -90,11 +90,12 @@ def _pass_bands(stage: Any) -> list[list[float]]:
     return []
 
 
-def _centred_unit(columns: Tensor) -> Tensor:
+def centred_unit(columns: Tensor) -> Tensor:
+    """Return the columns as rows whose products are correlations."""
     return unit((columns - columns.mean(0)).T)
 
 
-def _walk(model: Model) -> list[tuple[str, nn.Module, Context]]:
+def walk(model: Model) -> list[tuple[str, nn.Module, Context]]:
     """Every innermost stage, with its dotted name and what is known of its input."""
     found = []
 

@@ -15,8 +15,15 @@ from eegtorch.training.engine._parameters import outputs
 from eegtorch.training.engine._sampling import sample
 from eegtorch.training.engine._workspace import Curve, Fit
 from eegtorch.training.report._interpretation import csp_patterns, filter_stages, power_patterns
+from eegtorch.training.report._learnt import has_moved, head_table, own_figures
 from eegtorch.training.report._relevance import relevance_of
-from eegtorch.training.report._tables import certainty, paradigm_tables, person_table, score_table
+from eegtorch.training.report._tables import (
+    certainty,
+    paradigm_tables,
+    person_table,
+    score_table,
+    was_tuned,
+)
 from eegtorch.training.tasks._task import Section
 
 _FOR_RELEVANCE = 64  # trials
@@ -29,7 +36,7 @@ def describe_model(
     pictures, edges = [], []
     pairs = zip(filter_stages(fitted.untuned), filter_stages(fitted.tuned), strict=True)
     for (stage, before), (_, after) in pairs:
-        if not fitted.epochs:
+        if not fitted.epochs or not has_moved(before, after):
             pictures.append(picture(plots.filter_responses(after), f"Stage {stage}: gain."))
             continue
         caption = f"Stage {stage}: gain before (dashed) and after tuning."
@@ -38,7 +45,8 @@ def describe_model(
             bands = zip(*(f.cutoffs.reshape(-1, 2).tolist() for f in (before, after)), strict=True)
             edges += [[stage, *("{:.2f} to {:.2f}".format(*band) for band in b)] for b in bands]
 
-    if relevance:
+    has_frames = trials.windowing.frame is not None
+    if relevance and not has_frames:
         few = sample(trials, _FOR_RELEVANCE, 0)
         caption = (
             "Relevance: how strongly the model's evidence answers to the gain of each part of a "
@@ -48,7 +56,7 @@ def describe_model(
         pictures.append(picture(figure, caption))
     if averages:
         pictures.append(_averages(trials))
-    elif plots.can_map(trials.channels):
+    elif plots.can_map(trials.channels) and not has_frames:
         evidence = outputs(fitted.tuned.pipeline, trials, options)
         values, titles, columns = power_patterns(fitted.tuned, trials, evidence)
         caption = (
@@ -68,7 +76,8 @@ def describe_model(
     return {
         "name": name,
         "epochs": fitted.epochs,
-        "pictures": pictures,
+        "pictures": pictures + [picture(*pair) for pair in own_figures(fitted.tuned, trials)],
+        "heads": head_table(fitted.untuned, fitted.tuned),
         "edges": edges,
         "mapped": plots.can_map(trials.channels),
     }
@@ -113,6 +122,7 @@ def render_report(
         "report.html.jinja",
         metrics=metrics,
         table=score_table(metrics),
+        tuned=was_tuned(metrics),
         trials=trials,
         counts=[(name, int((trials.y == k).sum())) for k, name in enumerate(trials.classes)],
         certainty=certainty(metrics),

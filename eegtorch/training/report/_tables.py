@@ -10,20 +10,32 @@ def _number(value: float | None) -> str:
     return "n/a" if value is None else f"{value:.3f}"
 
 
+def was_tuned(metrics: dict[str, Any]) -> bool:
+    """Return whether tuning changed the model of any fold."""
+    return any(fold["epochs"] for fold in metrics["folds"])
+
+
 def score_table(metrics: dict[str, Any]) -> list[list[str]]:
     """A header, a row for each subject and the mean, as text."""
     main, *others = titles = score_titles(metrics)
+    tuned = was_tuned(metrics)
 
     def row(name: str, scores: dict[str, Any]) -> list[str]:
         first = _number(scores[main])
         if scores[main] is not None and scores["n_folds"] > 1:
             first += f" ({_number(scores['std'][main])})"
-        rest = (scores["before_tuning"][main], *map(scores.get, others))
+        rest = (*[scores["before_tuning"][main]] * tuned, *map(scores.get, others))
         return [name, str(scores["n_folds"]), first, *map(_number, rest)]
 
     rows = [row(name, scores) for name, scores in metrics["subjects"].items()]
     mean = [row("mean", metrics)] if len(rows) > 1 else []
-    header = ["subject", "folds", f"{titles[main]} (sd)", "before tuning", *map(titles.get, others)]
+    header = [
+        "subject",
+        "folds",
+        f"{titles[main]} (sd)",
+        *["before tuning"] * tuned,
+        *map(titles.get, others),
+    ]
     return [list(map(str, header)), *rows, *mean]
 
 
@@ -62,7 +74,7 @@ def paradigm_tables(metrics: dict[str, Any]) -> list[Section]:
             "scored on the same later trials."
         )
         tables.append(Section("Calibration", note, [["labelled trials", *titles], *rows]))
-    if itr := metrics.get("itr"):
+    if (itr := metrics.get("itr")) and itr.get("applies", True):
         rows = [[name, f"{rate:.1f}"] for name, rate in itr["subjects"].items()]
         note = f"Wolpaw's, from balanced accuracy, at one decision in {itr['seconds']:g} s."
         tables.append(

@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from torch import nn
-
 from eegtorch.errors import InputError
+from eegtorch.inference.internal import is_causal
+from eegtorch.models import Model
 from eegtorch.models.internal import parameters_of, resolve
-
-_CENTRE = {"_target_": "eegtorch.evoked.Baseline", "interval": None}
+from eegtorch.training.tasks._dense import CENTRING
 
 
 def causal_stages(stages: Any) -> Any:
@@ -18,9 +17,11 @@ def causal_stages(stages: Any) -> Any:
     """
     stages = _one_way(stages)
     named = stages if isinstance(stages, Mapping) else dict(enumerate(stages))
-    if next((stage for stage in named.values() if stage is not None), None) == _CENTRE:
+    if next((stage for stage in named.values() if stage is not None), None) == CENTRING:
         return stages
-    return {"centre": dict(_CENTRE), **named} if isinstance(stages, Mapping) else [_CENTRE, *stages]
+    return (
+        {"centre": dict(CENTRING), **named} if isinstance(stages, Mapping) else [CENTRING, *stages]
+    )
 
 
 def _one_way(item: Any) -> Any:
@@ -33,14 +34,21 @@ def _one_way(item: Any) -> Any:
         found["zero_phase"] = False
         if found.get("padding") == "reflect":
             found["padding"] = "edge"
+    if item.get("_target_") == "eegtorch.networks.UNet":
+        found["causal"] = True
     return found
 
 
-def check_causal(pipeline: nn.Module) -> None:
+def check_causal(model: Model) -> None:
     """Refuse a stage that has no causal form."""
-    for name, stage in pipeline.named_modules():
+    for name, stage in model.pipeline.named_modules():
         if getattr(stage, "looks_ahead", False):
             raise InputError(
                 f"stage {name.replace('stages.', '')} ({type(stage).__name__}) has no causal form; "
                 "choose another model, or leave causal out and stream with allow_lookahead=true"
             )
+    if model.windowing.frame is not None and not is_causal(model):
+        raise InputError(
+            "the model's answer for a frame depends on later samples; pad its convolutions at the "
+            "start only, or leave causal out"
+        )

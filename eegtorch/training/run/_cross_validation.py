@@ -1,14 +1,16 @@
 """A whole run of ``eegtorch train``: cross-validate, refit on everything, write the results."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from omegaconf import OmegaConf
 from tqdm import tqdm
 
 from eegtorch._runtime.config import escaped
-from eegtorch._runtime.files import write_json, write_text
+from eegtorch._runtime.files import atomic, write_json, write_text
 from eegtorch._runtime.folders import locked
 from eegtorch._runtime.tables import table
 from eegtorch.data import Trials
@@ -31,6 +33,7 @@ from eegtorch.training.run._protocol import protocol
 from eegtorch.training.run._scores import summarize, versions
 from eegtorch.training.run._settings import Settings, settings_from
 from eegtorch.training.run._uncertainty import intervals, permutation_test
+from eegtorch.training.tasks._stretches import stretches
 from eegtorch.training.tasks._task import FoldResult, HeldOut
 
 
@@ -101,19 +104,36 @@ def _run(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
     own, sections = task._summary(trials, results)
     metrics |= own
     sections += learning_section([result.curve for result in results], task._loss_name)
-    write_text(output.path / "held_out.tsv", _held_out_table(held, trials))
+    with (
+        atomic(output.path / "held_out.tsv") as scratch,
+        scratch.open("w", encoding="utf-8", newline="") as file,
+    ):
+        file.writelines(_held_out_table(held, trials))
     write_text(output.path / "report.html", render_report(metrics, trials, sections, saved, config))
     write_json(output.path / "metrics.json", metrics)
     output.finish()
     return metrics
 
 
-def _held_out_table(held: HeldOut, trials: Trials) -> str:
-    classes, columns = trials.classes, (trials.subject, trials.run, trials.onset)
-    if trials.regression:
-        names, labels = [f"true_{classes[0]}"], [held.y.tolist()]
-    else:
-        names = ["true_label", "label"]
-        labels = [[classes[k] for k in numbers] for numbers in (held.y, held.p.argmax(-1))]
-    rows = zip(*(c[held.trial].tolist() for c in columns), *labels, *held.p.T.tolist(), strict=True)
-    return table(["subject", "run", "onset", *names, *classes], rows)
+def _held_out_table(held: HeldOut, trials: Trials) -> Iterator[str]:
+    """Yield its text in parts. It has a row for each trial, or for each labelled frame."""
+    classes, frame = trials.classes, trials.windowing.frame
+    names = [f"true_{name}" for name in classes] if trials.regression else ["true_label", "label"]
+    yield table(["subject", "run", "onset", *names, *classes], [])
+
+    def text(index: np.ndarray, onsets: np.ndarray, y: np.ndarray, p: np.ndarray) -> str:
+        labels = y.reshape(len(y), -1).T.tolist()
+        if not trials.regression:
+            labels = [[classes[k] for k in numbers] for numbers in (y, p.argmax(-1))]
+        columns = trials.subject[index], trials.run[index], onsets
+        rows = zip(*(column.tolist() for column in columns), *labels, *p.T.tolist(), strict=True)
+        return table(None, rows)
+
+    if frame is None:
+        yield text(held.trial, trials.onset[held.trial], held.y, held.p)
+        return
+    for part in stretches(trials, held.trial, held.p):
+        known = np.flatnonzero(part.known)
+        for own in np.array_split(known, 1 + len(known) // 2**14):
+            index, onsets = part.rows[:1].repeat(len(own)), part.start + own * frame
+            yield text(index, onsets, part.y[own], part.answers[own])

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from eegtorch._runtime.files import remove, write_json
+from eegtorch._runtime.files import atomic, remove, write_json
 from eegtorch.data import Trials
 from eegtorch.data.internal import Index
 from eegtorch.models import save
@@ -24,6 +24,7 @@ from eegtorch.training.run._loggers import FitLog
 from eegtorch.training.run._output import Output
 from eegtorch.training.run._people import calibrate
 from eegtorch.training.run._plan import Group
+from eegtorch.training.run._seams import warn_of_seams
 from eegtorch.training.run._settings import Settings
 from eegtorch.training.tasks._operating_point import OperatingPoint
 from eegtorch.training.tasks._task import FoldResult, Task
@@ -128,6 +129,8 @@ class Fits:
             fitted = fitted._replace(untuned=untuned, tuned=tuned)
             size, trials = options.sample_size, self._trials[group.members]
             tuned.amplitude = amplitude_of(sample(trials, _FOR_AMPLITUDE, 0).read())
+            if tuned.windowing.frame is not None:
+                warn_of_seams(tuned, trials)
             if point is not None:
                 point.apply(tuned := copy.deepcopy(tuned))
             save(tuned, self._output.path / "models" / group.folder, overwrite=True)
@@ -157,10 +160,18 @@ class Fits:
                     scores = partial(self._task._scorer(self._trials), found["test"])
                     log.scores(scores(found["probabilities"]))
                     log.scores(scores(found["untuned_probabilities"]), "untuned_")
+            arrays = {k: found.pop(k) for k in list(found) if isinstance(found[k], np.ndarray)}
+            if arrays:  # a number for every frame would make slow and large JSON
+                with atomic(done.with_suffix(".npz")) as scratch, scratch.open("wb") as file:
+                    np.savez(file, **arrays)
             write_json(done, found)
             remove(state)
         self._bar.update()
-        return dict(json.loads(done.read_bytes()))
+        found = dict(json.loads(done.read_bytes()))
+        if done.with_suffix(".npz").exists():
+            with np.load(done.with_suffix(".npz")) as stored:
+                found |= stored
+        return found
 
     def _status(self, name: str, text: str) -> None:
         if not self._bar.disable:  # in a log file, a line for each fit is enough

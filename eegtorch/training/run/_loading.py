@@ -17,13 +17,13 @@ from eegtorch.data.internal import (
 )
 from eegtorch.errors import InputError
 from eegtorch.inference.internal import check_classes
-from eegtorch.training.engine._matching import check_tunable, matched
+from eegtorch.training.engine._matching import conformed
+from eegtorch.training.engine._transfer import check_start
 from eegtorch.training.run._resuming import Digest
 from eegtorch.training.run._settings import Settings
-from eegtorch.training.tasks._classification import Classification
 from eegtorch.training.tasks._detection import Detection
-from eegtorch.training.tasks._regression import Regression
 from eegtorch.training.tasks._task import Task
+from eegtorch.training.tasks._usual import usual_task
 
 
 def load_trials(settings: Settings) -> tuple[Trials, Task, Digest]:
@@ -37,10 +37,8 @@ def load_trials(settings: Settings) -> tuple[Trials, Task, Digest]:
     task = task_for(trials := as_trials(trials), settings)
     check_classes((trials := task.prepare(trials)).classes)
     if settings.start is not None:
-        check_tunable(settings.start)
-        if settings.trainer.max_epochs == 0:
-            raise InputError("init needs tuning, but trainer.max_epochs is 0; raise it")
-        trials = matched(trials, settings.start)
+        trials = conformed(trials, settings.start)
+        check_start(settings.start, trials, task, settings.trainer)
     if settings.shuffle_labels:
         trials = _shuffled(trials, settings.seed)
     _check_adaptation(trials, settings)
@@ -50,10 +48,11 @@ def load_trials(settings: Settings) -> tuple[Trials, Task, Digest]:
 
 def task_for(trials: Trials, settings: Settings) -> Task:
     """Build the config's task, or the one that the trials' flags stand for."""
-    usual = Regression if trials.regression else Detection if trials.timelines else Classification
+    is_eventless = trials.windowing.frame and not trials.background
+    rule = None if is_eventless else rule_from(settings.detection)
     known = {"alarms_per_hour": settings.alarms_per_hour, "inner_folds": settings.inner_folds}
-    section = settings.task or {"_target_": usual}
-    task = called("task", factory("task", section, rule=rule_from(settings.detection), **known))
+    section = settings.task or {"_target_": usual_task(trials)}
+    task = called("task", factory("task", section, rule=rule, **known))
     if not isinstance(task, Task):
         raise InputError(f"task is a {type(task).__name__}; derive it from training.Classification")
     if settings.alarms_per_hour is not None and not isinstance(task, Detection):
@@ -66,6 +65,8 @@ def task_for(trials: Trials, settings: Settings) -> Task:
 
 def _check_adaptation(trials: Trials, settings: Settings) -> None:
     adaptation = settings.options.adaptation if settings.init is None else None
+    if trials.windowing.frame and (settings.align or settings.recentre):
+        raise InputError("a model that labels frames neither aligns nor re-centres; leave that out")
     is_constant = is_constant_within(trials.y, numbered(trials.subject, trials.run))
     if settings.recentre and (is_constant or trials.timelines is not None):
         raise InputError(

@@ -12,7 +12,6 @@ from typing import Any, Self
 
 from eegtorch._runtime.targets import called, factory, several
 from eegtorch.errors import InputError
-from eegtorch.training.run._settings import Settings
 
 _CSV = {"_target_": "lightning.pytorch.loggers.CSVLogger"}
 
@@ -24,7 +23,7 @@ class FitLog(contextlib.AbstractContextManager["FitLog"]):
         loggers: For Lightning's Trainer.
     """
 
-    def __init__(self, settings: Settings, name: str) -> None:
+    def __init__(self, settings: Any, name: str) -> None:
         self._settings, self._name = settings, name
         self.loggers: list[Any] = []
 
@@ -54,7 +53,7 @@ class FitLog(contextlib.AbstractContextManager["FitLog"]):
                 logger.experiment.finish(int(bool(kind)))  # or the next fold would join its run
 
 
-def logger_factories(settings: Settings) -> dict[str, "partial[Any]"]:
+def logger_factories(settings: Any) -> dict[str, "partial[Any]"]:
     """By their keys in the config."""
     given = settings.trainer.logger
     sections = several("trainer.logger", _CSV if given is True else given)

@@ -9,30 +9,33 @@ from eegtorch._runtime.config import resolved
 from eegtorch._runtime.files import check_writable, remove, write_text
 from eegtorch.errors import InputError
 from eegtorch.training.run._resuming import Digest, continued
-from eegtorch.training.run._settings import Settings
 
-_HEADER = "# The resolved config of eegtorch train. Digest of the trials: "
+_HEADER = "# The resolved config of eegtorch {}. Digest of the trials: "
 # metrics.json marks a finished run, so it goes first; config.yaml marks the folder, so it is last.
-_WRITTEN = (
-    *("metrics.json", "report.html", "held_out.tsv", "held_out_people.tsv", "models", "logs"),
-    *(".state", "config.yaml"),
-)
+_WRITTEN = {
+    "train": ("metrics.json", "report.html", "held_out.tsv", "held_out_people.tsv", "models"),
+    "pretrain": ("metrics.json", "report.html", "model"),
+}
 
 
 class Output:
     """Checks the folder at once, and touches it only in :meth:`begin`."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Any, command: str = "train") -> None:
+        self._command, self._written = (
+            command,
+            (*_WRITTEN[command], "logs", ".state", "config.yaml"),
+        )
         self.path = Path(settings.output)
         self.state, self._file = self.path / ".state", self.path / "config.yaml"
         self._previous = self.path / ".previous"  # a replaced run waits here for this one's end
         check_writable(self.path)
-        present = [name for name in _WRITTEN if (self.path / name).exists()]
+        present = [name for name in self._written if (self.path / name).exists()]
         self._resuming = bool(present) and settings.resume
-        if present and _stored_digest(self._file) is None:
+        if present and _stored_digest(self._file, self._command) is None:
             raise InputError(
-                f"{self.path} holds {', '.join(present)}, which eegtorch train did not write; "
-                "choose another output"
+                f"{self.path} holds {', '.join(present)}, which eegtorch {command} did not "
+                "write; choose another output"
             )
         if present and not (settings.resume or settings.overwrite):
             raise InputError(
@@ -49,7 +52,7 @@ class Output:
         """Start afresh, or check that the trials are those of the run that is resumed."""
         if self._resuming:
             digest.check(
-                str(_stored_digest(self._file)),
+                str(_stored_digest(self._file, self._command)),
                 f"the run in {self.path} began",
                 "restore it, or start again with overwrite=true",
             )
@@ -59,12 +62,12 @@ class Output:
         if (self.path / "metrics.json").exists():
             remove(self._previous)
             write_text(self._previous / "config.yaml", self._file.read_text("utf-8"))
-            for name in _WRITTEN[:-2]:
+            for name in self._written[:-2]:
                 if (self.path / name).exists():
                     (self.path / name).replace(self._previous / name)
-        for name in _WRITTEN[:-1]:
+        for name in self._written[:-1]:
             remove(self.path / name)
-        write_text(self._file, f"{_HEADER}{digest.text}\n{config}")
+        write_text(self._file, f"{_HEADER.format(self._command)}{digest.text}\n{config}")
 
     def finish(self) -> None:
         """Drop the state, and the run that this one replaces."""
@@ -73,20 +76,21 @@ class Output:
 
     def clear(self) -> None:
         """Remove an earlier run."""
-        for name in _WRITTEN:
+        for name in self._written:
             remove(self.path / name)
 
 
-def resumed(content: dict[str, Any]) -> dict[str, Any]:
+def resumed(content: dict[str, Any], command: str = "train") -> dict[str, Any]:
     """Return a run's resolved config, or if it resumes one, the config to go on with."""
     file = Path(str(content.get("output")), "config.yaml")
-    if content.get("resume") is not True or _stored_digest(file) is None:
+    if content.get("resume") is not True or _stored_digest(file, command) is None:
         return content
     stored: Any = OmegaConf.load(file)
     remedy = "resume with the same options, or pass overwrite=true"
-    return continued(resolved(stored), content, "train", f"the run in {file.parent}", remedy)
+    return continued(resolved(stored), content, command, f"the run in {file.parent}", remedy)
 
 
-def _stored_digest(file: Path) -> str | None:
+def _stored_digest(file: Path, command: str) -> str | None:
     text = file.read_text("utf-8", "replace") if file.is_file() else ""
-    return text.splitlines()[0].removeprefix(_HEADER) if text.startswith(_HEADER) else None
+    header = _HEADER.format(command)
+    return text.splitlines()[0].removeprefix(header) if text.startswith(header) else None

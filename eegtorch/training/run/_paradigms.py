@@ -9,6 +9,7 @@ import torch
 
 from eegtorch.core.channels import match_channels
 from eegtorch.data import Trials
+from eegtorch.data.internal import is_constant_within, numbered
 from eegtorch.evoked import information_transfer_rate, spell
 from eegtorch.training.engine._fit import Fitter
 from eegtorch.training.engine._workspace import temporary_workspace
@@ -34,6 +35,7 @@ def paradigm_metrics(
     elif (
         report.pause is not None
         and trials.timelines is None
+        and trials.windowing.frame is None
         and metrics["balanced_accuracy"] is not None
     ):
         seconds = trials.windowing.duration + report.pause
@@ -47,10 +49,17 @@ def paradigm_metrics(
             "bits_per_minute": float(np.mean(list(rates.values()))),
             "seconds": seconds,
             "subjects": rates,
+            "applies": _is_bci(trials) if report.bci is None else report.bci,
         }
     if report.windows or report.electrodes:
         found["variants"] = _variants(settings)
     return found
+
+
+def _is_bci(trials: Trials) -> bool:
+    """A BCI is taken to be cued, and to have several classes within a recording."""
+    is_mixed = not is_constant_within(trials.y, numbered(trials.subject, trials.run))
+    return bool(trials.windowing.cues) and is_mixed
 
 
 def _speller(

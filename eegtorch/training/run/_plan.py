@@ -7,7 +7,7 @@ import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ from eegtorch.models import save
 from eegtorch.training.augment._augment import augment_for
 from eegtorch.training.engine._fit import epochs_for, personal_epochs, trial_fit
 from eegtorch.training.engine._heads import linear_heads
-from eegtorch.training.engine._parameters import is_untrained
+from eegtorch.training.engine._parameters import frozen, is_untrained, part_named
 from eegtorch.training.engine._sampling import weights_within_subjects
 from eegtorch.training.run._causal import check_causal
 from eegtorch.training.run._loggers import check_logger, logger_factories
@@ -92,7 +92,7 @@ def plan(trials: Trials, task: Task, settings: Settings) -> list[Group]:
     if count > 1:
         raise InputError(f"{count} subjects would share the folder {folder}; rename all but one")
     _try_model(trials[groups[0].members], task, settings)
-    _try_lightning(settings, len(trials.classes))
+    try_lightning(settings, 1 if trials.regression else len(trials.classes))
     options = settings.trainer
     for group in groups:
         with _naming(group.name):
@@ -108,6 +108,8 @@ def announce(trials: Trials, settings: Settings) -> None:
     recordings = dict.fromkeys(zip(trials.subject.tolist(), trials.run.tolist(), strict=True))
     notify(describe_subjects(subject for subject, _ in recordings))
     notify(describe_channels(trials.channels, dict(trials.left_out)))
+    if settings.origin:
+        notify(f"{settings.init or 'the model'}: {settings.origin}")
     trainer = settings.trainer
     speeds = trainer.compile, trainer.capture, trainer.n_ranks > 1, trainer.num_workers
     if any(speeds) and not (trainer.max_epochs or settings.personal.epochs):
@@ -134,7 +136,13 @@ def _check_options(trials: Trials, task: Task, settings: Settings) -> None:
     }
     for name, is_set in for_classes.items():
         if is_set and not isinstance(task, Classification):
-            raise InputError(f"{name} is for classes, and a quantity has none; turn it off")
+            raise InputError(f"{name} is for classes of whole trials; turn it off")
+    for name in ("time_shift", "stretch") if trials.windowing.frame else ():
+        if settings.trainer.augment.get(name):
+            raise InputError(
+                f"trainer.augment.{name} would move the signal away from its frames' labels; turn "
+                "it off, as every window is cropped at random already"
+            )
     if report.flash_interval is not None and len(trials.classes) != 2:
         raise InputError("report.flash_interval is for two classes, the target last; pass null")
     for name, channels in (report.electrodes or {}).items():
@@ -162,18 +170,29 @@ def _try_model(trials: Trials, task: Task, settings: Settings) -> None:
                 f"{'=null and '.join(unset)}=null, but this model needs a number of hertz there "
                 f"({error}); give one, or choose another model"
             ) from error
+        if trials.windowing.frame and "y has shape" in str(error):
+            raise InputError(
+                f"the data labels every frame, but the model whole trials ({error}); use model=unet"
+            ) from error
         raise
     with tempfile.TemporaryDirectory() as folder:
         save(model, folder)
-    settings.trainer.max_epochs = epochs_for(model, settings.options)
-    if is_untrained(model) and not (settings.trainer.max_epochs or settings.personal.epochs):
+    settings.origin = "; ".join(filter(None, (vars(m).get("_origin") for m in model.modules())))
+    trainer = settings.trainer
+    is_solved = trainer.linear_probe and linear_heads(model.pipeline)  # by its closed form
+    trainer.max_epochs = 0 if is_solved else epochs_for(model, settings.options)
+    with frozen(model.pipeline, trainer):
+        for name in trainer.stage_lr or ():
+            part_named(model.pipeline, name, "trainer.stage_lr")
+    is_random = is_untrained(model) and not (settings.origin and linear_heads(model.pipeline))
+    if is_random and not (settings.trainer.max_epochs or settings.personal.epochs):
         warnings.warn(
             "the model has weights that no closed-form fit sets, and trainer.max_epochs=0 leaves "
             "them untrained; raise it",
             stacklevel=2,
         )
     if settings.causal:
-        check_causal(model.pipeline)
+        check_causal(model)
     if settings.trainer.balance_subjects:
         weights_within_subjects(trials)
         heads = [h for h in linear_heads(model.pipeline) if isinstance(h, LogisticRegression)]
@@ -192,7 +211,8 @@ def _try_model(trials: Trials, task: Task, settings: Settings) -> None:
         settings.pretrain, settings.report.calibration = False, None
 
 
-def _try_lightning(settings: Settings, n_classes: int) -> None:
+def try_lightning(settings: Any, n_classes: int) -> None:
+    """Build the loggers and all else that is configured for Lightning, to find mistakes."""
     options = settings.trainer
     for key, made in logger_factories(settings).items():
         check_logger(key, made)

@@ -30,8 +30,11 @@ def protocol(content: dict[str, Any], settings: Settings, trials: Trials) -> dic
     split += ", within each subject" if settings.split["within_subject"] else ", one model for all"
     if settings.options.pretrain and len(trials.subjects) > 1:
         split += ", after learning from the other subjects"
+    model = f"{settings.init}, tuned" if settings.init else _model(content["model"]["stages"])
+    is_partly_new = settings.origin not in ("", "kept the whole model")
+    model = settings.init if is_partly_new and settings.init else model
     return {
-        "model": f"{settings.init}, tuned" if settings.init else _model(content["model"]["stages"]),
+        "model": f"{model}: {settings.origin}" if is_partly_new else model,
         "data": _data(settings.data, trials),
         "split": split,
         "adaptation": adaptation_in_words(settings),
@@ -57,7 +60,11 @@ def _data(section: Mapping[str, Any], trials: Trials) -> str:
     if trials.simulated and (rhythm := section.get("rhythm")):
         name += f", with a rhythm near {rhythm:g} Hz"
     count, task = len(trials.subjects), " or ".join(trials.classes)
-    return f"{name}: {task}, {len(trials)} trials of {count} subject{'s' * (count > 1)}"
+    amount = f"{len(trials)} trials"
+    if frame := trials.windowing.frame:
+        task = ", ".join(trials.classes) if trials.regression else task
+        amount = f"every {frame:g} s in {len(trials)} windows"
+    return f"{name}: {task}, {amount} of {count} subject{'s' * (count > 1)}"
 
 
 def _model(stages: Any) -> str:

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 from omegaconf import OmegaConf
 
 from eegtorch._runtime.config import flattened, options
@@ -25,7 +26,15 @@ _OF_THE_COMMAND = (
 )
 # These may be given anew, as they change no result. The data's digest is compared, not its place.
 _FREE = (
-    *("share", "logger", "report.relevance", "data.root", "data.download", "data.mirror"),
+    *(
+        "share",
+        "logger",
+        "report.relevance",
+        "report.bci",
+        "data.root",
+        "data.download",
+        "data.mirror",
+    ),
     *("data.memory", "trainer.compile", "trainer.capture", "trainer.num_workers"),
     *("trainer.prefetch_factor", "trainer.tensorboard", "trainer.logger", "trainer.profiler"),
     *("trainer.enable_progress_bar", "trainer.log_every_n_steps", "trainer.epochs_on_request"),
@@ -108,10 +117,13 @@ class Digest(NamedTuple):
         digest = hashlib.sha256()
         follows_from_config = trials.simulated and loader.startswith("eegtorch.")
         if not follows_from_config:  # the last bits of simulated trials depend on the kernels
-            stride = 1 + len(trials) // _MOST_DIGESTED if trials.derives_montage else 1
+            is_corpus = trials.derives_montage or trials.windowing.frame
+            stride = 1 + len(trials) // _MOST_DIGESTED if is_corpus else 1
             for part in trials.x[::stride].split(_BATCH):
                 digest.update(part.contiguous().numpy().data)
-        columns = trials.y, trials.subject, trials.run
+        columns: list[Any] = [trials.y, trials.subject, trials.run]
+        if trials.y.ndim > 1:
+            digest.update(np.ascontiguousarray(columns.pop(0)).data)
         digest.update(repr([column.tolist() for column in columns]).encode())
         mark = OF_INPUT if follows_from_config or will_be_aligned else ""
         return cls(mark + digest.hexdigest(), loader, follows_from_config)

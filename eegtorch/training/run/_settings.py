@@ -4,7 +4,7 @@ import importlib.util
 import inspect
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from eegtorch._runtime.config import typed
 from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
@@ -17,10 +17,11 @@ from eegtorch.training._compat import SUGGESTED_TUNING
 from eegtorch.training.engine._options import Options, PersonalOptions, TrainerOptions
 from eegtorch.training.run._causal import causal_stages
 
+T = TypeVar("T")
 # The options under ``trainer`` that say how to tune, and so ask for it: ours, and Lightning's.
 _OF_TUNING = (
     *("lr", "weight_decay", "gradient_clip_val", "batch_size", "balanced_batches", "patience"),
-    *("validation_fraction", "refit", "optimizer", "scheduler", "loss"),
+    *("validation_fraction", "refit", "optimizer", "scheduler", "loss", "freeze", "stage_lr"),
 )
 _OF_LIGHTNING = (
     *("accumulate_grad_batches", "gradient_clip_algorithm", "max_steps", "max_time", "min_"),
@@ -47,6 +48,7 @@ class ReportSettings:
     electrodes: dict[str, list[str] | None] | None
     calibration: list[int] | None = None
     relevance: bool = True
+    bci: bool | None = None
 
     def __post_init__(self) -> None:
         for count in self.calibration or ():
@@ -90,6 +92,7 @@ class Settings:
     personal: PersonalOptions = field(default_factory=PersonalOptions)
     task: Any = None
     given: list[str] = field(default_factory=list)
+    origin = ""  # what the model took from saved weights, once the plan has tried it
 
     def __post_init__(self) -> None:
         if not 0 <= self.seed < 2**32:
@@ -156,9 +159,14 @@ class Settings:
 
 
 def settings_from(content: dict[str, Any]) -> Settings:
+    """Check a resolved config of ``eegtorch train``."""
+    return with_trainer(Settings, content)
+
+
+def with_trainer(schema: type[T], content: dict[str, Any]) -> T:
     """Check a resolved config. Keys under ``trainer`` that are not ours go to Lightning."""
     if not isinstance(trainer := content.get("trainer"), dict):
-        return typed(Settings, content)
+        return typed(schema, content)
     ours = [one.name for one in fields(TrainerOptions) if one.name != "others"]
     if others := {key: value for key, value in trainer.items() if key not in ours}:
         from lightning import Trainer
@@ -168,4 +176,4 @@ def settings_from(content: dict[str, Any]) -> Settings:
             if key not in known:
                 raise InputError(f"trainer.{key} is not an option; {choices(key, known)}")
     own = {key: value for key, value in trainer.items() if key in ours}
-    return typed(Settings, content | {"trainer": own | {"others": others}})
+    return typed(schema, content | {"trainer": own | {"others": others}})

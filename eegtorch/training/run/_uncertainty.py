@@ -22,7 +22,7 @@ def _labelled_units(held: HeldOut, trials: Trials) -> tuple[str, np.ndarray, np.
         return "people", people, np.zeros_like(people)
     if is_constant_within(trials.y, numbered(trials.subject, trials.run)):
         return "recordings", runs, people
-    return "events", numbered(runs, trials.event[held.trial], held.y), runs
+    return "events", numbered(runs, trials.event[held.trial], *[held.y] * (held.y.ndim == 1)), runs
 
 
 def intervals(held: HeldOut, trials: Trials, task: Task) -> dict[str, Any]:

@@ -54,6 +54,7 @@ class Classification(Task):
         return [Section("Held-out trials", note, figures=figures)]
 
     def _check(self, trials: Trials, what: str) -> None:
+        self._refuse_frames(trials)
         if trials.regression:
             raise InputError("the task is for classes, but the data has a quantity; use Regression")
         present = set(trials.y.tolist())

@@ -58,6 +58,7 @@ class Regression(Task):
         return [Section("Held-out trials", note, figures=[(figure, "Those of all folds.")])]
 
     def _check(self, trials: Trials, what: str) -> None:
+        self._refuse_frames(trials)
         if not trials.regression:
             raise InputError(
                 "the task is for a quantity, but the data has classes; pass data.regression=true"

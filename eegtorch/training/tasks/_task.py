@@ -10,6 +10,7 @@ from torch import Tensor
 
 from eegtorch.data import Trials
 from eegtorch.data.internal import Index
+from eegtorch.errors import InputError
 from eegtorch.training._compat import ALWAYS_SCORED
 
 Scores = dict[str, float | None]
@@ -56,8 +57,8 @@ class FoldResult:
     name: str
     n_train: int
     test: list[int]
-    probabilities: list[list[float]]
-    untuned_probabilities: list[list[float]]
+    probabilities: Any  # nested lists; with frames an array, (trial, class, frame)
+    untuned_probabilities: Any
     epochs: int
     curve: list[dict[str, float]]
     rule: dict[str, float] | None = None  # a seizure model's
@@ -84,9 +85,9 @@ class HeldOut(NamedTuple):
 class Task(ABC):
     """What is learnt from trials: the targets, the loss, the scores and the report's sections.
 
-    To write your own, derive from :class:`Classification`, :class:`Regression` or
-    :class:`Detection`, which say what the saved model's output means, and replace any public
-    method. Name it in the option ``task._target_``.
+    To write your own, derive from :class:`Classification`, :class:`Regression`,
+    :class:`Detection`, :class:`DenseClassification` or :class:`DenseRegression`, which say what the
+    saved model's output means, and replace any public method. Name it in ``task._target_``.
 
     Attributes:
         scores: A :class:`Score` for each key of :meth:`score`, the main one first.
@@ -153,6 +154,13 @@ class Task(ABC):
     @abstractmethod
     def _permuted(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For the permutation test, return each ``y``'s column of the answers, and its weight."""
+
+    def _refuse_frames(self, trials: Trials) -> None:
+        if trials.windowing.frame is not None:
+            raise InputError(
+                "the task is for whole trials, but the data labels every frame; use "
+                "DenseClassification or DenseRegression"
+            )
 
     def _stages(self, stages: Any) -> Any:
         """Return the form of a model's stages that serves this task."""

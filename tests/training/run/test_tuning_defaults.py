@@ -53,7 +53,7 @@ def test_a_run_that_began_with_the_old_defaults_goes_on_with_them(experiment, tm
     for key in ("recentre", "adaptation", "pretrain", "personal", "task", "given"):
         del old[key]
     del old["data"]["rhythm"], old["trainer"]["fit_memory"], old["report"]["relevance"]
-    (tmp_path / "config.yaml").write_text(f"{_HEADER}x\n{OmegaConf.to_yaml(old)}")
+    (tmp_path / "config.yaml").write_text(f"{_HEADER.format('train')}x\n{OmegaConf.to_yaml(old)}")
     again = [*experiment, f"output={tmp_path}", "resume=true"]
     found = resumed(content(*again))
     assert {key: found[key] for key in ("data", "model", "trainer")} == {
