@@ -16,9 +16,9 @@ sys.path.insert(0, str(Path(__file__).parent / "extensions"))
 # The sidebar. A page that is not listed fails the build.
 CONTENTS = {
     "Tutorials": "tutorials/README tutorials/epochs tutorials/own-network tutorials/night "
-    "tutorials/new-person tutorials/sweep tutorials/head-model",
+    "tutorials/new-person tutorials/pretraining tutorials/sweep tutorials/head-model",
     "Data": "data formats channels mne",
-    "Training": "training models lightning extending scaling gpu",
+    "Training": "training models frames pretraining lightning extending scaling gpu",
     "Prediction": "prediction deployment",
     "Applications": "paradigms transfer studies seizures "
     "../eegtorch/models/builtin/seizure/README quantitative",

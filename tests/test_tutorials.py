@@ -50,6 +50,11 @@ def test_epochs_tuning_finds_the_rhythm_and_the_saved_model_predicts():
     assert page["new_accuracy"] >= 0.75
 
 
+def test_pretraining_lets_few_labels_serve_new_people_on_another_cap():
+    scores = run("pretraining")["scores"]
+    assert min(scores["pretrained"]) > max(0.9, *scores["untrained"])
+
+
 def test_own_network_learns_the_planted_band_and_places():
     page = run("own-network")
     assert not set(page["train"].run) & set(page["test"].run)

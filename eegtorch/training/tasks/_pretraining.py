@@ -97,7 +97,7 @@ class Masked(Objective):
 
 
 class Contrastive(Objective):
-    """Picks a window's other half, seen on other channels, out of the batch (SimCLR's loss).
+    """Picks a window's other half, seen on other channels, out of the batch (Chen, 2020).
 
     ``within_person`` it picks among the same person's windows only, so that knowing who someone is
     earns nothing. ``augment`` holds arguments of ``Augment``, which is drawn for each half.
