@@ -11,7 +11,7 @@ from torch import nn
 from eegtorch._torch_private import children_by_name
 from eegtorch.errors import InputError
 from eegtorch.models._building import construct, parameters_of, resolve
-from eegtorch.models._containers import Container
+from eegtorch.models._container import Container
 from eegtorch.models._defaults import arguments_to_pass, defaults_of
 from eegtorch.models._recipes import Unbuilt, plain
 

@@ -13,7 +13,8 @@ from eegtorch.core.checks import check_count, check_fraction
 from eegtorch.errors import InputError
 from eegtorch.models._batch_keys import asked_by, rows_of
 from eegtorch.models._building import Context
-from eegtorch.models._containers import Container, Pipeline, Stages
+from eegtorch.models._container import Container, Stages
+from eegtorch.models._containers import Pipeline
 from eegtorch.models._pieces import through
 
 

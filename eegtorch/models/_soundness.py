@@ -10,7 +10,8 @@ from torch.nn.modules import module as hooks
 
 from eegtorch.errors import InputError
 from eegtorch.models._building import Context
-from eegtorch.models._containers import Container, Pipeline
+from eegtorch.models._container import Container
+from eegtorch.models._containers import Pipeline
 
 _SLACK = 8  # a network may build layers that it then replaces
 

@@ -11,7 +11,7 @@ from eegtorch.models._batch_keys import (
     rows_of,
 )
 from eegtorch.models._building import Context, construct, infer_arguments, parameters_of, resolve
-from eegtorch.models._containers import Container
+from eegtorch.models._container import Container
 from eegtorch.models._description import describe
 from eegtorch.models._ensemble import last_stages, members_apart
 from eegtorch.models._evaluation import logits_of, logits_on
