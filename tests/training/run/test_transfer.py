@@ -49,7 +49,8 @@ def test_a_linear_probe_moves_nothing_but_a_networks_last_layer(trials, braindec
     assert tuned(other(trials).x).shape == (36, 3)
     assert all(p.requires_grad for p in tuned.parameters())
     renamed = dataclasses.replace(trials, classes=["up", "down"])
-    assert changed(start, training.fine_tune(start, renamed, epochs=0)) == changed(start, tuned)
+    (renewed,) = changed(start, training.fine_tune(start, renamed, epochs=0))
+    assert renewed.endswith("final_layer.conv_classifier.weight")  # its bias starts at 0 in both
 
 
 def test_closed_form_stages_are_kept_and_the_classifier_is_that_of_their_features(trials):
