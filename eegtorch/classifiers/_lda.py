@@ -60,43 +60,49 @@ class LDA(LinearClassifier):
             y: Class numbers from 0, ``(trial,)``.
         """
         y, n_classes = self._check_fit(x, y)
-        centred = x.double() - x.double().mean(0)
-        means = class_means(centred, y, n_classes)
-        priors = class_weights(y, n_classes, self.class_weight) * torch.bincount(y) / len(y)
-        # The shared covariance is rows.T @ rows + diag(diagonal).
-        parts = [self._shrink(centred[y == k] - means[k]) for k in range(n_classes)]
-        rows = torch.cat([p.sqrt() * part for p, (part, _) in zip(priors, parts, strict=True)])
-        diagonal = priors @ torch.stack([part for _, part in parts])
-        weight = _solve(rows, diagonal, means)
-        self._set(x, weight, priors.log() - (weight * means).sum(-1) / 2)
+        self._set(x, *self._solution(x.double() - x.double().mean(0), y, n_classes))
         return self
 
+    def _solution(self, centred: Tensor, y: Tensor, n_classes: int) -> tuple[Tensor, Tensor]:
+        """Return the weights and biases for ``(trial, ..., feature)``, with a set for each item."""
+        means = class_means(centred, y, n_classes)
+        priors = class_weights(y, n_classes, self.class_weight) * torch.bincount(y) / len(y)
+        parts = [
+            self._shrink((centred[y == k] - means[k]).movedim(0, -2)) for k in range(n_classes)
+        ]
+        rows = torch.cat([p.sqrt() * part for p, (part, _) in zip(priors, parts, strict=True)], -2)
+        diagonal = torch.tensordot(priors, torch.stack([part for _, part in parts]), 1)
+        weight = _solve(rows, diagonal, means := means.movedim(0, -2))
+        return weight, priors.log() - (weight * means).sum(-1) / 2
+
     def _shrink(self, residuals: Tensor) -> tuple[Tensor, Tensor]:
-        variance = residuals.square().mean(0)
+        """Return one class's covariance as ``rows.mT @ rows`` plus a diagonal."""
+        variance = residuals.square().mean(-2, keepdim=True)
+        amount: Tensor | float
         if isinstance(self.shrinkage, str):
             amount, target = _ledoit_wolf(divide(residuals, variance.sqrt())), variance
         else:
-            amount, target = self.shrinkage or 0.0, variance.mean().expand_as(variance)
-        return residuals * ((1 - amount) / len(residuals)) ** 0.5, amount * target
+            amount = self.shrinkage or 0.0
+            target = variance.mean(-1, keepdim=True).expand_as(variance)
+        return residuals * ((1 - amount) / residuals.shape[-2]) ** 0.5, amount * target
 
 
-def _ledoit_wolf(z: Tensor) -> float:
-    n_trials, n_features = z.shape
-    square = (z @ z.T if n_trials < n_features else z.T @ z).square().sum() / n_trials**2
-    norms = z.square().sum(-1)
-    noise = (norms.square().mean() - square) / n_trials
-    spread = square - norms.mean().square() / n_features
-    return float(divide(noise, torch.maximum(spread, noise)).clamp(0, 1))
+def _ledoit_wolf(z: Tensor) -> Tensor:
+    n_trials, n_features = z.shape[-2:]
+    products = z @ z.mT if n_trials < n_features else z.mT @ z
+    square, norms = products.square().sum((-2, -1)) / n_trials**2, z.square().sum(-1)
+    noise = (norms.square().mean(-1) - square) / n_trials
+    spread = square - norms.mean(-1).square() / n_features
+    return divide(noise, torch.maximum(spread, noise)).clamp(0, 1)[..., None, None]
 
 
 def _solve(rows: Tensor, diagonal: Tensor, means: Tensor) -> Tensor:
     """``means @ inverse(rows.T @ rows + diag(diagonal))``; a constant feature gets no weight."""
-    variance = rows.square().sum(0) + diagonal
-    shrunk = bool((diagonal > 1e-12 * variance).any())
-    scale = divide(torch.ones_like(diagonal), (diagonal if shrunk else variance).sqrt())
+    variance = rows.square().sum(-2, keepdim=True) + diagonal
+    shrunk = (diagonal > 1e-12 * variance).any(-1, keepdim=True)
+    scale = divide(torch.ones_like(diagonal), diagonal.where(shrunk, variance).sqrt())
     _, sizes, basis = torch.linalg.svd(rows * scale, full_matrices=False)
-    values, scaled = sizes.square(), means * scale
-    if shrunk:  # Woodbury's identity
-        return (scaled - (scaled @ basis.T * (values / (1 + values))) @ basis) * scale
-    kept = in_range(values.flip(0), torch.float64).flip(0)
-    return (scaled @ basis.T * torch.where(kept, 1 / values, 0)) @ basis * scale
+    values, scaled = sizes.square().unsqueeze(-2), means * scale
+    kept = in_range(values.flip(-1), torch.float64).flip(-1)
+    gains = torch.where(shrunk, -values / (1 + values), torch.where(kept, 1 / values, 0))
+    return (scaled * shrunk + scaled @ basis.mT * gains @ basis) * scale

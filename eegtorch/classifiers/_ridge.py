@@ -91,16 +91,26 @@ class Ridge(Stage):
                 "torch.nn.Flatten before it"
             )
         y, exact = check_targets(x, y), x.double()
-        z, centred = (y - y.mean()) / y.std(correction=0), exact - exact.mean(0)
-        left, values, right = torch.linalg.svd(centred, full_matrices=False)
-        alpha = self.alpha or _least_left_out(left, values.square(), z)
-        weight = (values / (values.square() + alpha) * (z @ left)) @ right
+        weight, alpha = self._solution(exact - exact.mean(0), y)
         self.scale.fit(x, y)
         self.mean.set(exact.mean(0).to(x))
         self.weight.set(weight[None].to(x))
         self.bias.set(x.new_zeros(1))
-        self._strength.set(x.new_tensor([(alpha / len(x)) ** 0.5]))
+        self._strength.set((alpha / len(x)).sqrt().to(x))
         return self
+
+    def _solution(self, centred: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the weights, for a standardised ``y``, and the penalty. Folds may lead."""
+        z = (y - y.mean(-1, keepdim=True)) / y.std(-1, correction=0, keepdim=True)
+        left, values, right = torch.linalg.svd(centred, full_matrices=False)
+        along = (z.unsqueeze(-2) @ left).squeeze(-2)
+        alpha = (
+            _least_left_out(left, values.square(), z, along)
+            if self.alpha is None
+            else torch.full_like(z[..., :1], self.alpha)
+        )
+        weight = (values / (values.square() + alpha) * along).unsqueeze(-2) @ right
+        return weight.squeeze(-2), alpha
 
     def penalty(self) -> Tensor:
         """The ridge penalty, per training trial and in units of the target's variance."""
@@ -123,10 +133,13 @@ class Ridge(Stage):
         return found
 
 
-def _least_left_out(left: Tensor, squares: Tensor, z: Tensor) -> float:
+def _least_left_out(left: Tensor, squares: Tensor, z: Tensor, along: Tensor) -> Tensor:
     """Each left-out residual is the plain one over one less the trial's leverage."""
-    alphas = (float(squares.sum()) or 1.0) * torch.logspace(-6, 2, 49).to(z)
-    kept = squares / (squares + alphas[:, None])
-    residuals = z - (kept * (z @ left)) @ left.T
-    leverage = kept @ left.square().T + 1 / len(z)
-    return float(alphas[(residuals / (1 - leverage)).square().mean(-1).argmin()])
+    total = squares.sum(-1, keepdim=True)
+    alphas = total.masked_fill(total == 0, 1) * torch.logspace(-6, 2, 49).to(z)
+    kept = squares.unsqueeze(-2) / (squares.unsqueeze(-2) + alphas.unsqueeze(-1))
+    residuals = z.unsqueeze(-2) - (kept * along.unsqueeze(-2)) @ left.mT
+    leverage = kept @ left.square().mT + 1 / z.shape[-1]
+    return alphas.gather(
+        -1, (residuals / (1 - leverage)).square().mean(-1).argmin(-1, keepdim=True)
+    )

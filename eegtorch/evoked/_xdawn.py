@@ -91,16 +91,21 @@ class Xdawn(Stage):
                 f"x has shape {tuple(x.shape)} and classes={self.classes}; give (trial, channel, "
                 f"time), and classes from 0 to {n_classes - 1}"
             )
+        return self._fit_each(x, y, n_classes)
+
+    def _fit_each(self, x: Tensor, y: Tensor, n_classes: int) -> Self:
+        """Axes between the trial and the channel each get their own filters."""
+        chosen = list(range(n_classes) if self.classes is None else self.classes)
         means = class_means(x.double(), y, n_classes)[chosen]
-        whiten = whitener(covariance(x.double().transpose(0, 1).flatten(1)), x.dtype)[0]
+        whiten = whitener(covariance(x.double().movedim(0, -2).flatten(-2)), x.dtype)[0]
         vectors = torch.linalg.eigh(whiten @ covariance(means) @ whiten).eigenvectors
         filters = vectors.flip(-1)[..., : self.n_filters].mT @ whiten
         filters = (
             filters * filters.take_along_dim(filters.abs().argmax(-1, keepdim=True), -1).sign()
         )
-        self.filters.set(filters.flatten(0, 1).to(x))
+        self.filters.set(filters.movedim(0, -3).flatten(-3, -2).to(x))
         if self.prototypes is not None:
-            self.prototypes.set((filters @ means).flatten(0, 1).to(x))
+            self.prototypes.set((filters @ means).movedim(0, -3).flatten(-3, -2).to(x))
         return self
 
     @full_precision

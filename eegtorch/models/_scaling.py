@@ -122,8 +122,9 @@ class BlockScale(_Scaling):
             y: Not used.
         """
         self._check_fit(x)
-        variance, mean = torch.var_mean(x.double(), 0, correction=0, keepdim=True)
-        total = variance.sum(-1, keepdim=True)
+        exact = x.to(torch.float64, copy=True)  # two passes are far quicker than var_mean's one
+        mean = exact.mean(0, keepdim=True)
+        total = exact.sub_(mean).square_().sum(-1, keepdim=True).mean(0, keepdim=True)
         factor = (total.numel() / self.variance) ** 0.5
         self._set(x, mean, factor * total.sqrt(), factor * mean.norm(dim=-1, keepdim=True))
         return self

@@ -112,17 +112,21 @@ class CSP(Stage):
         """
         check_signal(x, axes=("trial", "channel", "time"), min_samples=2)
         y, n_classes = check_labels(x, y)
-        trials, plain = self._covariances(x)
+        return self._fit_covariances(*self._covariances(x), y, n_classes, x.dtype)
+
+    def _fit_covariances(
+        self, trials: Tensor, plain: Tensor, y: Tensor, n_classes: int, dtype: torch.dtype
+    ) -> Self:
         means = class_means(trials, y, n_classes)
         total = means.mean(0)
-        whiten = self._whitening(total, plain if self.shrinkage else total, x.dtype)
+        whiten = self._whitening(total, plain if self.shrinkage else total, dtype)
 
         contrasted = means[:1] if n_classes == 2 else means
         ratios, vectors = torch.linalg.eigh(whiten.mT @ contrasted @ whiten)
         share = ratios / (ratios + (n_classes - ratios) / (n_classes - 1))
         order = (share - 0.5).abs().argsort(dim=-1, descending=True, stable=True)
         ranked = (whiten @ vectors).mT.take_along_dim(order.unsqueeze(-1), -2)
-        return self._keep(ranked.movedim(0, -2).flatten(-3, -2), whiten.shape[-1], total, x.dtype)
+        return self._keep(ranked.movedim(0, -2).flatten(-3, -2), whiten.shape[-1], total, dtype)
 
     def _covariances(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Each trial's as the options make it, and the mean of the plain ones."""

@@ -42,7 +42,7 @@ def riemannian_distance(x: Tensor, reference: Tensor) -> Tensor:
     Returns:
         Distances, which have no unit, ``(...)``.
     """
-    return sqrt(_log_map(x, reference).square().sum((-2, -1)))
+    return sqrt(log_map(x, reference).square().sum((-2, -1)))
 
 
 @full_precision
@@ -62,10 +62,11 @@ def tangent_space(x: Tensor, reference: Tensor) -> Tensor:
     Returns:
         Tangent vectors, ``(..., channel * (channel + 1) / 2)``.
     """
-    return upper_triangle(_log_map(x, reference))
+    return upper_triangle(log_map(x, reference))
 
 
-def _log_map(x: Tensor, reference: Tensor) -> Tensor:
+def log_map(x: Tensor, reference: Tensor) -> Tensor:
+    """Return the tangent matrices of ``x`` at the reference."""
     check_square(x)
     check_square(reference)
     check_size(x, -1, reference.shape[-1], "channels")
@@ -118,7 +119,7 @@ def riemannian_mean(
         mean = divide(init.to(x).unsqueeze(-3), size) + torch.finfo(x.dtype).eps * eye
     check_every = 1 if x.device.type == "cpu" else _CHECK_EVERY
     root, whiten = sqrtm(mean), invsqrtm(mean)
-    step, previous = torch.ones_like(size), None
+    step, previous, moving = torch.ones_like(size), None, torch.ones_like(size, dtype=torch.bool)
     for iteration in range(1, check_count("max_iter", max_iter) + 1):
         logs = logm(congruence(x.movedim(-3, 0), whiten.squeeze(-3)))
         direction = logs.mean(0).unsqueeze(-3)
@@ -134,10 +135,12 @@ def riemannian_mean(
         ):  # this step shrinks it as the last did; fivefold at most, to be safe
             remaining = length * divide(length, torch.linalg.matrix_norm(previous)).clamp(0.2, 1)
         previous = direction.detach()
-        ahead, back = expm(torch.stack([direction, -direction]) * (step / 2)).unbind()
+        ahead, back = expm(torch.stack([direction, -direction]) * (step * moving / 2)).unbind()
         root, whiten = root @ ahead, back @ whiten
         due = iteration % check_every == 0 or iteration == max_iter
-        if tol and due and not (remaining > tol).any():
+        if tol:  # each item stops on its own, so that no other can change its result
+            moving = moving & (remaining > tol)[..., None, None]
+        if tol and due and not moving.any():
             break
     else:
         if tol:
