@@ -6,7 +6,7 @@ with :func:`subtract_baseline` and :func:`average`, measure a component with :fu
 or :func:`peak_in`, and compare conditions with :func:`anova` and :func:`adjust_p_values`.
 :func:`erd`, :func:`ersp` and :func:`inter_trial_coherence` show changes of power and phase. The
 stages for a decoder include :class:`Xdawn`, for the P300 and other transient responses, and
-:class:`FilterBankCCA`, for steady-state visual evoked potentials (SSVEP).
+:class:`FilterBankCCA` and :class:`TRCA`, for steady-state visual evoked potentials (SSVEP).
 """
 
 from eegtorch.evoked._averages import (
@@ -27,13 +27,15 @@ from eegtorch.evoked._measures import (
     mean_amplitude,
     peak_in,
 )
-from eegtorch.evoked._speller import Spelt, information_transfer_rate, spell
+from eegtorch.evoked._speller import Spelt, information_transfer_rate, spell, spell_word
 from eegtorch.evoked._statistics import MANOVA, adjust_p_values, anova, kruskal_wallis, manova
 from eegtorch.evoked._steady_state import FilterBankCCA, FlickerBank, FlickerPower
+from eegtorch.evoked._trca import TRCA
 from eegtorch.evoked._xdawn import Xdawn
 
 __all__ = [
     "MANOVA",
+    "TRCA",
     "Baseline",
     "Component",
     "Crop",
@@ -63,5 +65,6 @@ __all__ = [
     "peak_in",
     "select_trials",
     "spell",
+    "spell_word",
     "subtract_baseline",
 ]

@@ -1,7 +1,9 @@
 """The row-and-column speller, and how much a BCI conveys."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import torch
@@ -30,8 +32,7 @@ def spell(evidence: Tensor, flashed: Tensor, grid: Sequence[str] = _GRID) -> Spe
     """Choose the symbols of a row-and-column P300 speller from a classifier's evidence.
 
     The evidence for each row and each column is summed over its flashes, and the symbol at the best
-    row and column is chosen (Farwell and Donchin, 1988). This has been tested on simulated flashes
-    only, and not on a recording of a real speller.
+    row and column is chosen (Farwell and Donchin, 1988).
 
     Args:
         evidence: The log-odds that each flash held the target, from a model with balanced classes,
@@ -67,6 +68,49 @@ def spell(evidence: Tensor, flashed: Tensor, grid: Sequence[str] = _GRID) -> Spe
     return Spelt(
         "".join(symbols[k] for k in scores.flatten(-2).argmax(-1).flatten().tolist()), scores
     )
+
+
+def spell_word(
+    evidence: Tensor,
+    flash: Sequence[int | str],
+    character: Sequence[object],
+    *,
+    repetitions: int | None = None,
+    grid: Sequence[str] = _GRID,
+) -> str:
+    """Spell a recording's word with :func:`spell`, from the columns of its table of events.
+
+    Args:
+        evidence: The log-odds that each flash held the target, in order of time, ``(flash,)``.
+        flash: What each lit, as BCI2000 numbers it: the columns from 1, and the rows after them.
+        character: Anything that is the same for the flashes of one character, such as its number.
+        repetitions: Use only the first so many flashes of each row and column; all if None.
+        grid: The symbols, as a string for each row.
+
+    Returns:
+        A symbol for each character, in order of time.
+    """
+    n_columns, n_codes = len(grid[0]), len(grid) + len(grid[0])
+    codes = {
+        f"{k + 1}{end}": (k - n_columns) % n_codes for k in range(n_codes) for end in ("", ".0")
+    }
+    if evidence.shape != (len(flash),) or len(character) != len(flash):
+        raise InputError("evidence, flash and character differ in length; give one for each flash")
+    if wrong := [str(one) for one in flash if str(one) not in codes]:
+        raise InputError(
+            f"flash has {wrong[0]}; number the columns 1 to {n_columns}, and the rows "
+            f"{n_columns + 1} to {n_codes}"
+        )
+    most = len(flash) if repetitions is None else check_count("repetitions", repetitions)
+    text = ""
+    for _, group in groupby(range(len(flash)), lambda k: character[k]):
+        seen, rows = Counter[int](), []
+        for k in group:
+            seen[code := codes[str(flash[k])]] += 1
+            rows += [(k, code)] * (seen[code] <= most)
+        places, lit = torch.tensor(rows).unbind(1)
+        text += spell(evidence[places], lit, grid).text
+    return text
 
 
 def information_transfer_rate(accuracy: float, n_classes: int, seconds: float) -> float:

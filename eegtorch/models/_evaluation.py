@@ -5,9 +5,14 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from eegtorch.core.deferred import Deferred
+from eegtorch.core.deferred import Deferred, values_of
 from eegtorch.core.numerics.transfers import in_halves, uploaded
 from eegtorch.models._batch_keys import rows_of
+
+
+def takes_whole_sessions(module: nn.Module) -> bool:
+    """Return whether a stage of it normalises by the other trials of the session."""
+    return any(getattr(part, "_takes_whole_sessions", False) for part in module.modules())
 
 
 def logits_of(
@@ -23,6 +28,14 @@ def logits_on(
 ) -> Tensor:
     """As :func:`logits_of`, but left on the device, so that nothing waits for it."""
     module.eval()
+    if takes_whole_sessions(module):
+        session = keyed.get("session", torch.zeros(len(x))).cpu()
+        each = [(session == name).nonzero()[:, 0] for name in session.unique()]
+        parts = [
+            module(uploaded(values_of(x[rows]), device), **rows_of(keyed, rows, device))
+            for rows in each
+        ]
+        return torch.cat(parts)[torch.cat(each).argsort().to(device)]
     found: list[Tensor] = []
     for k, batch in enumerate(x.split(batch_size)):
 

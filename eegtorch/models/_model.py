@@ -25,6 +25,7 @@ from eegtorch.errors import InputError
 from eegtorch.models._adaptation import Adaptation
 from eegtorch.models._alignment import Alignment
 from eegtorch.models._batch_keys import asked_by
+from eegtorch.models._evaluation import takes_whole_sessions
 from eegtorch.models._framing import Framing
 
 MISSING_CHANNELS = (None, "interpolate", "zero")
@@ -162,7 +163,7 @@ class Model(nn.Module):
         missing_channels: str | None = None,
     ) -> None:
         super().__init__()
-        self.pipeline = pipeline
+        self.pipeline, self._takes_whole_sessions = pipeline, takes_whole_sessions(pipeline)
         self.channels = check_names("channels", channels)
         self.sfreq = check_positive("sfreq", sfreq)
         self.classes = check_names("classes", classes) if classes else []
@@ -256,6 +257,8 @@ class Model(nn.Module):
                 "adapt them yourself, pass adapted=True",
                 stacklevel=4,  # past the two frames of Module.__call__
             )
+        if self._takes_whole_sessions and "session" not in keyed and x.shape[:-2].numel() < 5:
+            raise InputError("the model normalises by the session; pass all of its trials at once")
         keyed = dict(asked_by(self.pipeline, keyed))
         is_plain = self.pipeline.training or torch.compiler.is_dynamo_compiling()
         with contextlib.nullcontext() if is_plain else giving_answers():

@@ -21,6 +21,7 @@ class Unbuilt(nn.Module):
     def __init__(self, recipe: Recipe) -> None:
         super().__init__()
         self.recipe, self.batch_keys = recipe, keys_of(recipe.cls)
+        self._takes_whole_sessions = getattr(recipe.cls, "_takes_whole_sessions", False)
 
     def extra_repr(self) -> str:
         return self.recipe.name

@@ -12,13 +12,15 @@ from eegtorch.models._batch_keys import (
 )
 from eegtorch.models._building import Context, construct, infer_arguments, parameters_of, resolve
 from eegtorch.models._container import Container
+from eegtorch.models._cross_fitting import CrossFit, Memo, Split, can_cross_fit
 from eegtorch.models._description import describe
 from eegtorch.models._ensemble import last_stages, members_apart
-from eegtorch.models._evaluation import logits_of, logits_on
+from eegtorch.models._evaluation import logits_of, logits_on, takes_whole_sessions
 from eegtorch.models._export import input_dtype, trace
 from eegtorch.models._framing import IGNORED, Framing, bridged
 from eegtorch.models._model import MISSING_CHANNELS
 from eegtorch.models._pieces import computed_later, holding_at_most
+from eegtorch.models._recipes import plain
 from eegtorch.models._storage import stored_weights
 
 __all__ = [
@@ -27,14 +29,18 @@ __all__ = [
     "MODES",
     "Container",
     "Context",
+    "CrossFit",
     "Framing",
     "Keyed",
+    "Memo",
     "Recentring",
     "RunningAlignment",
     "Shares",
+    "Split",
     "amplitude_of",
     "asked_by",
     "bridged",
+    "can_cross_fit",
     "check_amplitude",
     "computed_later",
     "construct",
@@ -50,9 +56,11 @@ __all__ = [
     "logits_on",
     "members_apart",
     "parameters_of",
+    "plain",
     "resolve",
     "rows_of",
     "spread_over",
     "stored_weights",
+    "takes_whole_sessions",
     "trace",
 ]

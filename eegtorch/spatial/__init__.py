@@ -12,13 +12,13 @@ To prepare a signal, use :class:`PickChannels`, :class:`CommonAverage`, :class:`
 for a pipeline; most that need no fitting also exist as lower-case functions.
 """
 
-from eegtorch.spatial._covariance import Covariance, covariance
+from eegtorch.spatial._covariance import Covariance, DelayEmbedding, covariance
 from eegtorch.spatial._csp import CSP, LogVariance, log_variance
 from eegtorch.spatial._laplacian import Laplacian, laplacian
 from eegtorch.spatial._mapping import MapChannels
 from eegtorch.spatial._mne import from_mne_covariance, to_mne_covariance
 from eegtorch.spatial._positions import electrode_positions
-from eegtorch.spatial._priors import ClassContrast, Locality
+from eegtorch.spatial._priors import ChannelWeights, ClassContrast, Locality
 from eegtorch.spatial._references import (
     Bipolar,
     CommonAverage,
@@ -34,7 +34,7 @@ from eegtorch.spatial._riemann import (
     riemannian_mean,
     tangent_space,
 )
-from eegtorch.spatial._spd_layers import BiMap, LogEig, ReEig
+from eegtorch.spatial._spd_layers import BiMap, LogEig, ReEig, SessionBatchNorm
 from eegtorch.spatial._spoc import SPoC
 from eegtorch.spatial._triangle import UpperTriangle, upper_triangle
 
@@ -42,9 +42,11 @@ __all__ = [
     "CSP",
     "BiMap",
     "Bipolar",
+    "ChannelWeights",
     "ClassContrast",
     "CommonAverage",
     "Covariance",
+    "DelayEmbedding",
     "Laplacian",
     "Locality",
     "LogEig",
@@ -54,6 +56,7 @@ __all__ = [
     "ReEig",
     "Rereference",
     "SPoC",
+    "SessionBatchNorm",
     "TangentSpace",
     "UpperTriangle",
     "bipolar",

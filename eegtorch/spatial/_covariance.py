@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core import Stage, check_signal, full_precision, map_chunks
-from eegtorch.core.checks import check_shrinkage
+from eegtorch.core.checks import check_count, check_shrinkage
 from eegtorch.core.numerics.precision import raised_for_answers
 from eegtorch.core.numerics.safe import divide
 from eegtorch.kernels import internal as kernels
@@ -79,6 +79,44 @@ def shrunk(sample: Tensor, x: Tensor, shrinkage: Shrinkage) -> Tensor:
         amount = shrinkage
     eye = torch.eye(n_channels, dtype=sample.dtype, device=sample.device)
     return (1 - amount) * sample + amount * level * eye
+
+
+class DelayEmbedding(Stage):
+    """Add delayed copies of the channels, for an augmented covariance.
+
+    The :class:`Covariance` of the output also holds the channels' covariances at each lag, and so
+    their spectra (Carrara and Papadopoulo, 2024). It suits few channels, as the matrices have
+    ``order`` times as many rows.
+
+    Args:
+        order: The number of copies, with the channels themselves.
+        lag: Samples from one copy to the next.
+    """
+
+    def __init__(self, order: int = 4, *, lag: int = 1) -> None:
+        super().__init__()
+        self.order, self.lag = check_count("order", order), check_count("lag", lag)
+
+    def output_channels(self, channels: object) -> None:
+        """Return None, because the copies have no names.
+
+        Args:
+            channels: Channel names of the input. They are not used.
+        """
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Stack the copies, the earliest first.
+
+        Args:
+            x: Signal, ``(..., channel, time)``.
+
+        Returns:
+            ``(..., order * channel, time - (order - 1) * lag)``.
+        """
+        span = (self.order - 1) * self.lag
+        check_signal(x, axes=("channel", "time"), min_samples=span + 1)
+        n = x.shape[-1] - span
+        return torch.cat([x[..., k : k + n] for k in range(0, span + 1, self.lag)], -2)
 
 
 class Covariance(Stage):

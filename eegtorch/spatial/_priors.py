@@ -1,4 +1,4 @@
-"""Two priors for tangent matrices, which have far more entries than there are trials.
+"""Priors for tangent matrices, which have far more entries than there are trials.
 
 A cortical source changes the tangent matrix near the electrodes above it, and only a few sources
 differ between classes. :class:`Locality` expresses the first and :class:`ClassContrast` the second.
@@ -80,6 +80,48 @@ def _nearness(squares: Tensor, known: Tensor, offset: Tensor | None, radius: flo
     pairs = known & ~diagonal
     typical = torch.where(pairs.any(), divide((weights * pairs).sum(), pairs.sum()), 1)
     return torch.where(known | diagonal, weights, typical)
+
+
+class ChannelWeights(Stage):
+    """Weight each channel of a channel-by-channel matrix, and each band of a bank.
+
+    Entry ``(j, k)`` of band ``b`` is multiplied by ``weights[j] * weights[k] * band_weights[b]``.
+    Place it after ``TangentSpace(vectorize=False)``, and let ``training.learn_settings`` find the
+    weights.
+
+    Args:
+        weights: A positive number for each channel; all 1 if None.
+        band_weights: One for each entry of the axis before the matrices; all 1 if None.
+    """
+
+    _weights: Tensor
+    _band_weights: Tensor
+
+    def __init__(
+        self, weights: Sequence[float] | None = None, band_weights: Sequence[float] | None = None
+    ) -> None:
+        super().__init__()
+        for name, given in (("weights", weights), ("band_weights", band_weights)):
+            values = [1.0] if given is None else [check_positive(name, value) for value in given]
+            self.register_buffer(f"_{name}", torch.tensor(values, dtype=torch.float64), False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Weight the entries.
+
+        Args:
+            x: Matrices, ``(..., channel, channel)``, or ``(..., band, channel, channel)``.
+
+        Returns:
+            The shape of ``x``.
+        """
+        check_square(x)
+        weights, bands = self._weights.to(x), self._band_weights.to(x)
+        if len(weights) > 1:
+            check_size(x, -1, len(weights), "channels")
+        if len(bands) > 1:
+            check_signal(x, axes=("band", "channel", "channel"))
+            check_size(x, -3, len(bands), "bands")
+        return x * (weights[:, None] * weights * bands[:, None, None].squeeze(0))
 
 
 class ClassContrast(Stage):

@@ -5,12 +5,13 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from eegtorch.core import Fitted, Stage, full_precision, invsqrtm, logm
+from eegtorch.core import Fitted, Stage, expm, full_precision, invsqrtm, logm, sqrtm
 from eegtorch.core.checks import (
     check_count,
     check_fraction,
     check_labels,
     check_middle_axes,
+    check_non_negative,
     check_signal,
     check_size,
     check_square,
@@ -18,6 +19,7 @@ from eegtorch.core.checks import (
 )
 from eegtorch.core.numerics.classes import class_means
 from eegtorch.core.numerics.linalg import positive_part, whitener
+from eegtorch.core.numerics.safe import peak, sqrt
 from eegtorch.spatial._triangle import upper_triangle
 
 
@@ -124,6 +126,64 @@ class ReEig(Stage):
         level = x.diagonal(dim1=-2, dim2=-1).mean(-1)[..., None, None]
         least = self.floor * level * torch.eye(x.shape[-1], dtype=x.dtype, device=x.device)
         return least + positive_part(x - least)
+
+
+class SessionBatchNorm(Stage):
+    """Batch normalisation of covariances, for each session on its own.
+
+    Each session's matrices are moved to have the identity as their Riemannian mean, and then along
+    their geodesics to a common spread (Kobler and colleagues, 2022). No label is used, so a new
+    person's session is normalised as those of the training set were.
+
+    The statistics are always those of the session's trials **in this batch**. So eegtorch tunes on
+    batches that hold many trials of each session, and predicts a whole recording at once. Such a
+    model can neither stream nor be exported.
+
+    Args:
+        spread: The root mean square of the output's Riemannian distances from the identity. With
+            0 the matrices are only centred.
+        n_steps: Steps from the arithmetic mean toward the Riemannian one.
+        learnable: Let gradients move the spread.
+    """
+
+    batch_keys, _takes_whole_sessions = ("session",), True
+
+    def __init__(self, *, spread: float = 1.0, n_steps: int = 2, learnable: bool = True) -> None:
+        super().__init__()
+        self.spread = check_non_negative("spread", spread)
+        self.n_steps = check_count("n_steps", n_steps, 0)
+        self.offset = torch.nn.Parameter(torch.zeros(())) if learnable and spread else None
+
+    @full_precision
+    def forward(self, x: Tensor, session: Tensor | None = None) -> Tensor:
+        """Normalise each session. Axes between trial and channel have their own statistics.
+
+        Args:
+            x: Covariances, ``(trial, ..., channel, channel)``.
+            session: A number for each trial's session, ``(trial,)``. If None, all are of one.
+
+        Returns:
+            The shape of ``x``, without a unit.
+        """
+        check_signal(x, axes=("trial", "channel", "channel"))
+        check_square(x)
+        session = x.new_zeros(len(x)) if session is None else session
+        names, own = session.unique(return_inverse=True)
+        shares = (torch.arange(len(names), device=x.device)[:, None] == own).to(x)
+        shares = shares / shares.sum(1, keepdim=True)
+        x = x / peak(torch.tensordot(shares, x.detach(), 1), (-2, -1))[own]
+        mean = torch.tensordot(shares, x, 1)
+        for step in range(self.n_steps + 1):
+            whiten = invsqrtm(mean)[own]
+            logs = logm(whiten @ x @ whiten)
+            if step < self.n_steps:
+                root = sqrtm(mean)
+                mean = root @ expm(torch.tensordot(shares, logs, 1)) @ root
+        if self.spread:
+            found = sqrt(torch.tensordot(shares, logs.square().sum((-2, -1), True), 1))
+            wanted = self.spread * (1 if self.offset is None else self.offset.exp())
+            logs = wanted * logs / found.clamp(min=1e-3)[own]
+        return expm(logs)
 
 
 class LogEig(Stage):

@@ -65,6 +65,17 @@ def wilks(x):
     )
 
 
+def trca(x, training, y):
+    """From the sum over all pairs of trials, as in the paper."""
+    x, training = (part - part.mean(-1, keepdims=True) for part in (x, training))
+    filters = []
+    for own in (training[y == k] for k in (0, 1)):
+        pairs = sum(a @ b.T for i, a in enumerate(own) for j, b in enumerate(own) if i != j)
+        filters.append(linalg.eigh(pairs, np.cov(np.hstack(own), bias=True))[1][:, -1])
+    means = [np.ravel(filters @ training[y == k].mean(0)) for k in (0, 1)]
+    return np.corrcoef(np.ravel(filters @ x), means)[0, 1:]
+
+
 def xdawn(x, training, y):
     peer = Xdawn(2).fit(training, y)
     filters = (
@@ -191,6 +202,7 @@ CASES = [
         degree=0,
         fitted=True,
     ),
+    Case("evoked.TRCA", lambda: e.TRCA(learnable=True), trca, degree=0, fitted=True),
     Case("evoked.SoftClip", e.SoftClip, clipped, degree=0, fitted=True),
     Case(
         "evoked.TimeContrast",
@@ -220,7 +232,8 @@ CASES = [
 RESULTS = (
     "core.HypothesisTest core.Significance evoked.Peak evoked.ERDMap evoked.MANOVA evoked.Spelt"
 )
-DISCRETE = "select_trials find_peaks kruskal_wallis adjust_p_values spell information_transfer_rate"
+DISCRETE = """select_trials find_peaks kruskal_wallis adjust_p_values spell spell_word
+information_transfer_rate"""
 EXCEPTIONS = {
     **dict.fromkeys(RESULTS.split(), "a result"),
     **{

@@ -157,6 +157,17 @@ CASES = [
     Case("spatial.CSP", partial(spatial.CSP, 3, learnable=True), csp, degree=0, fitted=True),
     Case("spatial.SPoC", partial(spatial.SPoC, 3, learnable=True), spoc, degree=0, fitted=True),
     Case("spatial.BiMap", partial(spatial.BiMap, 2), bimap, MATRIX, degree=0, fitted=True),
+    Case(
+        "spatial.DelayEmbedding",
+        partial(spatial.DelayEmbedding, 3, lag=2),
+        lambda x: np.stack([x[:, t : t + 5 : 2].T.ravel() for t in range(x.shape[1] - 4)], 1),
+    ),
+    Case(
+        "spatial.ChannelWeights",
+        partial(spatial.ChannelWeights, [1, 2, 0.5, 3], [2]),
+        lambda x: 2 * np.diag([1, 2, 0.5, 3]) @ x @ np.diag([1, 2, 0.5, 3]),
+        MATRIX,
+    ),
     Case("spatial.ReEig", partial(spatial.ReEig, 0.6), rectified, MATRIX),
     Case(
         "spatial.LogEig",
@@ -208,6 +219,7 @@ CASES = [
 ]
 
 EXCEPTIONS = {
+    "spatial.SessionBatchNorm": "its items depend on each other; see test_session_norm.py",
     "spatial.electrode_positions": "a table look-up by name",
     **{f"spatial.{way}_mne_covariance": "an exchange with MNE" for way in ("to", "from")},
 }

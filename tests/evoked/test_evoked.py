@@ -167,3 +167,14 @@ def test_clusters_without_labels_and_three_fisher_classes():
     assert len(set(zip(found.tolist(), y.tolist(), strict=True))) == len(found.unique()) == 3
     z = classifiers.FisherProjection().fit(x, y)(x)
     assert_near(sum(z[y == k].T.cov(correction=0) for k in range(3)) / 3, np.eye(2), 1e-9)
+
+
+def test_trca_tells_apart_flickers_of_one_frequency_that_differ_in_phase():
+    y, t = torch.arange(80) % 4, torch.arange(128) / 128
+    waves = torch.sin(2 * torch.pi * (10 * t + y[:, None] / 4))
+    x = noise(6, 6) @ noise(80, 6, 128, seed=1) + 0.3 * noise(6, 1, seed=2) * waves[:, None]
+    bank = torch.stack([x, noise(80, 6, 128, seed=3)], 1)
+    both = evoked.TRCA().fit(bank[:40], y[:40])(bank[40:])
+    assert both.argmax(-1).equal(y[40:])
+    first, second = (evoked.TRCA().fit(band[:40], y[:40])(band[40:]) for band in bank.unbind(1))
+    assert_near(both, (1.25 * first + 0.67045 * second) / 1.92045, 1e-5)
