@@ -60,6 +60,7 @@ def predict_command(config: "DictConfig") -> None:
     from eegtorch.inference import predict_files
     from eegtorch.inference.internal import (
         SCORES_FILE,
+        Outputs,
         adaptation_used,
         describe_detections,
         describe_unscored,
@@ -104,6 +105,8 @@ def predict_command(config: "DictConfig") -> None:
     print(
         f"Wrote {tables[0] if len(tables) == 1 else f'{len(tables)} tables to {settings.output}'}"
     )
+    for word in filter(Path.exists, (Outputs.of(table).spelt for table in tables)):
+        print(f"{word.name.removesuffix('_spelt.txt')} spells {word.read_text('utf-8').strip()}")
     if model.windowing.frame and not model.regression:
         print("The events are beside each table, in its _events.tsv")
     if model.windowing.frame or not (saved or changes):

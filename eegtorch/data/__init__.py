@@ -11,7 +11,7 @@ trials into folds, and keep related trials, such as one person's, to one side of
 from eegtorch.core.channels import match_channels, standard_name
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._mne_exchange import from_mne, to_mne
-from eegtorch.data._protocols import split_by_session, split_fixed
+from eegtorch.data._protocols import split_by_session, split_fixed, split_within_session
 from eegtorch.data._recording import Event, Recording
 from eegtorch.data._splits import (
     Fold,
@@ -78,6 +78,7 @@ __all__ = [
     "split_by_subject",
     "split_fixed",
     "split_stratified",
+    "split_within_session",
     "standard_name",
     "to_mne",
 ]

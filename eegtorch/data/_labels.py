@@ -10,7 +10,7 @@ from eegtorch.core.events import Span
 from eegtorch.data._channels import listed
 from eegtorch.data._gaps import JOINS
 from eegtorch.data._lazy import GAP, SKIP
-from eegtorch.data._recording import Event, match_label, without_marker_type
+from eegtorch.data._recording import Event, match_label, under_label, without_marker_type
 from eegtorch.errors import InputError
 
 Labels = Mapping[Any, Any]  # a config may give codes as numbers
@@ -77,7 +77,7 @@ def renamed(events: Sequence[Event], labels: Mapping[str, str]) -> list[Event]:
     """With a user's ``labels`` applied."""
     found = (match_label(event.label, list(labels)) if labels else None for event in events)
     pairs = zip(events, found, strict=True)
-    return [event._replace(label=labels[old]) if old else event for event, old in pairs]
+    return [under_label(event, labels[old]) if old else event for event, old in pairs]
 
 
 def _words(label: str) -> str:

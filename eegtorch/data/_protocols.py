@@ -54,6 +54,43 @@ def split_by_session(
     return [Fold(", ".join(tested), np.flatnonzero(~later), np.flatnonzero(later))]
 
 
+def split_within_session(trials: Trials, *, n_folds: int = 5, seed: int = 42) -> list[Fold]:
+    """Cross-validate within each session of each subject, as MOABB's evaluation does.
+
+    The folds are stratified and shuffled by trial, so neighbouring trials lie on both sides. Use it
+    to compare with published scores. It says little about another day.
+
+    Args:
+        trials: Cued trials with classes, or MNE ``Epochs``. Without sessions, each subject has one.
+        n_folds: The number of folds in a session.
+        seed: The ``random_state`` of MOABB's evaluation.
+
+    Returns:
+        The folds of all sessions. Each trains on the rest of its own session only.
+    """
+    from sklearn.model_selection import StratifiedKFold
+
+    trials, folds = as_trials(trials), []
+    if trials.windowing.cues is None or trials.regression:
+        raise InputError("this split is for cued trials with classes; use split=stratified")
+    sessions = np.full(len(trials), "") if trials.session is None else trials.session
+    splitter = StratifiedKFold(check_count("n_folds", n_folds, 2), shuffle=True, random_state=seed)
+    for subject, session in dict.fromkeys(
+        zip(trials.subject.tolist(), sessions.tolist(), strict=True)
+    ):
+        own = np.flatnonzero((trials.subject == subject) & (sessions == session))
+        y = trials.y.numpy()[own]
+        if (fewest := np.bincount(y, minlength=len(trials.classes)).min()) < n_folds:
+            raise InputError(
+                f"{subject} has only {fewest} trials of a class in a session; lower "
+                f"n_folds={n_folds}"
+            )
+        name = f"{subject}/" * (len(trials.subjects) > 1) + f"{session}/" * bool(session)
+        pairs = enumerate(splitter.split(y, y), 1)
+        folds += [Fold(f"{name}fold-{k}", own[train], own[test]) for k, (train, test) in pairs]
+    return folds
+
+
 def _in_order(names: list[str], order: Sequence[str] | None) -> list[str]:
     if order is not None:
         listed = [str(name).removeprefix("ses-") for name in as_list(order)]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
 
 import torch
@@ -33,9 +34,28 @@ class Event(NamedTuple):
 
 
 class Label(str):
-    """An event's label that also answers to ``others``, such as a BIDS row's ``value``."""
+    """An event's label that also answers to ``others``, such as a BIDS row's ``value``.
+
+    ``columns`` are the further cells of its row in a table of events.
+    """
 
     others: tuple[str, ...] = ()
+    columns: Mapping[str, str] = MappingProxyType({})
+
+
+def under_label(event: Event, name: str) -> Event:
+    """Return the event under another label, with its columns."""
+    if columns := getattr(event.label, "columns", None):
+        name = Label(name)
+        name.columns = columns
+    return event._replace(label=name)
+
+
+def columns_of(events: Sequence[Event]) -> dict[str, list[str]]:
+    """Return the further columns of their tables, with ``n/a`` where an event has none."""
+    rows = [getattr(event.label, "columns", {}) for event in events]
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name, "n/a") for row in rows] for name in names}
 
 
 @dataclass(frozen=True, eq=False)

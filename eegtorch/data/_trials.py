@@ -69,6 +69,8 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
         missing_channels: What stands for a channel that a recording lacks: ``"interpolate"``,
             ``"zero"``, or None if every recording has all. A model keeps this setting.
         background: With frames, whether the first class is all time outside events.
+        columns: The further columns of each cue's table of events, if it has any, as a structured
+            array of text: ``trials.columns["flash"]`` is ``(trial,)``.
 
     Example:
         >>> import numpy as np
@@ -111,6 +113,7 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
     strata: Index | None = None
     missing_channels: str | None = None
     background: bool = False
+    columns: NDArray[Any] | None = None
 
     def __post_init__(self) -> None:
         """Check that the parts fit together."""
@@ -145,9 +148,8 @@ class Trials(Dataset[tuple[Tensor, Tensor]]):
 
     @property
     def _described_by(self) -> list[str]:
-        optional = [
-            name for name in ("corpus", "session", "strata") if getattr(self, name) is not None
-        ]
+        names = "corpus", "session", "strata", "columns"
+        optional = [name for name in names if getattr(self, name) is not None]
         return ["subject", "run", "onset", "event", *optional]
 
     @property

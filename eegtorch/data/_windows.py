@@ -11,7 +11,7 @@ from eegtorch._runtime.capacity import check_memory
 from eegtorch.core.checks import check_positive
 from eegtorch.core.numerics.reflection import reflected
 from eegtorch.data._lazy import LazyRecording, long_gaps
-from eegtorch.data._recording import Event, Recording, match_label, refuse_gaps
+from eegtorch.data._recording import Event, Recording, match_label, refuse_gaps, under_label
 from eegtorch.data.io._accepting import as_lazy, as_recording
 from eegtorch.errors import InputError
 from eegtorch.models import Windowing
@@ -114,9 +114,9 @@ def cued_epochs(
         start = round(event.onset * recording.sfreq) + round(tmin * recording.sfreq)
         if 0 <= start <= recording.n_samples - n_samples:
             starts.append(start)
-            inside.append(event._replace(label=label))
+            inside.append(under_label(event, label))
         else:
-            outside.append(event._replace(label=label))
+            outside.append(under_label(event, label))
     return Windows(recording, torch.tensor(starts, dtype=torch.long), n_samples, inside, outside)
 
 

@@ -15,7 +15,7 @@ from eegtorch.data._labels import (
 from eegtorch.data._lazy import GAP, SKIP, long_gaps, with_channels
 from eegtorch.data._montage import Derivation
 from eegtorch.data._protocols import in_order_of_time
-from eegtorch.data._recording import match_label
+from eegtorch.data._recording import columns_of, match_label
 from eegtorch.data._spilled import TrialStore
 from eegtorch.data._splits import validation_split
 from eegtorch.data._trials import Index, is_constant_within, labels_people, numbered
@@ -52,6 +52,7 @@ __all__ = [
     "as_lazy",
     "as_trials",
     "check_labels",
+    "columns_of",
     "describe_channels",
     "describe_subjects",
     "events_tables",

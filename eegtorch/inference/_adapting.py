@@ -17,6 +17,7 @@ from eegtorch.models.internal import (
     Shares,
     describe_adaptation,
     spread_over,
+    takes_whole_sessions,
 )
 
 _FEWEST = 5  # windows of a recording
@@ -32,6 +33,15 @@ def adaptation_of(model: Model, mode: str | None) -> Adaptation:
         )
     own = model.adaptation or Adaptation()
     return dataclasses.replace(own, mode=mode or own.mode)
+
+
+def refuse_whole_sessions(model: Model, what: str) -> None:
+    """Raise if the model cannot answer for a window by itself."""
+    if takes_whole_sessions(model):
+        raise InputError(
+            f"the model normalises by a whole session, so it cannot {what}; use predict, or a "
+            "model with align and adaptation=running"
+        )
 
 
 def adaptation_used(model: Model, mode: str | None = None) -> str:

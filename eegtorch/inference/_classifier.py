@@ -20,9 +20,16 @@ from eegtorch.filters.internal import BlockResample
 from eegtorch.inference._adapting import Adapter
 from eegtorch.inference._framed import Framed, Frames, framed
 from eegtorch.models import Model
-from eegtorch.models.internal import check_amplitude, keyed_batch, keys_of, logits_on
+from eegtorch.models.internal import (
+    check_amplitude,
+    keyed_batch,
+    keys_of,
+    logits_on,
+    takes_whole_sessions,
+)
 
 _MOST_THREADS, _READERS = 16, 2  # each holds a batch
+_FEWEST = 5
 
 
 class _Batch(NamedTuple):
@@ -93,6 +100,11 @@ class WindowClassifier:
         """
         onsets = onsets or (windows.starts.double() / self.model.sfreq).tolist()
         self._adapter.begin(windows, self._like)
+        if takes_whole_sessions(self.model) and (batch_size := len(windows)) < _FEWEST:
+            raise InputError(
+                f"the model normalises each recording by its own windows, and needs {_FEWEST}, not "
+                f"{len(windows)}; give a longer recording"
+            )
         batches = [slice(first, first + batch_size) for first in range(0, len(windows), batch_size)]
         self.check_unit(windows.read(slice(None, None, 1 + len(windows) // 16), allow_gaps=True))
         is_compiled = any(isinstance(part.forward, Compiled) for part in self.model.modules())
@@ -201,6 +213,8 @@ class WindowClassifier:
         keys, model = keys_of(self.model.pipeline), self.model
         channels = self.channels if self._derivation is None else model.channels
         keyed = keyed_batch(keys, onsets, channels, self._positions, **names)
+        if takes_whole_sessions(model):  # windows without an answer stay out of the statistics
+            keyed = {**keyed, "session": batch.unknown.long()}
         return logits_on(
             model, x, device, len(x), **keyed, **{"adapted": True} if model._adapts else {}
         )

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 
 from eegtorch._runtime.files import atomic, check_writable
 from eegtorch.errors import InputError
+from eegtorch.inference._adapting import refuse_whole_sessions
 from eegtorch.models import Model
 from eegtorch.models.internal import input_dtype, trace
 
@@ -52,6 +53,7 @@ def export_file(
     if path.is_dir() or (path.exists() and not overwrite):
         raise InputError(f"{path} exists; choose another output, or pass overwrite=true")
     check_writable(path.parent)
+    refuse_whole_sessions(model, "be exported")
     if model.alignment is not None:
         warnings.warn(
             "the file takes trials that are aligned already; multiply each person's by "

@@ -103,7 +103,8 @@ def predict_files(
     options have already written for the same recording are kept, so repeating an interrupted call
     continues it.
 
-    A model that labels every frame has a row for each, and also writes ``<stem>_events.tsv``.
+    A model that labels every frame has a row for each, and also writes ``<stem>_events.tsv``. A
+    speller's word goes to ``<stem>_spelt.txt``; see :attr:`Predictions.spelt`.
 
     A seizure model also writes ``<stem>_events.tsv`` and ``<stem>_timeline.png``, and
     ``scores.json`` if ``data.read_seizures`` finds reference events. The events of a BIDS recording
@@ -295,5 +296,10 @@ def _run(
         if rule is not None:
             write_detections(model, found, rule, recording, manifest["reference"], outputs)
             outputs.copy_events()
+        try:
+            if (word := found.spelt) is not None:
+                write_text(outputs.spelt, f"{word}\n")
+        except InputError as error:
+            warnings.warn(f"{job.file} is not spelt: {error}", stacklevel=2)
         write_text(outputs.table, prediction_table(found))
     notices.say(recording, channels_used(model, recording))

@@ -26,6 +26,7 @@ class Outputs:
         self.table, self.events, self.picture = (
             folder / f"{name}_{kind}" for kind in ("predictions.tsv", "events.tsv", "timeline.png")
         )
+        self.spelt = folder / f"{name}_spelt.txt"
         self._manifest = folder / MANIFEST_FOLDER / f"{name}.json"
 
     @classmethod
@@ -46,6 +47,8 @@ class Outputs:
     def claim(self, manifest: dict[str, Any]) -> None:
         """Drop what another model or input left, and note what is about to be written."""
         self.table.unlink(missing_ok=True)
+        if self.manifest():
+            self.spelt.unlink(missing_ok=True)
         if "reference" in self.manifest():
             if self._bids_events is not None and _same_content(self._bids_events, self.events):
                 self._bids_events.unlink()

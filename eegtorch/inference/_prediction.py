@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,11 +25,13 @@ from eegtorch.data import (
 from eegtorch.data.internal import (
     as_lazy,
     as_trials,
+    columns_of,
     filling_a_window,
     is_epochs,
     with_channels,
 )
 from eegtorch.errors import InputError
+from eegtorch.evoked import spell_word
 from eegtorch.filters import resample
 from eegtorch.inference._classifier import WindowClassifier
 from eegtorch.inference._frames import frame_answers, frame_events, whole_frames
@@ -51,6 +53,7 @@ class Predictions:
         classes: The names of the columns of ``probabilities``.
         regression: Whether the model predicts a quantity. The one column of ``probabilities`` then
             holds that quantity, and no row has a label.
+        columns: The further columns of the cues' table of events, as text for each row.
     """
 
     onset: list[float]
@@ -58,6 +61,7 @@ class Predictions:
     probabilities: Tensor
     classes: list[str]
     regression: bool = False
+    columns: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def control(self) -> Tensor:
@@ -86,6 +90,17 @@ class Predictions:
             raise InputError("events need classes, in rows that adjoin; see epilepsy.find_events")
         found = frame_events(self.probabilities.numpy(), frame, self.classes, rule)
         return [event._replace(onset=first + event.onset) for event in found]
+
+    @property
+    def spelt(self) -> str | None:
+        """The word of a six by six speller, by ``evoked.spell_word``, with the target class last.
+
+        It is None unless there are two classes, and the columns ``flash`` and ``character``.
+        """
+        if len(self.classes) != 2 or not {"flash", "character"} <= self.columns.keys():
+            return None
+        logs = self.probabilities.clamp(min=1e-300).log()
+        return spell_word(logs[:, 1] - logs[:, 0], self.columns["flash"], self.columns["character"])
 
     @property
     def labels(self) -> list[str | None]:
@@ -185,6 +200,7 @@ def predict(
         torch.cat([probabilities, unknown])[order],
         list(model.classes),
         model.regression,
+        columns_of([events[row] for row in order]),
     )
 
 
@@ -235,7 +251,10 @@ def _predict_trials(model: Model, trials: Trials, batch_size: int, mode: str | N
         found[rows] = _of_trials(model, trials[rows], batch_size, mode)
     onsets = trials.onset - (trials.windowing.offset if trials.windowing.cues else 0)
     durations = [model.windowing.duration] * len(trials)
-    return Predictions(onsets.tolist(), durations, found, list(model.classes), model.regression)
+    table = trials.columns
+    columns = {} if table is None else {k: table[k].tolist() for k in table.dtype.names or ()}
+    rest = list(model.classes), model.regression, columns
+    return Predictions(onsets.tolist(), durations, found, *rest)
 
 
 def _of_trials(model: Model, trials: Trials, batch_size: int, mode: str | None) -> Tensor:

@@ -15,6 +15,7 @@ from eegtorch.data import LazyRecording, Windows
 from eegtorch.data.internal import window_grid
 from eegtorch.errors import InputError
 from eegtorch.filters import Resample
+from eegtorch.inference._adapting import refuse_whole_sessions
 from eegtorch.inference._classifier import WindowClassifier
 from eegtorch.inference._frames import frame_answers, is_causal
 from eegtorch.inference._prediction import Predictions, check_frame_options, of_frames
@@ -52,6 +53,7 @@ class Stream:
         step: float | None = None,
         allow_lookahead: bool = False,
     ) -> None:
+        refuse_whole_sessions(model, "stream")
         for name, stage in model.pipeline.named_modules():
             if getattr(stage, "looks_ahead", False) and not allow_lookahead:
                 raise InputError(

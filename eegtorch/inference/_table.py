@@ -26,7 +26,8 @@ def prediction_table(found: Predictions) -> str:
     header = ["onset", "duration", "label", *found.classes]
     if found.regression:
         del header[2], columns[2]
-    return table(header, zip(*columns, strict=True))
+    header += [f"cue_{name}" if name in header else name for name in found.columns]
+    return table(header, zip(*columns, *found.columns.values(), strict=True))
 
 
 def event_table(scores: dict[str, Any]) -> list[list[str]]:

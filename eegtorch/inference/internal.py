@@ -3,10 +3,12 @@
 from eegtorch.inference._adapting import adaptation_used
 from eegtorch.inference._detections import SCORES_FILE, describe_detections, describe_unscored
 from eegtorch.inference._frames import frame_events, is_causal, runs_of
+from eegtorch.inference._outputs import Outputs
 from eegtorch.inference._table import check_classes, event_table
 
 __all__ = [
     "SCORES_FILE",
+    "Outputs",
     "adaptation_used",
     "check_classes",
     "describe_detections",

@@ -14,7 +14,7 @@ from eegtorch.core.checks import check_choice
 from eegtorch.data._bad_channels import MARKED_BAD
 from eegtorch.data._channels import BY_VALUES, by_reason
 from eegtorch.data._lazy import GAP, LazyRecording
-from eegtorch.data._recording import Recording, match_label
+from eegtorch.data._recording import Event, Recording, columns_of, match_label
 from eegtorch.data._spilled import TrialStore
 from eegtorch.data._trials import Trials
 from eegtorch.data._windows import Windows, cued_epochs, grids, window_grid
@@ -52,7 +52,7 @@ class _Part(NamedTuple):
     name: str
     block: int
     channels: list[str]
-    rows: list[tuple[Any, ...]]  # class, onset, event, subject, run, session, corpus
+    rows: list[tuple[Any, ...]]  # class, onset, event, subject, run, session, corpus, cue
 
 
 def collect(
@@ -134,7 +134,9 @@ def collect(
     if barren:
         warnings.warn(f"{len(barren)} recordings give no trial:{by_reason(barren)}", stacklevel=3)
     assert channels is not None and sfreq is not None
-    names, onset, event, subject, run, session, corpus = zip(*rows, strict=True)
+    names, onset, event, subject, run, session, corpus, cues = zip(*rows, strict=True)
+    columns = columns_of(cues)
+    kinds = [(name, np.array(cells).dtype) for name, cells in columns.items()]
     return Trials(
         x=store.joined(
             [
@@ -154,6 +156,7 @@ def collect(
         left_out=unused,
         session=np.array(session) if any(session) else None,
         corpus=np.array(corpus) if any(corpus) else None,
+        columns=np.array([*zip(*columns.values(), strict=True)], kinds) if columns else None,
     )
 
 
@@ -208,8 +211,9 @@ def _cut(
     )
     left_out.update("trials that touch a gap or NaN" for i in labelled if gaps[i])
     kept = [i for i in sorted(labelled) if not bad[i] and not gaps[i]]
+    cues = windows.events or [Event(0.0, 0.0, "")] * len(windows)
     origin = source.subject, source.run, source.session, source.corpus
-    rows = [(labelled[i][1], starts[i], labelled[i][0], *origin) for i in kept]
+    rows = [(labelled[i][1], starts[i], labelled[i][0], *origin, cues[i]) for i in kept]
     return _Part(recording.name, store.add(windows.read(kept)), recording.channels, rows)
 
 

@@ -13,6 +13,7 @@ from eegtorch.data.io._tables import rows_with_units
 from eegtorch.errors import InputError
 
 _ONSET = ("onset", "start", "time")
+_TIMES = (*_ONSET, "duration", "end", "stop", "offset")
 _LABEL = (
     "eventtype",
     "event_type",
@@ -58,7 +59,8 @@ def table_events(path: Path, start: datetime | None, *, by_value: bool = False) 
     types, values = ({row.get(k, ("",))[0] for row in rows} for k in ("trial_type", "value"))
     for row in rows:
         shown = {name: cell for name, (cell, _) in row.items()}
-        label = next((shown[k] for k in _LABEL if not is_missing(shown.get(k, ""))), None)
+        key = next((k for k in _LABEL if not is_missing(shown.get(k, ""))), None)
+        label = None if key is None else shown[key]
         if label is None and shown.keys().isdisjoint(_LABEL):
             raise InputError(f"{path} has no eventType, trial_type or label column; add one")
         value = shown.get("value", "")
@@ -66,6 +68,9 @@ def table_events(path: Path, start: datetime | None, *, by_value: bool = False) 
             names = label, value, f"{label}/{value}"
             label = Label(value if types == {label} and len(values) > 1 else label)
             label.others = names
+        if label and (rest := {k: v for k, v in shown.items() if k not in (key, "", *_TIMES)}):
+            label = label if isinstance(label, Label) else Label(label)
+            label.columns = rest
         onset = _seconds(path, next(row[k] for k in _ONSET if k in row), origin)
         duration = _seconds(path, row.get("duration", ("", "")), 0.0)
         if end := next(
