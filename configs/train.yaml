@@ -35,12 +35,21 @@ personal:
   epochs: null    # then by gradient; null is 0 after a linear classifier, else trainer.max_epochs
   lr: null        # null is trainer.lr
 
+# Settings of the model to learn by the gradient of the held-out loss, before each fit
+prior:
+  learn: []       # any of bands, shrinkage, locality, channels and penalty
+  source: others  # the other subjects, or the training set's own runs
+  steps: 40
+  lr: 0.1
+  strength: 1.0   # of the pull toward the model's own values
+  guard: true     # keep those unless held-out people, or runs, prefer the result
+
 report:
   calibration: null     # such as [0,10,20,40]: score after so many labelled trials of a new person
   relevance: true       # draw how much each time, frequency and channel matters
   pause: 0.0            # seconds between decisions, for the bit rate; null for no bit rate
   bci: null             # whether the report shows that rate; null if trials are cued, with mixed classes
-  flash_interval: null  # seconds: score a simulated six by six speller that flashes so often
+  flash_interval: null  # seconds: score a six by six speller that flashes so often
   averages: false       # draw each class's average
   windows: null         # [[start, end], ...] and ...
   electrodes: null      # ... {name: [channels], ...} make a table of accuracies

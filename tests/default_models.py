@@ -8,6 +8,7 @@ from tests.compare import noise
 # An experiment for each, and the channels, rate and seconds of trials that it takes.
 SIZES = {
     "motor": (6, 128, 1),
+    "motor_prior": (6, 128, 1),
     "demo": (3, 128, 0.4),
     "graz": (3, 128, 4),
     "errp": (4, 100, 1),

@@ -6,8 +6,9 @@ then optional tuning by gradient. To do what ``eegtorch train`` does, pass its o
 settings. :class:`EEGClassifier` and :class:`EEGRegressor` offer the same fitting as scikit-learn
 estimators. For a ``lightning.Trainer`` of your own there are :class:`Tuner`, :class:`EEGDataModule`
 and :class:`Augment`. :func:`pretrain` trains an encoder without labels, :func:`fine_tune` adapts it
-or any saved model to new trials, and :func:`relevance` shows what a model uses. Extend training
-with a :class:`Task` or a :class:`Transform` of your own.
+or any saved model to new trials, and :func:`relevance` shows what a model uses.
+:func:`learn_settings` chooses a model's settings by gradient. Extend training with a
+:class:`Task` or a :class:`Transform` of your own.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ from eegtorch.training._estimator import EEGClassifier, EEGRegressor
 from eegtorch.training._fine_tuning import fine_tune
 from eegtorch.training.augment._augment import Augment
 from eegtorch.training.augment._transforms import Transform
+from eegtorch.training.engine._prior import LearntSettings, learn_settings
 from eegtorch.training.report._relevance import Relevance, relevance
 from eegtorch.training.run._grids import train_grid
 from eegtorch.training.run._pretraining import pretrain, pretraining_config
@@ -39,6 +41,7 @@ __all__ = [
     "EEGClassifier",
     "EEGDataModule",
     "EEGRegressor",
+    "LearntSettings",
     "Regression",
     "Relevance",
     "Score",
@@ -48,6 +51,7 @@ __all__ = [
     "Tuner",
     "compose_config",
     "fine_tune",
+    "learn_settings",
     "pretrain",
     "pretraining_config",
     "relevance",

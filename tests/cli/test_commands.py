@@ -56,7 +56,7 @@ BAD_TRAINING = [
     ("+trainer.epochs=3", "trainer.epochs is not an option"),
     ("experimnt=motor", "did you mean experiment?"),
     ("experiment=moter", "did you mean motor?"),
-    ("model=csp", "Choose from: band_search, band_tangent, csp_lda"),
+    ("model=csp", "Choose from: augmented, band_search, band_tangent, csp_lda"),
     ("model.stages.bank.order=2", "write +model.stages.bank.order="),
     ("+model.stages.bank.ordre=2", "stage bank: Butterworth has no argument ordre"),
     ("+data.trials=3", "did you mean n_trials?"),

@@ -114,7 +114,7 @@ def test_cfg_and_info(capsys):
     ("line", "offered"),
     [
         ("eegtorch tr", "train"),
-        ("eegtorch train experiment=mo", "experiment=motor"),
+        ("eegtorch train experiment=mo", "experiment=motor experiment=motor_prior"),
         (
             "eegtorch train -m model=csp_lda model.stages.c",
             "model.stages.classifier. model.stages.csp.",

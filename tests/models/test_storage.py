@@ -73,7 +73,11 @@ def test_every_shipped_model_comes_back_exactly(name, tmp_path, request):
     assert not any(module.training for module in loaded.modules())
     assert model(x).std(0).min() > 0
     assert loaded(x).equal(model(x))
-    assert_near(loaded(x[0]), model(x)[0], 1e-4)
+    if name == "tsmnet":
+        with pytest.raises(InputError, match="all of its trials at once"):
+            loaded(x[0])
+    else:
+        assert_near(loaded(x[0]), model(x)[0], 1e-4)
     assert (loaded.channels, loaded.classes, loaded.windowing) == (
         SCALP,
         model.classes,

@@ -11,7 +11,7 @@ from eegtorch.core import Stage
 from eegtorch.core.numerics.transfers import in_halves
 from eegtorch.data import Trials
 from eegtorch.models import Pipeline
-from eegtorch.models.internal import Container, Context, resolve
+from eegtorch.models.internal import Container, Context, keys_of, resolve
 from eegtorch.training.engine._matching import aligned
 from eegtorch.training.engine._options import Options
 from eegtorch.training.engine._sampling import LARGE
@@ -124,4 +124,5 @@ def _has_no_fit(recipe: Any) -> bool:
     if not (isinstance(recipe, Mapping) and str(recipe.get("_target_")).startswith("eegtorch.")):
         return False
     cls = resolve(recipe["_target_"])
-    return issubclass(cls, Stage) and not issubclass(cls, Container) and cls.fit is Stage.fit
+    is_plain = not (issubclass(cls, Container) or keys_of(cls))
+    return is_plain and issubclass(cls, Stage) and cls.fit is Stage.fit

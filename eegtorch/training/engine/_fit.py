@@ -4,6 +4,7 @@ import contextlib
 import copy
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -20,11 +21,20 @@ from eegtorch.data import Trials
 from eegtorch.data.internal import Index, validation_split
 from eegtorch.errors import InputError
 from eegtorch.models import Model, Pipeline
-from eegtorch.models.internal import Recentring, computed_later, holding_at_most, keys_of
+from eegtorch.models.internal import (
+    Recentring,
+    Split,
+    computed_later,
+    holding_at_most,
+    keys_of,
+    takes_whole_sessions,
+)
+from eegtorch.training.engine._batched import BatchedFolds, is_closed_form
 from eegtorch.training.engine._cache import PrefixCache, by_name
 from eegtorch.training.engine._heads import linear_heads, refit_heads, reweigh_heads
 from eegtorch.training.engine._options import Options
 from eegtorch.training.engine._parameters import is_tunable, is_untrained, outputs
+from eegtorch.training.engine._prior import Priors
 from eegtorch.training.engine._sampling import draw, sample, seeded
 from eegtorch.training.engine._transfer import Transfer
 from eegtorch.training.engine._workspace import (
@@ -104,6 +114,10 @@ class Fitter:
             self._transfer = Transfer(model, self.aligned, task, options.trainer)
             if not self._transfer.is_whole and (old := options.adaptation) and old.centre:
                 options = replace(options, adaptation=replace(old, centre=()))
+        self._prior = None
+        if options.prior is not None:  # each fit then has settings of its own
+            self._prior = Priors(model, self.aligned, options.prior, options.trainer.device)
+            options = replace(options, share=False)
         self.options, self._stages = options, {} if self._transfer else task._stages(model)
         self._fixed, self._untuned = cache.passed(self._stages, options)
         self.trials = self._fixed.trials
@@ -115,7 +129,12 @@ class Fitter:
 
         With ``pretrain``, ``train`` is of one subject, and the model starts from all the others.
         """
-        subject, (logs, state, status, loggers) = str(self.trials.subject[train[0]]), workspace
+        if self._prior is not None:
+            workspace.status("learning the settings")
+            learnt, plain = self._prior.for_training_set(train), copy.copy(self)
+            plain._prior, plain._stages = None, self.task._stages(learnt.stages)
+            return plain.fit(train, workspace)._replace(learnt=learnt)
+        subject, (logs, state, status, loggers, _) = str(self.trials.subject[train[0]]), workspace
         others = np.flatnonzero(self.trials.subject != subject)
         if self.options.pretrain and len(others) and subject not in self._pretrained:
             own = Workspace(
@@ -147,7 +166,7 @@ class Fitter:
     def answers(self, model: Model, test: Index) -> Any:
         """Return the probabilities or the quantity that a model made here gives for those trials.
 
-        A model that re-centres sees each one's whole recording, as it would in ``predict``.
+        A model that adapts sees each one's whole recording, as it would in ``predict``.
         Frames come as an array, and are those in the middle of each trial.
         """
         if model.windowing.frame is not None:
@@ -157,14 +176,24 @@ class Fitter:
                 model._answers(self._logits(model, part))[..., middle].float() for part in parts
             ]
             return torch.cat(each).numpy()
-        if model.adaptation is None or model.adaptation.centre is None:
+        if not (model._recentres or takes_whole_sessions(model)):
             return model._answers(self._logits(model, test)).tolist()
         found = torch.empty(len(self.trials), len(model.classes), dtype=torch.float64)
         for rows in self.trials._recordings():
             if np.isin(rows, test).any():
-                shifted = Recentring(model.adaptation, model.windowing.duration)
-                found[rows] = shifted(self._logits(model, rows), self.trials.onset[rows].tolist())
+                found[rows] = self._logits(model, rows)
+                if model.adaptation and model._recentres:
+                    shifted = Recentring(model.adaptation, model.windowing.duration)
+                    found[rows] = shifted(found[rows], self.trials.onset[rows].tolist())
         return model._answers(found[test]).tolist()
+
+    def answers_at_once(self, splits: Sequence[Split]) -> list[Any] | None:
+        """Return each fold's held-out answers from one batched fit, if the model allows that."""
+        if self._transfer is not None or not is_closed_form(self.options, self.trials):
+            return None
+        size = self.aligned.x.nbytes // len(self.aligned)
+        folds = BatchedFolds(self._untuned.trials, splits, self.options, size)
+        return folds.answers([self._unfitted()])[0]
 
     def for_raw_trials(self, model: Model) -> Model:
         """Return a model that was made here in the form that takes raw EEG and can be saved."""
@@ -249,7 +278,7 @@ class Fitter:
         return fitted
 
     def _logits(self, model: Model, index: Index) -> Tensor:
-        size = 8 * self.options.trainer.batch_size
+        size = len(index) if takes_whole_sessions(model) else 8 * self.options.trainer.batch_size
         parts = (self.trials[index[k : k + size]] for k in range(0, len(index), size))
         logits = torch.cat([outputs(model.pipeline, part, self.options.trainer) for part in parts])
         if not logits.isfinite().all():
@@ -289,15 +318,19 @@ class Fitter:
         )
         return _ClosedForm(model, None if trainer.balance_subjects else logits.cpu().double())
 
-    def _fit_pipeline(self, train: Index, earlier: Model | None) -> tuple[Pipeline, Tensor]:
-        """A large set passes the stages a few trials at a time, and is never held whole."""
-        fixed, (untuned, trials), options = self._fixed.prefix, self._untuned, self.options.trainer
+    def _unfitted(self) -> Pipeline:
+        """Return the stages that come after those whose output is shared."""
+        if self._transfer is not None:
+            return self._transfer.pipeline(self.trials)
+        fixed, untuned = self._fixed.prefix, self._untuned.prefix
         stages, done = copy.deepcopy(self._stages), fixed.stages | untuned.stages
         stages = {k: v for k, v in by_name(stages).items() if k not in done} if done else stages
-        if self._transfer is None:
-            pipeline = (untuned if untuned.stages else fixed).followed_by(stages)
-        else:
-            pipeline, earlier = self._transfer.pipeline(trials), None
+        return (untuned if untuned.stages else fixed).followed_by(stages)
+
+    def _fit_pipeline(self, train: Index, earlier: Model | None) -> tuple[Pipeline, Tensor]:
+        """A large set passes the stages a few trials at a time, and is never held whole."""
+        trials, options = self._untuned.trials, self.options.trainer
+        pipeline, earlier = self._unfitted(), None if self._transfer else earlier
         # A fit peaks at about ten times its input.
         room = free_bytes(options.device) / 12
         budget = min(1e9 * options.fit_memory if options.sample_size is None else math.inf, room)
@@ -311,6 +344,7 @@ class Fitter:
         with holding_at_most(math.inf if is_small else budget):
             keyed, before = trials.keyed(keys_of(pipeline), train), earlier and earlier.pipeline
             output = values_of(pipeline._fit_after(before, x, trials.y[train], n_out, **keyed))
+        fixed, untuned = self._fixed.prefix, self._untuned.prefix
         if untuned.stages:
             pipeline = fixed.followed_by(copy.deepcopy(untuned.stages) | dict(pipeline.stages))
         return pipeline.to(options.device).eval(), output

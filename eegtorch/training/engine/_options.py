@@ -11,6 +11,8 @@ from eegtorch.core.numerics.hosting import exact_device
 from eegtorch.errors import InputError
 from eegtorch.models import Adaptation, Alignment
 
+SETTINGS = ("bands", "shrinkage", "locality", "channels", "penalty")
+
 
 @dataclass
 class TrainerOptions:
@@ -132,6 +134,26 @@ class PersonalOptions:
 
 
 @dataclass
+class PriorOptions:
+    """The ``prior`` section: which settings are learnt by the gradient of the held-out loss."""
+
+    learn: list[str] = field(default_factory=list)
+    source: str = "others"
+    steps: int = 40
+    lr: float = 0.1
+    strength: float = 1.0
+    guard: bool = True
+
+    def __post_init__(self) -> None:
+        for name in self.learn:
+            check_choice("prior.learn", name, SETTINGS)
+        check_choice("prior.source", self.source, ("others", "own"))
+        check_count("prior.steps", self.steps)
+        check_positive("prior.lr", self.lr)
+        check_non_negative("prior.strength", self.strength)
+
+
+@dataclass
 class Options:
     """All that decides a fit, beside the model, the trials and the task."""
 
@@ -142,3 +164,4 @@ class Options:
     adaptation: Adaptation | None = None  # a centre of () is found by each fit
     pretrain: bool = False  # on the other subjects, for a training set of one
     share: bool = True
+    prior: PriorOptions | None = None

@@ -12,6 +12,7 @@ from eegtorch.data import Trials
 from eegtorch.data.internal import numbered
 from eegtorch.errors import InputError
 
+_BLOCK = 32
 LARGE = 2**26  # bytes of trials, whose intermediate results may take twenty times as much
 
 
@@ -116,6 +117,22 @@ class BatchesByPerson(Batches):
         blocks = index[self._people[index].argsort(stable=True)].split(self._block)
         order = torch.randperm(len(blocks), generator=torch.Generator().manual_seed(seed))
         yield from torch.cat([blocks[k] for k in order]).tensor_split(self._n_batches)
+
+
+class BatchesBySession(Batches):
+    """As :class:`Batches`, but made of whole blocks of about 32 trials of one session."""
+
+    def __init__(self, trials: Trials, sample_size: int | None, batch_size: int, seed: int) -> None:
+        super().__init__(trials._strata, sample_size, max(batch_size, 2 * _BLOCK), seed)
+        self._sessions = trials.keyed(["session"])["session"]
+
+    def __iter__(self) -> Iterator[Tensor]:
+        index = draw(self._y, self._sample_size, seed := epoch_seed(self._seed, self._epoch))
+        each = (index[self._sessions[index] == name] for name in self._sessions[index].unique())
+        blocks = [part for own in each for part in own.tensor_split(math.ceil(len(own) / _BLOCK))]
+        order = torch.randperm(len(blocks), generator=torch.Generator().manual_seed(seed))
+        for chosen in order.tensor_split(self._n_batches):
+            yield torch.cat([blocks[k] for k in chosen])
 
 
 class BalancedBatches(Batches):

@@ -16,7 +16,7 @@ from eegtorch._runtime.files import BackgroundWriter
 from eegtorch.core.numerics.transfers import if_out_of_memory
 from eegtorch.data import Trials
 from eegtorch.errors import InputError
-from eegtorch.models.internal import keys_of
+from eegtorch.models.internal import keys_of, takes_whole_sessions
 from eegtorch.training.augment._augment import augment_for
 from eegtorch.training.engine._configured import loss_of, make_trainer, optimising
 from eegtorch.training.engine._data_module import EEGDataModule
@@ -35,6 +35,7 @@ from eegtorch.training.engine._sampling import (
     BalancedBatches,
     Batches,
     BatchesByPerson,
+    BatchesBySession,
     sample,
     seeded,
     weights_within_subjects,
@@ -107,13 +108,19 @@ class Tuning:
         """Tune in this process, as the only rank or as one of several."""
         options, data, writer = self.options, self._data(), BackgroundWriter()
         log, checkpoint = workspace.logs / f"{phase}.csv", workspace.state / f"{phase}.ckpt"
+
+        def on_epoch(epoch: int) -> None:
+            workspace.status(f"{phase}, epoch {epoch}")
+            if options.n_ranks == 1:  # or the other ranks would wait for ever
+                workspace.watch(monitor.curve)
+
         monitor = Monitor(
             self.pipeline,
             curve,
             None if self.validation is None else options.patience,
             self.seed,
             partial(writer.write, log),
-            lambda epoch: workspace.status(f"{phase}, epoch {epoch}"),
+            on_epoch,
         )
         module = Tuner(
             self.pipeline,
@@ -167,7 +174,9 @@ class Tuning:
             prefetch_factor=options.prefetch_factor,
             seed=self.seed,
             batch_keys=keys_of(self.pipeline),
-            batches=BalancedBatches(train, *sizes, weights)
+            batches=BatchesBySession(train, *sizes)
+            if takes_whole_sessions(self.pipeline)
+            else BalancedBatches(train, *sizes, weights)
             if is_balanced
             else BatchesByPerson(train, *sizes, self.block)
             if self.block

@@ -18,6 +18,7 @@ class Fit(NamedTuple):
     tuned: Model
     epochs: int
     curve: Curve
+    learnt: Any = None  # its LearntSettings, if it has any
 
 
 def best_epoch(curve: Curve) -> int:
@@ -32,6 +33,7 @@ class Workspace(NamedTuple):
     state: Path
     status: Callable[[str], object] = len
     loggers: Sequence[Any] = ()
+    watch: Callable[[Curve], object] = len  # is shown the curve so far, and may raise to end it
 
 
 @contextlib.contextmanager

@@ -73,7 +73,13 @@ def describe_model(
             pictures.append(
                 picture(plots.scalp_maps(values, channels, titles, n_columns=columns), caption)
             )
+    prior = fitted.learnt and {k: v for k, v in fitted.learnt._asdict().items() if k != "stages"}
+    for own in prior["settings"].values() if prior and prior["accepted"] else ():
+        if len(own.get("weights", ())) == len(trials.channels) and plots.can_map(trials.channels):
+            figure = plots.scalp_maps(np.log([own["weights"]]), trials.channels, unit="log weight")
+            pictures.append(picture(figure, "The channels' learnt weights."))
     return {
+        "prior": prior,
         "name": name,
         "epochs": fitted.epochs,
         "pictures": pictures + [picture(*pair) for pair in own_figures(fitted.tuned, trials)],

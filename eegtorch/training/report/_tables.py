@@ -1,5 +1,6 @@
 """A run's metrics as tables of text, for the terminal and the page."""
 
+from statistics import fmean
 from typing import Any
 
 from eegtorch.training._compat import score_titles
@@ -80,13 +81,30 @@ def paradigm_tables(metrics: dict[str, Any]) -> list[Section]:
         tables.append(
             Section("Information transfer rate", note, [["subject", "bits a minute"], *rows])
         )
+    if prior := metrics.get("prior"):
+        rows = [
+            [
+                name,
+                "learnt" if own["accepted"] else "the model's own",
+                _number(fmean(own["gains"]) if own["gains"] else None),
+                ", ".join(filter(None, map(_in_short, own["settings"].values()))),
+            ]
+            for name, own in prior.items()
+        ]
+        note = "Of each saved model. The gain is in the ROC AUC of what the guard held out."
+        tables.append(
+            Section("Learnt settings", note, [["subject", "kept", "gain", "values"], *rows])
+        )
     if speller := metrics.get("speller"):
+        header, is_real = ["repetitions", "symbols right", "bits a minute"], "spelt" in speller[0]
         rows = [
             [str(r["repetitions"]), f"{r['accuracy']:.3f}", f"{r['bits_per_minute']:.1f}"]
+            + ([f"{r['n_right']} of {r['n_characters']}", " ".join(r["spelt"])] if is_real else [])
             for r in speller
         ]
         note = "Simulated from the held-out responses, as if the flashes were independent."
-        header = ["repetitions", "symbols right", "bits a minute"]
+        if is_real:
+            note, header = "From each held-out character's first flashes.", [*header, "", "spelt"]
         tables.append(Section("A six by six speller", note, [header, *rows]))
     if variants := metrics.get("variants"):
         rows = [
@@ -96,6 +114,12 @@ def paradigm_tables(metrics: dict[str, Any]) -> list[Section]:
         header = ["window", *next(iter(variants.values()))]
         tables.append(Section("Time windows by electrodes", note, [header, *rows]))
     return tables
+
+
+def _in_short(arguments: dict[str, Any]) -> str:
+    shown = {k: v if isinstance(v, list) else [v] for k, v in arguments.items() if k != "weights"}
+    texts = ("/".join(f"{one or 0:.3g}" for one in values) for values in shown.values())
+    return ", ".join(f"{name} {text}" for name, text in zip(shown, texts, strict=True))
 
 
 def person_table(metrics: dict[str, Any]) -> list[list[str]]:

@@ -95,6 +95,8 @@ def _run(settings: Settings, content: dict[str, Any]) -> dict[str, Any]:
         "versions": versions(),
     }
     metrics |= paradigm_metrics(metrics, results, trials, settings)
+    if settings.prior.learn:
+        metrics["prior"] = {section["name"]: section["prior"] for section in saved}
     if len(groups) < len(trials.subjects):
         metrics |= people_metrics(held, trials, task)
     if "by_person" in metrics:

@@ -15,7 +15,7 @@ from eegtorch._runtime.files import atomic, remove, write_json
 from eegtorch.data import Trials
 from eegtorch.data.internal import Index
 from eegtorch.models import save
-from eegtorch.models.internal import amplitude_of
+from eegtorch.models.internal import amplitude_of, takes_whole_sessions
 from eegtorch.training.engine._fit import Fitter
 from eegtorch.training.engine._sampling import LARGE, sample
 from eegtorch.training.engine._workspace import Fit, Workspace
@@ -65,6 +65,7 @@ class Fits:
 
     def of(self, group: Group) -> tuple[list[FoldResult], dict[str, Any]]:
         """The results of its folds, and the report's section on its saved model."""
+        self._batch(group)
         folds = [self._fold(group, k) for k in range(len(group.folds))]
         results = [FoldResult(**fold) for fold in folds]
         self._held_out = {name: folds[k] for name, k in _reusable(group).items()}
@@ -96,6 +97,32 @@ class Fits:
         if (name := _name(train)) not in self._held_out:
             self._held_out[name] = self._once(group, name, train, held_out)
         return self._held_out[name]
+
+    def _batch(self, group: Group) -> None:
+        """Fit all folds that are still to do in one pass, if the model has a closed form."""
+        state, settings = self._output.state / group.folder, self._settings
+        due = {
+            f"fold-{k}": (group.members[fold.train], group.members[fold.test], str(fold.name))
+            for k, fold in enumerate(group.folds, 1)
+            if not (state / f"fold-{k}.json").exists()
+        }
+        if len(due) < 2 or settings.report.calibration:
+            return
+        answers = self._fitter.answers_at_once([own[:2] for own in due.values()])
+        rule = self._task._model_arguments().get("detection")
+        for (name, (train, test, title)), p in zip(due.items(), answers or (), strict=False):
+            tested: Any = test.tolist(), p, p, 0, [], rule and dataclasses.asdict(rule)
+            result = FoldResult(group.name, title, len(train), *tested)
+            with FitLog(settings, f"{group.folder}/{name}") as log:
+                self._log(log, 0, vars(result))
+            write_json(state / f"{name}.json", vars(result))
+
+    def _log(self, log: FitLog, epochs: int, found: dict[str, Any]) -> None:
+        log.scores({"tuned_epochs": epochs}, "")
+        if log.loggers and "untuned_probabilities" in found:
+            scores = partial(self._task._scorer(self._trials), found["test"])
+            log.scores(scores(found["probabilities"]))
+            log.scores(scores(found["untuned_probabilities"]), "untuned_")
 
     def _fold(self, group: Group, index: int) -> dict[str, Any]:
         fold = group.folds[index]
@@ -137,9 +164,8 @@ class Fits:
             if size is None and trials.x.nbytes > LARGE:
                 size = len(trials) * LARGE // trials.x.nbytes
             seen = sample(trials, size, 0).load()
-            shown = describe_model(
-                group.name, fitted, seen, options, report.relevance, report.averages
-            )
+            draws = report.relevance and not takes_whole_sessions(tuned), report.averages
+            shown = describe_model(group.name, fitted, seen, options, *draws)
             return shown | {"n_trials": len(trials)}
 
         return self._once(group, "final", group.members, keep)
@@ -154,12 +180,7 @@ class Fits:
                 logs = self._output.path / "logs" / group.folder / name
                 status = partial(self._status, f"{group.name} {name}")
                 fitted = self._fitter.fit(train, Workspace(logs, state, status, log.loggers))
-                found = use(fitted)
-                log.scores({"tuned_epochs": fitted.epochs}, "")
-                if log.loggers and "untuned_probabilities" in found:
-                    scores = partial(self._task._scorer(self._trials), found["test"])
-                    log.scores(scores(found["probabilities"]))
-                    log.scores(scores(found["untuned_probabilities"]), "untuned_")
+                self._log(log, fitted.epochs, found := use(fitted))
             arrays = {k: found.pop(k) for k in list(found) if isinstance(found[k], np.ndarray)}
             if arrays:  # a number for every frame would make slow and large JSON
                 with atomic(done.with_suffix(".npz")) as scratch, scratch.open("wb") as file:

@@ -58,11 +58,16 @@ def paired_tests(outputs: Mapping[int, Path]) -> list[dict[str, Any]]:
         rows: list[dict[str, Any]] = [
             {"job_a": a, "job_b": b, "metric": metric} | t for (a, b), t in tests if t
         ]
-        largest = 0.0
-        for rank, row in enumerate(sorted(rows, key=lambda row: row["p_value"])):
-            row["p_holm"] = largest = min(1.0, max(largest, (len(rows) - rank) * row["p_value"]))
-        found += [{name: row[name] for name in COLUMNS} for row in rows]
+        found += [{name: row[name] for name in COLUMNS} for row in holm_adjusted(rows)]
     return found
+
+
+def holm_adjusted(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Give each row a ``p_holm``: its ``p_value``, adjusted for their number."""
+    largest = 0.0
+    for rank, row in enumerate(sorted(rows, key=lambda row: row["p_value"])):
+        row["p_holm"] = largest = min(1.0, max(largest, (len(rows) - rank) * row["p_value"]))
+    return rows
 
 
 def _read(folder: Path) -> _Scores:
@@ -87,9 +92,14 @@ def _read(folder: Path) -> _Scores:
 def _test(a: _Scores, b: _Scores, metric: str) -> dict[str, Any] | None:
     pairs = ((a.units[key].get(metric), b.units[key].get(metric)) for key in a.units)
     differences = np.array([x - y for x, y in pairs if x is not None and y is not None])
+    return paired_test(differences, a.over, a.overlap)
+
+
+def paired_test(differences: np.ndarray, over: str, overlap: float = 0.0) -> dict[str, Any] | None:
+    """Return their mean, its 95 % interval and Student's p-value; None for fewer than two."""
     if (count := len(differences)) < 2:
         return None
-    mean, error = differences.mean(), np.sqrt(differences.var(ddof=1) * (1 / count + a.overlap))
+    mean, error = differences.mean(), np.sqrt(differences.var(ddof=1) * (1 / count + overlap))
     reach = stats.t.ppf(0.975, count - 1) * error
     # Equal differences have no spread, and only their signs say anything.
     p = (
@@ -98,4 +108,4 @@ def _test(a: _Scores, b: _Scores, metric: str) -> dict[str, Any] | None:
         else 2.0 ** ((1 - count) * bool(mean))
     )
     values = map(float, (mean, mean - reach, mean + reach, p))
-    return dict(zip(COLUMNS[3:7], values, strict=True)) | {"over": a.over, "n": count}
+    return dict(zip(COLUMNS[3:7], values, strict=True)) | {"over": over, "n": count}

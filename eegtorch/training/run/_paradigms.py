@@ -10,13 +10,13 @@ import torch
 from eegtorch.core.channels import match_channels
 from eegtorch.data import Trials
 from eegtorch.data.internal import is_constant_within, numbered
-from eegtorch.evoked import information_transfer_rate, spell
+from eegtorch.evoked import information_transfer_rate, spell, spell_word
 from eegtorch.training.engine._fit import Fitter
 from eegtorch.training.engine._workspace import temporary_workspace
 from eegtorch.training.run._loading import load_trials
 from eegtorch.training.run._plan import plan
 from eegtorch.training.run._settings import Settings
-from eegtorch.training.tasks._task import FoldResult
+from eegtorch.training.tasks._task import FoldResult, HeldOut
 
 _SIDE = 6
 _REPETITIONS = (1, 2, 3, 5, 8, 10, 15)
@@ -28,7 +28,10 @@ def paradigm_metrics(
 ) -> dict[str, Any]:
     """The entries of ``metrics.json`` that the ``report`` options ask for."""
     report, found = settings.report, dict[str, Any]()
-    if report.flash_interval is not None:
+    columns = () if trials.columns is None else trials.columns.dtype.names or ()
+    if report.flash_interval is not None and {"flash", "character"} <= set(columns):
+        found["speller"] = _real_speller(HeldOut.of(results, trials), trials, report.pause or 0.0)
+    elif report.flash_interval is not None:
         found["speller"] = _speller(
             results, trials, report.flash_interval, report.pause or 0.0, settings.seed
         )
@@ -60,6 +63,33 @@ def _is_bci(trials: Trials) -> bool:
     """A BCI is taken to be cued, and to have several classes within a recording."""
     is_mixed = not is_constant_within(trials.y, numbered(trials.subject, trials.run))
     return bool(trials.windowing.cues) and is_mixed
+
+
+def _real_speller(held: HeldOut, trials: Trials, pause: float) -> list[dict[str, Any]]:
+    """Spell each held-out recording. The truth is what its labels spell."""
+    logs, tested = np.log(held.p.clip(1e-300)), trials[held.trial]
+    odds, cells = torch.from_numpy(logs[:, 1] - logs[:, 0]), tested.columns
+    assert cells is not None
+    recordings = tested._recordings()
+
+    def words(evidence: torch.Tensor, count: int | None = None) -> list[str]:
+        each = ((evidence[k], cells["flash"][k], cells["character"][k]) for k in recordings)
+        return [spell_word(*one, repetitions=count) for one in each]  # type: ignore[arg-type]
+
+    truth, people = words(tested.y.double()), tested.subject[[own[0] for own in recordings]]
+    interval = float(np.median(np.concatenate([np.diff(tested.onset[k]) for k in recordings])))
+    flashes = numbered(tested.subject, tested.run, cells["character"], cells["flash"])
+    rows, most = [], int(np.median(np.bincount(flashes)))
+    for count in [*(count for count in _REPETITIONS if count < most), most]:
+        spelt, seconds = words(odds, count), 2 * _SIDE * count * interval + pause
+        hits = np.array([*"".join(spelt)]) == np.array([*"".join(truth)])
+        whose = people.repeat(list(map(len, truth)))
+        shares = [float(hits[whose == name].mean()) for name in tested.subjects]
+        rates = [information_transfer_rate(share, _SIDE**2, seconds) for share in shares]
+        means = {"accuracy": float(np.mean(shares)), "bits_per_minute": float(np.mean(rates))}
+        counts = {"n_right": int(hits.sum()), "n_characters": len(hits), "spelt": spelt}
+        rows.append({"repetitions": count} | means | counts)
+    return rows
 
 
 def _speller(

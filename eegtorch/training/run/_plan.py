@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 
 from eegtorch._runtime.notices import notify
 from eegtorch._runtime.targets import called, result_of
@@ -27,6 +28,7 @@ from eegtorch.data.internal import (
 from eegtorch.errors import InputError
 from eegtorch.models import save
 from eegtorch.training.augment._augment import augment_for
+from eegtorch.training.engine._differentiable import DifferentiableFit
 from eegtorch.training.engine._fit import epochs_for, personal_epochs, trial_fit
 from eegtorch.training.engine._heads import linear_heads
 from eegtorch.training.engine._parameters import frozen, is_untrained, part_named
@@ -92,6 +94,10 @@ def plan(trials: Trials, task: Task, settings: Settings) -> list[Group]:
     if count > 1:
         raise InputError(f"{count} subjects would share the folder {folder}; rename all but one")
     _try_model(trials[groups[0].members], task, settings)
+    if prior := settings.options.prior:
+        if prior.source == "others" and len(groups) < 2:
+            raise InputError("prior.source=others needs several subjects; pass prior.source=own")
+        DifferentiableFit(settings.trained, trials, prior.learn, torch.device("cpu"))
     try_lightning(settings, 1 if trials.regression else len(trials.classes))
     options = settings.trainer
     for group in groups:

@@ -9,7 +9,8 @@ import yaml
 
 from eegtorch._runtime.config import flattened, options, shipped_configs
 from eegtorch.data import Trials
-from eegtorch.models.internal import describe_adaptation
+from eegtorch.models import Pipeline
+from eegtorch.models.internal import describe_adaptation, takes_whole_sessions
 from eegtorch.training.run._settings import Settings
 
 _SPLITS = {
@@ -18,6 +19,7 @@ _SPLITS = {
     "split_by_corpus": "whole corpora held out in turn",
     "split_by_seizure": "each seizure's recording held out in turn",
     "split_by_session": "trained on the earlier sessions, tested on the later ones",
+    "split_within_session": "stratified folds within each session, as in MOABB",
     "split_fixed": "a fixed training set and test set",
     "split_stratified": "stratified folds",
 }
@@ -30,6 +32,9 @@ def protocol(content: dict[str, Any], settings: Settings, trials: Trials) -> dic
     split += ", within each subject" if settings.split["within_subject"] else ", one model for all"
     if settings.options.pretrain and len(trials.subjects) > 1:
         split += ", after learning from the other subjects"
+    if prior := settings.options.prior:
+        source = "the other subjects" if prior.source == "others" else "each training set"
+        split += f", with settings learnt from {source}"
     model = f"{settings.init}, tuned" if settings.init else _model(content["model"]["stages"])
     is_partly_new = settings.origin not in ("", "kept the whole model")
     model = settings.init if is_partly_new and settings.init else model
@@ -45,7 +50,11 @@ def adaptation_in_words(settings: Settings) -> str:
     """What is done to a recording without its labels."""
     alignment, adaptation = settings.options.alignment, settings.options.adaptation
     recentres = adaptation is not None and adaptation.centre is not None
-    return describe_adaptation(alignment, recentres, adaptation.mode if adaptation else "others")
+    said = describe_adaptation(alignment, recentres, adaptation.mode if adaptation else "others")
+    if not takes_whole_sessions(settings.start or Pipeline(settings.model.stages)):
+        return said
+    own = "batch normalisation by all trials of the recording that is scored, without labels"
+    return own if said == "none" else f"{said}; {own}"
 
 
 def _data(section: Mapping[str, Any], trials: Trials) -> str:

@@ -21,20 +21,13 @@ from eegtorch.training._compat import OF_INPUT, upgraded
 _MOST_DIGESTED, _BATCH = 512, 256
 # These say how to run the command, so they are never taken from a stored one.
 _OF_THE_COMMAND = (
-    *("output", "overwrite", "resume", "workers", "trials", "launcher", "trust", "given"),
-    *("trainer.progress", "trainer.accelerator"),
+    *("output", "overwrite", "resume", "workers", "trials", "group_size", "launcher", "trust"),
+    *("given", "trainer.progress", "trainer.accelerator"),
 )
 # These may be given anew, as they change no result. The data's digest is compared, not its place.
 _FREE = (
-    *(
-        "share",
-        "logger",
-        "report.relevance",
-        "report.bci",
-        "data.root",
-        "data.download",
-        "data.mirror",
-    ),
+    *("share", "logger", "report.relevance", "report.bci"),
+    *("data.root", "data.download", "data.mirror"),
     *("data.memory", "trainer.compile", "trainer.capture", "trainer.num_workers"),
     *("trainer.prefetch_factor", "trainer.tensorboard", "trainer.logger", "trainer.profiler"),
     *("trainer.enable_progress_bar", "trainer.log_every_n_steps", "trainer.epochs_on_request"),

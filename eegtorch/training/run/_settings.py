@@ -14,7 +14,7 @@ from eegtorch.launch import Launcher
 from eegtorch.models import Adaptation, Alignment, Model, load
 from eegtorch.models.internal import MODES
 from eegtorch.training._compat import SUGGESTED_TUNING
-from eegtorch.training.engine._options import Options, PersonalOptions, TrainerOptions
+from eegtorch.training.engine._options import Options, PersonalOptions, PriorOptions, TrainerOptions
 from eegtorch.training.run._causal import causal_stages
 
 T = TypeVar("T")
@@ -90,6 +90,7 @@ class Settings:
     adaptation: str | None = None
     pretrain: bool = False
     personal: PersonalOptions = field(default_factory=PersonalOptions)
+    prior: PriorOptions = field(default_factory=PriorOptions)
     task: Any = None
     given: list[str] = field(default_factory=list)
     origin = ""  # what the model took from saved weights, once the plan has tried it
@@ -112,6 +113,11 @@ class Settings:
             raise InputError(
                 "a model given by init is trained already and keeps its own alignment; leave align "
                 "out, or pass align=null recentre=false pretrain=false"
+            )
+        if self.prior.learn and (self.init or self.pretrain or not within):
+            raise InputError(
+                "prior.learn is for a new model of each subject; use a split within subjects and "
+                "neither init nor pretrain, or pass prior.learn=[]"
             )
         if self.trainer.tensorboard and importlib.util.find_spec("tensorboard") is None:
             raise InputError("trainer.tensorboard=true needs TensorBoard; pip install tensorboard")
@@ -153,9 +159,14 @@ class Settings:
         if self.start is not None:
             alignment, adaptation = self.start.alignment, self.start.adaptation
         pretrains = self.pretrain and self.split["within_subject"]  # or there are no others
-        return Options(
-            self.trainer, self.personal, self.seed, alignment, adaptation, pretrains, self.share
+        rest = (
+            alignment,
+            adaptation,
+            pretrains,
+            self.share,
+            self.prior if self.prior.learn else None,
         )
+        return Options(self.trainer, self.personal, self.seed, *rest)
 
 
 def settings_from(content: dict[str, Any]) -> Settings:

@@ -8,12 +8,12 @@ import numpy as np
 from eegtorch.core.checks import check_count, check_non_negative
 from eegtorch.data import Trials
 from eegtorch.data.internal import Index
-from eegtorch.epilepsy import EventRule
+from eegtorch.epilepsy import EventRule, find_events, score_events
 from eegtorch.errors import InputError
 from eegtorch.training.tasks._alarms import alarm_sections, score_alarms, score_detections, tested
 from eegtorch.training.tasks._classification import Classification
-from eegtorch.training.tasks._operating_point import OperatingPoint, choose, inner_folds
-from eegtorch.training.tasks._task import FoldResult, HeldOut, Section
+from eegtorch.training.tasks._operating_point import OperatingPoint, choose, courses, inner_folds
+from eegtorch.training.tasks._task import FoldResult, HeldOut, Scorer, Scores, Section
 
 
 class Detection(Classification):
@@ -45,6 +45,25 @@ class Detection(Classification):
 
     def _model_arguments(self) -> dict[str, Any]:
         return {"detection": self._rule}
+
+    def _search_scores(self) -> list[str]:
+        return [*super()._search_scores(), "event_f1"]
+
+    def _search_scorer(self, trials: Trials) -> Scorer:
+        """The event F1 is by SzCORE's rules, over the recordings of any length together."""
+        by_window = self._scorer(trials)
+
+        def scores(index: Any, answers: Any) -> Scores:
+            each = [
+                score_events(
+                    c.seizures, find_events(c.p, c.onset, c.window, self._rule), c.duration
+                )
+                for _, c in courses(trials, np.asarray(index), np.asarray(answers)[:, -1])
+            ]
+            f1 = sum(each[1:], each[0]).f1
+            return by_window(index, answers) | {"event_f1": None if np.isnan(f1) else f1}
+
+        return scores
 
     def _inner_folds(self, trials: Trials, members: Index, train: Index) -> list[Index]:
         return [] if self._rate is None else inner_folds(trials, members, train, self._n_inner)

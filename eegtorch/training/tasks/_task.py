@@ -188,6 +188,14 @@ class Task(ABC):
 
         return scores
 
+    def _search_scores(self) -> list[str]:
+        """Return the names of the scores that a sweep can go by."""
+        return [name for name, score in self.scores.items() if not score.is_error]
+
+    def _search_scorer(self, trials: Trials) -> Scorer:
+        """As :meth:`_scorer`, with all of those."""
+        return self._scorer(trials)
+
     def _inner_folds(self, trials: Trials, members: Index, train: Index) -> list[Index]:
         """Return the parts of ``train`` on which an operating point is chosen, if one is."""
         return []

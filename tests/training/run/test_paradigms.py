@@ -192,6 +192,7 @@ def test_moabb_on_its_fake_set(tmp_path, monkeypatch):
         from moabb.datasets.fake import FakeDataset
         from moabb.evaluations import CrossSessionEvaluation
         from moabb.paradigms import LeftRightImagery
+        from moabb.pipelines.features import AugmentedDataset
 
         options = {
             "event_list": ["left_hand", "right_hand"],
@@ -217,6 +218,8 @@ def test_moabb_on_its_fake_set(tmp_path, monkeypatch):
         assert np.array(trials.classes)[trials.y].tolist() == labels.tolist()
         assert_near(trials.x, peer.get_data()[..., :-1], 1e-6)
         assert trials.session.tolist() == about["session"].tolist()
+        augmented = AugmentedDataset(order=3, lag=2).transform(trials.x.numpy())
+        assert_near(spatial.DelayEmbedding(3, lag=2)(trials.x)[..., :-2], augmented, 1e-9)
         metrics = train(
             tmp_path / "run",
             "data=moabb",

@@ -1,0 +1,3 @@
+# As p300
+defaults:
+  - p300
