@@ -7,3 +7,4 @@ space:
   model.stages.features.branches.phase.sources.n_components: {choices: [4, 6, 8]}
   model.stages.classifier.C: {low: 0.3, high: 300.0, log: true}
   trainer.lr: {low: 0.001, high: 0.03, log: true}
+if_tuned: [trainer.lr]

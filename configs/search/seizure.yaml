@@ -5,3 +5,4 @@ space:
   model.stages.features.branches.wavelets.norms.wavelet: {choices: [db2, db4, sym6]}
   model.stages.classifier.C: {low: 0.1, high: 30.0, log: true}
   trainer.lr: {low: 0.001, high: 0.05, log: true}
+if_tuned: [trainer.lr]

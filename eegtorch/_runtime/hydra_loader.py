@@ -85,7 +85,7 @@ class Loader(ConfigLoaderImpl):
     ) -> None:
         self._line = read_command_line(items, PATH_KEYS[command])
         self.command, self.overrides = command, self._line.overrides
-        folder = None if config_dir is None else Path(config_dir)
+        self._folder = folder = None if config_dir is None else Path(config_dir)
         if folder is not None and not folder.is_dir():
             raise MissingFileError(f"--config-dir {folder} is not a folder; check the path")
         given = dict(item.partition("=")[::2] for item in self.overrides)
@@ -139,6 +139,12 @@ class Loader(ConfigLoaderImpl):
             pairs = (item.lstrip("+~").partition("=") for item in overrides)
             config.given = [escape("".join(p)) if p[0] in groups else p[0] for p in pairs]
         self._put_typed_values(config)
+        if self.command == "sweep" and not any(
+            item.startswith("++search.models") for item in plain
+        ):
+            self._put_models(config, config_name, overrides)
+        if self.command == "benchmark" and self._folder is not None:
+            config.config_dir = escape(str(self._folder))
         self._use_the_output(config)
         return config
 
@@ -149,6 +155,17 @@ class Loader(ConfigLoaderImpl):
         parsed = OverridesParser.create(self).parse_override(item)
         values = parsed.sweep_string_iterator() if parsed.is_sweep_override() else iter(())
         return next((f"{parsed.get_key_element()}={value}" for value in values), item)
+
+    def _put_models(self, config: DictConfig, name: str | None, overrides: list[str]) -> None:
+        """Compose each model that a sweep chooses among, as if the command had named it."""
+        space: Any = OmegaConf.to_container(config.search.space)
+        choices = space["model"].get("choices") if isinstance(space.get("model"), dict) else None
+        rest = [item for item in overrides if not re.match(r"[+~]*model[.=]", item)]
+        for model in choices if isinstance(choices, list) else ():
+            own = [*rest, f"model={model}", "++search.models={}"]
+            raw: Any = OmegaConf.to_container(self.load_configuration(name, own, RunMode.RUN))
+            chosen = {key: raw[key] for key in ("model", "trainer")}
+            OmegaConf.update(config, f"search.models.{model}", chosen, force_add=True)
 
     def _put_typed_values(self, config: DictConfig) -> None:
         for key, content in self._line.verbatim.items():

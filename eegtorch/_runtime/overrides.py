@@ -14,6 +14,7 @@ PATH_KEYS = {
     "analyze": ("input", "output"),
     "clean": ("input", "output"),
     "predict": ("model", "input", "output"),
+    "benchmark": ("output", "data.root"),
     "embed": ("model", "input", "output"),
     "pretrain": ("output", "data.root"),
     "export": ("model", "output"),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from eegtorch.cli._deployment import export_command, stream_command
 from eegtorch.cli._doctor import doctor_command
 from eegtorch.cli._recordings import analyze_command, clean_command, embed_command, predict_command
-from eegtorch.cli._training import pretrain_command, sweep_command, train_command
+from eegtorch.cli._training import benchmark_command, pretrain_command, sweep_command, train_command
 
 if TYPE_CHECKING:
     from omegaconf import DictConfig
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 COMMANDS: dict[str, Callable[["DictConfig"], None]] = {
     "train": train_command,
     "sweep": sweep_command,
+    "benchmark": benchmark_command,
     "pretrain": pretrain_command,
     "predict": predict_command,
     "embed": embed_command,

@@ -8,6 +8,7 @@ from eegtorch._runtime.config import options, shipped_configs
 _USAGE = {
     "train": "eegtorch train   experiment=NAME data.root=DIR output=DIR [key=value ...]",
     "sweep": "eegtorch sweep   experiment=NAME data.root=DIR output=DIR trials=N workers=N",
+    "benchmark": "eegtorch benchmark experiments=[A,B] models=[A,B] data.root=DIR output=DIR",
     "pretrain": "eegtorch pretrain data.root=[DIR,...] output=DIR [key=value ...]",
     "predict": "eegtorch predict model=DIR input=FILE_OR_DIR output=DIR [key=value ...]",
     "embed": "eegtorch embed   model=DIR input=FILE_OR_DIR output=DIR [key=value ...]",

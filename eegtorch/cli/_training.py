@@ -56,6 +56,24 @@ def pretrain_command(config: "DictConfig") -> None:
     print(f"Report: {output / 'report.html'}\nEncoder: {output / 'model'}")
 
 
+def benchmark_command(config: "DictConfig") -> None:
+    """``eegtorch benchmark``."""
+    output = Path(str(resolved(config)["output"]))
+    from eegtorch.sweeps import benchmark
+
+    rows = benchmark(config)
+    names = ["experiment", "model", "metric", "mean", "sd", "n_people", "n_seeds"]
+    print_table([names, *([_shown(row[name]) for name in names] for row in rows)])
+    if any(row["simulated"] for row in rows):
+        print("Some of the data is simulated: those scores say nothing about real EEG.")
+    if any(row["mean"] is not None for row in rows):
+        print(f"Report: {output / 'report.html'}")
+    if failures := [
+        f"{row['experiment']}, {row['model']}: {row['error']}" for row in rows if row["error"]
+    ]:
+        raise InputError("\n  ".join([f"{len(failures)} of {len(rows)} rows failed:", *failures]))
+
+
 def grid(overrides: list[str], config_dir: Path | None, config_file: Path | None) -> None:
     """``train --multirun``."""
     from eegtorch.training.internal import run_grid
@@ -106,6 +124,14 @@ def sweep_command(config: "DictConfig") -> None:
     )
     print(f"{metrics['metric']} in the search (optimistic): {_shown(metrics['search_score'])}")
     print(f"{metrics['metric']} on untouched data: {_shown(metrics['test_score'])}")
+    if bounds := metrics["test_interval"]:
+        print(
+            "  95 % interval over {}: {:.3f} to {:.3f}".format(
+                metrics["test_interval_over"], *bounds
+            )
+        )
+    print(f"  the starting config on that data: {_shown(metrics['start_test_score'])}")
+    print(f"  tested: {', '.join(metrics['tested'])}")
     if metrics["adaptation"] != "none":
         print(f"Adaptation: {metrics['adaptation']}.")
     if metrics["simulated"]:

@@ -13,7 +13,7 @@ from eegtorch.plots._recording import (
 )
 from eegtorch.plots._scalp import connection_graph
 from eegtorch.plots._scores import calibration_curve, predicted_against_true, predicted_over_time
-from eegtorch.plots._search import parameter_importance, search_history
+from eegtorch.plots._search import parameter_importance, score_bars, score_by_value, search_history
 
 __all__ = [
     "EventRow",
@@ -30,6 +30,8 @@ __all__ = [
     "predicted_over_time",
     "recording_spectra",
     "render_page",
+    "score_bars",
+    "score_by_value",
     "search_history",
     "short_name",
 ]

@@ -8,7 +8,13 @@ from optuna.trial import TrialState
 
 from eegtorch._runtime.notices import ignoring_warnings
 from eegtorch._runtime.tables import table
-from eegtorch.plots.internal import parameter_importance, picture, render_page, search_history
+from eegtorch.plots.internal import (
+    parameter_importance,
+    picture,
+    render_page,
+    score_by_value,
+    search_history,
+)
 
 _FEWEST = 5  # complete trials, for importances
 
@@ -41,7 +47,16 @@ def render_report(metrics: dict[str, Any], study: optuna.Study) -> str:
     if importances := _importances(study):
         caption = "Functional ANOVA over the complete trials. From a few dozen it is only a hint."
         pictures.append(picture(parameter_importance(importances), caption))
-    return render_page("sweep.html.jinja", metrics=metrics, pictures=pictures, trials=trials)
+    keys = list(dict.fromkeys(key for trial in trials for key in trial.params))
+    complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+    for key in keys:
+        if own := [trial for trial in complete if key in trial.params]:
+            points = [(trial.params[key], trial.value) for trial in own]
+            allowed: Any = own[0].distributions[key]
+            figure = score_by_value(points, key, metrics["metric"], getattr(allowed, "log", None))
+            pictures.append(picture(figure, "A dot for each complete trial."))
+    shown = {"metrics": metrics, "pictures": pictures, "trials": trials, "keys": keys}
+    return render_page("sweep.html.jinja", **shown)
 
 
 def _importances(study: optuna.Study) -> dict[str, float]:

@@ -1,6 +1,8 @@
 """The study in a sweep's folder, shared by its workers."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import optuna
 from filelock import FileLock
@@ -9,6 +11,7 @@ from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 from optuna.trial import TrialState
 
 from eegtorch._runtime.folders import LOCKS, locked
+from eegtorch._runtime.notices import ignoring_warnings
 from eegtorch.sweeps._space import Space
 
 JOURNAL = "study.journal"
@@ -48,24 +51,54 @@ class Study:
                         trial._trial_id, TrialState.FAIL if hopeless else TrialState.WAITING
                     )
 
-    def claim(self, worker: int, total: int, space: Space, seed: int) -> optuna.Trial | None:
-        """The next trial with its parameters, or None once ``total`` have been started."""
-        with self._turn():
+    def claim(
+        self,
+        worker: int,
+        total: int,
+        space: Space,
+        seed: int,
+        *,
+        fixed: Mapping[str, Any] | None = None,
+        by_model: Mapping[Any, Sequence[str]] | None = None,
+        n_random: int = 6,
+    ) -> optuna.Trial | None:
+        """The next trial with its parameters, or None once ``total`` have been started.
+
+        A new one takes the ``fixed`` values. If the space chooses a model, it gets only the keys
+        that ``by_model`` lists for that. The first ``n_random`` are drawn at random.
+        """
+        with self._turn(), ignoring_warnings():  # Optuna calls some of this experimental
             trials = self.optuna.get_trials(deepcopy=False)
             started = sum(trial.state != TrialState.WAITING for trial in trials)
             if started >= total:
                 return None
             # Seeded anew for each trial, so that neither workers nor restarts repeat a draw.
-            self.optuna.sampler = optuna.samplers.TPESampler(
-                n_startup_trials=6, seed=(seed * 100_003 + started) % 2**32
+            sampler = optuna.samplers.TPESampler(
+                n_startup_trials=n_random,
+                seed=(seed * 100_003 + started) % 2**32,
+                constant_liar=True,
             )
-            trial = self.optuna.ask(space)
+            self.optuna.sampler = (
+                optuna.samplers.PartialFixedSampler(dict(fixed), sampler) if fixed else sampler
+            )
+            trial = self.optuna.ask({"model": space["model"]} if "model" in space else space)
+            for key in (by_model or {})[trial.params["model"]] if "model" in space else ():
+                _suggest(trial, key, space[key])
             trial.set_user_attr("worker", worker)
             trial.set_user_attr("starts", trial.user_attrs.get("starts", 0) + 1)
             return trial
 
     def _turn(self) -> FileLock:
         return FileLock(self._folder / LOCKS / "turn")
+
+
+def _suggest(trial: optuna.Trial, key: str, allowed: Any) -> None:
+    if isinstance(allowed, optuna.distributions.CategoricalDistribution):
+        trial.suggest_categorical(key, allowed.choices)
+    else:
+        is_whole = isinstance(allowed, optuna.distributions.IntDistribution)
+        suggest = trial.suggest_int if is_whole else trial.suggest_float
+        suggest(key, allowed.low, allowed.high, step=allowed.step, log=allowed.log)
 
 
 def recover_journal(folder: Path) -> None:

@@ -103,7 +103,8 @@ def test_an_interrupted_job_does_only_what_was_left_and_ends_alike(name):
     with jobs.counting_steps() as steps:
         assert main([*command, f"output={name}"]) == 0
     assert [file for file, text in logs.items() if not file.read_text().startswith(text)] == []
-    assert len(steps) == int(Path("expected", name, "steps.txt").read_text())
+    of_the_start = Path(name, ".tested/start.npz").exists()  # a sweep scores that config too
+    assert len(steps) == int(Path("expected", name, "steps.txt").read_text()) + of_the_start
     assert_ends_as_expected(name)
 
 

@@ -13,7 +13,7 @@ from eegtorch import data, models, sweeps, training
 from eegtorch._runtime.config import options, resolved
 from eegtorch.cli import main
 from eegtorch.errors import InputError
-from eegtorch.sweeps import _space, _study, _sweep
+from eegtorch.sweeps import _space, _study, _sweep, _testing
 from eegtorch.sweeps._evaluation import divide
 from eegtorch.sweeps._worker import settings_of
 
@@ -39,7 +39,7 @@ def finished(folder):
 
 
 def test_a_killed_sweep_goes_on_to_its_total_and_train_takes_the_best(tmp_path, capsys):
-    command = ["sweep", *SMALL, SPACE, f"output={tmp_path}"]
+    command = ["sweep", *SMALL, SPACE, "share=false", f"output={tmp_path}"]
     process = subprocess.Popen(
         [sys.executable, "-m", "eegtorch", *command, "trials=999", "workers=2"],
         stderr=subprocess.DEVNULL,
@@ -94,7 +94,7 @@ def test_the_untouched_data_has_no_say_in_the_search(tmp_path, monkeypatch):
     second = run("b")
     assert second[1] == first[1]
     assert second[0]["test_score"] == pytest.approx(1 - first[0]["test_score"])
-    monkeypatch.setattr(_sweep, "_test", None)
+    monkeypatch.setattr(_testing, "_answers", None)
     assert run("b")[0] == second[0]
 
 
