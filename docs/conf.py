@@ -18,7 +18,7 @@ CONTENTS = {
     "Tutorials": "tutorials/README tutorials/epochs tutorials/own-network tutorials/night "
     "tutorials/new-person tutorials/pretraining tutorials/sweep tutorials/head-model",
     "Data": "data formats channels mne",
-    "Training": "training models frames pretraining lightning extending scaling gpu",
+    "Training": "training models frames pretraining lightning extending sweeps scaling gpu",
     "Prediction": "prediction deployment",
     "Applications": "paradigms transfer studies seizures "
     "../eegtorch/models/builtin/seizure/README quantitative",
