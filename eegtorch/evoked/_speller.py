@@ -83,12 +83,12 @@ def spell_word(
     Args:
         evidence: The log-odds that each flash held the target, in order of time, ``(flash,)``.
         flash: What each lit, as BCI2000 numbers it: the columns from 1, and the rows after them.
-        character: Anything that is the same for the flashes of one character, such as its number.
+        character: The number of the character that each flash is for.
         repetitions: Use only the first so many flashes of each row and column; all if None.
         grid: The symbols, as a string for each row.
 
     Returns:
-        A symbol for each character, in order of time.
+        A symbol for each character, in order of time. It is ``?`` if all its evidence is NaN.
     """
     n_columns, n_codes = len(grid[0]), len(grid) + len(grid[0])
     codes = {
@@ -109,7 +109,7 @@ def spell_word(
             seen[code := codes[str(flash[k])]] += 1
             rows += [(k, code)] * (seen[code] <= most)
         places, lit = torch.tensor(rows).unbind(1)
-        text += spell(evidence[places], lit, grid).text
+        text += "?" if evidence[places].isnan().all() else spell(evidence[places], lit, grid).text
     return text
 
 

@@ -37,5 +37,7 @@ def test_a_word_goes_by_the_first_repetitions_and_by_bci2000s_numbers():
     assert evoked.spell_word(evidence, flash, [1] * 24, repetitions=1) == "B"
     assert evoked.spell_word(evidence, flash, [1] * 24) == "I"
     assert evoked.spell_word(evidence, flash, [7] * 12 + [3] * 12) == "BI"
+    evidence[12:] = torch.nan
+    assert evoked.spell_word(evidence, flash, [7] * 12 + [3] * 12) == "B?"
     with pytest.raises(InputError, match="flash has 0"):
         evoked.spell_word(evidence, range(24), [1] * 24)
