@@ -94,7 +94,7 @@ def test_sweep_and_grid_prefer_bands_that_hold_the_rhythm():
         assert (float(test["low"]) < 0 < float(test["high"])) == same_band
     best = page["result"]["parameters"]
     assert best["band.low"] < 20 < best["band.high"]
-    assert page["scored"][0] < 0.65
+    assert page["score"][0] < 0.65
     assert page["result"]["test_score"] > 0.9
 
 
