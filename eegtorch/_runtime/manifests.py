@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -26,12 +27,19 @@ def read_manifest(path: Path) -> dict[str, Any]:
         return {}
 
 
+def is_a_models_table(events: Path) -> bool:
+    """Return whether ``predict`` wrote this ``NAME_events.tsv``, as its output folder has noted."""
+    note = events.resolve().with_name(f"{events.name.removesuffix('_events.tsv')}.json")
+    notes = (folder / MANIFEST_FOLDER / note.relative_to(folder) for folder in note.parents)
+    return any("reference" in read_manifest(one) for one in notes)
+
+
 def file_key(path: Path) -> str:
     """The same for a copy of the recording: of its size and its first and last bytes."""
     digest = hashlib.sha256()
     companions = _COMPANIONS + _DATA_OF.get(path.suffix.lower(), ())
     for file in filter(
-        Path.is_file, [path, *map(path.with_suffix, companions), *sorted(path.rglob("*"))]
+        os.path.isfile, [path, *map(path.with_suffix, companions), *sorted(path.rglob("*"))]
     ):
         size = file.stat().st_size
         with file.open("rb") as stream:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from eegtorch._runtime.manifests import is_a_models_table
 from eegtorch._runtime.text import clock, read_lines, since
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._recording import Event, Label
@@ -12,7 +13,13 @@ from eegtorch.data.io._bids import sidecar
 from eegtorch.data.io._edf import Layout, read_annotations
 from eegtorch.data.io._events import table_events
 from eegtorch.data.io._matlab import load_matlab
-from eegtorch.data.io._paths import annotation_files, events_tables, naming_file_in_errors, stem
+from eegtorch.data.io._paths import (
+    annotation_files,
+    events_tables,
+    exists,
+    naming_file_in_errors,
+    stem,
+)
 from eegtorch.errors import InputError
 
 _UNKNOWN_CUE, _FIRST_CUE = "783", 769  # GDF's codes
@@ -20,13 +27,17 @@ _HALF_DAY = 43_200
 
 
 def own_tables(path: Path) -> list[Path]:
-    """The tables of events that are named after a recording."""
-    return list(filter(Path.is_file, [*events_tables(path), *events_tables(path, ".csv")]))
+    """The tables of events that are named after a recording. A model's detections are none."""
+    tables = filter(exists, [*events_tables(path), *events_tables(path, ".csv")])
+    return [table for table in tables if not is_a_models_table(table)]
 
 
 def tables_beside(path: Path) -> Iterator[Path]:
     """A recording's own tables, or else the one that it inherits in BIDS."""
-    yield from own_tables(path) or filter(None, [sidecar(path, "events")])
+    if own := own_tables(path):
+        yield from own
+    elif (inherited := sidecar(path, "events")) and not is_a_models_table(inherited):
+        yield inherited
 
 
 def events_table(path: Path) -> Path | None:

@@ -2,6 +2,8 @@
 
 import contextlib
 import errno
+import os
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -13,17 +15,22 @@ from eegtorch.data.io._paths import stem
 from eegtorch.errors import InputError
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
+_LONGEST = 255 - len("_predictions.tsv")  # bytes
 
 
 def result_names(files: Iterable[Path], source: Path) -> dict[Path, Path]:
-    """For each file, how its results' paths begin, below the output folder."""
+    """For each file, how its results' paths begin, below the output folder.
+
+    That is its stem; or its whole name if another file has that stem; or a long name's start.
+    """
     owners: dict[Path, Path] = {}
-    for file in files:
-        name = (file.parent.relative_to(source) if file != source else Path()) / stem(file)
-        if (other := owners.setdefault(name, file)) != file:
-            raise InputError(
-                f"{other} and {file} would both write the results of {name}; rename one"
-            )
+    for file in sorted(files, key=lambda file: not file.suffix.islower()):
+        folder = file.parent.relative_to(source) if file != source else Path()
+        name = os.fsencode(file.name if folder / stem(file) in owners else stem(file))
+        if len(name) > _LONGEST:
+            name = name[:200].decode(errors="ignore").encode() + b"-%08x" % zlib.crc32(name)
+        if (other := owners.setdefault(folder / os.fsdecode(name), file)) != file:
+            raise InputError(f"{other} and {file} would write the same results; rename one")
     return {file: name for name, file in owners.items()}
 
 

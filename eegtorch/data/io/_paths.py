@@ -2,6 +2,7 @@
 
 import contextlib
 import glob
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -31,6 +32,11 @@ def stem(path: Path) -> str:
     return path.name[: -len(suffix(path) or path.suffix) or None]
 
 
+def exists(file: Path) -> bool:
+    """Whether that file is there. A name made from a long one may be too long, and then is not."""
+    return os.path.isfile(file)  # noqa: PTH113
+
+
 def is_one_recording(path: Path) -> bool:
     """Whether it is a file, or a folder that some format takes for one recording."""
     return path.is_file() or (path.is_dir() and format_of(path) is not None)
@@ -46,7 +52,7 @@ def saved_by_mne(path: Path, kind: str) -> Path | None:
     """The recording's ``NAME-annot.fif`` or ``NAME-eve.fif``, if it has one."""
     names = dict.fromkeys([re.sub(r"[-_](raw|eeg)$", "", stem(path)), stem(path)])
     files = (path.with_name(f"{name}{mark}{kind}.fif") for name in names for mark in "-_")
-    return next(filter(Path.is_file, files), None)
+    return next(filter(exists, files), None)
 
 
 def holds_annotations(file: Path) -> bool:

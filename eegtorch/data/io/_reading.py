@@ -19,6 +19,7 @@ from eegtorch.data.io._paths import (
     ARRAYS,
     FORMATS,
     TEXT,
+    exists,
     is_one_recording,
     naming_file_in_errors,
     stem,
@@ -152,7 +153,7 @@ def _open(path: Path, options: ReadOptions) -> LazyRecording:
             return _READERS.get(kind or "", open_binary)(path, options)
 
     beside = path.with_name(f"{stem(path)}_channels.tsv")
-    if listing := (beside if beside.is_file() else sidecar(path, "channels")):
+    if listing := (beside if exists(beside) else sidecar(path, "channels")):
         options = replace(options, sidecar=read_channels(listing))
     recording = with_bad_channels_handled(opened, options)
     recording = with_events_beside(path, recording) if options.beside else recording

@@ -17,7 +17,7 @@ from eegtorch.data._recording import Event, Recording
 from eegtorch.data.io._accepting import as_lazy
 from eegtorch.data.io._beside import annotated_events, listed_events, own_tables, tables_beside
 from eegtorch.data.io._events import table_events
-from eegtorch.data.io._paths import annotation_files, saved_by_mne
+from eegtorch.data.io._paths import annotation_files, exists, saved_by_mne
 from eegtorch.data.io._reading import open_alone, open_recording
 from eegtorch.errors import InputError
 
@@ -76,15 +76,14 @@ def find_seizures(
     recording: LazyRecording,
     words: SeizureWords,
     *,
-    ignored: Path | None = None,
     is_labelled: bool = False,
 ) -> list[Span] | None:
-    """:func:`read_seizures`, which passes over the table ``ignored``.
+    """As :func:`read_seizures`, for a recording that is open.
 
     With ``is_labelled``, a recording whose labels do not say counts as free of seizures.
     """
     others: set[str] = set()
-    beside = () if path is None else _sources(path, recording, words, ignored)
+    beside = () if path is None else _sources(path, recording, words)
     for source, found, is_evidence in chain(beside, _own(recording, words)):
         others, is_labelled = others | found.others, is_labelled or is_evidence
         if found.is_explicit:
@@ -100,20 +99,19 @@ def read_events_table(file: Path) -> list[Span]:
 
 
 def _sources(
-    path: Path, recording: LazyRecording, words: SeizureWords, ignored: Path | None
+    path: Path, recording: LazyRecording, words: SeizureWords
 ) -> Iterator[tuple[Path, Finding, bool]]:
     """Each with what it says, and whether its silence is evidence that there is no seizure."""
     for table in tables_beside(path):
-        if ignored is None or table.resolve() != ignored.resolve():
-            events = listed_events(table, recording)
-            if blank := [event.onset for event in events if not event.label]:
-                raise InputError(
-                    f"{table} has a row at {blank[0]:g} s with no eventType or trial_type; add it"
-                )
-            yield table, words.read(events, table), table in own_tables(path)
+        events = listed_events(table, recording)
+        if blank := [event.onset for event in events if not event.label]:
+            raise InputError(
+                f"{table} has a row at {blank[0]:g} s with no eventType or trial_type; add it"
+            )
+        yield table, words.read(events, table), table in own_tables(path)
     for extension in (".csv_bi", ".tse_bi", ".csv", ".tse"):
         file = path.with_suffix(extension)
-        if file != path and file.is_file() and (rows := _from_tusz(file)) is not None:
+        if file != path and exists(file) and (rows := _from_tusz(file)) is not None:
             yield file, words.read(recording._past_joins(rows), file), True
     for file in sorted(path.parent.glob("[!.]*.[tT][xX][tT]")):
         spans = None
