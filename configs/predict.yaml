@@ -6,6 +6,7 @@ model: ???        # a model's folder, such as runs/motor/models/S001
 input: ???        # a recording, or a folder of them
 output: ???       # folder for the tables
 overwrite: false  # replace results that exist; otherwise finished files are kept
+refresh: false    # replace the results of recordings that have changed, and keep the others
 cues: null        # event labels to classify, if they differ from those of the training data
 labels: null      # what your own labels mean: {GTCS:sz,over:sz_offset}, or for a cued model its cues
 unlabelled: skip  # in a seizure model's scores, skip recordings without labels, or take them for background

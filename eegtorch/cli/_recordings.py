@@ -49,6 +49,7 @@ class _PredictSettings(_FileSettings):
     capture: bool = False
     labels: dict[Any, Any] | None = None
     unlabelled: str = "skip"
+    refresh: bool = False
     subject_pattern: str | None = None
 
 
@@ -98,6 +99,7 @@ def predict_command(config: "DictConfig") -> None:
         adaptation=settings.adaptation,
         labels=settings.labels,
         unlabelled=settings.unlabelled,
+        refresh=settings.refresh,
         subject_pattern=settings.subject_pattern,
     )
     if model._adapts:

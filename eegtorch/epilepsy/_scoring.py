@@ -132,13 +132,19 @@ def score_samples(
 
 def summarize_patients(
     recordings: Iterable[tuple[str, list[Span], list[Span], float]],
+    not_examined: Mapping[str, float] | None = None,
 ) -> dict[str, Any]:
-    """For ``(patient, reference, hypothesis, duration)``: sums within patients, means over them."""
+    """For ``(patient, reference, hypothesis, duration)``: sums within patients, means over them.
+
+    The seconds of each patient that were ``not_examined`` count in no rate.
+    """
     totals: dict[str, tuple[Scores, Scores]] = {}
     for patient, *problem in recordings:
         arguments: Any = problem
         events, samples = totals.get(patient, (Scores(), Scores()))
         totals[patient] = events + score_events(*arguments), samples + score_samples(*arguments)
+    for name, seconds in (not_examined or {}).items():
+        totals[name] = totals[name][0] + Scores(duration=-seconds), totals[name][1]
     patients: dict[str, dict[str, Any]] = {
         name: {
             "hours": events.duration / 3600,

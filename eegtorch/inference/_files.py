@@ -1,7 +1,9 @@
 """One model on a file or a folder, with a table for each recording."""
 
 import copy
+import hashlib
 import itertools
+import json
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -26,6 +28,7 @@ from eegtorch.data.internal import (
     ReadOptions,
     SeizureWords,
     check_labels,
+    columns_of,
     events_tables,
     failing_alone,
     find_seizures,
@@ -95,6 +98,7 @@ def predict_files(
     labels: Labels | None = None,
     unlabelled: str = "skip",
     subject_pattern: str | None = None,
+    refresh: bool = False,
 ) -> list[Path]:
     """Run a model on a file or a folder, and write ``<stem>_predictions.tsv`` for each recording.
 
@@ -137,6 +141,7 @@ def predict_files(
             whether they hold a seizure, or take them for ``"background"``.
         subject_pattern: A regular expression whose first group, found in a path below ``source``,
             names the patient in those scores. By default as in ``data.load_folder``.
+        refresh: Replace the results of recordings that have changed, and keep the others.
 
     Returns:
         The path of each recording's table of predictions.
@@ -184,7 +189,7 @@ def predict_files(
     ]
     with locked(output):
         for job in jobs:
-            _protect(job, key, job.outputs.files(model, rule), overwrite)
+            _protect(job, key, job.outputs.files(model, rule), overwrite, refresh)
         failed, background = zip(*results(launch(launcher, shards, workers, output)), strict=True)
         if finds_seizures:
             write_scores(output)
@@ -202,12 +207,13 @@ def _plan(source: Path, output: Path, subject_pattern: str | None) -> list[_File
         reference = events_tables(file)[0]
         bids = output / name.parent / reference.name
         # Beside the recording, that name would pass for its reference.
-        free = bids not in taken and bids.resolve() != reference.resolve()
+        is_bids = name.name.endswith(("_eeg", "_ieeg"))
+        free = is_bids and bids not in taken and bids.resolve() != reference.resolve()
         jobs.append(_FileJob(file, patients[file], Outputs(output, name, bids if free else None)))
     return jobs
 
 
-def _protect(job: _FileJob, key: str, files: list[Path], overwrite: bool) -> None:
+def _protect(job: _FileJob, key: str, files: list[Path], overwrite: bool, refresh: bool) -> None:
     """Refuse, before any work, to replace what this command did not write."""
     manifest, events = job.outputs.manifest(), job.outputs.events
     beside = events.resolve() in map(Path.resolve, events_tables(job.file))
@@ -215,15 +221,17 @@ def _protect(job: _FileJob, key: str, files: list[Path], overwrite: bool) -> Non
         raise InputError(
             f"{events} holds the reference events of {job.file}; choose another output"
         )
-    present = [path for path in files if path.exists()]
-    if (
-        present
-        and not overwrite
-        and (manifest.get("model"), manifest.get("input")) != (key, file_key(job.file))
-    ):
+    if overwrite or not (present := [path for path in files if path.exists()]):
+        return
+    if manifest.get("model") != key:
         raise InputError(
             f"{present[0]} exists, and is not from this model, input and options; choose another "
             "output, or pass overwrite=true"
+        )
+    if not refresh and manifest.get("input") != file_key(job.file):
+        raise InputError(
+            f"{present[0]} exists, and is not from this model, input and options, as {job.file} "
+            "has changed; pass refresh=true to redo only what has changed, or overwrite=true"
         )
 
 
@@ -253,13 +261,18 @@ def _reference(
 ) -> dict[str, Any]:
     """The manifest's entries for the scores. Labels that cannot be read cost only those."""
     try:
-        spans = find_seizures(
-            job.file, recording, words, ignored=job.outputs.events, is_labelled=is_labelled
-        )
+        spans = find_seizures(job.file, recording, words, is_labelled=is_labelled)
     except (OSError, ValueError) as error:
         warnings.warn(f"{job.file} is scanned, but not scored: {error}", stacklevel=2)
         return {"reference": None, "unscored": str(error)}
     return {"reference": None if spans is None else [list(span) for span in spans]}
+
+
+def _as_opened(recording: LazyRecording, is_cued: bool) -> str:
+    """Digest what the files beside a recording decide: its channels, its rate and any cues."""
+    events = recording.events if is_cued else []
+    about = [recording.channels, recording.sfreq, events, columns_of(events)]
+    return hashlib.sha256(json.dumps(about, default=float).encode()).hexdigest()
 
 
 def _run(
@@ -280,7 +293,9 @@ def _run(
     elif outputs.events in outputs.files(model, rule):
         manifest["reference"] = None  # marks the events as ours
     whole = all(path.exists() for path in outputs.files(model, rule))
-    if whole and outputs.manifest() == manifest and not task.overwrite:
+    manifest["opened"] = _as_opened(recording, bool(cues))
+    stored = {"opened": manifest["opened"]} | outputs.manifest()  # an earlier release noted none
+    if whole and stored == manifest and not task.overwrite:
         if finds_seizures:
             outputs.copy_events()
         return
