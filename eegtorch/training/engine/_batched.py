@@ -44,7 +44,8 @@ class BatchedFolds:
         self._memo = Memo(min(_KEPT, room / 4) if on_cpu else room / 4)
         size = trial_bytes or trials.x.nbytes // len(trials)
         most = min(_AT_ONCE, room / 32) if on_cpu else room / 64
-        self._at_once = max(1, int(most / size / max(len(a) + len(b) for a, b in splits)))
+        n_folds = most / size / max(len(a) + len(b) for a, b in splits)
+        self._at_once = max(1, int(min(n_folds, len(splits))))  # a device may state no limit
         # Folds that share trials stay together. A GPU takes all people at once, if they fit.
         parts: list[tuple[set[int], list[int]]] = []
         for k, split in enumerate(splits):
