@@ -162,7 +162,7 @@ def test_labels_that_cannot_be_read_cost_only_their_scores(tmp_path, capsys):
     assert said.err.count("is scanned, but not scored") == 2
     scores = json.loads((tmp_path / "out/scores.json").read_bytes())
     assert (scores["n_recordings"], list(scores["left_out"])) == (1, ["b", "c", "d"])
-    assert "leave out 3 recordings without usable labels, in which 3" in said.out
+    assert "leave out 3 recordings without usable labels or EEG, in which 3" in said.out
     options = {"labels": {"Typ B": "sz"}, "unlabelled": "background", "subject_pattern": "(.).edf"}
     with pytest.warns(UserWarning, match="not scored|background: awake"):
         inference.predict_files(
