@@ -11,6 +11,7 @@ from eegtorch.data import Windows
 from eegtorch.errors import InputError
 from eegtorch.models import Adaptation, Model
 from eegtorch.models.internal import (
+    FEWEST_WINDOWS,
     MODES,
     Recentring,
     RunningAlignment,
@@ -19,8 +20,6 @@ from eegtorch.models.internal import (
     spread_over,
     takes_whole_sessions,
 )
-
-_FEWEST = 5  # windows of a recording
 
 
 def adaptation_of(model: Model, mode: str | None) -> Adaptation:
@@ -73,10 +72,10 @@ class Adapter:
             return
         x = windows.read(spread_over(len(windows)), allow_gaps=True)
         x = x[x.sum((1, 2)).isfinite() & (x.amax(2) > x.amin(2)).any(1)]
-        if len(x) < _FEWEST:
+        if len(x) < FEWEST_WINDOWS:
             raise InputError(
                 f"the model {'aligns' if model.alignment else 're-centres'} each recording by its "
-                f"own windows, and needs {_FEWEST} whole ones, not {len(x)}; give a longer "
+                f"own windows, and needs {FEWEST_WINDOWS} whole ones, not {len(x)}; give a longer "
                 "recording, or pass adaptation=running"
             )
         if model.alignment is not None:

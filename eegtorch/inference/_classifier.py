@@ -21,6 +21,7 @@ from eegtorch.inference._adapting import Adapter
 from eegtorch.inference._framed import Framed, Frames, framed
 from eegtorch.models import Model
 from eegtorch.models.internal import (
+    FEWEST_WINDOWS,
     check_amplitude,
     keyed_batch,
     keys_of,
@@ -29,7 +30,6 @@ from eegtorch.models.internal import (
 )
 
 _MOST_THREADS, _READERS = 16, 2  # each holds a batch
-_FEWEST = 5
 
 
 class _Batch(NamedTuple):
@@ -100,10 +100,10 @@ class WindowClassifier:
         """
         onsets = onsets or (windows.starts.double() / self.model.sfreq).tolist()
         self._adapter.begin(windows, self._like)
-        if takes_whole_sessions(self.model) and (batch_size := len(windows)) < _FEWEST:
+        if takes_whole_sessions(self.model) and (batch_size := len(windows)) < FEWEST_WINDOWS:
             raise InputError(
-                f"the model normalises each recording by its own windows, and needs {_FEWEST}, not "
-                f"{len(windows)}; give a longer recording"
+                f"the model normalises each recording by its own windows, and needs "
+                f"{FEWEST_WINDOWS}, not {len(windows)}; give a longer recording"
             )
         batches = [slice(first, first + batch_size) for first in range(0, len(windows), batch_size)]
         self.check_unit(windows.read(slice(None, None, 1 + len(windows) // 16), allow_gaps=True))

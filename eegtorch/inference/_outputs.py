@@ -47,9 +47,9 @@ class Outputs:
     def claim(self, manifest: dict[str, Any]) -> None:
         """Drop what another model or input left, and note what is about to be written."""
         self.table.unlink(missing_ok=True)
-        if self.manifest():
+        if stored := self.manifest():
             self.spelt.unlink(missing_ok=True)
-        if "reference" in self.manifest():
+        if "reference" in stored:
             if self._bids_events is not None and _same_content(self._bids_events, self.events):
                 self._bids_events.unlink()
             self.events.unlink(missing_ok=True)

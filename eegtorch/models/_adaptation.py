@@ -10,6 +10,7 @@ from eegtorch.core.checks import check_choice, check_positive
 from eegtorch.models._alignment import Alignment
 
 MODES = ("recording", "running")
+FEWEST_WINDOWS = 5  # of a recording, for a model that adapts to all of them
 _CENTRE_PRIOR = 5.0  # windows that start the running mean at the centre, so that the first counts
 
 

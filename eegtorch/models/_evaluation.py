@@ -12,7 +12,8 @@ from eegtorch.models._batch_keys import rows_of
 
 def takes_whole_sessions(module: nn.Module) -> bool:
     """Return whether a stage of it normalises by the other trials of the session."""
-    return any(getattr(part, "_takes_whole_sessions", False) for part in module.modules())
+    known = getattr(module, "_takes_whole_sessions", None)  # a Model's spares each call the walk
+    return any(map(takes_whole_sessions, module.children())) if known is None else bool(known)
 
 
 def logits_of(

@@ -22,7 +22,7 @@ from eegtorch.core.checks import (
 from eegtorch.core.events import EventRule
 from eegtorch.core.numerics.precision import giving_answers
 from eegtorch.errors import InputError
-from eegtorch.models._adaptation import Adaptation
+from eegtorch.models._adaptation import FEWEST_WINDOWS, Adaptation
 from eegtorch.models._alignment import Alignment
 from eegtorch.models._batch_keys import asked_by
 from eegtorch.models._evaluation import takes_whole_sessions
@@ -257,7 +257,8 @@ class Model(nn.Module):
                 "adapt them yourself, pass adapted=True",
                 stacklevel=4,  # past the two frames of Module.__call__
             )
-        if self._takes_whole_sessions and "session" not in keyed and x.shape[:-2].numel() < 5:
+        is_one_session = self._takes_whole_sessions and "session" not in keyed
+        if is_one_session and x.shape[:-2].numel() < FEWEST_WINDOWS:
             raise InputError("the model normalises by the session; pass all of its trials at once")
         keyed = dict(asked_by(self.pipeline, keyed))
         is_plain = self.pipeline.training or torch.compiler.is_dynamo_compiling()

@@ -1,6 +1,12 @@
 """Internal: what eegtorch's other packages use of this one. None of it is public."""
 
-from eegtorch.models._adaptation import MODES, Recentring, Shares, describe_adaptation
+from eegtorch.models._adaptation import (
+    FEWEST_WINDOWS,
+    MODES,
+    Recentring,
+    Shares,
+    describe_adaptation,
+)
 from eegtorch.models._alignment import RunningAlignment, spread_over
 from eegtorch.models._amplitude import amplitude_of, check_amplitude
 from eegtorch.models._batch_keys import (
@@ -24,6 +30,7 @@ from eegtorch.models._recipes import plain
 from eegtorch.models._storage import stored_weights
 
 __all__ = [
+    "FEWEST_WINDOWS",
     "IGNORED",
     "MISSING_CHANNELS",
     "MODES",

@@ -58,8 +58,8 @@ def tested(
             k: score(s.test, p) for (k, s), p in zip(sides.items(), answers, strict=True)
         }
 
-    answers, start = results(str(best.number), best.params)
-    scores, known = start, study.optuna.user_attrs.get("tested", {})
+    answers, scores = results(str(best.number), best.params)
+    start, known = scores, study.optuna.user_attrs.get("tested", {})
     if str(best.number) not in known:
         study.optuna.set_user_attr("tested", known := known | {str(best.number): scores})
     if best.params != starting_point(search.space, search.config, search.models):

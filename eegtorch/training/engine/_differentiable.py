@@ -3,7 +3,6 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
@@ -30,6 +29,7 @@ from eegtorch.spatial import (
 )
 from eegtorch.spatial.internal import log_map
 from eegtorch.training.engine._cache import by_name
+from eegtorch.training.tasks._classification import Classification
 
 Offsets = Mapping[str, Tensor]  # by stage: the logarithms of the factors on its settings
 # Each kind of setting, the stage that has it, and the deviation that is expected of its offsets.
@@ -62,8 +62,7 @@ class DifferentiableFit:
                 "prior.learn=[]"
             )
         self._recipes, self._n_classes = by_name(plain(stages)), len(trials.classes)
-        y = trials.y.numpy()
-        few = np.concatenate([np.flatnonzero(y == k)[:8] for k in np.unique(y)])
+        few = Classification()._examples(trials.y.numpy(), 8)
         pipeline = Pipeline(self._recipes, sfreq=trials.sfreq, channels=trials.channels)
         with ignoring_warnings():
             self._stages = dict(pipeline.fit(x := trials.read(few), trials.y[few]).stages)
