@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from eegtorch._runtime.isolation import isolated
 from eegtorch.data.io._extras import needing_extra
 from eegtorch.data.io._in_memory import check_fits
 from eegtorch.errors import InputError
@@ -22,9 +23,18 @@ def load_matlab(path: Path) -> dict[str, np.ndarray]:
         with needing_extra("MATLAB's format 7.3"):
             from pymatreader import read_mat
         check_fits(4.0 * path.stat().st_size)  # it may be compressed
-        return dict(_fields(read_mat(path), ""))
-    check_fits(sum(8.0 * math.prod(shape) for _, shape, _ in io.whosmat(path)))
-    return dict(_fields(io.loadmat(path, simplify_cells=True), ""))
+        return dict(_fields(isolated(read_mat, path.absolute()), ""))
+    arrays = isolated(io.whosmat, path.absolute())
+    check_fits(sum(8.0 * math.prod(shape) for _, shape, _ in arrays))
+    return dict(_fields(isolated(io.loadmat, path.absolute(), simplify_cells=True), ""))
+
+
+def check_survivable(path: Path) -> None:
+    """Raise if SciPy's reader would end the process, before another library calls it."""
+    from scipy import io
+
+    if io.matlab.matfile_version(str(path))[0] == 1:
+        isolated(io.loadmat, str(path.absolute()))
 
 
 def _fields(struct: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, np.ndarray]]:

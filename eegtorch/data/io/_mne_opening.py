@@ -17,6 +17,7 @@ from eegtorch._runtime.text import read_lines
 from eegtorch.data.io._bci2000 import read_header
 from eegtorch.data.io._extras import needing_extra
 from eegtorch.data.io._formats import Format
+from eegtorch.data.io._matlab import check_survivable
 from eegtorch.data.io._options import looks_like_eeg
 from eegtorch.data.io._paths import stem
 
@@ -39,6 +40,8 @@ def open_raw(path: Path, kind: Format, exclude: Sequence[str] = ()) -> tuple[Any
         return reader(overrides=_renamed(path)), []
     if kind.reader == "bci2k":
         read_header(path)
+    if kind.reader == "eeglab":
+        check_survivable(path)
     if kind.reader == "cnt":
         return _neuroscan(reader), []
     try:
