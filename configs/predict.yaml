@@ -6,7 +6,10 @@ model: ???        # a model's folder, such as runs/motor/models/S001
 input: ???        # a recording, or a folder of them
 output: ???       # folder for the tables
 overwrite: false  # replace results that exist; otherwise finished files are kept
-refresh: false    # replace the results of recordings that have changed, and keep the others
+refresh: false    # redo only what a changed recording, or a changed rule for events, has outdated
+files: null       # a text file that lists the recordings to take from the input folder
+shard: null       # K/N: do every N-th recording, so that N commands can share the output folder
+pictures: true    # draw each recording's timeline as a PNG, for a seizure model
 cues: null        # event labels to classify, if they differ from those of the training data
 labels: null      # what your own labels mean: {GTCS:sz,over:sz_offset}, or for a cued model its cues
 unlabelled: skip  # in a seizure model's scores, skip recordings without labels, or take them for background

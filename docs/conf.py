@@ -19,7 +19,7 @@ CONTENTS = {
     "tutorials/new-person tutorials/pretraining tutorials/sweep tutorials/head-model",
     "Data": "data formats channels mne",
     "Training": "training models frames pretraining lightning extending sweeps scaling gpu",
-    "Prediction": "prediction deployment",
+    "Prediction": "prediction scanning deployment",
     "Applications": "paradigms transfer studies seizures "
     "../eegtorch/models/builtin/seizure/README quantitative",
     "Methods": "operators filters spectral parafac blinks heads sources fmri simulators methods",

@@ -25,6 +25,7 @@ class Clone:
         self.bin.mkdir()
         (self.bin / "dirname").symlink_to(shutil.which("dirname"))
         self.stub("c++", "")
+        self.stub("chromedriver", "")
         self.stub("id", "echo 0")
         self.stub("apt-get", 'echo "apt-get $*"')
         self.stub(
@@ -132,3 +133,11 @@ def test_anyone_else_is_told_to_install_one(clone, obstacle):
     status, calls, text = clone.run()
     assert (status, calls) == (1, [])
     assert "Install GCC or Clang" in text
+
+
+def test_root_installs_a_missing_browser(clone):
+    (clone.bin / "chromedriver").unlink()
+    (clone.folder / "shared" / "data").mkdir(parents=True)
+    clone.stub("apt-get", 'echo "apt-get $*" >&2')
+    status, calls, _ = clone.run()
+    assert (status, "chromium-driver" in calls[1], calls[2:]) == (0, True, STEPS)

@@ -6,6 +6,7 @@ step: null
 sfreq: 256.0
 montage: longitudinal  # null takes the recordings' channels as they are
 labels: null      # what your own labels mean: {event:sz,onset:sz_onset,offset:sz_offset,aura:bckg}
+verdicts: null    # the table that a scan's review.html saved; null for any verdicts.tsv in root
 subjects: null
 pattern: null
 subject_pattern: null

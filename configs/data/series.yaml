@@ -13,6 +13,7 @@ data:
   channels: null
   missing_channels: null  # for several montages: interpolate those that a file lacks, or leave them zero
   sfreq: 100.0
+  verdicts: null    # the table that a scan's review.html saved; null for any verdicts.tsv in root
   subjects: null
   pattern: null
   subject_pattern: null

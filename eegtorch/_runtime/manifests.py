@@ -27,20 +27,30 @@ def read_manifest(path: Path) -> dict[str, Any]:
         return {}
 
 
-def is_a_models_table(events: Path) -> bool:
-    """Return whether ``predict`` wrote this ``NAME_events.tsv``, as its output folder has noted."""
-    note = events.resolve().with_name(f"{events.name.removesuffix('_events.tsv')}.json")
+def is_a_models_file(file: Path) -> bool:
+    """Whether ``predict`` wrote this ``_events.tsv`` or ``_annotations.edf``, as it has noted."""
+    name, _, kind = file.name.rpartition("_")
+    note = file.resolve().with_name(f"{name}.json")
     notes = (folder / MANIFEST_FOLDER / note.relative_to(folder) for folder in note.parents)
-    return any("reference" in read_manifest(one) for one in notes)
+    key = {"events.tsv": "reference", "annotations.edf": "annotations"}.get(kind)
+    return any(key in read_manifest(one) for one in notes)
+
+
+def _parts(path: Path) -> list[Path]:
+    companions = _COMPANIONS + _DATA_OF.get(path.suffix.lower(), ())
+    files = [path, *map(path.with_suffix, companions), *sorted(path.rglob("*"))]
+    return list(filter(os.path.isfile, files))
+
+
+def file_stamp(path: Path) -> list[int]:
+    """When the files were last changed that are too long for :func:`file_key` to read whole."""
+    return [int(s.st_mtime) for file in _parts(path) if (s := file.stat()).st_size > 2 * _SAMPLED]
 
 
 def file_key(path: Path) -> str:
     """The same for a copy of the recording: of its size and its first and last bytes."""
     digest = hashlib.sha256()
-    companions = _COMPANIONS + _DATA_OF.get(path.suffix.lower(), ())
-    for file in filter(
-        os.path.isfile, [path, *map(path.with_suffix, companions), *sorted(path.rglob("*"))]
-    ):
+    for file in _parts(path):
         size = file.stat().st_size
         with file.open("rb") as stream:
             digest.update(str(size).encode() + stream.read(_SAMPLED))

@@ -9,11 +9,12 @@ from eegtorch.errors import InputError
 
 # Their values are taken as typed: Hydra's grammar would trip over spaces, brackets and accents.
 PATH_KEYS = {
-    "train": ("output", "data.root", "init"),
+    "train": ("output", "data.root", "data.verdicts", "init"),
     "sweep": ("output", "data.root", "init"),
     "analyze": ("input", "output"),
     "clean": ("input", "output"),
-    "predict": ("model", "input", "output"),
+    "predict": ("model", "input", "output", "files"),
+    "score": ("predictions", "reference", "verdicts", "output"),
     "benchmark": ("output", "data.root"),
     "embed": ("model", "input", "output"),
     "pretrain": ("output", "data.root"),

@@ -11,6 +11,7 @@ _USAGE = {
     "benchmark": "eegtorch benchmark experiments=[A,B] models=[A,B] data.root=DIR output=DIR",
     "pretrain": "eegtorch pretrain data.root=[DIR,...] output=DIR [key=value ...]",
     "predict": "eegtorch predict model=DIR input=FILE_OR_DIR output=DIR [key=value ...]",
+    "score": "eegtorch score   predictions=DIR reference=DIR output=DIR [detection.KEY=value ...]",
     "embed": "eegtorch embed   model=DIR input=FILE_OR_DIR output=DIR [key=value ...]",
     "analyze": "eegtorch analyze input=FILE_OR_DIR output=DIR [key=value ...]",
     "clean": "eegtorch clean   input=FILE_OR_DIR output=DIR [key=value ...]",

@@ -1,6 +1,7 @@
 """The commands that go through recordings."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,11 @@ from eegtorch.errors import InputError
 
 if TYPE_CHECKING:
     from omegaconf import DictConfig
+
+    from eegtorch.models import Model
+
+_READING = ("sfreq", "unit", "variable", "allow_truncated", "bad_channels", "channels")
+_NOT_PASSED_ON = ("model", "input", "output", "trust", "alarms_per_hour", *_READING)
 
 
 @dataclass
@@ -28,8 +34,7 @@ class _FileSettings:
 
     @property
     def reading(self) -> dict[str, Any]:
-        names = ("sfreq", "unit", "variable", "allow_truncated", "bad_channels", "channels")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in _READING}
 
 
 @dataclass
@@ -51,6 +56,9 @@ class _PredictSettings(_FileSettings):
     unlabelled: str = "skip"
     refresh: bool = False
     subject_pattern: str | None = None
+    files: Any = None
+    shard: str | None = None
+    pictures: bool = True
 
 
 def predict_command(config: "DictConfig") -> None:
@@ -58,15 +66,8 @@ def predict_command(config: "DictConfig") -> None:
     settings = typed(_PredictSettings, resolved(config))
 
     from eegtorch.core.events import rule_from
+    from eegtorch.data.internal import FailuresError
     from eegtorch.inference import predict_files
-    from eegtorch.inference.internal import (
-        SCORES_FILE,
-        Outputs,
-        adaptation_used,
-        describe_detections,
-        describe_unscored,
-        event_table,
-    )
     from eegtorch.launch import Launcher
     from eegtorch.models import load
 
@@ -80,43 +81,74 @@ def predict_command(config: "DictConfig") -> None:
                 f"{next(iter(changes))} changes; pass one of them"
             )
         changes = asdict(model.rule_for(settings.alarms_per_hour))
-    tables = predict_files(
-        model,
-        settings.input,
-        settings.output,
-        cues=settings.cues,
-        step=settings.step,
-        batch_size=settings.batch_size,
-        detection=rule_from(saved | changes) if changes else None,
-        reading=settings.reading,
-        workers=settings.workers,
-        launcher=typed(Launcher, settings.launcher),
-        device=settings.device,
-        compile=settings.compile,
-        capture=settings.capture,
-        overwrite=settings.overwrite,
-        progress=settings.progress,
-        adaptation=settings.adaptation,
-        labels=settings.labels,
-        unlabelled=settings.unlabelled,
-        refresh=settings.refresh,
-        subject_pattern=settings.subject_pattern,
-    )
+    rule = rule_from(saved | changes) if changes else None
+    given = {name: value for name, value in vars(settings).items() if name not in _NOT_PASSED_ON}
+    given |= {"detection": rule, "launcher": typed(Launcher, settings.launcher)}
+    try:
+        tables = predict_files(
+            model, settings.input, settings.output, reading=settings.reading, **given
+        )
+    except FailuresError as error:
+        _print_results(model, settings, error.written, bool(saved or changes))
+        raise
+    _print_results(model, settings, tables, bool(saved or changes))
+
+
+def _print_results(
+    model: "Model", settings: _PredictSettings, tables: Sequence[Path], finds_events: bool
+) -> None:
+    from eegtorch.inference import internal
+
+    output = Path(settings.output)
     if model._adapts:
-        print(f"Adaptation: {adaptation_used(model, settings.adaptation)}.")
-    print(
-        f"Wrote {tables[0] if len(tables) == 1 else f'{len(tables)} tables to {settings.output}'}"
-    )
-    for word in filter(Path.exists, (Outputs.of(table).spelt for table in tables)):
+        print(f"Adaptation: {internal.adaptation_used(model, settings.adaptation)}.")
+    print(f"Wrote {tables[0] if len(tables) == 1 else f'{len(tables)} tables to {output}'}")
+    for word in filter(Path.exists, (internal.Outputs.of(table).spelt for table in tables)):
         print(f"{word.name.removesuffix('_spelt.txt')} spells {word.read_text('utf-8').strip()}")
-    if model.windowing.frame and not model.regression:
-        print("The events are beside each table, in its _events.tsv")
-    if model.windowing.frame or not (saved or changes):
+    if not finds_events:
+        if model.windowing.frame and not model.regression:
+            print("The events are beside each table, in its _events.tsv")
         return
-    print(describe_detections(tables))
-    if (scores := Path(settings.output, SCORES_FILE)).exists():
-        print_table(event_table(found := json.loads(scores.read_bytes())))
-        print(f"{describe_unscored(found)}Scores against the reference events: {scores}")
+    print(f"Every file is in {output / internal.SUMMARY_FILE}")
+    print(f"To review the events, open {output / internal.REVIEW_FILE}")
+    print(internal.describe_detections(tables, output))
+    if (scores := output / internal.SCORES_FILE).exists():
+        _print_scores(json.loads(scores.read_bytes()), output)
+
+
+def _print_scores(scores: dict[str, Any], output: Path) -> None:
+    from eegtorch.inference.internal import SCORES_FILE, describe_unscored, event_table
+
+    print_table(event_table(scores))
+    print(f"{describe_unscored(scores)}Scores against the reference events: {output / SCORES_FILE}")
+
+
+@dataclass
+class _ScoreSettings:
+    predictions: str
+    output: str
+    reference: str | None
+    verdicts: str | None
+    labels: dict[Any, Any] | None
+    unlabelled: str
+    overlap: float
+    detection: dict[str, Any]
+
+
+def score_command(config: "DictConfig") -> None:
+    """``eegtorch score``."""
+    settings = typed(_ScoreSettings, resolved(config))
+
+    from eegtorch.inference import score_files
+
+    settings.detection = {k: value for k, value in settings.detection.items() if value is not None}
+    scores, output = score_files(**vars(settings)), Path(settings.output)
+    print(f"Events: {output / 'detections.tsv'}")
+    if scores is None:
+        print("No recording has labels, so nothing is scored; give them with reference=DIR")
+        return
+    print(f"Events found against false alarms a day: {output / 'alarms.png'}")
+    _print_scores(scores, output)
 
 
 @dataclass

@@ -20,7 +20,13 @@ def train_command(config: "DictConfig") -> None:
 
     from eegtorch.inference.internal import event_table
     from eegtorch.training import train
-    from eegtorch.training.internal import alarm_table, certainty, paradigm_tables, score_table
+    from eegtorch.training.internal import (
+        adapted_table,
+        alarm_table,
+        certainty,
+        paradigm_tables,
+        score_table,
+    )
 
     if not (metrics := train(config)):  # a rank above 0
         return
@@ -32,7 +38,9 @@ def train_command(config: "DictConfig") -> None:
     for title, note, rows, _ in paradigm_tables(metrics):
         print(f"{title}. {note}")
         print_table(rows)
-    if metrics.get("alarms"):
+    if metrics.get("unadapted"):
+        print_table(adapted_table(metrics))
+    elif metrics.get("alarms"):
         print_table(alarm_table(metrics["alarms"], "corpora"))
     if metrics.get("detection"):
         print_table(event_table(metrics["detection"]))

@@ -3,6 +3,7 @@
 Internal: this module is for eegtorch's other packages, and is not public.
 """
 
+import functools
 import re
 from collections.abc import Sequence
 
@@ -16,6 +17,7 @@ _COMMON_REFERENCE = re.compile(r"\s*[-_]\s*(REF|LE|AR|AVG?|CAR)$", re.IGNORECASE
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 
+@functools.lru_cache(4096)
 def standard_name(name: str) -> str:
     """The 10-05 spelling of a channel: ``Fc5.`` gives ``FC5`` and ``EEG FP1-REF`` gives ``Fp1``.
 

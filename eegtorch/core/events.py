@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from eegtorch.core.checks import check_choice, check_fraction, check_non_negative
 from eegtorch.errors import InputError
 
@@ -22,6 +24,14 @@ def merged(spans: Iterable[Span], gap: float = 0.0) -> list[Span]:
         else:
             union.append((start, end))
     return union
+
+
+def touching(starts: np.ndarray, window: float, spans: Iterable[Span]) -> np.ndarray:
+    """Mark the windows that overlap any of the spans."""
+    found = np.zeros(len(starts), bool)
+    for start, end in spans:
+        found |= (starts < end) & (starts + window > start)
+    return found
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from eegtorch.data._recording import Event, Recording
 from eegtorch.data._splits import (
     Fold,
     split_by_corpus,
+    split_by_recording,
     split_by_run,
     split_by_seizure,
     split_by_subject,
@@ -72,6 +73,7 @@ __all__ = [
     "simulate_tapping",
     "sliding_windows",
     "split_by_corpus",
+    "split_by_recording",
     "split_by_run",
     "split_by_seizure",
     "split_by_session",

@@ -107,6 +107,32 @@ def split_by_seizure(trials: Trials) -> list[Fold]:
     ]
 
 
+def split_by_recording(trials: Trials, *, n_folds: int = 4) -> list[Fold]:
+    """Hold out whole recordings of patients whose other recordings are trained on.
+
+    It scores a detector that is adapted to these very patients, and says nothing of new ones. The
+    recordings with a seizure, which is the last class, are dealt out first, and then the others.
+
+    Args:
+        trials: The trials of one patient or several, with the last class in two recordings or more.
+        n_folds: The most folds to make. There are never more than recordings with a seizure.
+
+    Returns:
+        The folds. Each trial is tested in exactly one.
+    """
+    trials = as_trials(trials)
+    runs, y = numbered(trials.subject, trials.run), trials.y.reshape(len(trials), -1)
+    marked = np.unique(runs[(y == len(trials.classes) - 1).any(1).numpy()])
+    if (count := min(check_count("n_folds", n_folds, 2), len(marked))) < 2:
+        raise InputError(
+            f"a split by recording needs at least 2 recordings with {trials.classes[-1]}, but "
+            f"there are {count}; add one, or to divide a long recording, pass split=stratified"
+        )
+    order = np.r_[marked, np.setdiff1d(runs, marked)]
+    held = [np.isin(runs, order[k::count]) for k in range(count)]
+    return [Fold(f"fold-{k}", np.flatnonzero(~h), np.flatnonzero(h)) for k, h in enumerate(held, 1)]
+
+
 def split_stratified(trials: Trials, *, n_folds: int = 5, seed: int = 0) -> list[Fold]:
     """Make folds with about equal shares of each class, and keep related trials together.
 

@@ -23,11 +23,15 @@ from eegtorch.data._windows import filling_a_window, window_grid
 from eegtorch.data.datasets._seizure_labels import ictal_labels
 from eegtorch.data.datasets._subjects import describe_subjects, find_subjects
 from eegtorch.data.io._accepting import as_lazy, as_trials
+from eegtorch.data.io._beside import events_beside
 from eegtorch.data.io._edf import Layout as EdfLayout
 from eegtorch.data.io._epochs import good_eeg, is_epochs, trials_from_epochs
+from eegtorch.data.io._finding import survey
 from eegtorch.data.io._many_files import (
     ChannelNotices,
+    FailuresError,
     failing_alone,
+    printable,
     raise_failures,
     result_names,
 )
@@ -35,6 +39,7 @@ from eegtorch.data.io._options import ReadOptions
 from eegtorch.data.io._paths import events_tables
 from eegtorch.data.io._reading import open_alone
 from eegtorch.data.io._seizures import find_seizures, read_events_table
+from eegtorch.data.io._verdicts import Reviewed, read_verdicts
 
 __all__ = [
     "GAP",
@@ -43,10 +48,12 @@ __all__ = [
     "ChannelNotices",
     "Derivation",
     "EdfLayout",
+    "FailuresError",
     "Index",
     "Labels",
     "RandomCrops",
     "ReadOptions",
+    "Reviewed",
     "SeizureWords",
     "TrialStore",
     "as_lazy",
@@ -55,6 +62,7 @@ __all__ = [
     "columns_of",
     "describe_channels",
     "describe_subjects",
+    "events_beside",
     "events_tables",
     "failing_alone",
     "filling_a_window",
@@ -73,11 +81,14 @@ __all__ = [
     "numbered",
     "open_alone",
     "placed_channels",
+    "printable",
     "raise_failures",
     "read_events_table",
+    "read_verdicts",
     "read_windows",
     "renamed",
     "result_names",
+    "survey",
     "trials_from_epochs",
     "validation_split",
     "warn_of_background",

@@ -13,6 +13,7 @@ THRESHOLDS = (1 / (1 + np.exp(-np.arange(-4, 14.01, 0.05)))).round(7)
 SHORTEST_SEIZURE = 10.0  # seconds; a shorter one is neither found nor missed
 _BEFORE, _AFTER, _LONGEST = 30.0, 60.0, 300.0  # seconds: SzCORE's tolerances, and its longest event
 _RESAMPLES = 2000
+_SLACK = 0.05  # seconds between adjoining windows, whose starts are rounded to samples
 
 
 class Course(NamedTuple):
@@ -23,6 +24,17 @@ class Course(NamedTuple):
     window: float
     duration: float
     seizures: Sequence[Span]
+
+
+def examined(p: np.ndarray, onset: np.ndarray, window: float, duration: float) -> list[Span]:
+    """The stretches that windows with an answer cover. An end too short for a window counts too."""
+    starts = onset[~np.isnan(p)]
+    breaks = np.flatnonzero(np.diff(starts) >= window + min(_SLACK, window / 2))
+    firsts, lasts = np.r_[starts[:1], starts[breaks + 1]], np.r_[starts[breaks], starts[-1:]]
+    spans = list(zip(firsts.tolist(), (lasts + window).tolist(), strict=True))
+    if spans and spans[-1][1] > duration - window:
+        spans[-1] = spans[-1][0], duration
+    return spans
 
 
 class Counts(NamedTuple):

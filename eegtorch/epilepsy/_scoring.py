@@ -130,21 +130,22 @@ def score_samples(
     return _scores(SampleScoring(*_annotations(reference, hypothesis, duration)), duration, [])
 
 
-def summarize_patients(
-    recordings: Iterable[tuple[str, list[Span], list[Span], float]],
-    not_examined: Mapping[str, float] | None = None,
-) -> dict[str, Any]:
-    """For ``(patient, reference, hypothesis, duration)``: sums within patients, means over them.
+def score_examined(
+    reference: Sequence[Span], hypothesis: Sequence[Span], duration: float, examined: Sequence[Span]
+) -> tuple[Scores, Scores]:
+    """Score events and seconds, without the time that was not examined and the seizures in it."""
+    seen = [(a, b) for a, b in reference if any(a < d and c <= b for c, d in examined)]
+    lost = Scores(duration=sum(b - a for a, b in examined) - duration)
+    problem = seen, hypothesis, duration
+    return score_events(*problem) + lost, score_samples(*problem)
 
-    The seconds of each patient that were ``not_examined`` count in no rate.
-    """
+
+def summarize_patients(recordings: Iterable[tuple[str, Scores, Scores]]) -> dict[str, Any]:
+    """For each recording's patient, events and seconds: sums within patients, means over them."""
     totals: dict[str, tuple[Scores, Scores]] = {}
-    for patient, *problem in recordings:
-        arguments: Any = problem
+    for patient, *own in recordings:
         events, samples = totals.get(patient, (Scores(), Scores()))
-        totals[patient] = events + score_events(*arguments), samples + score_samples(*arguments)
-    for name, seconds in (not_examined or {}).items():
-        totals[name] = totals[name][0] + Scores(duration=-seconds), totals[name][1]
+        totals[patient] = events + own[0], samples + own[1]
     patients: dict[str, dict[str, Any]] = {
         name: {
             "hours": events.duration / 3600,

@@ -6,10 +6,11 @@ from eegtorch.epilepsy._alarms import (
     Counts,
     Course,
     count_alarms,
+    examined,
     summarize_alarms,
     total,
 )
-from eegtorch.epilepsy._scoring import summarize_patients
+from eegtorch.epilepsy._scoring import score_examined, summarize_patients
 
 __all__ = [
     "SHORTEST_SEIZURE",
@@ -17,6 +18,8 @@ __all__ = [
     "Counts",
     "Course",
     "count_alarms",
+    "examined",
+    "score_examined",
     "summarize_alarms",
     "summarize_patients",
     "total",

@@ -2,7 +2,8 @@
 
 Start with :func:`predict`, which takes a model from ``models.load`` and one recording, and returns
 the class probabilities of each cue or window as :class:`Predictions`. :func:`predict_files` does
-the same for a folder of files, and writes tables. For EEG that is still arriving, push chunks into
+the same for a folder of files, and writes tables, which :func:`score_files` scores by another rule
+or against other references. For EEG that is still arriving, push chunks into
 a :class:`Stream`, or let :func:`stream_lsl` read them from Lab Streaming Layer. :func:`export_file`
 writes a model as one file that runs without eegtorch. :func:`embed` and :func:`embed_files` give a
 model's features in place of its answers.
@@ -14,6 +15,7 @@ from eegtorch.inference._exporting import export_file
 from eegtorch.inference._files import predict_files
 from eegtorch.inference._live import Decision, stream_lsl
 from eegtorch.inference._prediction import Predictions, predict
+from eegtorch.inference._rescoring import score_files
 from eegtorch.inference._stream import Stream
 
 __all__ = [
@@ -27,5 +29,6 @@ __all__ = [
     "export_file",
     "predict",
     "predict_files",
+    "score_files",
     "stream_lsl",
 ]

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import warnings
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -18,10 +19,12 @@ from eegtorch.data.internal import ChannelMap, Derivation, placed_channels
 from eegtorch.errors import InputError
 from eegtorch.filters.internal import BlockResample
 from eegtorch.inference._adapting import Adapter
+from eegtorch.inference._doubts import doubts
 from eegtorch.inference._framed import Framed, Frames, framed
 from eegtorch.models import Model
 from eegtorch.models.internal import (
     FEWEST_WINDOWS,
+    bridged,
     check_amplitude,
     keyed_batch,
     keys_of,
@@ -32,7 +35,7 @@ from eegtorch.models.internal import (
 _MOST_THREADS, _READERS = 16, 2  # each holds a batch
 
 
-class _Batch(NamedTuple):
+class Batch(NamedTuple):
     """Windows or their frames, in the model's montage; and which windows can have no answer."""
 
     x: Tensor
@@ -106,29 +109,29 @@ class WindowClassifier:
                 f"{FEWEST_WINDOWS}, not {len(windows)}; give a longer recording"
             )
         batches = [slice(first, first + batch_size) for first in range(0, len(windows), batch_size)]
-        self.check_unit(windows.read(slice(None, None, 1 + len(windows) // 16), allow_gaps=True))
         is_compiled = any(isinstance(part.forward, Compiled) for part in self.model.modules())
         in_pool = self._like.is_cpu and not (self._adapter.is_running or is_compiled)
         cores = threads(torch.get_num_threads() if is_compiled and self._like.is_cpu else 1)
 
-        def work(batch: slice) -> tuple[_Batch | Tensor, Tensor]:
-            read = self._read(windows, batch)
-            return self._logits(read, onsets[batch]) if in_pool else read, read.unknown
+        def work(batch: slice) -> tuple[Batch | Tensor, Tensor]:
+            read = self.read(windows, batch)
+            return self.logits(read, onsets[batch]) if in_pool else read, read.unknown
 
         n_threads = min(max(2, torch.get_num_threads()), _MOST_THREADS) if in_pool else _READERS
         logits, unknown = [], []
         with cores, contextlib.closing(ahead(work, batches, n_threads)) as parts:
             for batch, (part, mask) in zip(batches, parts, strict=True):
                 logits.append(
-                    part if isinstance(part, Tensor) else self._logits(part, onsets[batch])
+                    part if isinstance(part, Tensor) else self.logits(part, onsets[batch])
                 )
                 unknown.append(mask)
                 done(len(mask))
-        return self._answers(logits, unknown, onsets)
+        return self.answers(logits, unknown, onsets)
 
-    def _answers(
+    def answers(
         self, logits: list[Tensor], unknown: list[Tensor], onsets: Sequence[float]
     ) -> Tensor:
+        """Join the batches' logits, and turn them into probabilities."""
         if not logits:
             return torch.empty(0, len(self.model.classes), dtype=torch.float64)
         found = torch.cat(logits).cpu().double()
@@ -136,16 +139,17 @@ class WindowClassifier:
             found.masked_fill(torch.cat(unknown)[:, None], torch.nan), onsets
         )
 
-    def _read(self, windows: Windows, batch: slice) -> _Batch:
+    def read(self, windows: Windows, batch: slice) -> Batch:
+        """Read those windows, or their frames."""
         if self._framed is None:
-            return self._prepared(windows.read(batch, allow_gaps=True), None)
-        return self._prepared(*self._framed.read(windows, batch))
+            return self.prepared(windows.read(batch, allow_gaps=True), None)
+        return self.prepared(*self._framed.read(windows, batch))
 
     def channel_weights(self, windows: Windows) -> dict[str, float]:
         """The model's attention, summed over windows by the last class's probability; if any."""
         if self._framed is None:
             return {}
-        read = self._read(windows, slice(None))
+        read = self.read(windows, slice(None))
         logits, weights = self._of_frames(self._framed, read, attention=True)
         p = logits.cpu().double().softmax(-1).masked_fill(read.unknown[:, None], torch.nan)
         derives = isinstance(self._derivation, Derivation) and self._derivation.derives
@@ -155,7 +159,7 @@ class WindowClassifier:
         return dict(zip(names, (p[:, -1].nan_to_num() @ weights).tolist(), strict=True))
 
     def _of_frames(
-        self, model: Framed, batch: _Batch, *, attention: bool = False
+        self, model: Framed, batch: Batch, *, attention: bool = False
     ) -> tuple[Tensor, Tensor | None]:
         assert batch.of_window is not None
         self.model.eval()
@@ -163,7 +167,7 @@ class WindowClassifier:
             frames = Frames(uploaded(batch.x, self._like.device), batch.of_window)
             return model.run(frames, attention=attention)
 
-    def _prepared(self, x: Tensor, of_window: Tensor | None) -> _Batch:
+    def prepared(self, x: Tensor, of_window: Tensor | None) -> Batch:
         """All on the host, so that looking for gaps does not wait for a GPU."""
         x = x.to(self._like.dtype)
         has_gap = ~x.sum((1, 2)).isfinite()
@@ -174,7 +178,15 @@ class WindowClassifier:
         is_flat = (x.amax(2) == x.amin(2)).all(1)
         if of_window is not None:
             has_gap, is_flat = has_gap[of_window].any(1), is_flat[of_window].all(1)
-        return _Batch(pinned(x, self._like.device), of_window, has_gap | is_flat)
+        return Batch(pinned(x, self._like.device), of_window, has_gap | is_flat)
+
+    def check_input(self, x: Tensor, sfreq: float) -> None:
+        """Warn if a sample of windows, recorded at ``sfreq``, does not suit the model."""
+        self.check_unit(x)
+        if self.model.detection is not None and len(x):
+            derived = x if self._derivation is None else self._derivation(bridged(x))
+            for doubt in doubts(self.model, derived, sfreq):
+                warnings.warn(f"{self._name} {doubt}", stacklevel=4)
 
     def check_unit(self, x: Tensor, *, in_volts: bool = False) -> None:
         """Warn, once, if these windows are far from the amplitude that the model was fitted on."""
@@ -186,19 +198,13 @@ class WindowClassifier:
     def probabilities(self, x: Tensor, onsets: Sequence[float]) -> Tensor:
         """Of a stream's next windows."""
         if len(x) == 0:
-            return self._answers([], [], onsets)
+            return self.answers([], [], onsets)
         batch = (
-            self._prepared(x, None)
-            if self._framed is None
-            else self._prepared(*self._framed.cut(x))
+            self.prepared(x, None) if self._framed is None else self.prepared(*self._framed.cut(x))
         )
-        return self._answers([self._logits(batch, onsets)], [batch.unknown], onsets)
+        return self.answers([self.logits(batch, onsets)], [batch.unknown], onsets)
 
-    def logits(self, x: Tensor, onsets: Sequence[float]) -> Tensor:
-        """Of windows without gaps, on the model's device."""
-        return self._logits(self._prepared(x, None), onsets)
-
-    def _logits(self, batch: _Batch, onsets: Sequence[float]) -> Tensor:
+    def logits(self, batch: Batch, onsets: Sequence[float]) -> Tensor:
         """On the model's device."""
         if self._framed is not None:
             return self._of_frames(self._framed, batch)[0]

@@ -1,80 +1,48 @@
 """One model on a file or a folder, with a table for each recording."""
 
+import contextlib
 import copy
-import hashlib
 import itertools
-import json
 import os
-import warnings
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
-from tqdm import tqdm
 
-from eegtorch._runtime.devices import choose_device
-from eegtorch._runtime.files import write_text
-from eegtorch._runtime.folders import locked
+from eegtorch._runtime.folders import LOCKS, locked
 from eegtorch._runtime.manifests import file_key
+from eegtorch._runtime.text import read_lines
 from eegtorch.core.checks import check_choice, check_count
-from eegtorch.core.numerics.compiling import Compiled
-from eegtorch.core.numerics.graphs import Captured
-from eegtorch.data import LazyRecording
 from eegtorch.data.internal import (
-    ChannelNotices,
     Labels,
     ReadOptions,
     SeizureWords,
     check_labels,
-    columns_of,
     events_tables,
-    failing_alone,
-    find_seizures,
     find_subjects,
+    printable,
     raise_failures,
     result_names,
+    survey,
     warn_of_background,
 )
 from eegtorch.epilepsy import EventRule
-from eegtorch.errors import InputError
+from eegtorch.errors import InputError, MissingFileError
 from eegtorch.inference._adapting import adaptation_of
-from eegtorch.inference._detections import write_detections, write_scores
-from eegtorch.inference._framed import framed
-from eegtorch.inference._frames import frame_events, write_events, write_frames
-from eegtorch.inference._opening import channels_used, open_for
-from eegtorch.inference._outputs import Outputs, model_key
-from eegtorch.inference._prediction import (
-    check_frame_options,
-    check_options,
-    predict,
-    predict_frames,
-)
-from eegtorch.inference._table import prediction_table
+from eegtorch.inference._outputs import Outputs, finds_seizures, model_key
+from eegtorch.inference._prediction import check_frame_options, check_options
+from eegtorch.inference._scanning import FileJob, Scan
+from eegtorch.inference._scores import write_scores
+from eegtorch.inference._summary import scanned, write_summary
+from eegtorch.inference._worker import Report, run_jobs
 from eegtorch.launch import Launcher
 from eegtorch.launch.internal import launch, results, runs_here
 from eegtorch.models import Model
 
-
-class _FileJob(NamedTuple):
-    file: Path
-    patient: str
-    outputs: Outputs
-
-
-class _SharedOptions(NamedTuple):
-    model: Model
-    device: str | None
-    compile: bool
-    capture: bool
-    key: str
-    rule: EventRule | None
-    overwrite: bool
-    options: dict[str, Any]
-    reading: Mapping[str, Any]
-    labels: dict[str, str]
-    is_labelled: bool
+_LONG_WAIT = 86_400.0  # seconds, for other shards to write their summaries
 
 
 def predict_files(
@@ -99,6 +67,9 @@ def predict_files(
     unlabelled: str = "skip",
     subject_pattern: str | None = None,
     refresh: bool = False,
+    files: str | os.PathLike[str] | Sequence[str] | None = None,
+    shard: str | None = None,
+    pictures: bool = True,
 ) -> list[Path]:
     """Run a model on a file or a folder, and write ``<stem>_predictions.tsv`` for each recording.
 
@@ -110,9 +81,11 @@ def predict_files(
     A model that labels every frame has a row for each, and also writes ``<stem>_events.tsv``. A
     speller's word goes to ``<stem>_spelt.txt``; see :attr:`Predictions.spelt`.
 
-    A seizure model also writes ``<stem>_events.tsv`` and ``<stem>_timeline.png``, and
-    ``scores.json`` if ``data.read_seizures`` finds reference events. The events of a BIDS recording
-    ``X_eeg.edf`` are written to ``X_events.tsv`` as well, for SzCORE's evaluator.
+    A model that finds events also writes ``<stem>_events.tsv`` and ``<stem>_annotations.edf``, and
+    for the whole folder ``summary.tsv``, ``detections.tsv`` and ``review.html``. A seizure model
+    adds ``<stem>_timeline.png``, and ``scores.json`` if ``data.read_seizures`` finds reference
+    events. The events of a BIDS recording ``X_eeg.edf`` are written to ``X_events.tsv`` as well,
+    for SzCORE's evaluator.
 
     Args:
         model: The fitted model, such as one from ``models.load``.
@@ -141,7 +114,13 @@ def predict_files(
             whether they hold a seizure, or take them for ``"background"``.
         subject_pattern: A regular expression whose first group, found in a path below ``source``,
             names the patient in those scores. By default as in ``data.load_folder``.
-        refresh: Replace the results of recordings that have changed, and keep the others.
+        refresh: Replace the results of recordings that have changed, and keep the others. If only
+            ``detection`` has changed, events are found anew in the stored probabilities.
+        files: The recordings to take from the folder ``source``, in place of a search: their paths,
+            or a text file with one on each line.
+        shard: ``"K/N"`` does every N-th recording. N such calls, with K from 1 or from 0, may share
+            one output folder, and the last to end completes the summary.
+        pictures: Draw each ``<stem>_timeline.png``, which is most of the work for short files.
 
     Returns:
         The path of each recording's table of predictions.
@@ -152,169 +131,159 @@ def predict_files(
     reading = {name: value for name, value in (reading or {}).items() if value}
     ReadOptions(**reading)
     rule, output = detection or model.detection, Path(output)
-    finds_seizures = rule is not None and model.windowing.frame is None
     if model.windowing.frame is not None:
         check_frame_options(cues, step)
     if rule is not None and (cues is not None or (model.windowing.cues and step is None)):
         raise InputError("events are found in sliding windows, not at cues; pass step, and no cues")
     names = check_labels(labels)
-    if finds_seizures:
+    if finds_seizures(model, rule):
         SeizureWords(names)
     check_choice("unlabelled", unlabelled, ("skip", "background"))
-    is_labelled = unlabelled == "background"
-    jobs, launcher = _plan(Path(source), output, subject_pattern), launcher or Launcher()
-    workers = min(check_count("workers", workers), len(jobs))
+    first, n_shards = _shard(shard)
+    every, passed_over = _plan(Path(source), files, output, subject_pattern)
+    jobs, launcher = every[first::n_shards], launcher or Launcher()
+    workers = max(1, min(check_count("workers", workers), len(jobs)))
     adaptation_of(model, adaptation)
     chosen = [*sorted(reading.items()), *filter(None, [adaptation, rule is None and names])]
-    key = model_key(model, (cues and list(cues), step, rule, *chosen))
-    options: dict[str, Any] = {
-        "cues": cues,
-        "step": step,
-        "batch_size": batch_size,
-        "adaptation": adaptation,
-    }
-    if not runs_here(launcher, workers):
-        device = (
-            device
-            or next(itertools.chain(model.state_dict().values(), [torch.empty(0)])).device.type
-        )
-        model = copy.deepcopy(model).cpu()
-    by_size = sorted(jobs, key=lambda job: -job.file.stat().st_size) if workers > 1 else jobs
-    shared = _SharedOptions(
-        model, device, compile, capture, key, rule, overwrite, options, reading, names, is_labelled
+    key, answers_key = (
+        model_key(model, (cues and list(cues), step, r, *chosen)) for r in (rule, "any rule")
     )
-    shards = [
-        partial(_run_shard, by_size[k::workers], shared, progress and k == 0)
-        for k in range(workers)
-    ]
-    with locked(output):
+    if not runs_here(launcher, workers):
+        tensors = itertools.chain(model.state_dict().values(), [torch.empty(0)])
+        device, model = device or next(tensors).device.type, copy.deepcopy(model).cpu()
+    scan = Scan(
+        *(model, device, compile, capture, key, answers_key, rule, overwrite, cues, step),
+        *(batch_size, adaptation, reading, names, unlabelled == "background", pictures),
+    )
+    with _holding(output, first, n_shards):
         for job in jobs:
-            _protect(job, key, job.outputs.files(model, rule), overwrite, refresh)
-        failed, background = zip(*results(launch(launcher, shards, workers, output)), strict=True)
-        if finds_seizures:
-            write_scores(output)
-            warn_of_background(set().union(*background))
-    failures = sorted(itertools.chain(*failed))
-    raise_failures(failures, len(jobs), output)
-    return [job.outputs.table for job in jobs]
+            _protect(job, scan, refresh)
+        reports = _run(jobs, scan, launcher, workers, progress, output)
+        if rule is not None:
+            with locked(output, "summary", _LONG_WAIT):
+                planned = [printable(job.path) for job in every]
+                is_complete = write_summary(output, planned, passed_over, rule.threshold)
+                if is_complete and finds_seizures(model, rule):
+                    write_scores(output, scanned(output))
+    warn_of_background(set().union(*(report.background for report in reports)))
+    failures = {path: why for report in reports for path, why in report.failures.items()}
+    tables = [job.outputs.table for job in jobs if job.path not in failures]
+    raise_failures(sorted(failures.values()), len(jobs), output, tables)
+    return tables
 
 
-def _plan(source: Path, output: Path, subject_pattern: str | None) -> list[_FileJob]:
-    patients = find_subjects(source, subject_pattern=subject_pattern)
+def _shard(text: str | None) -> tuple[int, int]:
+    """Return the place of its first file, and the number of shards."""
+    match = re.fullmatch(r"\s*(\d+)\s*/\s*([1-9]\d*)\s*", "0/1" if text is None else str(text))
+    if not match or int(match[1]) > int(match[2]):
+        raise InputError(f"shard={text} must be K/N, with K from 1 to N, or from 0 to N-1")
+    return int(match[1]) % int(match[2]), int(match[2])
+
+
+@contextlib.contextmanager
+def _holding(output: Path, shard: int, n_shards: int) -> Iterator[None]:
+    """Lock the folder against all commands but the other shards of the same number."""
+    with contextlib.ExitStack() as stack:
+        if n_shards > 1:
+            stack.enter_context(locked(output, f"shard-{shard}-of-{n_shards}"))
+        with contextlib.ExitStack() as entry:  # shards hold the command's lock only for this check
+            (entry if n_shards > 1 else stack).enter_context(
+                locked(output, wait=20 * (n_shards > 1))
+            )
+            for lock in (output / LOCKS).glob("shard-*"):
+                if not lock.name.endswith(f"-of-{n_shards}"):
+                    with locked(output, lock.name):
+                        pass
+        yield
+
+
+def _listed(source: Path, files: str | os.PathLike[str] | Sequence[str]) -> list[Path]:
+    if not source.is_dir():
+        raise MissingFileError(f"{source} is not a folder; with files, give the folder they lie in")
+    if isinstance(files, str | os.PathLike):
+        if not Path(files).is_file():
+            raise MissingFileError(f"files={files} does not exist; give a text file of paths")
+        lines = (line.strip().strip('"') for line in read_lines(Path(files)))
+        files = [line for line in lines if not line.startswith("# ")]
+    found, root = set(), Path(os.path.abspath(source))  # noqa: PTH100
+    for name in files:
+        options = [Path(os.path.abspath(base / name)) for base in (root, Path())]  # noqa: PTH100
+        if not (inside := [path for path in options if path.is_relative_to(root)]):
+            raise InputError(f"{name} does not lie in {source}; give a folder that holds all files")
+        found.add(source / max(inside, key=os.path.exists).relative_to(root))
+    if not found:
+        raise InputError("files names no recording; give a path on each line")
+    return sorted(found)
+
+
+def _plan(
+    source: Path, files: Any, output: Path, subject_pattern: str | None
+) -> tuple[list[FileJob], dict[str, str]]:
+    """Return a job for each recording, and why each other path is passed over."""
+    found, passed = survey(source) if files is None else (_listed(source, files), {})
+    patients = find_subjects(source, subject_pattern=subject_pattern, among=found)
     names = result_names(patients, source)
     jobs, taken = [], {Outputs(output, name).events for name in names.values()}
-    for file, name in names.items():
-        reference = events_tables(file)[0]
+    for file in found:
+        name, reference = names[file], events_tables(file)[0]
         bids = output / name.parent / reference.name
         # Beside the recording, that name would pass for its reference.
         is_bids = name.name.endswith(("_eeg", "_ieeg"))
         free = is_bids and bids not in taken and bids.resolve() != reference.resolve()
-        jobs.append(_FileJob(file, patients[file], Outputs(output, name, bids if free else None)))
-    return jobs
+        path = file.name if file == source else file.relative_to(source).as_posix()
+        jobs.append(
+            FileJob(file, path, patients[file], Outputs(output, name, bids if free else None))
+        )
+    return jobs, {printable(f.relative_to(source).as_posix()): why for f, why in passed.items()}
 
 
-def _protect(job: _FileJob, key: str, files: list[Path], overwrite: bool, refresh: bool) -> None:
+def _protect(job: FileJob, scan: Scan, refresh: bool) -> None:
     """Refuse, before any work, to replace what this command did not write."""
     manifest, events = job.outputs.manifest(), job.outputs.events
+    files = job.outputs.files(scan.model, scan.rule)
     beside = events.resolve() in map(Path.resolve, events_tables(job.file))
     if events in files and beside and events.exists() and "reference" not in manifest:
         raise InputError(
             f"{events} holds the reference events of {job.file}; choose another output"
         )
-    if overwrite or not (present := [path for path in files if path.exists()]):
+    if scan.overwrite or not (present := [path for path in files if path.exists()]):
         return
-    if manifest.get("model") != key:
-        raise InputError(
-            f"{present[0]} exists, and is not from this model, input and options; choose another "
-            "output, or pass overwrite=true"
-        )
-    if not refresh and manifest.get("input") != file_key(job.file):
-        raise InputError(
-            f"{present[0]} exists, and is not from this model, input and options, as {job.file} "
-            "has changed; pass refresh=true to redo only what has changed, or overwrite=true"
-        )
-
-
-def _run_shard(
-    jobs: list[_FileJob], task: _SharedOptions, progress: bool
-) -> tuple[list[str], set[str]]:
-    """Returns the failures, and the labels that were taken for background."""
-    if task.device is not None or task.compile or task.capture:
-        task = task._replace(model=copy.deepcopy(task.model))
-    if task.device is not None:
-        task.model.to(choose_device("device", task.device))
-    if task.compile or task.capture:
-        # A detector's stages are called one by one, so that windows can share their frames.
-        parts = framed(task.model)
-        for module in [parts.encoder, *parts.rest] if parts else [task.model.pipeline]:
-            module.forward = (Compiled if task.compile else Captured)(module, module.forward)
-    failures, notices = list[str](), ChannelNotices()
-    words = SeizureWords(None if task.rule is None or task.model.windowing.frame else task.labels)
-    for job in tqdm(jobs, unit="file", disable=not progress or len(jobs) < 2):
-        with failing_alone(job.file, failures):
-            _run(job, task, progress, notices, words)
-    return failures, words.background
-
-
-def _reference(
-    job: _FileJob, recording: LazyRecording, words: SeizureWords, is_labelled: bool
-) -> dict[str, Any]:
-    """The manifest's entries for the scores. Labels that cannot be read cost only those."""
-    try:
-        spans = find_seizures(job.file, recording, words, is_labelled=is_labelled)
-    except (OSError, ValueError) as error:
-        warnings.warn(f"{job.file} is scanned, but not scored: {error}", stacklevel=2)
-        return {"reference": None, "unscored": str(error)}
-    return {"reference": None if spans is None else [list(span) for span in spans]}
-
-
-def _as_opened(recording: LazyRecording, is_cued: bool) -> str:
-    """Digest what the files beside a recording decide: its channels, its rate and any cues."""
-    events = recording.events if is_cued else []
-    about = [recording.channels, recording.sfreq, events, columns_of(events)]
-    return hashlib.sha256(json.dumps(about, default=float).encode()).hexdigest()
+    fault = f"{present[0]} exists, and is not from this model, input and options"
+    if scan.changes_only_the_rule(manifest):
+        if not refresh:
+            raise InputError(
+                f"{fault}, as the rule for events differs; pass refresh=true to find the events "
+                "anew in the stored probabilities, or try the rule with eegtorch score"
+            )
+    elif manifest.get("model") != scan.key:
+        raise InputError(f"{fault}; choose another output, or pass overwrite=true")
+    with contextlib.suppress(OSError):  # a file that cannot be read fails alone
+        if not refresh and job.file.exists() and manifest.get("input") != file_key(job.file):
+            raise InputError(
+                f"{fault}, as {job.file} has changed; pass refresh=true to redo only what has "
+                "changed, or overwrite=true"
+            )
 
 
 def _run(
-    job: _FileJob,
-    task: _SharedOptions,
-    progress: bool,
-    notices: ChannelNotices,
-    words: SeizureWords,
-) -> None:
-    model, rule, options = task.model, task.rule, task.options
-    cues = options["step"] is None and (options["cues"] or model.windowing.cues)
-    recording = open_for(model, job.file, task.reading, cues or None, task.labels)
-    outputs, manifest = job.outputs, dict[str, Any](model=task.key, input=file_key(job.file))
-    finds_seizures = rule is not None and model.windowing.frame is None
-    if finds_seizures:
-        manifest |= {"patient": job.patient, "duration": recording.duration}
-        manifest |= _reference(job, recording, words, task.is_labelled)
-    elif outputs.events in outputs.files(model, rule):
-        manifest["reference"] = None  # marks the events as ours
-    whole = all(path.exists() for path in outputs.files(model, rule))
-    manifest["opened"] = _as_opened(recording, bool(cues))
-    stored = {"opened": manifest["opened"]} | outputs.manifest()  # an earlier release noted none
-    if whole and stored == manifest and not task.overwrite:
-        if finds_seizures:
-            outputs.copy_events()
-        return
-    if (frame := model.windowing.frame) is not None:
-        answers = predict_frames(model, recording, options["batch_size"], progress, None)
-        outputs.claim(manifest)
-        if not model.regression:
-            write_events(outputs.events, frame_events(answers.numpy(), frame, model.classes, rule))
-        write_frames(outputs.table, model, answers)
-    else:
-        found = predict(model, recording, progress=progress, **options)
-        outputs.claim(manifest)
-        if rule is not None:
-            write_detections(model, found, rule, recording, manifest["reference"], outputs)
-            outputs.copy_events()
-        try:
-            if (word := found.spelt) is not None:
-                write_text(outputs.spelt, f"{word}\n")
-        except InputError as error:
-            warnings.warn(f"{job.file} is not spelt: {error}", stacklevel=2)
-        write_text(outputs.table, prediction_table(found))
-    notices.say(recording, channels_used(model, recording))
+    jobs: list[FileJob], scan: Scan, launcher: Launcher, workers: int, progress: bool, output: Path
+) -> list[Report]:
+    """Share out the jobs. A worker that dies at a file is started again, and sets that apart."""
+    if workers > 1:
+        jobs = sorted(jobs, key=lambda job: -job.file.stat().st_size if job.file.exists() else 0)
+    shares, reports = [jobs[k::workers] for k in range(workers)], []
+    while shares:
+        before = [_n_begun(share) for share in shares]
+        tasks = [partial(run_jobs, own, scan, progress and k == 0) for k, own in enumerate(shares)]
+        outcomes = launch(launcher, tasks, workers, output)
+        again = [
+            launcher.name == "local" and error is not None and _n_begun(share) > n
+            for share, n, (_, error) in zip(shares, before, outcomes, strict=True)
+        ]
+        reports += results([one for one, is_due in zip(outcomes, again, strict=True) if not is_due])
+        shares = list(itertools.compress(shares, again))
+    return reports
+
+
+def _n_begun(jobs: list[FileJob]) -> int:
+    return sum(job.outputs.begun.exists() for job in jobs)

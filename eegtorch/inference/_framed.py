@@ -42,12 +42,14 @@ class Framed(NamedTuple):
     def run(self, frames: Frames, *, attention: bool = False) -> tuple[Tensor, Tensor | None]:
         """Logits on the device; and if asked for and known, channels' weights on the CPU."""
         encoded, weights = in_halves(self.encoder, frames.x).squeeze(1), None
-        x = encoded[uploaded(frames.of_window, encoded.device)]
+        x = encoded[of_window := uploaded(frames.of_window, encoded.device)]
         for stage in self.rest:
             if attention and isinstance(stage, ContextPool):
                 weights = stage.channel_weights(x).cpu().double()
             x = stage(x)
-        return x, weights
+        # The encoder gives zeros for what is flat or railed, and such time was not examined.
+        is_empty = (encoded.flatten(1).abs().amax(1) == 0)[of_window].all(1)
+        return x.masked_fill(is_empty[:, None], torch.nan), weights
 
 
 def framed(model: Model) -> Framed | None:

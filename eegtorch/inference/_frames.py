@@ -14,7 +14,7 @@ from eegtorch.data import Event, LazyRecording
 from eegtorch.data.internal import read_windows
 from eegtorch.epilepsy import EventRule, find_events
 from eegtorch.errors import InputError
-from eegtorch.inference._classifier import WindowClassifier
+from eegtorch.inference._classifier import Batch, WindowClassifier
 from eegtorch.models import Model
 from eegtorch.models.internal import bridged, logits_of
 
@@ -33,17 +33,28 @@ def frame_answers(
     framing = model.windowing._framing(model.sfreq)
     hop = framing.hop // framing.frame
     windows = range(frames.start // hop, -(-frames.stop // hop) if frames else 0)
-    found = torch.empty(len(windows), hop, len(model.classes))
+    found = torch.empty(len(windows) * hop, len(model.classes))
     size = min(batch_size, max(1, _AT_ONCE // (framing.size * len(source.channels))))
     for k in tqdm(range(0, len(windows), size), leave=False, delay=1, disable=not progress):
-        own = windows[k : k + size]
-        x = read_windows(source, framing, own.start, len(own))
+        batch = read_frames(classifier, source, own := windows[k : k + size])
         onsets = [(n * framing.hop - framing.margin) / model.sfreq for n in own]
-        classifier.check_unit(filled := bridged(x))
-        answers = model._answers(classifier.logits(filled, onsets).cpu().double())
-        answers = answers.masked_fill(framing.unusable(x)[:, None], torch.nan)
-        found[k : k + size] = answers[..., framing.middle].mT
-    return found.flatten(0, 1)[frames.start % hop :][: len(frames)]
+        logits = classifier.logits(batch, onsets)
+        found[k * hop : (k + size) * hop] = joined(model, logits, batch.unknown)
+    return found[frames.start % hop :][: len(frames)]
+
+
+def read_frames(classifier: WindowClassifier, source: LazyRecording, windows: range) -> Batch:
+    """Read windows by their numbers. The batch's ``unknown`` is ``(window, frame)``."""
+    framing = classifier.model.windowing._framing(classifier.model.sfreq)
+    x = read_windows(source, framing, windows.start, len(windows))
+    classifier.check_unit(filled := bridged(x))
+    return classifier.prepared(filled, None)._replace(unknown=framing.unusable(x))
+
+
+def joined(model: Model, logits: Tensor, unknown: Tensor) -> Tensor:
+    """Return the answers for the middles of consecutive windows, ``(frame, class)``."""
+    answers = model._answers(logits.cpu().double()).masked_fill(unknown[:, None], torch.nan)
+    return answers[..., model.windowing._framing(model.sfreq).middle].mT.flatten(0, 1).float()
 
 
 def whole_frames(model: Model, source: LazyRecording) -> range:
@@ -80,7 +91,26 @@ def frame_events(
     )
 
 
-def write_events(path: Path, events: Sequence[Event]) -> None:
+def count_matches(true: Sequence[Event], found: Sequence[Event], overlap: float) -> int:
+    """Pair events of one label, those that share most of their union first, and count the pairs."""
+    pairs = []
+    for label in {event.label for event in true}:
+        own = [(e.onset, e.onset + e.duration) for e in found if e.label == label]
+        starts, ends = np.array(own).reshape(-1, 2).T
+        for i, (onset, duration, _) in ((i, e) for i, e in enumerate(true) if e.label == label):
+            for j in range(
+                ends.searchsorted(onset, "right"), starts.searchsorted(onset + duration)
+            ):
+                shared = min(ends[j], onset + duration) - max(starts[j], onset)
+                pairs.append((shared / (duration + ends[j] - starts[j] - shared), i, (label, j)))
+    taken: set[object] = set()
+    for share, *pair in sorted(pairs, reverse=True):
+        if share > max(overlap - 1e-9, 1e-9) and taken.isdisjoint(pair):
+            taken.update(pair)
+    return len(taken) // 2
+
+
+def write_events(path: Path, events: Sequence[tuple[float, float, str]]) -> None:
     """Write them as a table."""
     write_text(path, table(["onset", "duration", "eventType"], events))
 

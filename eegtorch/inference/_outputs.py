@@ -2,13 +2,15 @@
 
 import hashlib
 import json
+import os
 import warnings
 from pathlib import Path
 from typing import Any
 
 import safetensors.torch
 
-from eegtorch._runtime.files import write_json, write_text
+from eegtorch._runtime.files import remove, write_json, write_text
+from eegtorch._runtime.folders import LOCKS
 from eegtorch._runtime.manifests import MANIFEST_FOLDER, read_manifest
 from eegtorch.errors import InputError
 from eegtorch.models import Model
@@ -16,27 +18,36 @@ from eegtorch.models.internal import describe, stored_weights
 
 
 class Outputs:
-    """The files written for one recording. The manifest is written first, and the table last.
+    """The files written for one recording. The manifest is written first, and the table next.
 
     ``bids_events`` is a second name for the events: the one that SzCORE's evaluator looks for.
+
+    Attributes:
+        failure: A note of why the recording could not be used.
+        begun: It exists while the recording is worked on, and so outlives a crash.
+        review: The folder of what the review page loads for it.
     """
 
     def __init__(self, folder: Path, name: Path, bids_events: Path | None = None) -> None:
-        self._bids_events = bids_events
-        self.table, self.events, self.picture = (
-            folder / f"{name}_{kind}" for kind in ("predictions.tsv", "events.tsv", "timeline.png")
+        self.folder, self.name, self._bids_events = folder, name, bids_events
+        kinds = "predictions.tsv", "events.tsv", "timeline.png", "annotations.edf", "spelt.txt"
+        self.table, self.events, self.picture, self.annotations, self.spelt = (
+            folder / f"{name}_{kind}" for kind in kinds
         )
-        self.spelt = folder / f"{name}_spelt.txt"
         self._manifest = folder / MANIFEST_FOLDER / f"{name}.json"
+        self.failure = self._manifest.with_suffix(".failed")
+        digest = hashlib.sha256(os.fsencode(name.as_posix())).hexdigest()[:16]
+        self.begun, self.review = folder / LOCKS / digest, folder / "review" / digest
 
     @classmethod
-    def of(cls, table: Path) -> "Outputs":
-        """The files that go with a table of predictions."""
-        return cls(table.parent, Path(table.name.removesuffix("_predictions.tsv")))
+    def of(cls, table: Path, folder: Path | None = None) -> "Outputs":
+        """The files that go with a table of predictions, in that output folder."""
+        folder = folder or table.parent
+        return cls(folder, Path(str(table.relative_to(folder)).removesuffix("_predictions.tsv")))
 
     def files(self, model: Model, rule: object) -> list[Path]:
-        """The table, and those of a model that finds events."""
-        if model.windowing.frame is not None:
+        """The table, and those of a model that finds events, which must not replace others."""
+        if model.windowing.frame is not None and not finds_seizures(model, rule):
             return [self.table] if model.regression else [self.table, self.events]
         return [self.table] if rule is None else [self.table, self.events, self.picture]
 
@@ -44,9 +55,10 @@ class Outputs:
         """Empty if there is none."""
         return read_manifest(self._manifest)
 
-    def claim(self, manifest: dict[str, Any]) -> None:
+    def claim(self, manifest: dict[str, Any], *, keep_table: bool = False) -> None:
         """Drop what another model or input left, and note what is about to be written."""
-        self.table.unlink(missing_ok=True)
+        if not keep_table:
+            self.table.unlink(missing_ok=True)
         if stored := self.manifest():
             self.spelt.unlink(missing_ok=True)
         if "reference" in stored:
@@ -54,6 +66,9 @@ class Outputs:
                 self._bids_events.unlink()
             self.events.unlink(missing_ok=True)
             self.picture.unlink(missing_ok=True)
+            remove(self.review)
+        if "annotations" in stored:
+            self.annotations.unlink(missing_ok=True)
         write_json(self._manifest, manifest)
 
     def copy_events(self) -> None:
@@ -69,6 +84,11 @@ class Outputs:
             )
         else:
             write_text(copy, self.events.read_text(encoding="utf-8"))
+
+
+def finds_seizures(model: Model, rule: object) -> bool:
+    """Whether its events are seizures, and so are written and scored as SzCORE does."""
+    return rule is not None and (model.windowing.frame is None or model.classes[1:] == ["sz"])
 
 
 def _same_content(a: Path, b: Path) -> bool:

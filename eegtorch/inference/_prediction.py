@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from tqdm import tqdm
 
 from eegtorch.core.channels import check_names
 from eegtorch.core.checks import check_count, check_positive
@@ -19,14 +18,11 @@ from eegtorch.data import (
     Recording,
     Trials,
     Windows,
-    cued_epochs,
-    sliding_windows,
 )
 from eegtorch.data.internal import (
     as_lazy,
     as_trials,
     columns_of,
-    filling_a_window,
     is_epochs,
     with_channels,
 )
@@ -34,7 +30,8 @@ from eegtorch.errors import InputError
 from eegtorch.evoked import spell_word
 from eegtorch.filters import resample
 from eegtorch.inference._classifier import WindowClassifier
-from eegtorch.inference._frames import frame_answers, frame_events, whole_frames
+from eegtorch.inference._cutting import Cut
+from eegtorch.inference._frames import frame_events
 from eegtorch.models import Model
 from eegtorch.models.internal import keys_of
 
@@ -170,26 +167,27 @@ def predict(
         check_frame_options(cues, step)
         if isinstance(recording, Trials) or is_epochs(recording):
             raise InputError("the model labels the frames of a whole recording; give one")
-        return of_frames(model, predict_frames(model, recording, batch_size, progress, adaptation))
     if isinstance(recording, Trials) or is_epochs(recording):
         if cues is not None or step is not None:
             raise InputError("trials are cut already; leave out cues and step")
         return _predict_trials(model, as_trials(recording), batch_size, adaptation)
-    classifier = WindowClassifier(model, recording := _opened(model, recording), adaptation)
-    windows = _cut(model, classifier.source(recording), cues, step)
-    with tqdm(total=len(windows), unit="window", leave=False, delay=1, disable=not progress) as bar:
-        probabilities = classifier(windows, batch_size, bar.update)
-    if n_unknown := int(probabilities.isnan().any(-1).sum()):
-        warnings.warn(
-            f"{recording.name}: {n_unknown} of {len(windows)} windows touch a gap or NaN or are "
-            "flat, and get no label",
-            stacklevel=2,
-        )
+    cut = Cut(model, _opened(model, recording), cues, step, adaptation)
+    cut.warn_of_unknown(answers := cut.answers(batch_size, progress))
+    return (
+        of_frames(model, answers)
+        if cut.windows is None
+        else of_windows(model, cut.windows, answers)
+    )
+
+
+def of_windows(model: Model, windows: Windows, probabilities: Tensor) -> Predictions:
+    """Give the answers for windows their times, and add the cues that have no window."""
     if windows.outside:
         warnings.warn(
-            f"{recording.name}: {len(windows.outside)} of {len(windows) + len(windows.outside)} "
-            "cues have a window that runs past the recording, and get no label",
-            stacklevel=2,
+            f"{windows.recording.name}: {len(windows.outside)} of "
+            f"{len(windows) + len(windows.outside)} cues have a window that runs past the "
+            "recording, and get no label",
+            stacklevel=3,
         )
     unknown = torch.full((len(windows.outside), len(model.classes)), torch.nan)
     events = windows.events + windows.outside
@@ -210,22 +208,6 @@ def _opened(model: Model, recording: Any) -> LazyRecording:
     if model.derives_montage or model.missing_channels:
         return as_lazy(recording)
     return with_channels(as_lazy(recording), model.channels)  # one of them may be no EEG
-
-
-def predict_frames(
-    model: Model, recording: Any, batch_size: int, progress: bool, adaptation: str | None
-) -> Tensor:
-    """Return the answers for all frames, ``(frame, class)``."""
-    classifier = WindowClassifier(model, recording := _opened(model, recording), adaptation)
-    source = classifier.source(recording)
-    found = frame_answers(classifier, source, whole_frames(model, source), batch_size, progress)
-    if n_unknown := int(found[:, 0].isnan().sum()):
-        warnings.warn(
-            f"{recording.name}: {n_unknown} of {len(found)} frames touch a gap or NaN or are flat, "
-            "and get no label",
-            stacklevel=3,
-        )
-    return found
 
 
 def of_frames(model: Model, answers: Tensor, first: int = 0) -> Predictions:
@@ -279,6 +261,7 @@ def _of_trials(model: Model, trials: Trials, batch_size: int, mode: str | None) 
     classifier.origin = {key: str(names[0]) for key, names in trials._origins().items()}
     starts = first + x.shape[-1] * torch.arange(len(x))
     windows = Windows(lazy.pick(classifier.channels), starts, size, [], [])
+    classifier.check_unit(windows.read(slice(None, None, 1 + len(x) // 16), allow_gaps=True))
     return classifier(windows, batch_size, id, trials.onset.tolist())
 
 
@@ -291,34 +274,3 @@ def check_options(cues: Sequence[str] | None, step: float | None, batch_size: in
         check_positive("step", step)
     if cues is not None and step is not None:
         raise InputError("cues and step contradict each other; pass only one of them")
-
-
-def _cut(
-    model: Model, recording: LazyRecording, cues: Sequence[str] | None, step: float | None
-) -> Windows:
-    windowing = model.windowing
-    cues = windowing.cues if cues is None else cues
-    if cues is None or step is not None:
-        filled = filling_a_window(recording, windowing)
-        windows = sliding_windows(
-            filled, windowing.duration, windowing.step if step is None else step
-        )
-        if filled is not recording:
-            windows.events[0] = windows.events[0]._replace(duration=recording.duration)
-    else:
-        windows = cued_epochs(
-            recording, cues, windowing.offset, windowing.offset + windowing.duration
-        )
-        if not windows.events and not windows.outside:
-            labels = ", ".join(sorted({event.label for event in recording.events})[:24]) or "none"
-            raise InputError(
-                f"{recording.name} has none of the cues {', '.join(cues)} (its events: {labels}); "
-                "name its own with cues=[...], or slide a window along it with step=1"
-            )
-    if len(windows) == 0:
-        raise InputError(
-            f"{recording.name} lasts {recording.duration:g} s and holds no whole window of "
-            f"{windowing.duration:g} s; give a longer recording"
-            + (f", of at least {windowing.shortest:g} s" if windowing.shortest else "")
-        )
-    return windows

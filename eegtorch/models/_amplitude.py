@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 _MOST_TRIALS = 64
-_FACTOR = 100  # units differ by a thousand, and a seizure from the background by ten
+WRONG_UNIT = 100  # units differ by a thousand, and a seizure from the background by ten
 _NO_EEG = 0.1  # volts
 
 
@@ -29,7 +29,7 @@ def check_amplitude(fitted: float | None, x: Tensor, name: str, *, in_volts: boo
         return True
     if (found := amplitude_of(x)) is None:
         return False
-    if found > _NO_EEG if fitted is None else not 1 / _FACTOR < found / fitted < _FACTOR:
+    if found > _NO_EEG if fitted is None else not 1 / WRONG_UNIT < found / fitted < WRONG_UNIT:
         expected = (
             "takes volts" if fitted is None else f"was fitted on an amplitude of {fitted:.2g}"
         )

@@ -8,7 +8,7 @@ from eegtorch.models._adaptation import (
     describe_adaptation,
 )
 from eegtorch.models._alignment import RunningAlignment, spread_over
-from eegtorch.models._amplitude import amplitude_of, check_amplitude
+from eegtorch.models._amplitude import WRONG_UNIT, amplitude_of, check_amplitude
 from eegtorch.models._batch_keys import (
     Keyed,
     asked_by,
@@ -34,6 +34,7 @@ __all__ = [
     "IGNORED",
     "MISSING_CHANNELS",
     "MODES",
+    "WRONG_UNIT",
     "Container",
     "Context",
     "CrossFit",

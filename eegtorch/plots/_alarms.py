@@ -46,3 +46,22 @@ def alarm_curves(
     if not is_crowded and axes.get_legend_handles_labels()[0]:
         axes.legend(fontsize=8, frameon=False, loc="lower right")
     return figure
+
+
+def found_against_false(
+    per_day: np.ndarray, found: np.ndarray, chosen: int, threshold: float, what: str
+) -> Figure:
+    """One line as the threshold moves, with a dot at its entry ``chosen``."""
+    figure, axes = canvas(6.4, 4.2)
+    axes.plot(per_day, found, linewidth=1.2)
+    axes.plot(per_day[chosen], found[chosen], "o", label=f"threshold {threshold:.3g}")
+    axes.set_xscale("symlog", linthresh=1)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set(
+        xlim=(-0.05, max(10, 1.2 * np.nanmax(per_day, initial=0))),
+        ylim=(-0.02, 1.02),
+        xlabel="false alarms a day",
+        ylabel=f"{what} found",
+    )
+    axes.legend(frameon=False, loc="lower right")
+    return figure

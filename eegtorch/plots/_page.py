@@ -18,13 +18,16 @@ def render_page(template: str, **values: Any) -> str:
     return environment.get_template(template).render(**values)
 
 
+def png(figure: Figure, dpi: float) -> bytes:
+    """Draw a figure once. ``savefig`` would draw it twice, first only to lay it out."""
+    figure.set_dpi(dpi)
+    FigureCanvasAgg(figure).print_png(
+        stream := io.BytesIO(), metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+    )
+    return stream.getvalue()
+
+
 def picture(figure: Figure, caption: str) -> dict[str, Any]:
     """A figure, ready to embed."""
-    png = io.BytesIO()
-    # savefig would draw the figure twice, first only to lay it out.
-    figure.set_dpi(130)
-    FigureCanvasAgg(figure).print_png(
-        png, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
-    )
-    data = base64.b64encode(png.getvalue()).decode()
+    data = base64.b64encode(png(figure, 130)).decode()
     return {"data": data, "caption": caption, "width": round(figure.get_figwidth() * 88)}

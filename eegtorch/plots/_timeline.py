@@ -43,7 +43,9 @@ def probability_timeline(
         )
     length = starts[-1] + window
     unit, seconds = next((u for u in _UNITS if length >= 3 * u[1]), _UNITS[-1])
-    figure, axes = canvas(10, 2.8 + 0.17 * len(channels or {}))
+    figure, axes = canvas(10, inches := 2.8 + 0.17 * len(channels or {}))
+    figure.set_layout_engine(None)  # which would take most of the time of a short file's scan
+    figure.subplots_adjust(0.11, 0.5 / inches, 0.98, 1 - 0.3 / inches)
     axes.plot(
         (starts + window / 2) / seconds, values, linewidth=0.8, marker="." * (len(values) < 100)
     )
@@ -69,5 +71,5 @@ def probability_timeline(
         xlabel=f"time ({unit})",
         ylabel="probability",
     )
-    axes.set_title(literal(title), fontsize=10)
+    axes.set_title(literal(title), fontsize=10, y=1)
     return figure

@@ -1,8 +1,8 @@
 """Internal: what eegtorch's other packages use of this one. None of it is public."""
 
-from eegtorch.plots._alarms import alarm_curves
+from eegtorch.plots._alarms import alarm_curves, found_against_false
 from eegtorch.plots._embeddings import feature_spectra
-from eegtorch.plots._page import picture, render_page
+from eegtorch.plots._page import picture, png, render_page
 from eegtorch.plots._recording import (
     EventRow,
     course_over_time,
@@ -24,8 +24,10 @@ __all__ = [
     "event_raster",
     "excerpt",
     "feature_spectra",
+    "found_against_false",
     "parameter_importance",
     "picture",
+    "png",
     "predicted_against_true",
     "predicted_over_time",
     "recording_spectra",

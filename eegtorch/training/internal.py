@@ -20,7 +20,7 @@ from eegtorch.training.run._resuming import Digest, continued
 from eegtorch.training.run._scores import versions
 from eegtorch.training.run._settings import Settings, settings_from
 from eegtorch.training.run._uncertainty import intervals
-from eegtorch.training.tasks._alarms import alarm_table
+from eegtorch.training.tasks._alarms import adapted_table, alarm_table
 from eegtorch.training.tasks._task import HeldOut
 
 __all__ = [
@@ -33,6 +33,7 @@ __all__ = [
     "PrefixCache",
     "Settings",
     "adaptation_in_words",
+    "adapted_table",
     "alarm_table",
     "among_started_ranks",
     "announce",

@@ -169,6 +169,7 @@ def test_a_date_beyond_those_of_fif_is_cleaned(recordings, tmp_path):
         (["predict", "model=builtin:seizure"], "inference._opening.open_alone"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*has a signal in only")
 def test_an_unexpected_error_ends_only_its_file(command, step, tmp_path, monkeypatch, capsys):
     def faulty(file, *_, **__):
         return {}["a fault"] if file.stem == "a" else data.open_recording(file)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from eegtorch.epilepsy import EventRule, Scores, find_events, score_events, score_samples
-from eegtorch.epilepsy._scoring import summarize_patients
+from eegtorch.epilepsy._scoring import score_examined, summarize_patients
 from eegtorch.errors import InputError
 
 PLAIN = {"smoothing": 0, "merge_gap": 0, "min_duration": 0}
@@ -62,8 +62,9 @@ def test_delays_and_sums():
 
 def test_a_patient_whose_seizures_are_all_missed_counts_as_zero():
     one = [(100, 140)]
+    cases = [("a", one, one), ("a", [], []), ("b", one, []), ("c", [], [])]
     means = summarize_patients(
-        [("a", one, one, 900), ("a", [], [], 900), ("b", one, [], 900), ("c", [], [], 900)]
+        (name, *score_examined(*own, 900, [(0, 900)])) for name, *own in cases
     )
     assert (means["events"]["f1"], means["events"]["precision"], means["hours"]) == (0.5, 1, 1)
 

@@ -8,7 +8,7 @@ import torch
 from eegtorch import data, inference, models, spatial
 from eegtorch.cli import main
 from eegtorch.errors import InputError
-from eegtorch.inference import _files
+from eegtorch.inference import _scanning
 from tests.compare import assert_near
 from tests.files import read_table, write_edf
 from tests.seizures import ELECTRODES, simulated, write_szcore
@@ -181,7 +181,7 @@ def test_the_bids_name_follows_our_events_and_replaces_no_others(model, tmp_path
 def test_an_interrupted_call_goes_on_with_the_missing_files(model, tmp_path, monkeypatch):
     for seed, name in enumerate(("a/x.edf", "b/x.edf", "c/x.edf")):
         write_edf(tmp_path / "in" / name, simulated(12, seed=seed))
-    written, write_text = [], _files.write_text
+    written, write_text = [], _scanning.write_text
 
     def interrupted_once(path, text):
         written.append(path.parent.name)
@@ -189,7 +189,7 @@ def test_an_interrupted_call_goes_on_with_the_missing_files(model, tmp_path, mon
             raise KeyboardInterrupt
         write_text(path, text)
 
-    monkeypatch.setattr(_files, "write_text", interrupted_once)
+    monkeypatch.setattr(_scanning, "write_text", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
         inference.predict_files(model, tmp_path / "in", tmp_path / "out")
     tables = inference.predict_files(model, tmp_path / "in", tmp_path / "out")

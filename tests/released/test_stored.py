@@ -119,8 +119,7 @@ def test_a_half_done_prediction_goes_on(name, saved_again):
     options = ["model=model", "input=recordings", f"output={name}", *jobs.PREDICT[name]]
     assert main(["predict", *options]) == 0
     assert_ends_as_expected(name)
-    # The detector's timeline was left out for its size, so its table is written again.
-    assert (done.stat().st_mtime_ns == written) == (name == "cues")
+    assert done.stat().st_mtime_ns == written
 
 
 @pytest.mark.usefixtures("copied")

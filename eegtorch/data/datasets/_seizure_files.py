@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from eegtorch._runtime.listings import listing_once
 from eegtorch._runtime.notices import notify
 from eegtorch.core.channels import channel_key
 from eegtorch.core.events import Span
@@ -21,6 +22,7 @@ from eegtorch.data.datasets._subjects import (
 )
 from eegtorch.data.io._reading import open_alone
 from eegtorch.data.io._seizures import find_seizures
+from eegtorch.data.io._verdicts import read_verdicts
 from eegtorch.errors import InputError
 from eegtorch.spatial.internal import Pairs, named_pairs
 
@@ -40,6 +42,7 @@ class SeizureFile(NamedTuple):
     derivation: Derivation
     seizures: list[Span]
     corpus: str | None
+    undecided: list[Span]
 
 
 class _Opened(NamedTuple):
@@ -47,8 +50,10 @@ class _Opened(NamedTuple):
     owner: str
     recording: LazyRecording
     seizures: list[Span] | None
+    undecided: list[Span]
 
 
+@listing_once()
 def open_corpora(
     corpora: Sequence[Corpus],
     naming: tuple[str | None, str | None],
@@ -56,6 +61,7 @@ def open_corpora(
     labels: Labels | None,
     is_labelled: bool,
     options: dict[str, Any],
+    verdicts: str | None,
 ) -> tuple[list[str], list[SeizureFile]]:
     """The montage's channels, and the usable files. ``naming`` is the two patterns for paths."""
     pairs = [] if montage is None else [f"{a}-{b}" for a, b in named_pairs(montage)]
@@ -65,12 +71,16 @@ def open_corpora(
         if naming[1] is None:
             warn_of_doubtful_subjects(owners, corpus.root)
         announce_long_reading({path: corpus.qualified(owner) for path, owner in owners.items()})
+        reviews = read_verdicts(verdicts, corpus.root, list(owners))
         opened.append(own := list[_Opened]())
         for path, owner in owners.items():
             recording = open_alone(path, options)
             try:
                 seizures = find_seizures(path, recording, words, is_labelled=is_labelled)
-                own.append(_Opened(path, owner, recording, seizures))
+                if review := reviews.get(path):
+                    seizures = review.seizures(seizures)
+                undecided = review.undecided if review else []
+                own.append(_Opened(path, owner, recording, seizures, undecided))
             except UnclearLabelsError as error:  # one message for the whole corpus
                 unclear = {**error.labels, **unclear}
     if unclear:
@@ -97,7 +107,7 @@ def _usable(
     corpus: Corpus, opened: list[_Opened], pairs: list[str], digests: dict[bytes, str]
 ) -> list[SeizureFile]:
     files, left_out = [], dict[str, list[str]]()
-    for path, owner, recording, seizures in opened:
+    for path, owner, recording, seizures, undecided in opened:
         if seizures is None or not (derivation := _derivation(pairs, recording)).derives:
             left_out.setdefault(_BARE if seizures is None else _FOREIGN, []).append(path.name)
             continue
@@ -109,7 +119,9 @@ def _usable(
             refuse_copy(recording.name, probe, digests)
         run = path.name if path == corpus.root else path.relative_to(corpus.root).as_posix()
         patient, run = corpus.qualified(owner), corpus.qualified(run)
-        files.append(SeizureFile(patient, run, recording, derivation, seizures, corpus.name))
+        files.append(
+            SeizureFile(patient, run, recording, derivation, seizures, corpus.name, undecided)
+        )
     notices = [
         f"{len(names)} recordings, such as {listed(names)}, have {cause}"
         for cause, names in left_out.items()

@@ -23,10 +23,11 @@ class Preictal(NamedTuple):
 
 
 def ictal_labels(starts: np.ndarray, window: float, seizures: Sequence[Span]) -> np.ndarray:
-    """1 for a window of which at least half is seizure, else 0."""
+    """1 for a window of which at least half is seizure, else 0. ``starts`` rise."""
     covered = np.zeros(len(starts))
     for onset, end in seizures:
-        covered += (np.minimum(starts + window, end) - np.maximum(starts, onset)).clip(min=0)
+        near = slice(*starts.searchsorted([onset - window, end]))
+        covered[near] += np.minimum(starts[near] + window, end) - np.maximum(starts[near], onset)
     return (covered >= window / 2).astype(int)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import torch
 
 from eegtorch.core.checks import check_choice, check_count, check_non_negative, check_positive
+from eegtorch.core.events import touching
 from eegtorch.data._channels import listed
 from eegtorch.data._labels import Labels
 from eegtorch.data._lazy import GAP, SKIP
@@ -61,6 +62,7 @@ def load_seizures(
     shortest: float | None = None,
     random_crops: bool = False,
     labels: Labels | None = None,
+    verdicts: str | None = None,
 ) -> Trials:
     """Load a seizure corpus as labelled sliding windows in a bipolar montage.
 
@@ -111,6 +113,8 @@ def load_seizures(
             windows.
         labels: What your own labels mean: each is mapped to ``"sz"``, ``"sz_onset"``,
             ``"sz_offset"`` or ``"bckg"``.
+        verdicts: The table that a scan's ``review.html`` saved; by default any ``verdicts.tsv`` in
+            ``root``. Accepted events are seizures, and events without a verdict are left out.
 
     Returns:
         The windows as trials, whose ``x`` is ``(window, pair, time)`` in volts.
@@ -125,7 +129,7 @@ def load_seizures(
         "bad_channels": bad_channels,
     }
     naming, is_labelled = (pattern, subject_pattern), unlabelled == "background"
-    pairs, files = open_corpora(corpora, naming, montage, labels, is_labelled, options)
+    pairs, files = open_corpora(corpora, naming, montage, labels, is_labelled, options, verdicts)
     files = _with_enough_seizures(files, check_count("min_seizures", min_seizures, 0))
     if not allow_copies:
         copies = _copies(files, sfreq)
@@ -159,6 +163,7 @@ def load_seizures(
 
     n_spoilt = 0
     for file, (windows, _), own in zip(files, parts, ys, strict=True):
+        own[touching(windows.starts.numpy() / sfreq, window, file.undecided)] = UNUSED
         # EDF stores integers, so days of it need not be searched for NaNs.
         whole = suffix(Path(file.recording.name)) in (".edf", ".bdf")
         if not whole or any(event.label in (GAP, SKIP) for event in file.recording.events):

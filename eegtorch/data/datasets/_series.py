@@ -21,7 +21,7 @@ from eegtorch.data._channels import listed
 from eegtorch.data._frames import read_windows
 from eegtorch.data._labels import Labels, check_labels, renamed, with_spans
 from eegtorch.data._lazy import GAP, SKIP, LazyRecording
-from eegtorch.data._recording import match_label
+from eegtorch.data._recording import Event, match_label
 from eegtorch.data._trials import Trials
 from eegtorch.data.datasets._copies import CopyFinder
 from eegtorch.data.datasets._corpora import Roots, check_subjects, find_folders
@@ -30,6 +30,7 @@ from eegtorch.data.datasets._subjects import as_list, find_session
 from eegtorch.data.datasets._targets import Names, class_names
 from eegtorch.data.io._accepting import as_lazy
 from eegtorch.data.io._reading import open_at
+from eegtorch.data.io._verdicts import Reviewed, read_verdicts
 from eegtorch.errors import InputError, choices
 from eegtorch.models import Windowing
 from eegtorch.models.internal import IGNORED, MISSING_CHANNELS, Framing, bridged
@@ -67,6 +68,7 @@ def load_series(
     allow_copies: bool = False,
     memory: float = 1.0,
     labelled: bool = True,
+    verdicts: str | None = None,
 ) -> Trials:
     """Load continuous recordings with a target for every frame: a class, or some quantities.
 
@@ -100,6 +102,8 @@ def load_series(
         allow_copies: Do not look for recordings that are copies of each other.
         memory: Gigabytes of samples to hold in memory. More stay in their files.
         labelled: If False no label is read, and every usable frame has the one class ``eeg``.
+        verdicts: The table that a scan's ``review.html`` saved; by default any ``verdicts.tsv`` in
+            ``root``. Accepted events are added, and events without a verdict get no label.
 
     Returns:
         The windows as trials. ``y`` is ``(window, frame)`` with -100 for no label, or
@@ -121,10 +125,12 @@ def load_series(
     check_subjects(folders, [], subject_pattern is None)
     files = []
     for folder in folders:
+        reviews = read_verdicts(verdicts, folder.base, list(folder.owners)) if wanted else {}
         for path, owner in folder.owners.items():
             session = find_session(path.relative_to(folder.base), session_pattern)
             own = _without(open_at(path, sfreq, options | picks), names)
             found = with_spans(renamed(own.events, check_labels(labels)), wanted, own.name)
+            found = sorted(found + _reviewed(reviews[path], wanted)) if path in reviews else found
             origin = folder.corpus.qualified(owner), folder.run(path), session, folder.corpus.name
             files.append(_File(path, replace(own, events=found), (*origin[:3], origin[3] or "")))
     classes = names or (_classes(files, wanted, background) if labelled else ["eeg"])
@@ -163,6 +169,14 @@ def load_series(
         background=bool(background),
     )
     return trials.load() if trials.x.nbytes <= room else trials
+
+
+def _reviewed(review: Reviewed, wanted: Mapping[str, str]) -> list[Event]:
+    """Give each accepted event a label of its class."""
+    labels = {name: label for label, name in reversed(list(wanted.items()))}
+    accepted = [e._replace(label=labels.get(e.label, e.label)) for e in review.accepted]
+    undecided = [Event(start, end - start, "BAD_undecided") for start, end in review.undecided]
+    return [Event(0, 0, "reviewed"), *accepted, *undecided]
 
 
 def _without(recording: LazyRecording, quantities: Sequence[str]) -> LazyRecording:

@@ -41,12 +41,14 @@ def find_subjects(
     subject_pattern: str | None = None,
     *,
     below_classes: bool = False,
+    among: Sequence[Path] | None = None,
 ) -> dict[Path, str]:
     """The recordings that :func:`load_folder` would take, each with its subject.
 
-    With ``below_classes`` the top folders are classes, and so name no one.
+    With ``below_classes`` the top folders are classes, and so name no one. ``among`` saves
+    the search.
     """
-    files = [f for f in find_recordings(root) if pattern is None or f.match(str(pattern))]
+    files = [f for f in among or find_recordings(root) if pattern is None or f.match(str(pattern))]
     if not files:
         raise InputError(f"no recording in {root} matches pattern={pattern}; widen it")
     base = root.parent if is_one_recording(root) else root

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from eegtorch._runtime.manifests import is_a_models_table
+from eegtorch._runtime.manifests import is_a_models_file
 from eegtorch._runtime.text import clock, read_lines, since
 from eegtorch.data._lazy import LazyRecording
 from eegtorch.data._recording import Event, Label
@@ -29,14 +29,14 @@ _HALF_DAY = 43_200
 def own_tables(path: Path) -> list[Path]:
     """The tables of events that are named after a recording. A model's detections are none."""
     tables = filter(exists, [*events_tables(path), *events_tables(path, ".csv")])
-    return [table for table in tables if not is_a_models_table(table)]
+    return [table for table in tables if not is_a_models_file(table)]
 
 
 def tables_beside(path: Path) -> Iterator[Path]:
     """A recording's own tables, or else the one that it inherits in BIDS."""
     if own := own_tables(path):
         yield from own
-    elif (inherited := sidecar(path, "events")) and not is_a_models_table(inherited):
+    elif (inherited := sidecar(path, "events")) and not is_a_models_file(inherited):
         yield inherited
 
 
@@ -58,6 +58,13 @@ def annotated_events(file: Path, recording: LazyRecording) -> list[Event]:
     if recording.start is not None and begins > 0:  # writers give midnight for an unknown time
         delay = since(clock(f"{recording.start:%H:%M:%S}") - _HALF_DAY, begins) - _HALF_DAY
     return recording._past_joins([event._replace(onset=event.onset + delay) for event in events])
+
+
+def events_beside(path: Path, recording: LazyRecording) -> list[Event] | None:
+    """Return the events of its tables and files of annotations; None if it has no such file."""
+    found = [listed_events(table, recording) for table in tables_beside(path)]
+    found += [annotated_events(file, recording) for file in annotation_files(path)]
+    return [event for events in found for event in events] if found else None
 
 
 def with_events_beside(path: Path, recording: LazyRecording) -> LazyRecording:

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from eegtorch._runtime.listings import files_beside
 from eegtorch._runtime.text import is_missing, read_table
 from eegtorch.core.channels import channel_key
 from eegtorch.data.io._options import ChannelRow
@@ -55,7 +56,7 @@ def sidecar(path: Path, kind: str) -> Path | None:
     for folder in folders:
         found = {
             file: entities
-            for file in folder.glob(f"*{kind}.tsv")
+            for file in files_beside(folder / path.name, ending=f"{kind}.tsv")
             if _kind(file) == kind and (entities := _entities(file)) is not None and entities <= own
         }
         if found:

@@ -27,7 +27,7 @@ _EPOCHS = re.compile(r"[-_]epo(-\d+)?\.fif")
 _SIDECAR = re.compile(
     r"(.*[-_. ])?(events?|markers|labels|annotations|channels|electrodes|participants|scans"
     r"|sessions"
-    r"|predictions|features|trials|hypnogram|physio|beh|\w*intervalmarker)",
+    r"|predictions|summary|detections|verdicts|features|trials|hypnogram|physio|beh|\w*intervalmarker)",
     re.IGNORECASE,
 )
 _LATER_PART = re.compile(r"(.*)-\d+(\.fif(?:\.gz)?)|(.*_split-)(\d+)(_.*\.fif(?:\.gz)?)")
@@ -56,9 +56,13 @@ def find_recordings(path: str | os.PathLike[str]) -> list[Path]:
     Returns:
         The recordings' paths, sorted. For a single recording, its own path alone.
     """
-    path = Path(path)
+    return survey(Path(path))[0]
+
+
+def survey(path: Path) -> tuple[list[Path], dict[Path, str]]:
+    """Return the recordings, and the reason for each file or folder that is passed over."""
     if is_one_recording(path):
-        return [path]
+        return [path], {}
     if not path.is_dir():
         raise MissingFileError(f"{path} does not exist; give a recording or a folder of them")
     reasons = dict(_walk(path))
@@ -72,7 +76,7 @@ def find_recordings(path: str | os.PathLike[str]) -> list[Path]:
         )
     if passed:
         notify(f"{path} has {len(found)} recordings{passed}")
-    return sorted(found)
+    return sorted(found), {file: why for file, why in reasons.items() if why}
 
 
 def _walk(root: Path) -> Iterator[tuple[Path, str | None]]:
@@ -92,8 +96,11 @@ def _walk(root: Path) -> Iterator[tuple[Path, str | None]]:
         ]
         files = [Path(folder, name) for name in names + whole if name[0] != "."]
         readable = {file for file in files if os.access(file, os.R_OK)}
-        for file in filter(suffix, set(files) - readable):
-            yield file, "not readable" if file.exists() else "a link to a file that is missing"
+        for file in set(files) - readable:
+            if file.is_symlink() and not os.path.exists(file):  # noqa: PTH110
+                yield file, f"a link to a {'file' if file.suffix else 'folder'} that is missing"
+            elif suffix(file):
+                yield file, "not readable"
         yield from _among(sorted(readable))
     for error in closed:
         yield Path(error.filename), f"a folder that cannot be opened ({error.strerror})"

@@ -18,6 +18,17 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 _LONGEST = 255 - len("_predictions.tsv")  # bytes
 
 
+class FailuresError(InputError):
+    """Some recordings could not be used. ``written`` has the results of the others."""
+
+    written: Sequence[Path] = ()
+
+
+def printable(text: str) -> str:
+    """Spell out the bytes of a file's name that are not UTF-8."""
+    return text.encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
 def result_names(files: Iterable[Path], source: Path) -> dict[Path, Path]:
     """For each file, how its results' paths begin, below the output folder.
 
@@ -47,15 +58,19 @@ def failing_alone(file: Path, failures: list[str]) -> Iterator[None]:
         failures.append(f"{file}: unexpected {type(error).__name__}: {error}")
 
 
-def raise_failures(failures: Sequence[str], n_files: int, output: Path) -> None:
+def raise_failures(
+    failures: Sequence[str], n_files: int, output: Path, written: Sequence[Path] = ()
+) -> None:
     """One error for all the recordings that could not be used, if there are any."""
     if failures and n_files == 1:
         raise InputError(failures[0])
     if failures:
-        raise InputError(
+        error = FailuresError(
             f"{len(failures)} of {n_files} recordings could not be used, and the results of "
             f"the rest are in {output}:" + "".join(f"\n  {failure}" for failure in failures)
         )
+        error.written = written
+        raise error
 
 
 class ChannelNotices:

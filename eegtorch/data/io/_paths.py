@@ -1,12 +1,13 @@
 """What a file's name says: its format, and which files beside it belong to it."""
 
 import contextlib
-import glob
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from eegtorch._runtime.listings import files_beside
+from eegtorch._runtime.manifests import is_a_models_file
 from eegtorch.data.io._edf import Layout
 from eegtorch.data.io._formats import EXTENSIONS, format_of
 from eegtorch.errors import InputError
@@ -75,11 +76,12 @@ def annotation_files(path: Path) -> list[Path]:
     own = key(stem(path))
     return [
         file
-        for file in sorted(path.parent.glob(f"{glob.escape(own)}*.[eEbB][dD][fF]"))
+        for file in files_beside(path, own)
         if (match := _ANNOTATIONS.fullmatch(file.name))
         and own in (key(file.name), key(match[1]))
         and file != path
         and holds_annotations(file)
+        and not is_a_models_file(file)
     ]
 
 

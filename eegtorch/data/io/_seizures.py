@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
 
+from eegtorch._runtime.listings import files_beside
 from eegtorch._runtime.notices import ignoring_warnings
 from eegtorch._runtime.text import number, numbered_lines, read_lines, read_table, since
 from eegtorch.core.events import Span, merged
@@ -113,7 +114,7 @@ def _sources(
         file = path.with_suffix(extension)
         if file != path and exists(file) and (rows := _from_tusz(file)) is not None:
             yield file, words.read(recording._past_joins(rows), file), True
-    for file in sorted(path.parent.glob("[!.]*.[tT][xX][tT]")):
+    for file in files_beside(path, ending=".txt"):
         spans = None
         if file.stem.lower().endswith("-summary"):
             spans = _from_summary(file, path)

@@ -143,6 +143,9 @@ class Fits:
                 fitted.curve,
                 dataclasses.asdict(rule) if (rule := fitted.tuned.detection) else None,
             )
+            start = None if self._settings.is_partly_new else self._settings.start
+            if start and (rule := start.detection):
+                result.untuned_rule = dataclasses.asdict(rule)
             if counts := self._settings.report.calibration:
                 result.calibration = calibrate(self._fitter, fitted.tuned, test, counts)
             return dataclasses.asdict(result)

@@ -51,6 +51,7 @@ def task_for(trials: Trials, settings: Settings) -> Task:
     is_eventless = trials.windowing.frame and not trials.background
     rule = None if is_eventless else rule_from(settings.detection)
     known = {"alarms_per_hour": settings.alarms_per_hour, "inner_folds": settings.inner_folds}
+    known["same_people"] = str(settings.split["_target_"]).endswith(".split_by_recording")
     section = settings.task or {"_target_": usual_task(trials)}
     task = called("task", factory("task", section, rule=rule, **known))
     if not isinstance(task, Task):

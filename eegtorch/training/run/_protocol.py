@@ -17,6 +17,7 @@ _SPLITS = {
     "split_by_run": "recordings held out in turn",
     "split_by_subject": "whole subjects held out in turn",
     "split_by_corpus": "whole corpora held out in turn",
+    "split_by_recording": "recordings held out in turn, of patients who were trained on",
     "split_by_seizure": "each seizure's recording held out in turn",
     "split_by_session": "trained on the earlier sessions, tested on the later ones",
     "split_within_session": "stratified folds within each session, as in MOABB",
@@ -36,7 +37,7 @@ def protocol(content: dict[str, Any], settings: Settings, trials: Trials) -> dic
         source = "the other subjects" if prior.source == "others" else "each training set"
         split += f", with settings learnt from {source}"
     model = f"{settings.init}, tuned" if settings.init else _model(content["model"]["stages"])
-    is_partly_new = settings.origin not in ("", "kept the whole model")
+    is_partly_new = settings.is_partly_new
     model = settings.init if is_partly_new and settings.init else model
     return {
         "model": f"{model}: {settings.origin}" if is_partly_new else model,

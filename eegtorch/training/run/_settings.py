@@ -134,6 +134,11 @@ class Settings:
         others = [value for key, value in trainer.others.items() if key.startswith(_OF_LIGHTNING)]
         return any([self.init, not is_usual, *trainer.augment.values(), *others])
 
+    @property
+    def is_partly_new(self) -> bool:
+        """Whether only some of the model comes from saved weights."""
+        return self.origin not in ("", "kept the whole model")
+
     @cached_property
     def start(self) -> Model | None:
         """The saved model that ``init`` names."""

@@ -13,6 +13,8 @@ from eegtorch.epilepsy.internal import (
     Counts,
     Course,
     count_alarms,
+    examined,
+    score_examined,
     summarize_alarms,
     summarize_patients,
     total,
@@ -51,11 +53,13 @@ def tested(results: Sequence[FoldResult], trials: Trials, rule: EventRule) -> It
 
 def score_detections(recordings: Sequence[Tested]) -> dict[str, Any] | None:
     """By SzCORE's rules, over the recordings that are long enough; None if none is."""
-    long = [
-        (patient, list(c.seizures), find_events(c.p, c.onset, c.window, rule), c.duration)
-        for _, patient, c, rule in recordings
-        if c.duration >= SHORTEST
-    ]
+    long = []
+    for _, patient, c, rule in recordings:
+        if c.duration >= SHORTEST:
+            events = find_events(c.p, c.onset, c.window, rule)
+            long.append(
+                (patient, *score_examined(c.seizures, events, c.duration, examined(*c[:4])))
+            )
     return {"n_recordings": len(long), **summarize_patients(long)} if long else None
 
 
@@ -139,6 +143,19 @@ def alarm_table(scores: dict[str, Any], by: str) -> list[list[str]]:
         "ROC AUC",
     ]
     return [[first, *names], *rows]
+
+
+def adapted_table(metrics: dict[str, Any]) -> list[list[str]]:
+    """As :func:`alarm_table` by patient, with the unadapted detector's row above each."""
+    (header, *before), (_, *after) = (
+        alarm_table(one["alarms"], "patients") for one in (metrics["unadapted"], metrics)
+    )
+    rows = [
+        [row[0], kind, *row[1:]]
+        for pair in zip(before, after, strict=True)
+        for kind, row in zip(("unadapted", "adapted"), pair, strict=True)
+    ]
+    return [[header[0], "detector", *header[1:]], *rows]
 
 
 def _curves(recordings: Sequence[Tested]) -> dict[str, dict[str, dict[str, np.ndarray]]]:

@@ -15,14 +15,13 @@ from eegtorch.data import Event, Trials
 from eegtorch.data.internal import Index
 from eegtorch.epilepsy import EventRule
 from eegtorch.errors import InputError
-from eegtorch.inference.internal import frame_events, runs_of
+from eegtorch.inference.internal import count_matches, frame_events, runs_of
 from eegtorch.models.internal import IGNORED
 from eegtorch.training._compat import ALWAYS_SCORED
 from eegtorch.training.tasks._classification import Classification
 from eegtorch.training.tasks._regression import Regression
 from eegtorch.training.tasks._stretches import (
     Stretch,
-    count_matches,
     event_figures,
     quantity_figures,
     stretches,

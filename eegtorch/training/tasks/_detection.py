@@ -1,6 +1,7 @@
 """Events in continuous recordings, found from the classes of sliding windows."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,13 @@ from eegtorch.data import Trials
 from eegtorch.data.internal import Index
 from eegtorch.epilepsy import EventRule, find_events, score_events
 from eegtorch.errors import InputError
-from eegtorch.training.tasks._alarms import alarm_sections, score_alarms, score_detections, tested
+from eegtorch.training.tasks._alarms import (
+    adapted_table,
+    alarm_sections,
+    score_alarms,
+    score_detections,
+    tested,
+)
 from eegtorch.training.tasks._classification import Classification
 from eegtorch.training.tasks._operating_point import OperatingPoint, choose, courses, inner_folds
 from eegtorch.training.tasks._task import FoldResult, HeldOut, Scorer, Scores, Section
@@ -26,6 +33,8 @@ class Detection(Classification):
         alarms_per_hour: If given, inner folds choose a calibration, and the rule's smoothing and
             threshold, for at most so many false alarms.
         inner_folds: The number of those folds.
+        same_people: The model is for the people that it is trained on, so those folds hold out
+            recordings and not people.
     """
 
     def __init__(
@@ -33,10 +42,11 @@ class Detection(Classification):
         rule: EventRule | None = None,
         alarms_per_hour: float | None = None,
         inner_folds: int = 5,
+        same_people: bool = False,
     ) -> None:
         check_non_negative("alarms_per_hour", alarms_per_hour or 0)
         self._rule, self._rate = rule or EventRule(), alarms_per_hour
-        self._n_inner = check_count("inner_folds", inner_folds, 2)
+        self._inner = check_count("inner_folds", inner_folds, 2), same_people
 
     def _check(self, trials: Trials, what: str) -> None:
         if trials.timelines is None:
@@ -66,7 +76,7 @@ class Detection(Classification):
         return scores
 
     def _inner_folds(self, trials: Trials, members: Index, train: Index) -> list[Index]:
-        return [] if self._rate is None else inner_folds(trials, members, train, self._n_inner)
+        return [] if self._rate is None else inner_folds(trials, members, train, *self._inner)
 
     def _operating_point(self, trials: Trials, index: Index, answers: np.ndarray) -> OperatingPoint:
         return choose(trials, index, answers, self._rule, self._rate or 0.0)
@@ -81,4 +91,17 @@ class Detection(Classification):
             "detection": score_detections(recordings),
             "alarms": {"asked_per_hour": self._rate} | alarms,
         }
-        return metrics, super()._summary(trials, results)[1] + alarm_sections(recordings, **metrics)
+        sections = super()._summary(trials, results)[1] + alarm_sections(recordings, **metrics)
+        if all(result.untuned_rule for result in results):
+            before = [
+                replace(one, probabilities=one.untuned_probabilities, rule=one.untuned_rule)
+                for one in results
+            ]
+            recordings, held = list(tested(before, trials, self._rule)), HeldOut.of(before, trials)
+            metrics["unadapted"] = {
+                "detection": score_detections(recordings),
+                "alarms": score_alarms(recordings, held, trials, self._scorer(trials)),
+            }
+            note = "Both on the same held-out recordings, each by its own rule for events."
+            sections.insert(0, Section("Before and after adapting", note, adapted_table(metrics)))
+        return metrics, sections

@@ -43,22 +43,24 @@ class OperatingPoint(NamedTuple):
         model.alarm_rates = self.alarm_rates
 
 
-def inner_folds(trials: Trials, members: Index, train: Index, count: int) -> list[Index]:
-    """The parts of ``train`` to hold out: whole subjects or, of one subject, whole recordings.
+def inner_folds(
+    trials: Trials, members: Index, train: Index, count: int, same_people: bool
+) -> list[Index]:
+    """The parts of ``train`` to hold out: whole subjects; or recordings, for the same people.
 
     All ``members`` are dealt, in the way of ``split_by_subject``. Training sets then recur from one
     outer fold to the next, and each is fitted once.
     """
-    y, is_one_subject = trials.y.numpy(), len(set(trials.subject[train].tolist())) == 1
-    units = trials.run if is_one_subject else trials.subject
-    order = members[np.argsort(-y[members], kind="stable")] if is_one_subject else members
+    y, by_recording = trials.y.numpy(), same_people or len(set(trials.subject[train])) == 1
+    units = trials.run if by_recording else trials.subject
+    order = members[np.argsort(-y[members], kind="stable")] if by_recording else members
     for dealt in (order, order[np.isin(order, train)]):
         distinct = list(dict.fromkeys(units[dealt].tolist()))
         parts = [train[np.isin(units[train], distinct[k::count])] for k in range(count)]
         parts = [part for part in parts if len(part)]
         if all(len(set(y[np.setdiff1d(train, part)])) == len(trials.classes) for part in parts):
             return parts
-    unit = "recordings" if is_one_subject else "subjects"
+    unit = "recordings" if by_recording else "subjects"
     raise InputError(
         f"alarms_per_hour needs inner folds, but a training set has too few {unit} to hold some "
         f"out and keep both classes; add {unit}, or pass alarms_per_hour=null and set "

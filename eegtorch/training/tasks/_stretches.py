@@ -46,25 +46,6 @@ def stretches(trials: Trials, index: Index, answers: np.ndarray) -> list[Stretch
     ]
 
 
-def count_matches(true: Sequence[Event], found: Sequence[Event], overlap: float) -> int:
-    """Pair events of one label, those that share most of their union first, and count the pairs."""
-    pairs = []
-    for label in {event.label for event in true}:
-        own = [(e.onset, e.onset + e.duration) for e in found if e.label == label]
-        starts, ends = np.array(own).reshape(-1, 2).T
-        for i, (onset, duration, _) in ((i, e) for i, e in enumerate(true) if e.label == label):
-            for j in range(
-                ends.searchsorted(onset, "right"), starts.searchsorted(onset + duration)
-            ):
-                shared = min(ends[j], onset + duration) - max(starts[j], onset)
-                pairs.append((shared / (duration + ends[j] - starts[j] - shared), i, (label, j)))
-    taken: set[object] = set()
-    for share, *pair in sorted(pairs, reverse=True):
-        if share > max(overlap - 1e-9, 1e-9) and taken.isdisjoint(pair):
-            taken.update(pair)
-    return len(taken) // 2
-
-
 def _longest(trials: Trials, parts: Sequence[Stretch]) -> list[int]:
     """Choose what to draw without looking at the answers: the longest stretch of a few people."""
     order = sorted(range(len(parts)), key=lambda k: len(parts[k].y))

@@ -63,6 +63,7 @@ class FoldResult:
     curve: list[dict[str, float]]
     rule: dict[str, float] | None = None  # a seizure model's
     calibration: list[dict[str, Any]] | None = None  # scores by subject and by labelled trials
+    untuned_rule: dict[str, float] | None = None  # that of a detector which was adapted
 
 
 class HeldOut(NamedTuple):

@@ -13,7 +13,7 @@ from sklearn.metrics import cohen_kappa_score, f1_score, r2_score
 from eegtorch import data, inference, models, sweeps, training
 from eegtorch.cli import main
 from eegtorch.errors import InputError
-from eegtorch.training.tasks._stretches import count_matches
+from eegtorch.inference.internal import count_matches
 from tests.bursts import EVENTS, OPTIONS, bursts, write_people
 from tests.compare import assert_near
 from tests.files import read_table, write_edf
