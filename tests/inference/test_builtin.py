@@ -13,7 +13,7 @@ from eegtorch.errors import InputError, MissingFileError
 from tests.compare import assert_near
 from tests.files import write_edf
 from tests.inference.planted import ARTIFACTS, SPAN, focal_seizure, planted
-from tests.seizures import simulated
+from tests.seizures import simulated, write_szcore
 
 FOLDER = Path(models.__file__).parent / "builtin/seizure"
 pytestmark = pytest.mark.filterwarnings("ignore:.*or are flat")
@@ -45,6 +45,7 @@ def test_it_is_small_and_its_card_credits_the_data(model):
         models.load("builtin:siezure")
 
 
+@pytest.mark.filterwarnings("ignore:.*times the amplitude")
 @pytest.mark.parametrize("artifact", ARTIFACTS, ids=lambda f: f.__name__)
 def test_an_artifact_in_real_background_raises_no_alarm(model, backgrounds, artifact):
     assert [events(model, planted(path, artifact)) for path in backgrounds] == [[]] * 3
@@ -114,7 +115,8 @@ def test_shared_frames_give_what_each_window_gives_alone(model, step):
     left = recording.pick(["Fp1", "F7", "T3", "T5", "O1"])
     x = spatial.bipolar(left.signal, pairs, left.channels)
     windows = x.unfold(-1, 12 * 96, round(96 * (step or 3))).transpose(0, 1)
-    found = inference.predict(model, left, step=step, batch_size=4)
+    with pytest.warns(UserWarning, match="only 4 of the model's 18"):
+        found = inference.predict(model, left, step=step, batch_size=4)
     assert_near(found.probabilities, model(windows.flip(1)).softmax(-1), 1e-4)
 
 
@@ -163,6 +165,22 @@ def test_the_user_sets_the_rate_of_alarms(model, backgrounds, tmp_path, capsys):
     both = ["alarms_per_hour=1", "detection.smoothing=0", "input=a", "output=b"]
     assert main(["predict", "model=builtin:seizure", *both]) != 0
     assert "pass one of them" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("patients", [1, 4])
+def test_adapting_reports_the_shipped_detector_beside_the_new(model, patients, tmp_path, capsys):
+    for patient in range(patients):
+        for run in range(3 if patients == 1 else 1):
+            write_szcore(tmp_path / "in", patient, run, 60, [(20, 45)])
+    options = ["experiment=adapt", f"data.root={tmp_path}/in", f"output={tmp_path}/out"]
+    quick = ["trainer.max_epochs=1", "trainer.sample_size=32", "report.relevance=false"]
+    assert main(["train", *options, *quick, "split.n_folds=3", "inner_folds=3"]) == 0
+    assert capsys.readouterr().out.count("unadapted") == patients + 1
+    alarms = json.loads((tmp_path / "out/metrics.json").read_bytes())["unadapted"]["alarms"]
+    inference.predict_files(model, tmp_path / "in", tmp_path / "scan", pictures=False)
+    scores = json.loads((tmp_path / "scan/scores.json").read_bytes())
+    assert alarms["found"] == scores["events"]["true_positives"]
+    assert alarms["roc_auc"] == pytest.approx(scores["roc_auc"], abs=1e-3)
 
 
 def test_it_adapts_to_a_users_own_patients(model, hospitals, tmp_path):

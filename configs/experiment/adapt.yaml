@@ -1,0 +1,13 @@
+# @package _global_
+# Adapt the shipped seizure detector to one patient or a few, and score it beside the unadapted one
+defaults:
+  - hospitals
+  - override /split: recordings
+  - _self_
+
+init: builtin:seizure
+inner_folds: 4  # as many as the outer ones, whose fits then serve as inner ones too
+
+trainer:
+  max_epochs: 8
+  lr: 0.001
