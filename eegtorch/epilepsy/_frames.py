@@ -114,7 +114,7 @@ class FrameEncoder(Summary):
         """
         frames = self._frames(x)
         # The kernels keep their work in cache by themselves, so larger chunks only spare calls.
-        by_kernels = kernels.waveform.takes_without_gradient(x, self.mix.weight)
+        by_kernels = kernels.waveform.takes_without_gradient(x)
         return map_chunks(self._encode, frames, item_ndim=2, growth=1 / 8 if by_kernels else 1)
 
     def _frames(self, x: Tensor) -> Tensor:

@@ -41,9 +41,7 @@ class Waveform(nn.Module):
             assert layer.bias is not None
             layers.append((layer.weight.to(rows.dtype), layer.bias.to(rows.dtype), layer.stride[1]))
         tensors = [part for w, bias, _ in layers for part in (w.movedim(1, -1), bias)]
-        if kernels.waveform.takes_without_gradient(rows, *tensors) and kernels.is_short(
-            rows.shape[1]
-        ):
+        if kernels.waveform.takes_without_gradient(rows) and kernels.is_short(rows.shape[1]):
             found = kernels.waveform(rows, torch.cat([t.flatten() for t in tensors]), self._filters)
         else:
             found = _convolved(rows, layers)

@@ -1,4 +1,7 @@
-"""The operations that describe short rows. They have no compiled backward."""
+"""The operations that describe short rows. Only their weights have a compiled gradient."""
+
+from collections.abc import Sequence
+from typing import Any
 
 from torch import Tensor
 
@@ -6,6 +9,7 @@ from eegtorch.kernels._memory import new_output
 from eegtorch.kernels._operation import expect, operation, within
 
 FOLDED = 4  # samples that the first layer of `waveform` takes as one step
+_SHARES = 16  # of the rows, whose gradients are summed apart, so that threads change no bit
 _LONGEST = 2048  # samples; longer rows leave the cache, and long sums lose digits
 _SMOOTH = (2 * 3 * 5 * 7 * 11 * 13) ** 11  # every short length of only these factors divides it
 
@@ -27,6 +31,22 @@ def band_powers(x: Tensor, taper: Tensor, gains: Tensor, concentration: bool) ->
     expect("taper", taper, x.dtype, x.shape[1])
     expect("gains", gains, x.dtype, x.shape[1] // 2 + 1, "band")
     return new_output(x, x.shape[0], (1 + concentration) * gains.shape[1])
+
+
+@operation()
+def band_powers_backward(
+    grad: Tensor, x: Tensor, taper: Tensor, gains: Tensor, concentration: bool
+) -> Tensor:
+    """The gradient of ``gains``, in parts that are to be summed."""
+    expect("grad", grad, x.dtype, *band_powers._outputs(x, taper, gains, concentration).shape)
+    return x.new_empty(_SHARES, *gains.shape)
+
+
+@band_powers.gradient
+def _band_powers_gradient(
+    grad: Tensor, needed: Sequence[bool], _: object, *arguments: Any
+) -> Sequence[Tensor | None] | None:
+    return None if any(needed[:2]) else [None, None, band_powers_backward(grad, *arguments).sum(0)]
 
 
 @operation(n_batched=1)
@@ -66,6 +86,20 @@ def waveform(x: Tensor, weights: Tensor, filters: list[int]) -> Tensor:
         within("a layer's steps", steps := (steps - taps) // stride + 1, 1)
     expect("weights", weights, x.dtype, sum(n * (taps * m + 1) for n, taps, m, _ in layers))
     return new_output(x, x.shape[0], 2 * filters[-1])
+
+
+@operation()
+def waveform_backward(grad: Tensor, x: Tensor, weights: Tensor, filters: list[int]) -> Tensor:
+    """The gradient of ``weights``, in parts that are to be summed."""
+    expect("grad", grad, x.dtype, *waveform._outputs(x, weights, filters).shape)
+    return x.new_empty(_SHARES, len(weights))
+
+
+@waveform.gradient
+def _waveform_gradient(
+    grad: Tensor, needed: Sequence[bool], _: object, *arguments: Any
+) -> Sequence[Tensor | None] | None:
+    return None if needed[0] else [None, waveform_backward(grad, *arguments).sum(0)]
 
 
 def waveform_layers(filters: list[int]) -> list[tuple[int, int, int, int]]:

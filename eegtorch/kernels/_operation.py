@@ -106,10 +106,9 @@ class Operation:
             and not _trust.is_replaced(self.name, x.device)
         )
 
-    def takes_without_gradient(self, x: Tensor, *others: Tensor) -> bool:
-        """:meth:`takes`, if no gradient is wanted: without a compiled backward it would not pay."""
-        is_wanted = torch.is_grad_enabled() and any(one.requires_grad for one in (x, *others))
-        return not is_wanted and self.takes(x)
+    def takes_without_gradient(self, x: Tensor) -> bool:
+        """:meth:`takes`, unless ``x`` needs a gradient: without a compiled one it would not pay."""
+        return not (torch.is_grad_enabled() and x.requires_grad) and self.takes(x)
 
     def gradient(self, function: F) -> F:
         """Decorates the compiled backward: ``(grad, needed, outputs, *arguments)`` to gradients.

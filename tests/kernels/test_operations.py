@@ -5,7 +5,8 @@ import sys
 
 import pytest
 import torch
-from hypothesis import Phase, find, settings
+from hypothesis import Phase, find, given, settings
+from hypothesis import strategies as st
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from eegtorch import connectivity, epilepsy, filters, models, spatial, spectral
@@ -46,7 +47,13 @@ def example(name):
     )
     if name != forward:
         with Recorder() as recorder:
-            both_ways(OPERATIONS[forward], arguments, DIFFERENTIABLE[forward], n_results(forward))
+            if place := {"waveform": 1, "band_powers": 2}.get(forward):  # of the weights alone
+                arguments[place].requires_grad_()
+                OPERATIONS[forward](*arguments).square().sum().backward()
+            else:
+                both_ways(
+                    OPERATIONS[forward], arguments, DIFFERENTIABLE[forward], n_results(forward)
+                )
         arguments = recorder.calls[name]
     return [value.detach() if torch.is_tensor(value) else value for value in arguments]
 
@@ -184,13 +191,13 @@ def test_a_bank_is_fused_with_its_readers_unless_one_is_watched(branched):
         assert_near(ours, theirs, 1e-9)
 
 
-def test_a_kernel_without_a_backward_runs_only_where_no_gradient_is_wanted():
+def test_the_descriptors_kernels_run_unless_their_input_needs_a_gradient():
     x = 2e-5 * noise(3, 4, 600)
     encoder, found = epilepsy.FrameEncoder(96).double().fit(x), []
     of_weights, of_input = {"band_powers", "waveform"}, {"band_locking", "power_means"}
     for is_enabled, leaf, expected in (
         (False, x, of_weights | of_input),
-        (True, x, of_input),
+        (True, x, of_weights | of_input),
         (True, x.clone().requires_grad_(), set()),
     ):
         with torch.set_grad_enabled(is_enabled), Recorder() as recorder:
@@ -204,3 +211,16 @@ def test_a_lazily_negated_input_keeps_its_sign():
     negated = (1j * x).conj().imag
     assert negated.is_neg()
     assert_near(*(filters.butterworth(y, 8, 30, 100) for y in (negated, -x)), 0)
+
+
+@pytest.mark.parametrize(("name", "place"), [("waveform", 1), ("band_powers", 2)])
+@given(st.data())
+def test_the_compiled_gradient_of_the_weights_alone_is_autograds(name, place, data):
+    arguments = [v.double() if torch.is_tensor(v) else v for v in data.draw(ARGUMENTS[name])]
+    weights = arguments[place] = arguments[place].detach().requires_grad_()
+    if len(arguments[0]):
+        y, expected = OPERATIONS[name](*arguments), OPERATIONS[name].portable(*arguments)
+        with Recorder() as recorder:
+            (found,) = torch.autograd.grad(y, weights, upstream := noise(*y.shape))
+        assert f"{name}_backward" in recorder.calls
+        assert_near(found, torch.autograd.grad(expected, weights, upstream)[0], 1e-9)

@@ -13,6 +13,23 @@ Vec<T> peak(const Vec<T>* magnitudes, Index count) {
   return most > 0 ? most : splat(T(1));
 }
 
+// Leaves the periodogram of each centred and tapered row at the start of `row`.
+template <class T>
+void periodogram(Rows<const T> x, In<T> taper, const Fft<T>& fft, Vec<T>* row, Complex<Vec<T>>* z) {
+  using V = Vec<T>;
+  const Index n = taper.size[0];
+  to_lanes(x, n, row);
+  V total = {};
+  for (Index t = 0; t < n; ++t) total += row[t] - row[0];  // a constant gives exactly 0
+  const V first = row[0], mean = total / T(n);
+  for (Index t = 0; t < n; ++t) z[t] = {(row[t] - first - mean) * taper.data[t], V{}};
+  fft.forward(z);
+  for (Index k = 0; k <= n / 2; ++k) {
+    const Complex<V> term = z[fft.place[k]];
+    row[k] = term.re * term.re + term.im * term.im;
+  }
+}
+
 // With P the periodogram of the centred and tapered row, and g a band's gains: the sum of P g, and
 // with `concentration` also the root of the sum of (P g)^2. gains: (frequency, band).
 template <class T>
@@ -25,16 +42,7 @@ void band_powers(In<T> x, In<T> taper, In<T> gains, bool concentration, Out<T> y
     std::vector<V> row(n), found(2 * n_bands);
     std::vector<Complex<V>> z(n);
     for (Index task; tasks.next(task);) {
-      to_lanes(x.rows(task * kWidth<T>), n, row.data());
-      V total = {};
-      for (Index t = 0; t < n; ++t) total += row[t] - row[0];  // a constant gives exactly 0
-      const V first = row[0], mean = total / T(n);
-      for (Index t = 0; t < n; ++t) z[t] = {(row[t] - first - mean) * taper.data[t], V{}};
-      fft->forward(z.data());
-      for (Index k = 0; k < n_terms; ++k) {
-        const Complex<V> term = z[fft->place[k]];
-        row[k] = term.re * term.re + term.im * term.im;
-      }
+      periodogram(x.rows(task * kWidth<T>), taper, *fft, row.data(), z.data());
       const V size = peak<T>(row.data(), n_terms);
       std::fill(found.begin(), found.end(), V{});
       for (Index k = 0; k < n_terms; ++k) {
@@ -46,6 +54,42 @@ void band_powers(In<T> x, In<T> taper, In<T> gains, bool concentration, Out<T> y
       }
       for (Index band = n_bands; band < 2 * n_bands; ++band) found[band] = size * root(found[band]);
       from_lanes(y.rows(task * kWidth<T>), (1 + concentration) * n_bands, found.data());
+    }
+  });
+}
+
+// Each item of `of_gains` gets the gradient from a fixed share of the rows.
+template <class T>
+void band_powers_backward(In<T> grad, In<T> x, In<T> taper, In<T> gains, bool concentration,
+                          Out<T> of_gains) {
+  using V = Vec<T>;
+  const Index n = x.size[1], n_terms = gains.size[0], n_bands = gains.size[1];
+  const Index n_tiles = ceil_div(x.size[0], kWidth<T>), n_shares = of_gains.size[0];
+  const auto fft = Fft<T>::of(n);
+  const double cost = 1.0 * kWidth<T> * n * (30 + 2 * n_bands) * ceil_div(n_tiles, n_shares);
+  parallel(n_shares, cost, (3.0 + n_bands) * n * VECTOR_BYTES, [&](Tasks& tasks) {
+    std::vector<V> row(n), squares(n_terms), slopes(2 * n_bands), sums(n_bands * n_terms);
+    std::vector<Complex<V>> z(n);
+    for (Index share; tasks.next(share);) {
+      std::fill(sums.begin(), sums.end(), V{});
+      for (Index tile = share; tile < n_tiles; tile += n_shares) {
+        periodogram(x.rows(tile * kWidth<T>), taper, *fft, row.data(), z.data());
+        to_lanes(grad.rows(tile * kWidth<T>), grad.size[1], slopes.data());
+        const V size = peak<T>(row.data(), n_terms);
+        for (Index k = 0; k < n_terms; ++k) squares[k] = (row[k] / size) * (row[k] / size);
+        for (Index band = 0; band < n_bands; ++band) {
+          V total = {};
+          for (Index k = 0; concentration && k < n_terms; ++k)
+            total += squares[k] * (gains.at(k)[band] * gains.at(k)[band]);
+          const V second = total > 0 ? slopes[n_bands + band] * size / root(total) : V{};
+          for (Index k = 0; k < n_terms; ++k)
+            sums[band * n_terms + k] +=
+                slopes[band] * row[k] + second * (squares[k] * gains.at(k)[band]);
+        }
+      }
+      for (Index k = 0; k < n_terms; ++k)
+        for (Index band = 0; band < n_bands; ++band)
+          of_gains.at(share, k)[band] = sum(sums[band * n_terms + k]);
     }
   });
 }
@@ -83,4 +127,5 @@ void power_means(In<T> x, In<Index> sizes, Out<T> y) {
 }  // namespace
 
 KERNEL(band_powers)
+KERNEL(band_powers_backward)
 KERNEL(power_means)

@@ -97,7 +97,7 @@ class FilterBankPower(BandFilter):
         gains = kept_on_a_gpu(x, design, build) if self.bands.offset is None else build()
         taper = kept_on_a_gpu(x, None, hann)
 
-        if kernels.band_powers.takes_without_gradient(x, gains) and kernels.suits_the_fft(n):
+        if kernels.band_powers.takes_without_gradient(x) and kernels.suits_the_fft(n):
             found = kernels.band_powers(x.reshape(-1, n), taper, gains, self.concentration)
             if self.relative:
                 found = divide(found, found[:, : gains.shape[1]].sum(1, keepdim=True))
