@@ -68,7 +68,7 @@ def volumes() -> None:
     surfaces, electrodes = [forward.icosphere(4, radius) for radius in RADII], directions(24, 0)
     positions = RADII[0] * torch.linspace(0.1, 0.8, 100).unsqueeze(1) * directions(100, 1)
     exact = forward.sphere_gain(RADII, CONDUCTIVITIES, electrodes, positions)
-    for spacing in (0.06, 0.04, 0.028, 0.02):
+    for spacing in (0.04, 0.033, 0.028, 0.02):
         volume, cells = forward.voxelize(surfaces, spacing), []
         for method in (forward.FEM, forward.FDM):
             start = time.perf_counter()

@@ -38,7 +38,8 @@ class FEM(VoxelModel):
     ) -> Tensor:
         """The derivative of each electrode's potential with respect to each voxel's conductivity.
 
-        An anisotropic voxel's conductivity is changed alike in all directions.
+        An anisotropic voxel's conductivity is changed alike in all directions. The derivatives are
+        those of the model with one conductivity for each voxel.
 
         Args:
             conductivities: Conductivity in S/m of each label from 1 up, ``(label,)``, or of each
@@ -58,7 +59,7 @@ class FEM(VoxelModel):
             raise InputError(f"moments has shape {tuple(strengths.shape)}; give ({len(nodes)}, 3)")
         dipoles = currents.new_zeros(len(currents))
         dipoles.index_add_(0, nodes.flatten(), (slopes * strengths.unsqueeze(-1)).flatten())
-        potentials = self._network(conductivities)[0].solve(
+        potentials = self._network(conductivities, by_voxel=True)[0].solve(
             torch.cat([dipoles[:, None], currents], 1)
         )
         edges, weights = self._conductances(currents.new_ones(self._n_voxels))

@@ -37,6 +37,9 @@ class Volume:
                 "from 0, which is air"
             )
         self.labels, self.spacing = values.long(), check_positive("spacing", spacing)
+        self._source: tuple[list[Surface], Tensor] | None = (
+            None  # surfaces, and the labels they gave
+        )
         self.origin = as_float64("origin", origin, values.device).reshape(3)
         if spacing * max(values.shape) > 5:
             raise InputError(f"spacing={spacing:g} makes a head of over 5 m; give it in metres")
@@ -54,7 +57,9 @@ class Volume:
 def voxelize(surfaces: Sequence[Surface], spacing: float) -> Volume:
     """Turn nested surfaces into a volume of labelled voxels.
 
-    A warning is given if a layer is so thin for ``spacing`` that current could leak past it.
+    The volume remembers the surfaces. Given one conductivity for each label, :class:`FEM` and
+    :class:`FDM` then follow them within the voxels, which is far more accurate than a staircase.
+    A warning is given if a layer is under a voxel thick.
 
     Args:
         surfaces: Closed, nested surfaces in metres, from the inner skull out to the scalp. There
@@ -75,7 +80,7 @@ def voxelize(surfaces: Sequence[Surface], spacing: float) -> Volume:
     depth = torch.stack(
         [_inside((s.vertices - origin)[s.triangles] / spacing, shape) for s in surfaces]
     ).sum(0)
-    leaks = F.max_pool3d(depth[None].double(), 3, 1, 1)[0] - depth > 1
+    leaks = torch.stack([(depth.roll(1, axis) - depth).abs() > 1 for axis in range(3)]).any(0)
     if leaks.any():
         warnings.warn(
             f"at spacing={spacing:g} m a layer is under a voxel thick, first near "
@@ -83,7 +88,9 @@ def voxelize(surfaces: Sequence[Surface], spacing: float) -> Volume:
             "spacing",
             stacklevel=2,
         )
-    return Volume(torch.where(depth > 0, len(surfaces) + 1 - depth, 0), spacing, origin)
+    volume = Volume(torch.where(depth > 0, len(surfaces) + 1 - depth, 0), spacing, origin)
+    volume._source = list(surfaces), volume.labels.clone()
+    return volume
 
 
 def warn_of_thin_barriers(labels: Tensor, sigma: Tensor, spacing: float) -> None:
@@ -99,13 +106,24 @@ def warn_of_thin_barriers(labels: Tensor, sigma: Tensor, spacing: float) -> None
                 warnings.warn(
                     f"label {label} conducts poorly and is about {thickness:.1f} voxels thick, so "
                     "the gain comes out too large, by 13 to 25 % at two voxels; lower the spacing "
-                    f"to {spacing * thickness / _THIN:.2g} m or less, or use the BEM",
+                    f"to {spacing * thickness / _THIN:.2g} m or less, or give a "
+                    "volume from voxelize one number for each label",
                     stacklevel=2,
                 )
 
 
 def _inside(corners: Tensor, shape: list[int]) -> Tensor:
     """By the parity of the crossings below each voxel. ``corners`` are in voxels."""
+    column, height = crossings(corners)
+    counts = column.new_zeros(shape[0], shape[1], shape[2] + 1)
+    counts.index_put_(
+        (*column.T, height.ceil().long()), torch.ones_like(column[:, 0]), accumulate=True
+    )
+    return counts.cumsum(2)[..., :-1] % 2
+
+
+def crossings(corners: Tensor) -> tuple[Tensor, Tensor]:
+    """Return where the grid's lines along the last axis meet triangles: columns and heights."""
     low, high = corners[..., :2].amin(1).floor().long(), corners[..., :2].amax(1).ceil().long()
     extent = high - low + 1
     counts = extent.prod(1)
@@ -115,8 +133,4 @@ def _inside(corners: Tensor, shape: list[int]) -> Tensor:
     # Rays are nudged off the grid, so that none runs exactly through an edge and counts twice.
     starts = F.pad(column + corners.new_tensor([1.2345e-5, 0.7071e-5]), (0, 1))
     height = ray_hits(corners[triangle], starts, corners.new_tensor([[0, 0, 1.0]]))
-    hit = ~height.isnan()
-    crossings = column.new_zeros(shape[0], shape[1], shape[2] + 1)
-    place = (*column[hit].T, height[hit].ceil().long())
-    crossings.index_put_(place, torch.ones_like(place[0]), accumulate=True)
-    return crossings.cumsum(2)[..., :-1] % 2
+    return column[~height.isnan()], height[~height.isnan()]

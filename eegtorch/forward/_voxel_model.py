@@ -21,6 +21,7 @@ from eegtorch.forward._inputs import (
     refuse_sources,
     result_dtype,
 )
+from eegtorch.forward._layers import layered_conductances, link_shares
 from eegtorch.forward._network import Potentials, ResistorNetwork
 from eegtorch.forward._volume import Volume, warn_of_thin_barriers
 
@@ -54,6 +55,10 @@ class VoxelModel(nn.Module, ABC):
         patches = keys.unique(return_inverse=True)[1]
         for name, value in (("labels", volume.labels), ("numbers", numbers), ("patches", patches)):
             self.register_buffer(name, value, persistent=False)
+        self._shares, source = None, getattr(volume, "_source", None)
+        if source and source[1].equal(volume.labels) and len(source[0]) == volume.labels.max():
+            first = volume.origin - self.spacing * (self._shift + 1)
+            self._shares = link_shares(source[0], first, self.spacing, numbers.shape)
 
     @abstractmethod
     def _nodes(self, labels: Tensor) -> tuple[Tensor, float]:
@@ -106,13 +111,23 @@ class VoxelModel(nn.Module, ABC):
 
         return gain
 
-    def _network(self, conductivities: Any) -> tuple[ResistorNetwork, Tensor]:
-        sigma = self._per_voxel(conductivities)
-        edges, weights = self._conductances(sigma)
+    def _network(
+        self, conductivities: Any, by_voxel: bool = False
+    ) -> tuple[ResistorNetwork, Tensor]:
+        sigma, given = (
+            self._per_voxel(conductivities),
+            as_float64("", conductivities, self.labels.device),
+        )
+        shares = None if by_voxel or given.ndim != 1 else self._shares
+        if shares is None:
+            edges, weights = self._conductances(sigma)
+        else:
+            edges, weights = layered_conductances(shares, self.numbers, self.spacing * given)
         built = []
 
         def build(edges: Tensor, weights: Tensor, sigma: Tensor) -> list[Tensor]:
-            warn_of_thin_barriers(self.labels, sigma, self.spacing)
+            if shares is None:
+                warn_of_thin_barriers(self.labels, sigma, self.spacing)
             built.append(ResistorNetwork(edges, weights, self.patches, self._tol))
             return [weights[:0]]
 

@@ -28,15 +28,39 @@ def test_voxels_fill_each_layers_volume():
 
 @both_methods
 @pytest.mark.filterwarnings("ignore:label 2 conducts poorly")
-def test_refinement_converges_to_the_series(method):
+def test_refining_a_staircase_converges_to_the_series(method):
     at, electrodes = positions(0.6), ELECTRODES[:12]
     exact = forward.sphere_gain(THICK, SIGMA, electrodes, at)
+    volumes = (forward.voxelize(spheres(3, THICK), spacing) for spacing in (0.008, 0.004))
     coarse, fine = (
-        errors(method(forward.voxelize(spheres(3, THICK), spacing))(SIGMA, electrodes, at), exact)
-        for spacing in (0.008, 0.004)
+        errors(method(forward.Volume(v.labels, v.spacing, v.origin))(SIGMA, electrodes, at), exact)
+        for v in volumes
     )
     assert fine[0] < min(0.05, coarse[0])
     assert fine[1] < 0.6 * coarse[1]  # of first order: the skull's faces are stairs
+
+
+@both_methods
+def test_a_skull_of_two_voxels_is_followed_through_them(method):
+    at, electrodes, radii = positions(0.6), ELECTRODES[:12], (0.08, 0.089, 0.1)
+    volume, exact = (
+        forward.voxelize(spheres(3, radii), 0.0045),
+        forward.sphere_gain(radii, SIGMA, electrodes, at),
+    )
+    assert max(errors(method(volume)(SIGMA, electrodes, at), exact)) < 0.05
+    volume.labels[volume.labels.shape[0] // 2, volume.labels.shape[1] // 2, 10] = (
+        2  # now it is edited
+    )
+    with pytest.warns(UserWarning, match="conducts poorly"):
+        assert errors(method(volume)(SIGMA, electrodes, at), exact)[1] > 0.1
+
+
+@both_methods
+def test_the_layers_conductivities_have_their_gradient(method):
+    model, sigma = method(small_volume(), tol=1e-13), torch.tensor([0.3, 0.02]).double()
+    assert torch.autograd.gradcheck(
+        lambda s: model(s, FEW, INNER), sigma.requires_grad_(), fast_mode=True
+    )
 
 
 @both_methods
@@ -56,6 +80,7 @@ def test_an_anisotropic_ellipsoid_is_a_stretched_sphere(method):
 @pytest.mark.filterwarnings("ignore:label 2 conducts poorly")
 def test_every_way_to_give_a_conductivity_agrees(method):
     volume, sigma = small_volume(), torch.tensor([0.3, 0.02], dtype=torch.float64)
+    volume = forward.Volume(volume.labels, volume.spacing, volume.origin)  # without its surfaces
     model, by_voxel = method(volume, tol=1e-10), sigma[volume.labels - 1] * (volume.labels > 0)
     for other in (
         by_voxel,
