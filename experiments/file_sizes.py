@@ -13,7 +13,7 @@ import _resident
 import numpy as np
 from long_recordings import write_noise
 
-from eegtorch import analysis, data
+from eegtorch import analysis, cleaning, data, forward
 
 
 def write_text(path: Path, minutes: int) -> Path:
@@ -35,7 +35,17 @@ def write_array(path: Path, hours: int) -> Path:
     return path
 
 
+def write_dense(path: Path, seconds: int) -> Path:
+    import mne
+
+    x = 1e-5 * np.random.default_rng(0).standard_normal((256, 5000 * seconds), np.float32)
+    info = mne.create_info(list(forward.template_channels("10-05"))[:256], 5000, "eeg")
+    mne.io.RawArray(x, info, verbose="error").save(path, verbose="error")
+    return path
+
+
 WORK = {
+    "clean, 256 channels at 5 kHz, seconds": (write_dense, "a_raw.fif", 12),
     "read_recording, CSV of 8 channels, minutes": (write_text, "a.csv", 20),
     "read_recording, .npy of 19 channels, hours": (write_array, "a.npy", 1),
     "analyze, EDF of 19 channels, hours": (write_noise, "a.edf", 1),
@@ -46,6 +56,8 @@ def measure(path: Path) -> None:
     before, start = _resident.peak(), time.perf_counter()
     if path.suffix == ".edf":
         analysis.analyze(path, path.parent / "out")
+    elif path.suffix == ".fif":
+        cleaning.clean_files(path, path.parent / "out")
     else:
         data.read_recording(path, sfreq=250)
     print(f"{time.perf_counter() - start:.1f} s, {_resident.peak() - before:.0f} MB")

@@ -30,6 +30,7 @@ _METHODS = ("beamformer", "semi_blind", "constrained_ica")
 _WINDOW = 10.0  # seconds that one decomposition covers
 _SAMPLES_AT_ONCE = 2**22  # of all channels, which bounds the memory for a long recording
 _BAND = (1.0, 15.0)  # hertz in which the spatial filter is chosen
+_HIGHEST_RATE, _WORKING_RATE = 600.0, 250.0  # hertz: above the first, it is chosen at the second
 _MISMATCH = 0.2  # of the rough pattern, which also covers its changes from blink to blink
 _LIKENESS = 0.8  # least cosine between the rough pattern and that of what is removed
 _LONGEST_LAG, _N_LAGS = 0.1, 10  # seconds, and how many lags up to it
@@ -151,6 +152,12 @@ class BlinkRemover(Stage):
 
     def _spatial_filter(self, trials: Tensor) -> tuple[Tensor, Tensor]:
         """The filter, and the rough pattern that it was made for."""
+        if self.sfreq > _HIGHEST_RATE:  # the wavelets' cost would grow faster than the samples
+            factor = int(self.sfreq / _WORKING_RATE)
+            slower = BlinkRemover(
+                self.sfreq / factor, self.channels, method=self.method, model=self.model
+            )
+            return slower._spatial_filter(trials.unfold(-1, factor, factor).mean(-1))
         n_recordings, _, n_channels, n_samples = trials.shape
         size = min(n_samples, round(_WINDOW * self.sfreq))
         count = -(-n_samples // size)  # windows that overlap just enough to cover a trial

@@ -1,5 +1,6 @@
 """Find bad channels and bad trials. These are decisions, and have no gradient."""
 
+import functools
 from typing import NamedTuple
 
 import torch
@@ -9,6 +10,7 @@ from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_fraction, check_non_negative, check_positive
 
 _PLATEAU = 4  # equal samples in a row; a quantised crest seldom has as many
+_SAMPLED = 2**16  # of a longer channel, about so many samples give its medians
 _LEAST_SPREAD = 0.2  # of log amplitudes, so that among near-equal channels 20 % more is no outlier
 
 
@@ -68,10 +70,12 @@ def channel_quality(
     check_fraction("railed", railed)
 
     def measure(rows: Tensor) -> Tensor:
-        spread = (rows - rows.median(-1, keepdim=True).values).abs().median(-1).values
+        some = rows[:, :: (stride := rows.shape[1] // _SAMPLED | 1)]
+        spread = (some - some.median(-1, keepdim=True).values).abs().median(-1).values
         ends = (rows == rows.amax(-1, keepdim=True)) | (rows == rows.amin(-1, keepdim=True))
-        stuck = ends.unfold(-1, _PLATEAU, 1).all(-1).to(x.dtype).mean(-1)
-        steps = rows.diff().abs().median(-1).values
+        stuck = functools.reduce(torch.logical_and, ends.unfold(-1, _PLATEAU, 1).unbind(-1))
+        stuck = stuck.count_nonzero(-1).to(x.dtype) / stuck.shape[-1]
+        steps = (rows[:, 1::stride] - rows[:, :-1:stride]).abs().median(-1).values
         return torch.stack([spread, steps, stuck, rows.amax(-1) - rows.amin(-1)], -1)
 
     spread, steps, stuck, span = map_chunks(measure, x).unbind(-1)

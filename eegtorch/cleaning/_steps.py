@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from eegtorch.errors import InputError
 from eegtorch.filters import Butterworth, Notch
 
 _SHORTEST = 1.0  # seconds between gaps; the filters' edges would fill less
+_AT_ONCE = 2**24  # samples
 _JUDGED_ABOVE = 1.0  # hertz, so that an electrode's drift does not count as noise
 
 
@@ -94,16 +96,32 @@ def clean(
     if not stretches:
         raise InputError(f"{whole.name} has no second without a gap or NaN; give a longer one")
     for stretch in stretches:
-        part = whole.signal[:, stretch]
-        for step in steps:
-            part = step(part)
-        signal[:, stretch] = part
-    share = _remove_blinks(signal, whole) if blinks else None
-    return Cleaned(replace(whole, signal=signal), bad, share)
+        for rows in channel_groups(signal):
+            signal[rows, stretch] = reduce(
+                lambda x, step: step(x), steps, whole.signal[rows, stretch]
+            )
+    whole = replace(whole, signal=signal)
+    return Cleaned(whole, bad, _remove_blinks(whole) if blinks else None)
+
+
+def channel_groups(signal: Tensor) -> list[slice]:
+    """Divide the channels, so that work on a group makes only small copies."""
+    size = max(1, _AT_ONCE // signal.shape[1])
+    return [slice(first, first + size) for first in range(0, len(signal), size)]
+
+
+def recorded(signal: Tensor) -> Tensor:
+    """Mark the samples at which no channel is NaN or infinite."""
+    return signal.sum(0).isfinite()
+
+
+def at(signal: Tensor, known: Tensor) -> Tensor:
+    """Return those samples; if they are all, without a copy."""
+    return signal if known.all() else signal[:, known]
 
 
 def _stretches(recording: Recording) -> Iterator[slice]:
-    known = np.r_[False, recording.signal.isfinite().all(0).numpy(), False]
+    known = np.r_[False, recorded(recording.signal).numpy(), False]
     for start, stop in np.flatnonzero(known[1:] != known[:-1]).reshape(-1, 2).tolist():
         if stop - start >= _SHORTEST * recording.sfreq:
             yield slice(start, stop)
@@ -112,9 +130,11 @@ def _stretches(recording: Recording) -> Iterator[slice]:
 def _found_bad(recording: Recording) -> dict[str, str]:
     """A channel that is NaN for most of the time that the others are not is missing."""
     signal, names = recording.signal, recording.channels
-    known = signal.isfinite()
-    missing = known.sum(1) < known.any(0).sum() / 2
-    x = signal[~missing][:, known[~missing].all(0)]
+    x, missing = signal, torch.zeros(len(signal), dtype=torch.bool)
+    if not recorded(signal).all():
+        known = signal.isfinite()
+        missing = known.count_nonzero(1) < known.any(0).sum() / 2
+        x = signal[~missing][:, known[~missing].all(0)]
     found = {name: "missing" for name, lacks in zip(names, missing, strict=True) if lacks}
     if missing.all() or x.shape[1] < _SHORTEST * recording.sfreq:
         return found
@@ -125,14 +145,15 @@ def _found_bad(recording: Recording) -> dict[str, str]:
     return found
 
 
-def _remove_blinks(signal: Tensor, recording: Recording) -> float | None:
+def _remove_blinks(recording: Recording) -> float | None:
     """In place, from all stretches joined, so that they share one pattern."""
-    known = signal.isfinite().all(0)
-    before = signal[:, known]
+    signal = recording.signal
+    before = at(signal, known := recorded(signal))
     try:
         after = remove_blinks(before, recording.sfreq, recording.channels)
     except InputError as error:
         warnings.warn(f"{recording.name}: blinks were not removed: {error}", stacklevel=4)
         return None
-    signal[:, known] = after
-    return float((after != before).any(0).float().mean())
+    changed = (after != before).any(0)
+    signal[:, known.nonzero()[changed, 0]] = after[:, changed]
+    return float(changed.float().mean())

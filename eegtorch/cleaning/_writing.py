@@ -89,4 +89,4 @@ def _without_nan(signal: np.ndarray, recording: Recording) -> tuple[np.ndarray, 
     edges = np.flatnonzero(np.diff(np.r_[False, missing, False])).reshape(-1, 2).tolist()
     skips = [Event(a / sfreq, (b - a) / sfreq, SKIP) for a, b in edges]
     kept = [event for event in recording.events if event.label not in (GAP, SKIP)]
-    return np.where(missing, 0, signal), sorted(kept + skips)
+    return np.where(missing, 0, signal) if edges else signal, sorted(kept + skips)

@@ -166,3 +166,18 @@ def test_a_real_bipolar_recording_is_changed_only_if_it_has_blinks(run, blinks, 
     montage = spatial.Bipolar("longitudinal", real.channels)
     x = montage(real.signal)
     assert artifacts.remove_blinks(x, 160, montage.output_channels(None)).equal(x) != blinks
+
+
+def test_blinks_go_at_a_rate_of_kilohertz_too():
+    clean = filters.resample(CLEAN, SFREQ, 2048)
+    added = blinks(CHANNELS, 2048, clean.shape[1], [2, 6.3, 10, 15.5, 21, 24.4, 30])
+    found = artifacts.remove_blinks(clean + added, 2048, CHANNELS)
+    assert (found - clean).norm() < 0.3 * added.norm()
+    assert found[:, :2048].equal((clean + added)[:, :2048])
+
+
+def test_a_long_channel_is_judged_by_a_sample_of_it():
+    x = 1e-5 * noise(6, 300_000).float()
+    x[1], x[2], x[3, :9000] = 30 * x[1], 0, 1e-4
+    found = artifacts.channel_quality(x)
+    assert [mask.nonzero()[:, 0].tolist() for mask in found] == [[2], [1], [3], []]
