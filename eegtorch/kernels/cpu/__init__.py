@@ -19,7 +19,8 @@ def _load_all() -> dict[str, ctypes.CDLL]:
         try:
             found[name] = ctypes.CDLL(str(Path(__file__).with_name(f"_{name}.abi3.so")))
         except OSError:
-            break
+            if not found:
+                break
     return found
 
 
