@@ -13,6 +13,7 @@ from eegtorch.core.numerics.safe import centred, divide, magnitude, peak, power,
 from eegtorch.core.numerics.tapers import taper
 from eegtorch.core.stage import Summary
 from eegtorch.errors import InputError
+from eegtorch.kernels import internal as kernels
 from eegtorch.spectral.internal import BandEdges, Segmenter, arange_like, band_bins, band_edges
 
 Band = Sequence[float] | None
@@ -30,10 +31,6 @@ class Coupling(NamedTuple):
     values: Tensor
 
 
-def _products(terms: Tensor) -> Tensor:
-    return terms @ terms.mH
-
-
 def _lag_index(terms: Tensor) -> Tensor:
     cross = terms.imag.unsqueeze(2) * terms.real.unsqueeze(1)
     lagged = cross - cross.transpose(1, 2)
@@ -42,13 +39,12 @@ def _lag_index(terms: Tensor) -> Tensor:
     return divide(lagged.sum(-1).abs(), total * (total > 100 * torch.finfo(total.dtype).eps))
 
 
-# Each maps Fourier terms of unit norm, (n, channel, segment), to (n, channel, channel).
+# Each is a function of the coherency.
 _MEASURES: dict[str, Callable[[Tensor], Tensor]] = {
-    "coherency": _products,
-    "coherence": lambda terms: power(_products(terms)),
-    "magnitude": lambda terms: magnitude(_products(terms)),
-    "imaginary": lambda terms: _products(terms).imag,
-    "wpli": _lag_index,
+    "coherency": lambda z: z,
+    "coherence": power,
+    "magnitude": magnitude,
+    "imaginary": torch.imag,
 }
 
 
@@ -77,25 +73,41 @@ def _couple(
     first, end = band_bins(band, check_positive("sfreq", sfreq), size)
     n_channels = x.shape[-2]
 
-    def transform(rows: Tensor) -> Tensor:
-        return torch.fft.rfft(centred(rows) * window).narrow(-1, first, end - first)
-
     def matrices(terms: Tensor) -> Tensor:
-        scale = divide(window.new_ones(()), sqrt(power(terms).sum(-1, keepdim=True)))
-        return _MEASURES[measure](terms * scale)
+        if measure == "wpli":
+            return _lag_index(terms * _inverse_root(power(terms).sum(-1, keepdim=True)))
+        products = terms @ terms.mH
+        scale = _inverse_root(products.real.diagonal(dim1=1, dim2=2))
+        return _MEASURES[measure](products * scale.unsqueeze(1) * scale.unsqueeze(2))
 
     def apply(part: Tensor) -> Tensor:
         if over == "time":
-            rows = (part / peak(part)).unfold(-1, size, segments.hop)
-            terms = map_chunks(transform, rows, item_ndim=2).permute(0, 3, 1, 2)
-        else:
-            terms = map_chunks(transform, part)
-            terms = (terms / peak(terms, (1, 3))).permute(0, 3, 2, 1)
+            part = (part / peak(part)).unfold(-1, size, segments.hop).transpose(1, 2)
+        # The kernel takes several segments at once, so with few it would mostly idle.
+        is_fast = count >= 8 and kernels.suits_the_fft(size)
+        is_fast = is_fast and kernels.fourier_terms.takes_without_gradient(part)
+        pairs = (kernels.fourier_terms if is_fast else _terms)(part, window, first, end - first)
+        if over == "trials":
+            pairs = pairs / peak(pairs, (1, 3))
+        terms = torch.view_as_complex(pairs.unflatten(3, (-1, 2)))
         growth = n_channels if measure == "wpli" else max(1, n_channels / count)
-        return map_chunks(matrices, terms.contiguous(), item_ndim=2, growth=growth).movedim(1, -1)
+        return map_chunks(matrices, terms, item_ndim=2, growth=growth).movedim(1, -1)
 
     values = map_chunks(apply, x, item_ndim=len(axes), growth=2)
     return Coupling((arange_like(end - first, x) + first) * (sfreq / size), values)
+
+
+@kernels.fourier_terms.portable_form
+def _terms(x: Tensor, taper: Tensor, first: int, count: int) -> Tensor:
+    def transform(rows: Tensor) -> Tensor:
+        return torch.fft.rfft(centred(rows) * taper).narrow(-1, first, count)
+
+    terms = map_chunks(transform, x, item_ndim=2).permute(0, 3, 2, 1).contiguous()
+    return torch.view_as_real(terms).flatten(3)
+
+
+def _inverse_root(x: Tensor) -> Tensor:
+    return divide(x.new_ones(()), sqrt(x))
 
 
 def _segment_size(sfreq: float, n_per_segment: int | None, n_times: int) -> int:
@@ -266,7 +278,7 @@ class Coherence(Summary):
         n_per_segment: int | None = None,
     ) -> None:
         super().__init__()
-        check_choice("measure", measure, [name for name in _MEASURES if name != "coherency"])
+        check_choice("measure", measure, ("coherence", "magnitude", "imaginary", "wpli"))
         self.sfreq, self.measure = check_positive("sfreq", sfreq), measure
         self.edges, self.n_per_segment = band_edges(bands, sfreq), n_per_segment
         _segment_size(sfreq, n_per_segment, 8)

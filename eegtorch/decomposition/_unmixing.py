@@ -11,6 +11,7 @@ from torch import Tensor
 
 from eegtorch.core.numerics.linalg import invsqrtm
 from eegtorch.core.numerics.safe import divide
+from eegtorch.kernels import internal as kernels
 
 _CHECK_EVERY = 5
 _MEMORY = 7  # steps that L-BFGS remembers
@@ -27,15 +28,21 @@ def _dot(a: Tensor, b: Tensor) -> Tensor:
     return (a * b).sum((1, 2), keepdim=True)
 
 
+@kernels.ica_step.portable_form
+def _ica_step(z: Tensor, w: Tensor) -> Tensor:
+    # Half of tanh, by way of the sigmoid, which a CPU computes three times as fast.
+    scores, n_times = torch.bmm(2 * w, z).sigmoid_() - 0.5, z.shape[-1]
+    slopes = 1 - torch.linalg.vector_norm(scores, dim=-1, keepdim=True).square() * (4 / n_times)
+    return torch.cat([scores @ z.mT * (2 / n_times), slopes], -1)
+
+
 def fixed_point(z: Tensor, w: Tensor, max_iter: int, tol: float) -> tuple[Tensor, Tensor, Tensor]:
     """Symmetric FastICA with the log cosh contrast (Hyvärinen, 1999)."""
     w, active = _orthogonal(w), torch.ones(len(z), 1, 1, dtype=torch.bool, device=z.device)
-    signs, n_times, scores = torch.ones_like(w[..., :1]), z.shape[-1], torch.empty_like(z)
+    signs, step = torch.ones_like(w[..., :1]), kernels.ica_step
     for _ in range(max_iter):
-        # Half of tanh, by way of the sigmoid, which a CPU computes three times as fast.
-        torch.bmm(2 * w, z, out=scores).sigmoid_().sub_(0.5)
-        slopes = 1 - torch.linalg.vector_norm(scores, dim=-1, keepdim=True).square() * (4 / n_times)
-        moved = scores @ z.mT * (2 / n_times) - slopes * w
+        means = (step if step.takes_without_gradient(z) else _ica_step)(z, w)
+        moved = means[..., :-1] - means[..., -1:] * w
         signs = torch.where(active, (moved * w).sum(-1, keepdim=True).sign(), signs)
         moved = _orthogonal(moved)
         moved = moved * (moved * w).sum(-1, keepdim=True).sign()

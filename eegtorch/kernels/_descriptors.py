@@ -50,6 +50,19 @@ def _band_powers_gradient(
 
 
 @operation(n_batched=1)
+def fourier_terms(x: Tensor, taper: Tensor, first: int, count: int) -> Tensor:
+    """``(item, segment, channel, time)`` to ``(item, frequency, channel, segment * 2)``.
+
+    Each segment is centred and tapered. Its terms from ``first`` on are pairs of real numbers.
+    """
+    expect("x", x, None, "item", "segment", "channel", "time")
+    expect("taper", taper, x.dtype, x.shape[3])
+    within("first", first, 0)
+    within("count", count, 1, x.shape[3] // 2 + 1 - first)
+    return new_output(x, x.shape[0], count, x.shape[2], 2 * x.shape[1])
+
+
+@operation(n_batched=1)
 def power_means(x: Tensor, sizes: list[int]) -> Tensor:
     """Of order 1, 2 and 4, of the magnitudes in each part of a row: ``(row, order * part)``."""
     within("the smallest part", min(sizes, default=0), 1)

@@ -10,6 +10,22 @@ from eegtorch.kernels._memory import new_output
 from eegtorch.kernels._operation import expect, operation, within
 
 
+@operation(n_batched=2)
+def ica_step(z: Tensor, w: Tensor) -> Tensor:
+    """With ``g = tanh(w @ z)``: the means over time of ``g z'`` and, last, of ``1 - g^2``."""
+    expect("z", z, None, "item", "component", "time")
+    expect("w", w, z.dtype, *z.shape[:2], z.shape[1])
+    return new_output(z, *z.shape[:2], z.shape[1] + 1)
+
+
+@operation(n_batched=1)
+def ar_digest(x: Tensor, order: int) -> Tensor:
+    """``(row, time)`` to the float64 ``digests`` of :func:`autoregression`."""
+    expect("x", x, None, "item", "time")
+    within("order", order, 1, x.shape[1] - 1)
+    return x.new_empty(x.shape[0], 3, order + 1, dtype=torch.float64)
+
+
 @operation(n_batched=1)
 def autoregression(digests: Tensor, n_times: int, burg: bool, floor: float) -> Tensor:
     """Burg's recursion, or else Levinson's. It has no compiled backward.

@@ -5,6 +5,7 @@ from eegtorch.kernels._descriptors import (
     FOLDED,
     band_locking,
     band_powers,
+    fourier_terms,
     is_short,
     power_means,
     suits_the_fft,
@@ -30,7 +31,14 @@ from eegtorch.kernels._matrices import (
     spatial_filter,
 )
 from eegtorch.kernels._memory import keep_freed_memory, new_output
-from eegtorch.kernels._solvers import autoregression, bem_curls, bem_layers, parafac
+from eegtorch.kernels._solvers import (
+    ar_digest,
+    autoregression,
+    bem_curls,
+    bem_layers,
+    ica_step,
+    parafac,
+)
 from eegtorch.kernels._trust import verdicts
 from eegtorch.kernels._wavelets import MODES, dwt, dwt_transposed
 from eegtorch.kernels.gpu import LARGEST_JACOBI
@@ -41,6 +49,7 @@ __all__ = [
     "KINDS",
     "LARGEST_JACOBI",
     "MODES",
+    "ar_digest",
     "autoregression",
     "band_locking",
     "band_powers",
@@ -54,6 +63,8 @@ __all__ = [
     "dwt",
     "dwt_transposed",
     "eigenvalues",
+    "fourier_terms",
+    "ica_step",
     "is_short",
     "keep_freed_memory",
     "matrix_function",

@@ -12,7 +12,15 @@ from eegtorch.kernels._operation import OPERATIONS
 from eegtorch.kernels.internal import needs_float64, waveform_layers
 from tests.compare import noise
 
-for package in ("decomposition", "epilepsy", "filters", "models", "spatial", "spectral"):
+for package in (
+    "connectivity",
+    "decomposition",
+    "epilepsy",
+    "filters",
+    "models",
+    "spatial",
+    "spectral",
+):
     getattr(eegtorch, package)  # each registers its portable forms
 
 DTYPES = st.sampled_from([torch.float32, torch.float64])
@@ -111,6 +119,29 @@ def band_powers(draw):
     x = draw(tensors(dtype, draw(ROWS), n, degree=2, finish=lambda x: x + 1))
     gains = draw(tensors(dtype, n // 2 + 1, draw(CHANNELS), degree=0, finish=torch.sigmoid))
     return x, draw(tensors(dtype, n, degree=0)), gains, draw(st.booleans())
+
+
+@st.composite
+def fourier_terms(draw):
+    dtype, n = draw(DTYPES), draw(st.one_of(sizes(8, 70), st.just(250)))
+    x = draw(
+        tensors(dtype, draw(ITEMS), draw(CHANNELS), draw(sizes(1, 3)), n, finish=lambda x: x + 1)
+    )
+    first = draw(sizes(0, n // 2 - 3))
+    return x, draw(tensors(dtype, n, degree=0)), first, draw(sizes(4, n // 2 + 1 - first))
+
+
+@st.composite
+def ar_digest(draw):
+    n = draw(sizes(4, 300))
+    return draw(tensors(draw(DTYPES), draw(ROWS), n, degree=2)), draw(sizes(1, min(40, n - 1)))
+
+
+@st.composite
+def ica_step(draw):
+    dtype, count, n = draw(DTYPES), draw(ITEMS), draw(CHANNELS)
+    z = draw(tensors(dtype, count, n, draw(st.one_of(sizes(3, 300), st.just(4500))), degree=0))
+    return z, draw(tensors(dtype, count, n, n, degree=0))
 
 
 @st.composite
@@ -257,12 +288,15 @@ def bem_curls(draw):
 
 
 ARGUMENTS = {name: globals()[name]() for name in OPERATIONS if not name.endswith("_backward")}
+# The place of the one argument whose gradient is compiled.
+OF_WEIGHTS_ALONE = {"waveform": 1, "band_powers": 2}
 # How many leading arguments have a gradient.
 DIFFERENTIABLE = dict.fromkeys(ARGUMENTS, 2) | {
     "stream": 3,
     "bank_covariance": 3,
     "band_powers": 3,
     "power_means": 1,
+    "ar_digest": 1,
     "band_locking": 1,
     "covariance": 1,
     "matrix_function": 1,

@@ -13,7 +13,7 @@ from eegtorch import connectivity, epilepsy, filters, models, spatial, spectral
 from eegtorch.errors import InputError
 from eegtorch.kernels._operation import OPERATIONS
 from tests.compare import assert_near, noise
-from tests.kernels.arguments import ARGUMENTS, DIFFERENTIABLE
+from tests.kernels.arguments import ARGUMENTS, DIFFERENTIABLE, OF_WEIGHTS_ALONE
 from tests.kernels.test_properties import both_ways, n_results
 from tests.models.test_export import fitted
 
@@ -47,7 +47,7 @@ def example(name):
     )
     if name != forward:
         with Recorder() as recorder:
-            if place := {"waveform": 1, "band_powers": 2}.get(forward):  # of the weights alone
+            if place := OF_WEIGHTS_ALONE.get(forward):
                 arguments[place].requires_grad_()
                 OPERATIONS[forward](*arguments).square().sum().backward()
             else:
@@ -213,7 +213,7 @@ def test_a_lazily_negated_input_keeps_its_sign():
     assert_near(*(filters.butterworth(y, 8, 30, 100) for y in (negated, -x)), 0)
 
 
-@pytest.mark.parametrize(("name", "place"), [("waveform", 1), ("band_powers", 2)])
+@pytest.mark.parametrize(("name", "place"), OF_WEIGHTS_ALONE.items())
 @given(st.data())
 def test_the_compiled_gradient_of_the_weights_alone_is_autograds(name, place, data):
     arguments = [v.double() if torch.is_tensor(v) else v for v in data.draw(ARGUMENTS[name])]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from eegtorch.kernels import cpu
 from eegtorch.kernels._operation import OPERATIONS
 from tests.compare import assert_near, noise
-from tests.kernels.arguments import ARGUMENTS, DIFFERENTIABLE, LAYOUTS, strided
+from tests.kernels.arguments import ARGUMENTS, DIFFERENTIABLE, LAYOUTS, OF_WEIGHTS_ALONE, strided
 
 every_operation = pytest.mark.parametrize("name", ARGUMENTS)
 BATCHED = [name for name in ARGUMENTS if not name.startswith("bem")]
@@ -118,7 +118,10 @@ def test_the_bytes_do_not_depend_on_the_threads(name, data):
             torch.set_num_threads(count)
             found.append(several(operation(*many)))
             backward = OPERATIONS.get(f"{name}_backward")
-            if backward:  # the gradients that a kernel computes, and not torch
+            if place := OF_WEIGHTS_ALONE.get(name):
+                own = [*many[:place], many[place].detach().requires_grad_(), *many[place + 1 :]]
+                found[-1] += torch.autograd.grad(operation(*own), own[place], found[-1][0])
+            elif backward:  # the gradients that a kernel computes, and not torch
                 found[-1] += both_ways(
                     operation, many, 1 + (name != "spatial_filter" and DIFFERENTIABLE[name] > 1), 1
                 )[1]

@@ -3,6 +3,7 @@
 // Each order m adds k times the reversed polynomial to it. Levinson's k comes from the lagged
 // products alone. Burg's, in the form of Vos (2013), also needs the signal's two ends.
 #include "entry.h"
+#include "products.h"
 #include "threads.h"
 
 namespace {
@@ -82,6 +83,31 @@ void autoregression(In<double> digests, Index n, bool by_burg, double floor, Out
   });
 }
 
+// The digests of each row less its mean, by direct sums in float64.
+template <class T>
+void ar_digest(In<T> x, Index order, Out<double> y) {
+  constexpr int kLags = 6;
+  const Index n = x.size[1], length = round_up(n, kWidth<double>);
+  parallel(x.size[0], 2.0 * n * (order + 8), 8.0 * n, [&](Tasks& tasks) {
+    Matrix<double> buffer(1, length + order + kLags);
+    std::vector<double> products(order + kLags);
+    double* const own = buffer[0];
+    for (Index row; tasks.next(row);) {
+      const T* const samples = x.at(row);
+      for (Index t = 0; t < n; ++t) own[t] = double(samples[t]) - samples[0];  // a constant gives 0
+      V total = {};
+      for (Index k = 0; k < length / kWidth<double>; ++k) total += buffer.row(0)[k];
+      const double mean = sum(total) / n;
+      for (Index t = 0; t < n; ++t) own[t] -= mean;
+      for (Index lag = 0; lag <= order; lag += kLags)
+        inner_products<1, kLags>(own, 0, own + lag, 1, length, &products[lag]);
+      for (Index k = 0; k <= order; ++k)
+        y.at(row, 0)[k] = products[k], y.at(row, 1)[k] = own[k], y.at(row, 2)[k] = own[n - 1 - k];
+    }
+  });
+}
+
 }  // namespace
 
+KERNEL(ar_digest)
 KERNEL_OF(autoregression, autoregression, autoregression)

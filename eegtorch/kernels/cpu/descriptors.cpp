@@ -13,9 +13,9 @@ Vec<T> peak(const Vec<T>* magnitudes, Index count) {
   return most > 0 ? most : splat(T(1));
 }
 
-// Leaves the periodogram of each centred and tapered row at the start of `row`.
+// Leaves the Fourier transform of each centred and tapered row in z.
 template <class T>
-void periodogram(Rows<const T> x, In<T> taper, const Fft<T>& fft, Vec<T>* row, Complex<Vec<T>>* z) {
+void transform(Rows<const T> x, In<T> taper, const Fft<T>& fft, Vec<T>* row, Complex<Vec<T>>* z) {
   using V = Vec<T>;
   const Index n = taper.size[0];
   to_lanes(x, n, row);
@@ -24,8 +24,14 @@ void periodogram(Rows<const T> x, In<T> taper, const Fft<T>& fft, Vec<T>* row, C
   const V first = row[0], mean = total / T(n);
   for (Index t = 0; t < n; ++t) z[t] = {(row[t] - first - mean) * taper.data[t], V{}};
   fft.forward(z);
-  for (Index k = 0; k <= n / 2; ++k) {
-    const Complex<V> term = z[fft.place[k]];
+}
+
+// Leaves its periodogram at the start of `row`.
+template <class T>
+void periodogram(Rows<const T> x, In<T> taper, const Fft<T>& fft, Vec<T>* row, Complex<Vec<T>>* z) {
+  transform(x, taper, fft, row, z);
+  for (Index k = 0; k <= fft.n / 2; ++k) {
+    const Complex<Vec<T>> term = z[fft.place[k]];
     row[k] = term.re * term.re + term.im * term.im;
   }
 }
@@ -94,6 +100,32 @@ void band_powers_backward(In<T> grad, In<T> x, In<T> taper, In<T> gains, bool co
   });
 }
 
+// x: (item, segment, channel, time). y: (item, frequency, channel, segment * 2), the real and
+// imaginary parts of the terms from `first` on, laid out for the products over the segments.
+template <class T>
+void fourier_terms(In<T> x, In<T> taper, Index first, Index count, Out<T> y) {
+  const Index n = x.size[3], n_tiles = ceil_div(x.size[1], kWidth<T>), n_channels = x.size[2];
+  const auto fft = Fft<T>::of(n);
+  const double cost = 30.0 * kWidth<T> * n, scratch = 3.0 * n * VECTOR_BYTES;
+  parallel(x.size[0] * n_channels * n_tiles, cost, scratch, [&](Tasks& tasks) {
+    std::vector<Vec<T>> row(n);
+    std::vector<Complex<Vec<T>>> z(n);
+    for (Index task; tasks.next(task);) {
+      const Index item = task / n_tiles / n_channels, channel = task / n_tiles % n_channels;
+      const Index segment = task % n_tiles * kWidth<T>, left = x.size[1] - segment;
+      transform<T>({x.at(item, segment, channel), x.stride[1], left}, taper, *fft, row.data(),
+                   z.data());
+      for (Index k = 0; k < count; ++k) {
+        const auto [re, im] = z[fft->place[first + k]];
+        const Vec<T> pairs[] = {shuffle<Zip<kWidth<T>, 0>>(re, im),
+                                shuffle<Zip<kWidth<T>, 1>>(re, im)};
+        std::memcpy(y.at(item, k, channel) + 2 * segment, pairs,
+                    2 * sizeof(T) * std::min<Index>(left, kWidth<T>));
+      }
+    }
+  });
+}
+
 // The power means of order 1, 2 and 4 of the magnitudes in each part. y: (row, order * part).
 template <class T>
 void power_means(In<T> x, In<Index> sizes, Out<T> y) {
@@ -128,4 +160,5 @@ void power_means(In<T> x, In<Index> sizes, Out<T> y) {
 
 KERNEL(band_powers)
 KERNEL(band_powers_backward)
+KERNEL(fourier_terms)
 KERNEL(power_means)

@@ -20,6 +20,7 @@ from eegtorch.spectral.transforms._continuous import Numbers, as_numbers
 METHODS = ("burg", "yule_walker", "covariance", "forward_backward")
 # White noise 130 dB down: above the products' rounding, which could make an error power negative.
 _FLOOR = 1e-13
+_MOST_DIRECT = 128  # lags, beyond which the FFT gives their products sooner than sums do
 
 
 class ARModel(NamedTuple):
@@ -110,17 +111,23 @@ def _recursion(x: Tensor, order: int, method: str) -> Tensor:
     """The coefficients, then the error variance at each order from 1: ``(..., 2 order)``."""
     n_times = x.shape[-1]
 
-    def digest(rows: Tensor) -> Tensor:
-        rows = centred(rows.double())
-        ends = rows.narrow(-1, 0, order + 1), rows.narrow(-1, n_times - order - 1, order + 1)
-        return torch.stack([lagged_products(rows, order), ends[0], ends[1].flip(-1)], 1)
-
     def solve(digests: Tensor) -> Tensor:
         is_compiled = kernels.autoregression.takes_without_gradient(digests)
         recur = kernels.autoregression if is_compiled else _autoregression
         return recur(digests, n_times, method == "burg", _FLOOR).to(x.dtype)
 
-    return map_chunks(solve, map_chunks(digest, x, growth=3), item_ndim=2, growth=1 / 3)
+    if order <= _MOST_DIRECT and kernels.ar_digest.takes_without_gradient(x):
+        digests = kernels.ar_digest(x.reshape(-1, n_times), order).view(*x.shape[:-1], 3, -1)
+    else:
+        digests = map_chunks(lambda rows: _digest(rows, order), x, growth=3)
+    return map_chunks(solve, digests, item_ndim=2, growth=1 / 3)
+
+
+@kernels.ar_digest.portable_form
+def _digest(rows: Tensor, order: int) -> Tensor:
+    rows = centred(rows.double())
+    ends = rows.narrow(-1, 0, order + 1), rows.narrow(-1, rows.shape[-1] - order - 1, order + 1)
+    return torch.stack([lagged_products(rows, order), ends[0], ends[1].flip(-1)], 1)
 
 
 @kernels.autoregression.portable_form
