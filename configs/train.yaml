@@ -24,7 +24,7 @@ align: null       # euclidean or riemann: whiten each recording's trials, withou
 recentre: false   # shift each recording's scores to the mean that they had in training
 adaptation: null  # both go by the whole recording, or are running; null aligns by the subject's others
 pretrain: false   # train on the other subjects first, and then adapt to each one
-init: null        # a saved model's folder, or builtin:seizure: start from that one, with a new head if need be
+init: null        # a saved model's folder, or builtin:seizure_v2: start from that one, with a new head if need be
 trust: []         # your own packages that its stages may be imported from
 task: null        # your own under _target_; null is the usual one for the data's labels
 given: []         # filled in: what the command names. A resumed run keeps its own values of the rest

@@ -21,7 +21,8 @@ CONTENTS = {
     "Training": "training models frames pretraining lightning extending sweeps scaling gpu",
     "Prediction": "prediction scanning deployment",
     "Applications": "paradigms transfer studies seizures "
-    "../eegtorch/models/builtin/seizure/README quantitative",
+    "../eegtorch/models/builtin/seizure_v2/README ../eegtorch/models/builtin/seizure/README "
+    "quantitative",
     "Methods": "operators filters spectral parafac blinks heads sources fmri simulators methods",
     "Measurements": "speed accuracy real-eeg",
     "Reference": "api/README bibliography",

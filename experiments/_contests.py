@@ -9,12 +9,13 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import _alternatives
 import _limits
 import numpy as np
 import scipy.fft
 import scipy.signal
 import torch
-from _head_peers import RADII, by_openmeeg, errors, sphere_problem
+from _head_peers import RADII, by_mne, by_openmeeg, errors, sphere_problem
 from _timing import Contest
 
 from eegtorch import connectivity, core, decomposition, filters, forward, models, spatial, spectral
@@ -42,11 +43,17 @@ def zero_phase(
 ) -> Contest:
     x, sos = noise(*shape), sections(low, high, sfreq).astype(np.float32)
     peer = partial(scipy.signal.sosfiltfilt, sos)
+    in_lanes = {
+        "A Numba loop over 32 rows at once": partial(
+            _alternatives.sosfiltfilt_in_lanes, sos, x.numpy()
+        )
+    }
     return Contest(
         partial(filters.Butterworth(low, high, sfreq), x.to(device)),
         {
             "SciPy sosfiltfilt": partial(peer, x.numpy()),
             "SciPy sosfiltfilt, in threads": partial(in_threads, peer, x.numpy()),
+            **(in_lanes if len(shape) == 3 else {}),
         },
         1e-3,  # SciPy's float32 sections are the less accurate side
         limit=_limits.copies(x.to(device)),
@@ -69,7 +76,12 @@ def causal_with_gradient(device: torch.device) -> Contest:
         return [y.detach(), *torch.autograd.grad(y, x, x.detach())]
 
     ours = filters.Butterworth(8, 32, 250, zero_phase=False)
-    peers = {"torchaudio lfilter": partial(both_ways, by_sections)}
+    response = torch.from_numpy(scipy.signal.sosfilt(sections(8, 32, 250), np.eye(1, 400)[0]))
+    by_fft = partial(_alternatives.convolved, taps=response, first=0)
+    peers = {
+        "torchaudio lfilter": partial(both_ways, by_sections),
+        "torch's FFT, in pieces": partial(both_ways, by_fft),
+    }
     return Contest(partial(both_ways, ours), peers, 1e-4, limit=_limits.copies(x, 2))
 
 
@@ -87,6 +99,9 @@ def fir(device: torch.device) -> Contest:
         {
             "SciPy fftconvolve": with_workers,
             "SciPy fftconvolve, in threads": partial(in_threads, peer, x.numpy()),
+            "torch's FFT, in pieces": partial(
+                _alternatives.convolved, x.to(device), torch.from_numpy(taps), 206
+            ),
         },
         1e-5,
         limit=_limits.copies(x.to(device)),
@@ -102,27 +117,33 @@ def plv(device: torch.device) -> Contest:
     x = torch.fft.irfft(spectrum[..., :-1], TRIALS[-1]).to(device)
     return Contest(
         partial(connectivity.plv, x),
-        {"braindecode plv_time": partial(plv_time, x)},
+        {
+            "braindecode plv_time": partial(plv_time, x),
+            "Plain torch, in pieces": partial(_alternatives.plv, x),
+        },
         2e-3,
         limit=_limits.arithmetic(x.numel() * (4 * 64 + 5 * np.log2(1000)), device),
     )
 
 
 def morlet(device: torch.device) -> Contest:
+    from mne.time_frequency import morlet as wavelets
     from mne.time_frequency import tfr_array_morlet
 
     x, freqs = noise(64, 32, 1000), np.linspace(8, 32, 25)
     peer = partial(tfr_array_morlet, sfreq=250, freqs=freqs, output="power", verbose="error")
-    double = x.double().numpy()
+    double, others = x.double().numpy(), _alternatives.by_fcwt(x.flatten(0, 1).numpy())
     return Contest(
         partial(spectral.Morlet(freqs, 250, output="power"), x.to(device)),
         {
             "MNE tfr_array_morlet (float64)": partial(peer, double),
-            "MNE tfr_array_morlet (float64), in threads": partial(
-                in_threads, peer, double, pieces=2
+            "torch's FFT, in pieces": partial(
+                _alternatives.morlet_power, x.to(device), wavelets(250, freqs, zero_mean=True)
             ),
+            **others,
         },
         1e-5,
+        unchecked=list(others),
         limit=_limits.writing((64, 32, len(freqs), 1000), device),
     )
 
@@ -159,6 +180,8 @@ def parafac(device: torch.device) -> Contest:
     def misfits(result: object) -> np.ndarray:
         if isinstance(result, decomposition.CPResult):
             model = result.reconstruct().cpu()
+        elif torch.is_tensor(result[0]):
+            model = torch.einsum("nri,nrj,nrk->nijk", *result).cpu()
         else:
             model = torch.from_numpy(np.stack([cp.to_tensor() for cp in result]))
         return ((x - model).flatten(1).norm(dim=1) / x.flatten(1).norm(dim=1)).numpy()
@@ -170,7 +193,10 @@ def parafac(device: torch.device) -> Contest:
 
     return Contest(
         partial(decomposition.parafac, x.to(device), 2, max_iter=50, tol=0),
-        {"TensorLy parafac (NumPy)": each},
+        {
+            "TensorLy parafac (NumPy)": each,
+            "Batched ALS in torch": partial(_alternatives.parafac, x.to(device), 2, 50),
+        },
         1e-5,
         misfits,
         limit=_limits.arithmetic(50 * 2 * 4 * x.numel(), device),
@@ -185,7 +211,10 @@ def bem(device: torch.device) -> Contest:
     moved = [forward.Surface(s.vertices.to(device), s.triangles) for s in surfaces]
     return Contest(
         partial(forward.bem_gain, moved, sigma, electrodes.to(device), positions.to(device)),
-        {"OpenMEEG, adjoint": partial(by_openmeeg, *problem)},
+        {
+            "OpenMEEG, adjoint": partial(by_openmeeg, *problem),
+            "MNE, which is less accurate": partial(by_mne, *problem),
+        },
         0.25,
         lambda gain: [error.median() for error in errors(gain.cpu(), exact)],
         limit=_limits.factorisation(3 * 642 + 2 * 1280, device),
@@ -226,7 +255,10 @@ def burg(device: torch.device) -> Contest:
     on_device = x.to(device)
     return Contest(
         lambda: spectral.ar(on_device, 16).coefficients,
-        {"statsmodels burg": lambda: np.stack([peer(row, 16)[0] for row in rows])},
+        {
+            "statsmodels burg": lambda: np.stack([peer(row, 16)[0] for row in rows]),
+            "A Numba loop": partial(_alternatives.burg_in_numba(), x.flatten(0, 1).numpy(), 16),
+        },
         1e-5,
         limit=_limits.transforms(on_device, 1024, torch.float64, 17),
     )
@@ -247,7 +279,8 @@ def coherence(device: torch.device) -> Contest:
         {
             "mne-connectivity": lambda: spectral_connectivity_epochs(double, **options).get_data(
                 "dense"
-            )
+            ),
+            "Plain torch, in pieces": partial(_alternatives.coherence, on_device, 16, 161),
         },
         1e-4,
         lambda values: torch.as_tensor(values).cpu()[below],

@@ -23,6 +23,7 @@ class Contest:
     tolerance: float  # on the largest difference, relative to the peer's largest value
     compared: Callable[[Any], Any] = lambda result: result
     lower_is_better: bool = False  # then only our excess over the peer is a difference
+    unchecked: Sequence[str] = ()  # peers whose result is of another kind
     limit: tuple[str, Callable[[], Any]] = ("", lambda: None)  # the bare work, and its name
 
 
@@ -31,8 +32,11 @@ def race(
 ) -> tuple[float, float, dict[str, tuple[float, float]]]:
     """Our median seconds, the limit's, and each peer's with its difference from us."""
     ours = _flat(contest.compared(contest.ours()))
-    differences = {}
+    differences = dict.fromkeys(contest.unchecked, 0.0)
     for name, peer in contest.peers.items():
+        if name in contest.unchecked:
+            peer()
+            continue
         theirs = _flat(contest.compared(peer()))
         gap = (ours - theirs).clip(min=0) if contest.lower_is_better else np.abs(ours - theirs)
         differences[name] = float(gap.max() / np.abs(theirs).max())

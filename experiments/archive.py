@@ -20,7 +20,7 @@ def main() -> None:
             (source := Path(folder, str(count))).mkdir()
             for k in range(count):
                 (source / f"{k}.edf").hardlink_to(file)
-            options = ["model=builtin:seizure", f"input={source}", f"output={source}-out"]
+            options = ["model=builtin:seizure_v2", f"input={source}", f"output={source}-out"]
             start = time.perf_counter()
             peak = peak_megabytes(*options, "progress=false", *sys.argv[1:])
             print(f"{count} files: {time.perf_counter() - start:.1f} s, peak of {peak:.0f} MB")

@@ -70,7 +70,7 @@ def main() -> None:
         os.chdir(folder)
         for hours in (1, 10):
             file = write_noise(Path(f"{hours}.edf"), hours)
-            options = ["model=builtin:seizure", f"input={file}", "output=out", "overwrite=true"]
+            options = ["model=builtin:seizure_v2", f"input={file}", "output=out", "overwrite=true"]
             peak = peak_megabytes(*options, "progress=false")
             print(f"{hours} h, {file.stat().st_size / 1e6:.0f} MB: peak of {peak:.0f} MB")
         peer = f"import mne; mne.io.read_raw_edf('{file}', preload=True).filter(0.5, 45"

@@ -65,7 +65,9 @@ def main() -> None:
             continue
         own = f"{work} | {duration(ours)} | {duration(limit)}, {contest.limit[0]}"
         for peer, (theirs, difference) in peers.items():
-            shown = f"{difference:.0e}" if contest.tolerance else ""
+            shown = (
+                f"{difference:.0e}" if contest.tolerance and peer not in contest.unchecked else ""
+            )
             print(
                 f"| {own} | {peer} | {duration(theirs)} | {theirs / ours:.3g}x | {shown} |",
                 flush=True,

@@ -1,4 +1,4 @@
-"""Whole commands that fit many folds and settings, beside a commit that loops, and pyRiemann.
+"""Whole commands that fit many folds and settings, and a script with pyRiemann.
 
 EEGTORCH_DATA=DIR python experiments/sweep_speed.py [train] [three] [penalty]
 """
@@ -12,9 +12,6 @@ import tempfile
 import time
 from pathlib import Path
 
-import _earlier
-
-LOOPS = "32e4f97"
 PENALTY = {"model.stages.classifier.C": {"low": 0.3, "high": 300.0, "log": True}}
 THREE = PENALTY | {
     "band.split": {"low": 11.0, "high": 16.0},
@@ -61,19 +58,18 @@ def main() -> None:
         Path(os.environ["EEGTORCH_DATA"], "eegmmidb").resolve(),
         Path(__file__).parent.parent,
     )
-    earlier = _earlier.checkout(LOOPS)
-    subprocess.run([sys.executable, "-m", "compileall", "-q", earlier], check=True)
-    (earlier / "own/search").mkdir(parents=True)
+    configs = Path((folder := tempfile.TemporaryDirectory()).name)
+    (configs / "search").mkdir()
     print("| Work | Version | Seconds | Peak MB | ROC AUC |\n|---|---|---|---|---|")
     for name in sys.argv[1:] or ["train", "three", "penalty"]:
         command = ["train", "experiment=motor", f"data.root={root}"]
         if name != "train":
             space, count = (THREE, 48) if name == "three" else (PENALTY, 200)
-            (earlier / "own/search/own.yaml").write_text(json.dumps({"space": space}))
+            (configs / "search/own.yaml").write_text(json.dumps({"space": space}))
             command = ["sweep", *command[1:], f"trials={count}", "search=own"]
-            command += ["--config-dir", str(earlier / "own")]
+            command += ["--config-dir", str(configs)]
         command = ["-m", "eegtorch", *command, "output="]
-        rivals = {"eegtorch": (command, here), LOOPS: (command, earlier)}
+        rivals = {"eegtorch": (command, here)}
         if name == "train":
             rivals["MNE and pyRiemann"] = ["-c", SCRIPT, str(root), ""], here
         rounds = [
@@ -84,6 +80,7 @@ def main() -> None:
             print(
                 f"| {name} | {version} | {seconds:.1f} | {memory:.0f} | {score:.3f} |", flush=True
             )
+    folder.cleanup()
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ SIZES = {
     "study": (3, 128, 4),
     "seizure": (2, 256, 4),
     "hospitals": (2, 96, 3),
+    "hospitals_v2": (2, 96, 6),
     "bonn": (1, 256, 4),
     "cursor": (6, 128, 2),
     "ssmrp": (3, 128, 4),

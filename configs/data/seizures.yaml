@@ -3,6 +3,7 @@ _target_: eegtorch.data.load_seizures
 root: ???         # or several, as [A,B,C]
 window: 4.0
 step: null
+frame: null       # seconds for each label, for a model that labels every frame of its window
 sfreq: 256.0
 montage: longitudinal  # null takes the recordings' channels as they are
 labels: null      # what your own labels mean: {event:sz,onset:sz_onset,offset:sz_offset,aura:bckg}

@@ -26,6 +26,7 @@ capture: false            # on CUDA, replay the model's passes from graphs; no G
 precision: 32-true        # or bf16-mixed, 16-mixed
 progress: true
 tensorboard: false
+splices: null             # for seizures labelled by frame: how batches are spliced; see docs/seizures.md
 augment:
   time_shift: 0.0         # seconds, at most, either way
   noise: 0.0              # times each channel's standard deviation

@@ -19,11 +19,13 @@ class Calibration(Stage):
     Args:
         scale: A positive factor for all logits.
         shift: What is then added to the last class's logit.
+        frames: Whether the logits have a last axis of frames, after that of the classes.
     """
 
-    def __init__(self, scale: float = 1.0, shift: float = 0.0) -> None:
+    def __init__(self, scale: float = 1.0, shift: float = 0.0, frames: bool = False) -> None:
         super().__init__()
         self.scale, self.shift = check_positive("scale", scale), shift
+        self.frames = frames
         if not isinstance(shift, int | float) or not math.isfinite(shift):
             raise InputError(f"shift={shift!r} must be a finite number")
 
@@ -38,11 +40,12 @@ class Calibration(Stage):
         """Scale and shift the logits.
 
         Args:
-            x: Logits, ``(..., class)``.
+            x: Logits, ``(..., class)`` or ``(..., class, frame)``.
 
         Returns:
-            Calibrated logits, ``(..., class)``.
+            Calibrated logits, in the same shape.
         """
-        check_signal(x, axes=("class",))
-        scaled = x * self.scale
-        return torch.cat([scaled[..., :-1], scaled[..., -1:] + self.shift], -1)
+        check_signal(x, axes=("class", "frame")[: 1 + self.frames])
+        axis = -1 - self.frames
+        others, last = (x * self.scale).split([x.shape[axis] - 1, 1], axis)
+        return torch.cat([others, last + self.shift], axis)

@@ -91,7 +91,7 @@ def split_by_seizure(trials: Trials) -> list[Fold]:
     """
     trials = as_trials(trials)
     names = np.array([fold.name for fold in split_by_run(trials)])
-    marked = np.isin(names, trials.run[trials.y.numpy() == len(trials.classes) - 1])
+    marked = np.isin(names, trials.run[_has_last_class(trials)])
     if (count := int(marked.sum())) < 2:
         raise InputError(
             f"a split by seizure needs at least 2 recordings with {trials.classes[-1]}, but there "
@@ -121,8 +121,8 @@ def split_by_recording(trials: Trials, *, n_folds: int = 4) -> list[Fold]:
         The folds. Each trial is tested in exactly one.
     """
     trials = as_trials(trials)
-    runs, y = numbered(trials.subject, trials.run), trials.y.reshape(len(trials), -1)
-    marked = np.unique(runs[(y == len(trials.classes) - 1).any(1).numpy()])
+    runs = numbered(trials.subject, trials.run)
+    marked = np.unique(runs[_has_last_class(trials)])
     if (count := min(check_count("n_folds", n_folds, 2), len(marked))) < 2:
         raise InputError(
             f"a split by recording needs at least 2 recordings with {trials.classes[-1]}, but "
@@ -131,6 +131,10 @@ def split_by_recording(trials: Trials, *, n_folds: int = 4) -> list[Fold]:
     order = np.r_[marked, np.setdiff1d(runs, marked)]
     held = [np.isin(runs, order[k::count]) for k in range(count)]
     return [Fold(f"fold-{k}", np.flatnonzero(~h), np.flatnonzero(h)) for k, h in enumerate(held, 1)]
+
+
+def _has_last_class(trials: Trials) -> np.ndarray:
+    return (trials.y.reshape(len(trials), -1) == len(trials.classes) - 1).any(1).numpy()
 
 
 def split_stratified(trials: Trials, *, n_folds: int = 5, seed: int = 0) -> list[Fold]:

@@ -14,6 +14,7 @@ This is research software, not a medical device.
 from eegtorch.core.events import EventRule
 from eegtorch.epilepsy._context import ContextPool
 from eegtorch.epilepsy._events import find_events
+from eegtorch.epilepsy._frame_context import FrameContext
 from eegtorch.epilepsy._frames import FrameEncoder
 from eegtorch.epilepsy._line_length import (
     DerivativeProduct,
@@ -48,6 +49,7 @@ __all__ = [
     "ContextPool",
     "DerivativeProduct",
     "EventRule",
+    "FrameContext",
     "FrameEncoder",
     "LineLength",
     "RhythmFeatures",

@@ -8,7 +8,7 @@ from eegtorch.core.checks import check_count, check_fraction, check_size
 from eegtorch.core.stage import Summary
 from eegtorch.epilepsy._layers import Dense
 
-_NO_SIGNAL = -20.0  # the last class's logit where no channel is left
+NO_SIGNAL = -20.0  # the last class's logit where no channel is left
 
 
 class ContextPool(Summary):
@@ -62,9 +62,9 @@ class ContextPool(Summary):
         """
         channels, present = self._over_time(x)
         average = (channels * present).sum(-2) / present.sum(-2).clamp(min=1)
-        attended = (channels * _weights(self.attention(channels), present)).sum(-2)
+        attended = (channels * attention_weights(self.attention(channels), present)).sum(-2)
         logits = self.decision(torch.cat([average, attended], -1))
-        nothing = nn.functional.pad(logits.new_full((1,), _NO_SIGNAL), (logits.shape[-1] - 1, 0))
+        nothing = nn.functional.pad(logits.new_full((1,), NO_SIGNAL), (logits.shape[-1] - 1, 0))
         return torch.where(present.amax(-2) > 0, logits, nothing)
 
     @full_precision
@@ -78,7 +78,7 @@ class ContextPool(Summary):
             Weights that sum to 1 over the channels, ``(..., channel)``.
         """
         channels, present = self._over_time(x)
-        return _weights(self.attention(channels), present).squeeze(-1)
+        return attention_weights(self.attention(channels), present).squeeze(-1)
 
     def _over_time(self, x: Tensor) -> tuple[Tensor, Tensor]:
         check_signal(x, axes=("frame", "channel", "feature"))
@@ -90,5 +90,6 @@ class ContextPool(Summary):
         return nn.functional.silu(self.over_time(torch.cat([mean, spread], -1))), live.amax(-3)
 
 
-def _weights(scores: Tensor, present: Tensor) -> Tensor:
+def attention_weights(scores: Tensor, present: Tensor) -> Tensor:
+    """The softmax over the channels that are present."""
     return scores.masked_fill(present == 0, -1e4).softmax(-2)

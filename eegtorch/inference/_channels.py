@@ -13,6 +13,7 @@ from eegtorch.inference._classifier import WindowClassifier
 from eegtorch.models import Model
 
 _MOST_WINDOWS = 16  # of an event
+_FRAMES = 4  # in each of those, for a model that labels time
 
 
 def event_channels(model: Model, recording: Any, events: Sequence[Span]) -> list[list[str]]:
@@ -22,8 +23,8 @@ def event_channels(model: Model, recording: Any, events: Sequence[Span]) -> list
     one. This shows what the model saw. It does not show where the seizure began.
 
     Args:
-        model: A model that starts with a ``FrameEncoder`` and has a ``ContextPool``, such as the
-            shipped seizure detector. Any other model names no channels.
+        model: A model that starts with a ``FrameEncoder`` and has a ``ContextPool`` or a
+            ``FrameContext``, as the shipped seizure detectors do. Any other names none.
         recording: The ``data.Recording``, ``data.LazyRecording`` or MNE ``Raw`` that holds the
             events.
         events: The ``(start, end)`` of each event in seconds, as ``epilepsy.find_events`` gives
@@ -35,6 +36,10 @@ def event_channels(model: Model, recording: Any, events: Sequence[Span]) -> list
     classifier = WindowClassifier(model, recording := as_lazy(recording))
     source, found = filling_a_window(classifier.source(recording), model.windowing), []
     size = round(model.windowing.duration * model.sfreq)
+    if model.windowing.frame is not None and classifier.framed is not None:
+        frame = classifier.framed.encoder.frame_length
+        if not (size := frame * min(_FRAMES, source.n_samples // frame)):
+            return [[] for _ in events]
     for start, end in events:
         if not 0 <= start < min(end, recording.duration) or source.n_samples < size:
             raise InputError(

@@ -3,8 +3,9 @@
 import contextlib
 import itertools
 import warnings
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import torch
 from torch import Tensor
@@ -32,6 +33,7 @@ from eegtorch.models.internal import (
     takes_whole_sessions,
 )
 
+T = TypeVar("T")
 _MOST_THREADS, _READERS = 16, 2  # each holds a batch
 
 
@@ -49,6 +51,7 @@ class WindowClassifier:
     Attributes:
         model: The model.
         channels: Those to pick from the recording.
+        framed: Its stages, if windows can share their frames.
         origin: The names of its ``subject`` and ``session``, if they are known.
     """
 
@@ -77,14 +80,14 @@ class WindowClassifier:
         self._adapter = Adapter(model, adaptation)
         self._name, self._unit_is_known = recording.name, model.alignment is not None
         self._like = next(tensor for tensor in tensors if tensor.is_floating_point())
-        self._framed, self._positions = framed(model), recording._positions
+        self.framed, self._positions = framed(model), recording._positions
         self.origin: dict[str, str] = {}
 
     def source(self, recording: LazyRecording) -> LazyRecording:
         """Its needed channels, at the model's rate."""
         picked, sfreq = recording.pick(self.channels), self.model.sfreq
         usual = picked.resample(sfreq)
-        return picked._resampled(BlockResample(picked.sfreq, sfreq)) if self._framed else usual
+        return picked._resampled(BlockResample(picked.sfreq, sfreq)) if self.framed else usual
 
     def __call__(
         self,
@@ -93,14 +96,7 @@ class WindowClassifier:
         done: Callable[[int], object],
         onsets: list[float] | None = None,
     ) -> Tensor:
-        """``(window, class)``. ``onsets`` are the windows' true times, if they were cut elsewhere.
-
-        On a CPU, batches go to a pool of threads, so reading overlaps computing. Each computes on
-        one core, which also makes the rounding the same on any share of a machine. For a GPU the
-        threads only read, and this one queues its work without waiting for the answers. A
-        compiled model also runs in this thread, on all cores, as no other may call it while it is
-        being compiled.
-        """
+        """``(window, class)``. ``onsets`` are the true times of windows that were cut elsewhere."""
         onsets = onsets or (windows.starts.double() / self.model.sfreq).tolist()
         self._adapter.begin(windows, self._like)
         if takes_whole_sessions(self.model) and (batch_size := len(windows)) < FEWEST_WINDOWS:
@@ -109,24 +105,36 @@ class WindowClassifier:
                 f"{FEWEST_WINDOWS}, not {len(windows)}; give a longer recording"
             )
         batches = [slice(first, first + batch_size) for first in range(0, len(windows), batch_size)]
+        logits, unknown = [], []
+        for part, mask in self.each(batches, partial(self.read, windows), onsets.__getitem__):
+            logits.append(part)
+            unknown.append(mask)
+            done(len(mask))
+        return self.answers(logits, unknown, onsets)
+
+    def each(
+        self, items: Sequence[T], read: Callable[[T], Batch], onsets: Callable[[T], Sequence[float]]
+    ) -> Iterator[tuple[Tensor, Tensor]]:
+        """Yield the logits and the ``unknown`` of each item's batch.
+
+        On a CPU, batches go to a pool of threads, so reading overlaps computing. Each computes on
+        one core, which also makes the rounding the same on any share of a machine. For a GPU the
+        threads only read, and this one queues its work without waiting for the answers. A
+        compiled model also runs in this thread, on all cores, as no other may call it while it is
+        being compiled.
+        """
         is_compiled = any(isinstance(part.forward, Compiled) for part in self.model.modules())
         in_pool = self._like.is_cpu and not (self._adapter.is_running or is_compiled)
         cores = threads(torch.get_num_threads() if is_compiled and self._like.is_cpu else 1)
 
-        def work(batch: slice) -> tuple[Batch | Tensor, Tensor]:
-            read = self.read(windows, batch)
-            return self.logits(read, onsets[batch]) if in_pool else read, read.unknown
+        def work(item: T) -> tuple[Batch | Tensor, Tensor]:
+            batch = read(item)
+            return self.logits(batch, onsets(item)) if in_pool else batch, batch.unknown
 
         n_threads = min(max(2, torch.get_num_threads()), _MOST_THREADS) if in_pool else _READERS
-        logits, unknown = [], []
-        with cores, contextlib.closing(ahead(work, batches, n_threads)) as parts:
-            for batch, (part, mask) in zip(batches, parts, strict=True):
-                logits.append(
-                    part if isinstance(part, Tensor) else self.logits(part, onsets[batch])
-                )
-                unknown.append(mask)
-                done(len(mask))
-        return self.answers(logits, unknown, onsets)
+        with cores, contextlib.closing(ahead(work, items, n_threads)) as parts:
+            for item, (part, mask) in zip(items, parts, strict=True):
+                yield part if isinstance(part, Tensor) else self.logits(part, onsets(item)), mask
 
     def answers(
         self, logits: list[Tensor], unknown: list[Tensor], onsets: Sequence[float]
@@ -141,16 +149,18 @@ class WindowClassifier:
 
     def read(self, windows: Windows, batch: slice) -> Batch:
         """Read those windows, or their frames."""
-        if self._framed is None:
+        if self.framed is None:
             return self.prepared(windows.read(batch, allow_gaps=True), None)
-        return self.prepared(*self._framed.read(windows, batch))
+        return self.prepared(*self.framed.read(windows, batch))
 
     def channel_weights(self, windows: Windows) -> dict[str, float]:
         """The model's attention, summed over windows by the last class's probability; if any."""
-        if self._framed is None:
+        if self.framed is None:
             return {}
         read = self.read(windows, slice(None))
-        logits, weights = self._of_frames(self._framed, read, attention=True)
+        logits, weights = self._of_frames(self.framed, read, attention=True)
+        if logits.ndim == 3 and weights is not None:
+            logits, weights = logits.nanmean(2), weights.mean(1)
         p = logits.cpu().double().softmax(-1).masked_fill(read.unknown[:, None], torch.nan)
         derives = isinstance(self._derivation, Derivation) and self._derivation.derives
         names = self.model.channels if derives else self.channels
@@ -200,14 +210,14 @@ class WindowClassifier:
         if len(x) == 0:
             return self.answers([], [], onsets)
         batch = (
-            self.prepared(x, None) if self._framed is None else self.prepared(*self._framed.cut(x))
+            self.prepared(x, None) if self.framed is None else self.prepared(*self.framed.cut(x))
         )
         return self.answers([self.logits(batch, onsets)], [batch.unknown], onsets)
 
     def logits(self, batch: Batch, onsets: Sequence[float]) -> Tensor:
         """On the model's device."""
-        if self._framed is not None:
-            return self._of_frames(self._framed, batch)[0]
+        if self.framed is not None:
+            return self._of_frames(self.framed, batch)[0]
         x, device = batch.x, self._like.device
         if self.model.alignment is not None or self.model.windowing._extras():
             with if_out_of_memory("lower batch_size"):

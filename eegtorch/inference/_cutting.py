@@ -12,7 +12,13 @@ from eegtorch.data import LazyRecording, Windows, cued_epochs, sliding_windows
 from eegtorch.data.internal import filling_a_window
 from eegtorch.errors import InputError
 from eegtorch.inference._classifier import Batch, WindowClassifier
-from eegtorch.inference._frames import frame_answers, joined, read_frames, whole_frames
+from eegtorch.inference._frames import (
+    frame_answers,
+    joined,
+    read_frames,
+    scan_framing,
+    whole_frames,
+)
 from eegtorch.models import Model
 from eegtorch.models.internal import keys_of, takes_whole_sessions
 
@@ -45,7 +51,7 @@ class Cut:
         if model.windowing.frame is None:
             self.windows = sample = _windows(model, source, cues, step)
         else:
-            self._frames = whole_frames(model, source)
+            self._frames, self._framing = whole_frames(model, source), scan_framing(self.classifier)
             size = min(source.n_samples, round(_LONGEST_SAMPLE * model.sfreq))
             sample = Windows(source, size * torch.arange(source.n_samples // size), size, [], [])
         x = sample.read(slice(None, None, 1 + len(sample) // _SAMPLED), allow_gaps=True)
@@ -55,15 +61,16 @@ class Cut:
         """The number of windows."""
         if self.windows is not None:
             return len(self.windows)
-        framing = self._model.windowing._framing(self._model.sfreq)
-        return -(-len(self._frames) * framing.frame // framing.hop)
+        return -(-len(self._frames) * self._framing.frame // self._framing.hop)
 
     def answers(self, batch_size: int, progress: bool) -> Tensor:
         """Return a row for each window or frame."""
         if self._answers is not None:
             return self._answers
         if self.windows is None:
-            return frame_answers(self.classifier, self.source, self._frames, batch_size, progress)
+            return frame_answers(
+                self.classifier, self.source, self._framing, self._frames, batch_size, progress
+            )
         with tqdm(
             total=len(self), unit="window", leave=False, delay=1, disable=not progress
         ) as bar:
@@ -85,14 +92,14 @@ class Cut:
         if model._adapts or keys_of(model.pipeline) or takes_whole_sessions(model):
             return False
         if self.windows is None:
-            self._batch = read_frames(self.classifier, self.source, range(len(self)))
+            self._batch = read_frames(self.classifier, self.source, self._framing, range(len(self)))
         else:
             self._batch = self.classifier.read(self.windows, slice(None))
         return True
 
     def _take(self, logits: Tensor, unknown: Tensor) -> None:
         if self.windows is None:
-            self._answers = joined(self._model, logits, unknown)[: len(self._frames)]
+            self._answers = joined(self._model, self._framing, logits, unknown)[: len(self._frames)]
         else:
             self._answers = self.classifier.answers([logits], [unknown], [])
 

@@ -1,6 +1,7 @@
 """A model that labels every frame: its answers along a recording, and the events in them."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,45 +17,65 @@ from eegtorch.epilepsy import EventRule, find_events
 from eegtorch.errors import InputError
 from eegtorch.inference._classifier import Batch, WindowClassifier
 from eegtorch.models import Model
-from eegtorch.models.internal import bridged, logits_of
+from eegtorch.models.internal import Framing, bridged, logits_of
 
+_LONG = 80  # an encoder's frames that a window of a scan answers for
 _AT_ONCE, _ROWS = 2**18, 2**14  # values that are read, and rows that are written
+
+
+def scan_framing(classifier: WindowClassifier) -> Framing:
+    """Return the model's windows, or longer ones if that changes no answer."""
+    framing = classifier.model.windowing._framing(classifier.model.sfreq)
+    if classifier.framed is None:
+        return framing
+    hop = _LONG * classifier.framed.encoder.frame_length
+    return framing._replace(size=hop + 2 * framing.margin, hop=hop)
 
 
 def frame_answers(
     classifier: WindowClassifier,
     source: LazyRecording,
+    framing: Framing,
     frames: range,
     batch_size: int = 256,
     progress: bool = False,
 ) -> Tensor:
     """Return the answers for those frames, ``(frame, class)``, with NaN where there is none."""
-    model = classifier.model
-    framing = model.windowing._framing(model.sfreq)
-    hop = framing.hop // framing.frame
+    model, hop = classifier.model, framing.hop // framing.frame
     windows = range(frames.start // hop, -(-frames.stop // hop) if frames else 0)
     found = torch.empty(len(windows) * hop, len(model.classes))
-    size = min(batch_size, max(1, _AT_ONCE // (framing.size * len(source.channels))))
-    for k in tqdm(range(0, len(windows), size), leave=False, delay=1, disable=not progress):
-        batch = read_frames(classifier, source, own := windows[k : k + size])
-        onsets = [(n * framing.hop - framing.margin) / model.sfreq for n in own]
-        logits = classifier.logits(batch, onsets)
-        found[k * hop : (k + size) * hop] = joined(model, logits, batch.unknown)
+    at_once = _AT_ONCE * (1 if classifier.framed is None else 8)  # an encoder works in parts
+    size = min(batch_size, max(1, at_once // (framing.size * len(source.channels))))
+    groups = [windows[k : k + size] for k in range(0, len(windows), size)]
+
+    def onsets(group: range) -> list[float]:
+        return [(n * framing.hop - framing.margin) / model.sfreq for n in group]
+
+    parts = classifier.each(groups, partial(read_frames, classifier, source, framing), onsets)
+    bar = tqdm(parts, total=len(groups), leave=False, delay=1, disable=not progress)
+    for k, (logits, unknown) in enumerate(bar):
+        found[k * size * hop :][: size * hop] = joined(model, framing, logits, unknown)
     return found[frames.start % hop :][: len(frames)]
 
 
-def read_frames(classifier: WindowClassifier, source: LazyRecording, windows: range) -> Batch:
+def read_frames(
+    classifier: WindowClassifier, source: LazyRecording, framing: Framing, windows: range
+) -> Batch:
     """Read windows by their numbers. The batch's ``unknown`` is ``(window, frame)``."""
-    framing = classifier.model.windowing._framing(classifier.model.sfreq)
+    if classifier.framed is not None:  # whose logits are NaN where it has no answer
+        frames = classifier.framed.read_in_time(source, framing, windows)
+        classifier.check_unit(frames.x)
+        unknown = torch.zeros(len(windows), framing.n_frames, dtype=torch.bool)
+        return classifier.prepared(*frames)._replace(unknown=unknown)
     x = read_windows(source, framing, windows.start, len(windows))
     classifier.check_unit(filled := bridged(x))
     return classifier.prepared(filled, None)._replace(unknown=framing.unusable(x))
 
 
-def joined(model: Model, logits: Tensor, unknown: Tensor) -> Tensor:
+def joined(model: Model, framing: Framing, logits: Tensor, unknown: Tensor) -> Tensor:
     """Return the answers for the middles of consecutive windows, ``(frame, class)``."""
     answers = model._answers(logits.cpu().double()).masked_fill(unknown[:, None], torch.nan)
-    return answers[..., model.windowing._framing(model.sfreq).middle].mT.flatten(0, 1).float()
+    return answers[..., framing.middle].mT.flatten(0, 1).float()
 
 
 def whole_frames(model: Model, source: LazyRecording) -> range:

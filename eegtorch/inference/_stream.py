@@ -17,6 +17,7 @@ from eegtorch.errors import InputError
 from eegtorch.filters import Resample
 from eegtorch.inference._adapting import refuse_whole_sessions
 from eegtorch.inference._classifier import WindowClassifier
+from eegtorch.inference._framed import framed
 from eegtorch.inference._frames import frame_answers, is_causal
 from eegtorch.inference._prediction import Predictions, check_frame_options, of_frames
 from eegtorch.models import Model
@@ -68,7 +69,8 @@ class Stream:
         self._is_causal = model.windowing.frame is not None and is_causal(model)
         if model.windowing.frame is not None:
             check_frame_options(None, None if step == model.windowing.step else step)
-            if not (self._is_causal or allow_lookahead):
+            # A detector's context is part of its design, and has no causal form.
+            if not (self._is_causal or allow_lookahead or framed(model)):
                 raise InputError(
                     "the model's answer for a frame depends on later samples; train it with "
                     "causal=true, or pass allow_lookahead=True to wait for each whole window"
@@ -150,7 +152,8 @@ class Stream:
         if not (self._is_causal or self._finished):
             n_settled = max(0, n_settled - framing.margin) // framing.hop * framing.hop
         frames = range(self._n_answered, max(self._n_answered, n_settled // framing.frame))
-        answers, self._n_answered = frame_answers(self._classifier, recording, frames), frames.stop
+        answers = frame_answers(self._classifier, recording, framing, frames)
+        self._n_answered = frames.stop
         self._drop_before(frames.stop * framing.frame // framing.hop * framing.hop - framing.margin)
         return of_frames(self._model, answers, frames.start)
 

@@ -94,7 +94,7 @@ def load(path: str | os.PathLike[str], *, trust: Sequence[str] = ()) -> Model:
     """Read a saved model.
 
     Args:
-        path: The model's folder, or ``"builtin:seizure"`` for the detector that eegtorch ships.
+        path: The model's folder, or ``"builtin:seizure_v2"`` for a detector that eegtorch ships.
         trust: Names of your own packages, modules or classes that the model's stages may be
             imported from. Importing runs their code, so without this only classes of eegtorch,
             ``torch.nn`` and braindecode are imported.

@@ -24,7 +24,7 @@ from eegtorch.training.run._pretraining import pretrain, pretraining_config
 from eegtorch.training.run._train import compose_config, train
 from eegtorch.training.tasks._classification import Classification
 from eegtorch.training.tasks._dense import DenseClassification, DenseRegression
-from eegtorch.training.tasks._detection import Detection
+from eegtorch.training.tasks._detection import DenseDetection, Detection
 from eegtorch.training.tasks._regression import Regression
 from eegtorch.training.tasks._task import Score, Section, Task
 
@@ -36,6 +36,7 @@ __all__ = [
     "Augment",
     "Classification",
     "DenseClassification",
+    "DenseDetection",
     "DenseRegression",
     "Detection",
     "EEGClassifier",

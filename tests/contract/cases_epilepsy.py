@@ -5,7 +5,7 @@ from math import asinh, log, sqrt
 import numpy as np
 import pywt
 import torch
-from scipy import signal, special, stats
+from scipy import ndimage, signal, special, stats
 
 from eegtorch import epilepsy
 from tests.contract.case import CHANNELS, SFREQ, Case, Input, Worked
@@ -159,6 +159,32 @@ def attended(x):
     return dense("decision.3", silu(dense("decision.1", np.r_[own.mean(0), chosen])))
 
 
+IN_TIME = partial(seeded, epilepsy.FrameContext, 3, 2, parts=2, width=4)
+
+
+def in_context(x):
+    w = layers(IN_TIME())
+
+    def dense(name, x):
+        return x @ w[f"{name}.weight"].T + w[f"{name}.bias"]
+
+    def mean(values, weights):
+        total = partial(ndimage.convolve1d, weights=weights, axis=0, mode="constant")
+        return total(values) / total(np.ones_like(values))
+
+    near, far = (
+        mean(x, np.ones(5)),
+        np.convolve(np.isin(np.r_[-7:8], [-7, -3, 0, 3, 7]), np.ones(5)),
+    )
+    own = silu(
+        dense("over_time", np.dstack([x, near, mean(abs(x - near), np.ones(3)), mean(x, far)]))
+    )
+    chosen = (own * special.softmax(dense("attention", own), 1)).sum(1)
+    pooled = silu(dense("over_channels.1", np.c_[own.mean(1), chosen, [1 / x.shape[1]] * len(x)]))
+    padded = np.pad(pooled, ((1, 1), (0, 0)), "edge")
+    return dense("decision", np.c_[pooled, padded[:-2], padded[2:]]).reshape(-1, 2).T
+
+
 LONG = Input((4, 400))
 RHYTHM = partial(epilepsy.RhythmFeatures, SFREQ, low=10, high=40)
 
@@ -236,6 +262,7 @@ CASES = [
     Case("epilepsy.FrameEncoder", WAVEFORM, convolved, Unscaled(), None, variant="waveform"),
     Case("epilepsy.FrameEncoder", FRAMES, None, Unscaled((3, 200)), None, True, worked=no_eeg),
     Case("epilepsy.ContextPool", CONTEXT, attended, Input((3, 4, 5)), None),
+    Case("epilepsy.FrameContext", IN_TIME, in_context, Input((12, 2, 3)), None),
 ]
 
 _DISCRETE = (

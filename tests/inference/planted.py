@@ -64,11 +64,36 @@ def focal_seizure(x, time, rng, focus="T7"):
 ARTIFACTS = [flat, held, railed, disconnected, one_electrode_off, mains_50, mains_60, chewing]
 
 
-def planted(path, change, **options):
+def planted(path, change, seed=0, **options):
     """The first two minutes of a recording, with ``change`` during ``SPAN``."""
     source = data.open_recording(path).pick(ELECTRODES)
     x, sfreq = source.read(0, round(120 * source.sfreq)).double().numpy(), source.sfreq
     during = slice(*(round(t * sfreq) for t in SPAN))
     time = np.arange(during.stop - during.start) / sfreq
-    x[:, during] = change(x[:, during], time, np.random.default_rng(0), **options)
+    x[:, during] = change(x[:, during], time, np.random.default_rng(seed), **options)
     return data.Recording(torch.from_numpy(x).float(), sfreq, ELECTRODES)
+
+
+def blinks(x, time, rng):
+    """Three a second, each the upper half of a sine."""
+    eyes = {"Fp1": 1.0, "Fp2": 1.0, "F7": 0.4, "F8": 0.4, "F3": 0.45, "F4": 0.45, "Fz": 0.4}
+    return x + 1.5e-4 * _spread(eyes) * np.sin(2 * np.pi * 3 * time).clip(min=0)
+
+
+def heart(x, time, rng):
+    """150 beats a minute, each a Ricker wavelet, with a field from left to right."""
+    since = (time % 0.4 - 0.2) / 0.018
+    sides = {
+        name: (-1) ** int(name[-1]) * rng.uniform(0, 1) for name in ELECTRODES if name[-1] != "z"
+    }
+    return x + 1.5e-4 * _spread(sides) * (1 - since**2) * np.exp(-(since**2) / 2)
+
+
+def photic(x, time, rng):
+    """A response at the back of the head to each flash of a light, at 6 to 18 a second."""
+    back = {"O1": 1.0, "O2": 1.0, "P3": 0.4, "P4": 0.4, "Pz": 0.5, "P7": 0.4, "P8": 0.4}
+    since = time % (1 / rng.integers(6, 19))
+    return x + 1e-4 * _spread(back) * np.sin(2 * np.pi * 12 * since) * np.exp(-since / 0.08)
+
+
+IMITATIONS = [blinks, heart, photic]

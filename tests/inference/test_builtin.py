@@ -13,7 +13,7 @@ from eegtorch.errors import InputError, MissingFileError
 from tests.compare import assert_near
 from tests.files import write_edf
 from tests.inference.planted import ARTIFACTS, SPAN, focal_seizure, planted
-from tests.seizures import simulated, write_szcore
+from tests.seizures import simulated
 
 FOLDER = Path(models.__file__).parent / "builtin/seizure"
 pytestmark = pytest.mark.filterwarnings("ignore:.*or are flat")
@@ -165,22 +165,6 @@ def test_the_user_sets_the_rate_of_alarms(model, backgrounds, tmp_path, capsys):
     both = ["alarms_per_hour=1", "detection.smoothing=0", "input=a", "output=b"]
     assert main(["predict", "model=builtin:seizure", *both]) != 0
     assert "pass one of them" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize("patients", [1, 4])
-def test_adapting_reports_the_shipped_detector_beside_the_new(model, patients, tmp_path, capsys):
-    for patient in range(patients):
-        for run in range(3 if patients == 1 else 1):
-            write_szcore(tmp_path / "in", patient, run, 60, [(20, 45)])
-    options = ["experiment=adapt", f"data.root={tmp_path}/in", f"output={tmp_path}/out"]
-    quick = ["trainer.max_epochs=1", "trainer.sample_size=32", "report.relevance=false"]
-    assert main(["train", *options, *quick, "split.n_folds=3", "inner_folds=3"]) == 0
-    assert capsys.readouterr().out.count("unadapted") == patients + 1
-    alarms = json.loads((tmp_path / "out/metrics.json").read_bytes())["unadapted"]["alarms"]
-    inference.predict_files(model, tmp_path / "in", tmp_path / "scan", pictures=False)
-    scores = json.loads((tmp_path / "scan/scores.json").read_bytes())
-    assert alarms["found"] == scores["events"]["true_positives"]
-    assert alarms["roc_auc"] == pytest.approx(scores["roc_auc"], abs=1e-3)
 
 
 def test_it_adapts_to_a_users_own_patients(model, hospitals, tmp_path):

@@ -67,6 +67,8 @@ def test_every_shipped_model_comes_back_exactly(name, tmp_path, request):
     model = fitted(config.model.stages, x, SCALP, 192, regression=name == "spoc")
     if name.startswith("unet"):
         model.windowing = models.Windowing(4.0, frame=1 / 192)
+    if name == "seizure_dense":
+        model.windowing = models.Windowing(4.0, frame=1.0)
     models.save(model, tmp_path)
     loaded = models.load(tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["model.json", "weights.safetensors"]

@@ -129,7 +129,7 @@ def test_each_shipped_space_fits_its_experiment_at_both_ends(name):
     assert len(space) == len(_space.starting_point(space, config)) > 3
     sfreq, shape = {
         "seizure": (256, (4, 1024)),
-        "hospitals": (96, (4, 1152)),
+        **dict.fromkeys(("hospitals", "hospitals_v2", "full_corpora", "adapt"), (96, (4, 1152))),
         "bonn": (173.61, (1, 4097)),
         "readiness": (128, (8, 192)),
         **dict.fromkeys(("graz", "graz_transfer"), (125, (3, 500))),

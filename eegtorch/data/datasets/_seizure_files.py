@@ -11,7 +11,7 @@ from eegtorch.core.channels import channel_key
 from eegtorch.core.events import Span
 from eegtorch.data._channels import listed
 from eegtorch.data._labels import Labels, SeizureWords, UnclearLabelsError, warn_of_background
-from eegtorch.data._lazy import LazyRecording
+from eegtorch.data._lazy import GAP, SKIP, LazyRecording
 from eegtorch.data._montage import Derivation
 from eegtorch.data.datasets._copies import refuse_copy
 from eegtorch.data.datasets._corpora import Corpus
@@ -20,6 +20,7 @@ from eegtorch.data.datasets._subjects import (
     find_subjects,
     warn_of_doubtful_subjects,
 )
+from eegtorch.data.io._paths import suffix
 from eegtorch.data.io._reading import open_alone
 from eegtorch.data.io._seizures import find_seizures
 from eegtorch.data.io._verdicts import read_verdicts
@@ -43,6 +44,12 @@ class SeizureFile(NamedTuple):
     seizures: list[Span]
     corpus: str | None
     undecided: list[Span]
+
+    @property
+    def may_have_gaps(self) -> bool:
+        """EDF stores integers, so days of it need not be searched for NaNs."""
+        is_whole = suffix(Path(self.recording.name)) in (".edf", ".bdf")
+        return not is_whole or any(event.label in (GAP, SKIP) for event in self.recording.events)
 
 
 class _Opened(NamedTuple):

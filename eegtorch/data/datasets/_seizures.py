@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,13 +14,13 @@ from eegtorch.core.checks import check_choice, check_count, check_non_negative, 
 from eegtorch.core.events import touching
 from eegtorch.data._channels import listed
 from eegtorch.data._labels import Labels
-from eegtorch.data._lazy import GAP, SKIP
 from eegtorch.data._stored_windows import stored_windows
 from eegtorch.data._trials import Timeline, Trials
 from eegtorch.data._windows import filling_a_window, sliding_windows
 from eegtorch.data.datasets._copies import CopyFinder, pairs_alike, related_pairs
 from eegtorch.data.datasets._corpora import Roots, corpora_of
 from eegtorch.data.datasets._seizure_files import SeizureFile, open_corpora
+from eegtorch.data.datasets._seizure_frames import frame_labels, framed_windows
 from eegtorch.data.datasets._seizure_labels import (
     UNUSED,
     Preictal,
@@ -30,7 +30,6 @@ from eegtorch.data.datasets._seizure_labels import (
     preictal_labels,
 )
 from eegtorch.data.io._accepting import as_lazy
-from eegtorch.data.io._paths import suffix
 from eegtorch.errors import InputError
 from eegtorch.models import Windowing
 from eegtorch.spatial.internal import Pairs
@@ -63,6 +62,7 @@ def load_seizures(
     random_crops: bool = False,
     labels: Labels | None = None,
     verdicts: str | None = None,
+    frame: float | None = None,
 ) -> Trials:
     """Load a seizure corpus as labelled sliding windows in a bipolar montage.
 
@@ -115,12 +115,16 @@ def load_seizures(
             ``"sz_offset"`` or ``"bckg"``.
         verdicts: The table that a scan's ``review.html`` saved; by default any ``verdicts.tsv`` in
             ``root``. Accepted events are seizures, and events without a verdict are left out.
+        frame: Seconds for each label, for a model that labels every frame. Each window then
+            answers for its middle ``step`` seconds, and ``y`` is ``(window, frame)``.
 
     Returns:
         The windows as trials, whose ``x`` is ``(window, pair, time)`` in volts.
     """
     check_choice("unlabelled", unlabelled, ("skip", "background"))
-    windowing = Windowing(window, step=step, shortest=shortest)
+    windowing = Windowing(window, step=step, shortest=None if frame else shortest, frame=frame)
+    if (framing := windowing._framing(sfreq) if frame else None) and preictal is not None:
+        raise InputError("frame is for detecting seizures, not for predicting them; leave one out")
     corpora = corpora_of(root, subjects)
     options = {
         "unit": unit,
@@ -136,22 +140,33 @@ def load_seizures(
         files = [file for file in files if file.recording.name not in copies]
     recordings = [filling_a_window(f.recording.resample(sfreq), windowing) for f in files]
     room = 1e9 * check_non_negative("memory", memory)
-    if random_crops and sum(4 * len(r.channels) * r.n_samples for r in recordings) <= room:
+    if (random_crops or frame) and sum(
+        4 * len(r.channels) * r.n_samples for r in recordings
+    ) <= room:
         recordings = [as_lazy(recording.load()) for recording in recordings]
-    parts = [
-        (replace(sliding_windows(recording, window, step), events=[]), file.derivation)
-        for recording, file in zip(recordings, files, strict=True)
-    ]
+    cut = (
+        framed_windows(r, framing)
+        if framing
+        else replace(sliding_windows(r, window, step), events=[])
+        for r in recordings
+    )
+    parts = list(zip(cut, (file.derivation for file in files), strict=True))
     if short := [f.run for f, (windows, _) in zip(files, parts, strict=True) if not len(windows)]:
-        warnings.warn(f"left out, as shorter than {window:g} s: {listed(short)}", stacklevel=2)
+        warnings.warn(
+            f"left out, as shorter than {frame or window:g} s: {listed(short)}", stacklevel=2
+        )
     starts = [windows.starts.numpy() / sfreq for windows, _ in parts]
-    if preictal is None:
-        classes, runs = ["bckg", "sz"], [file.run for file in files]
+    classes, runs = ["bckg", "sz"], [file.run for file in files]
+    timelines: Any = {f.run: Timeline(f.recording.duration, f.seizures) for f in files}
+    if framing:
+        labelled = [frame_labels(f, r, framing) for f, r in zip(files, recordings, strict=True)]
+        starts = [own - framing.margin / sfreq for own in starts]
+        ys = [own[:, framing.middle].max(1).clip(min=UNUSED).astype(int) for own in labelled]
+    elif preictal is None:
         ys = [
             ictal_labels(t, min(window, f.recording.duration), f.seizures)
             for t, f in zip(starts, files, strict=True)
         ]
-        timelines = {f.run: Timeline(f.recording.duration, f.seizures) for f in files}
     else:
         rule = Preictal(
             check_positive("preictal", preictal),
@@ -162,11 +177,9 @@ def load_seizures(
         ys, runs, starts = _before_seizures(files, starts, window, rule)
 
     n_spoilt = 0
-    for file, (windows, _), own in zip(files, parts, ys, strict=True):
+    for file, (windows, _), own in () if framing else zip(files, parts, ys, strict=True):
         own[touching(windows.starts.numpy() / sfreq, window, file.undecided)] = UNUSED
-        # EDF stores integers, so days of it need not be searched for NaNs.
-        whole = suffix(Path(file.recording.name)) in (".edf", ".bdf")
-        if not whole or any(event.label in (GAP, SKIP) for event in file.recording.events):
+        if file.may_have_gaps:
             spoilt = windows.touch_gaps().numpy()
             own[spoilt], n_spoilt = UNUSED, n_spoilt + int(spoilt.sum())
     if n_spoilt:
@@ -181,10 +194,12 @@ def load_seizures(
         )
         where = " + ".join(str(corpus.root) for corpus in corpora)
         raise InputError(f"{where} has no {window:g} s window of {' or '.join(absent)}; {remedy}")
-    leeway = round((step or window) * sfreq / 2) if random_crops else 0
+    leeway = round((step or window) * sfreq / 2) if random_crops and not frame else 0
     trials = Trials(
         x=stored_windows(parts, len(pairs), leeway),
-        y=torch.from_numpy(y),
+        y=torch.from_numpy(np.concatenate(labelled) if framing else y),
+        strata=y.clip(min=0) if framing else None,
+        background=bool(framing),
         subject=np.array([file.patient for file in files])[part],
         run=run,
         onset=np.concatenate(starts),
@@ -198,7 +213,8 @@ def load_seizures(
         left_out={name: why for file in files for name, why in file.recording.left_out.items()},
         corpus=None if corpora[0].name is None else np.array([f.corpus for f in files])[part],
     )[y != UNUSED]
-    return trials.load() if 4 * trials.x.shape.numel() <= room and not random_crops else trials
+    is_held = 4 * trials.x.shape.numel() <= room and not (random_crops or frame)
+    return trials.load() if is_held else trials
 
 
 def _copies(files: list[SeizureFile], sfreq: float) -> set[str]:

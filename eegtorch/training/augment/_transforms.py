@@ -129,14 +129,24 @@ class Stretch(ByAmount):
 
 
 class Tilt(ByAmount):
-    """The line between the ends is set aside, so that they make no step in the transform."""
-
     def change(self, x: Tensor, y: Tensor) -> Tensor:
-        count = x.shape[-1]
-        line = x[..., :1].lerp(x[..., -1:], torch.linspace(0, 1, count, device=x.device).to(x))
-        freqs = torch.fft.rfftfreq(count, 1 / self._sfreq, device=x.device).to(x).clamp(min=_LOWEST)
-        gains = 10 ** (self._amount * (2 * uniform(x) - 1) * (freqs / _PIVOT).log2() / 20)
-        return torch.fft.irfft(torch.fft.rfft(x - line) * gains, count) + line * gains[..., :1]
+        return tilted(x, self._amount, self._sfreq, x.shape[-1])
+
+
+def tilted(x: Tensor, most: float, sfreq: float, size: int) -> Tensor:
+    """Give each trial's spectrum a random slope, and stretch it to ``size`` samples.
+
+    The line between the ends is set aside, so that they make no step in the transform.
+    """
+
+    def line(count: int) -> Tensor:
+        return x[..., :1].lerp(x[..., -1:], torch.linspace(0, 1, count, device=x.device).to(x))
+
+    count, own = x.shape[-1], line(x.shape[-1])
+    freqs = torch.fft.rfftfreq(count, size / count / sfreq, device=x.device).to(x)
+    gains = 10 ** (most * (2 * uniform(x) - 1) * (freqs.clamp(min=_LOWEST) / _PIVOT).log2() / 20)
+    rest = torch.fft.irfft(torch.fft.rfft(x - own) * (gains * (size / count)), size)
+    return torch.addcmul(rest, own if size == count else line(size), gains[..., :1])
 
 
 class Gain(ByAmount):

@@ -16,6 +16,7 @@ from eegtorch.core.numerics.transfers import uploaded
 from eegtorch.data import Trials
 from eegtorch.data.internal import RandomCrops, as_trials, validation_split
 from eegtorch.errors import InputError
+from eegtorch.training.augment._splicing import Splices
 from eegtorch.training.engine._sampling import Batches
 
 
@@ -68,6 +69,7 @@ class EEGDataModule(lightning.LightningDataModule):
         self.test = None if test is None else as_trials(test)
         self._prefetch = check_count("prefetch_factor", prefetch_factor)
         self._keys, self._batches, self._seed = batch_keys, batches, seed
+        self._splices: Splices | None = None
         self._n_ranks = 0  # set by a run that divides each batch itself
         for what, other in (("test", self.test), ("validation", self.validation)):
             for name in ("classes", "channels", "sfreq") if other is not None else ():
@@ -113,7 +115,9 @@ class EEGDataModule(lightning.LightningDataModule):
         if "sampler" in options:  # the loader then has no need to draw from the global generator
             options["generator"] = torch.Generator()
         rank = 0 if self.trainer is None else self.trainer.global_rank
-        frames = RandomCrops(trials) if crops and trials.windowing.frame else None
+        frames = (
+            (self._splices or RandomCrops(trials)) if crops and trials.windowing.frame else None
+        )
         whole = _WholeBatches(trials, resident, crops, frames, self._keys, rank, self._n_ranks)
         pins = device.type == "cuda" and resident is None
         options.setdefault("batch_size", self.batch_size)
@@ -127,7 +131,7 @@ class _WholeBatches(Dataset[Any]):
     trials: Trials
     resident: Tensor | None
     crops: bool
-    frames: RandomCrops | None
+    frames: RandomCrops | Splices | None
     keys: Sequence[str]
     rank: int
     n_ranks: int

@@ -10,6 +10,7 @@ from eegtorch.core.checks import check_choice, check_count, check_non_negative, 
 from eegtorch.core.numerics.hosting import exact_device
 from eegtorch.errors import InputError
 from eegtorch.models import Adaptation, Alignment
+from eegtorch.training.augment._splicing import SpliceOptions
 
 SETTINGS = ("bands", "shrinkage", "locality", "channels", "penalty")
 
@@ -46,6 +47,7 @@ class TrainerOptions:
     progress: bool = True
     tensorboard: bool = False
     augment: dict[str, Any] = field(default_factory=dict)
+    splices: SpliceOptions | None = None
     logger: Any = None
     callbacks: Any = None
     optimizer: Any = None

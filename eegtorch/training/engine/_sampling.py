@@ -151,7 +151,11 @@ class BalancedBatches(Batches):
     ) -> None:
         self._seed, self._epoch, self._batch_size = seed, 0, batch_size
         self._n_batches = math.ceil((sample_size or len(trials)) / batch_size)
-        levels = [trials._strata.numpy(), trials.corpus, trials.subject, np.arange(len(trials))]
+        corpora = trials.corpus
+        if corpora is not None and trials.timelines is not None and trials.windowing.frame:
+            # Corpora without a seizure count as one, or they would crowd out the patients' EEG.
+            corpora = np.where(np.isin(corpora, corpora[trials._strata.numpy() > 0]), corpora, "")
+        levels = [trials._strata.numpy(), corpora, trials.subject, np.arange(len(trials))]
         shares, group = np.ones(len(trials)), np.zeros(len(trials), np.int64)
         for level in (one for one in levels if one is not None):
             codes = group * len(trials) + np.unique(level, return_inverse=True)[1]

@@ -18,6 +18,7 @@ from eegtorch.data import Trials
 from eegtorch.errors import InputError
 from eegtorch.models.internal import keys_of, takes_whole_sessions
 from eegtorch.training.augment._augment import augment_for
+from eegtorch.training.augment._splicing import Splices
 from eegtorch.training.engine._configured import loss_of, make_trainer, optimising
 from eegtorch.training.engine._data_module import EEGDataModule
 from eegtorch.training.engine._lightning import (
@@ -182,5 +183,6 @@ class Tuning:
             if self.block
             else Batches(train._strata, *sizes),
         )
+        data._splices = None if options.splices is None else Splices(train, options.splices)
         data._n_ranks = options.n_ranks
         return data

@@ -72,7 +72,7 @@ class Fits:
         *points, last = (self._operating_point(group, train) for train in group.training_sets)
         for result, point in zip(results, points, strict=True):
             if point is not None:
-                result.probabilities = point.calibrated(result.probabilities).tolist()
+                result.probabilities = point.calibrated(result.probabilities)
                 result.rule = dataclasses.asdict(point.rule)
         return results, self._final(group, last)
 

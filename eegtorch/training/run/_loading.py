@@ -21,7 +21,7 @@ from eegtorch.training.engine._matching import conformed
 from eegtorch.training.engine._transfer import check_start
 from eegtorch.training.run._resuming import Digest
 from eegtorch.training.run._settings import Settings
-from eegtorch.training.tasks._detection import Detection
+from eegtorch.training.tasks._detection import FindsSeizures
 from eegtorch.training.tasks._task import Task
 from eegtorch.training.tasks._usual import usual_task
 
@@ -56,7 +56,7 @@ def task_for(trials: Trials, settings: Settings) -> Task:
     task = called("task", factory("task", section, rule=rule, **known))
     if not isinstance(task, Task):
         raise InputError(f"task is a {type(task).__name__}; derive it from training.Classification")
-    if settings.alarms_per_hour is not None and not isinstance(task, Detection):
+    if settings.alarms_per_hour is not None and not isinstance(task, FindsSeizures):
         raise InputError(
             "alarms_per_hour is for detecting seizures, with data=seizures; pass "
             "alarms_per_hour=null"

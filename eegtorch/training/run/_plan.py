@@ -28,6 +28,7 @@ from eegtorch.data.internal import (
 from eegtorch.errors import InputError
 from eegtorch.models import save
 from eegtorch.training.augment._augment import augment_for
+from eegtorch.training.augment._splicing import Splices
 from eegtorch.training.engine._differentiable import DifferentiableFit
 from eegtorch.training.engine._fit import epochs_for, personal_epochs, trial_fit
 from eegtorch.training.engine._heads import linear_heads
@@ -140,6 +141,8 @@ def _check_options(trials: Trials, task: Task, settings: Settings) -> None:
         "trainer.balance_subjects": settings.trainer.balance_subjects,
         **{f"report.{key}": getattr(report, key) for key in ("averages", "windows", "electrodes")},
     }
+    if settings.trainer.splices is not None:
+        Splices(trials[:1], settings.trainer.splices)
     for name, is_set in for_classes.items():
         if is_set and not isinstance(task, Classification):
             raise InputError(f"{name} is for classes of whole trials; turn it off")

@@ -132,7 +132,7 @@ class Settings:
         usual = [replace(TrainerOptions(), **one) for one in suggested]
         is_usual = any(all(getattr(trainer, k) == getattr(u, k) for k in _OF_TUNING) for u in usual)
         others = [value for key, value in trainer.others.items() if key.startswith(_OF_LIGHTNING)]
-        return any([self.init, not is_usual, *trainer.augment.values(), *others])
+        return any([self.init, not is_usual, trainer.splices, *trainer.augment.values(), *others])
 
     @property
     def is_partly_new(self) -> bool:

@@ -41,12 +41,10 @@ class Tested(NamedTuple):
 
 def tested(results: Sequence[FoldResult], trials: Trials, rule: EventRule) -> Iterator[Tested]:
     """``rule`` serves the folds that have none of their own."""
-    p, rules = np.full(len(trials), np.nan), np.empty(len(trials), object)
+    held, rules = HeldOut.of(results, trials), np.empty(len(trials), object)
     for result in results:
-        p[result.test] = np.array(result.probabilities)[:, -1]
         rules[result.test] = EventRule(**result.rule) if result.rule else rule
-    index = np.flatnonzero(~np.isnan(p))
-    for k, course in courses(trials, index, p[index]):
+    for k, course in courses(trials, held.trial, held.p[:, -1]):
         corpus = None if trials.corpus is None else str(trials.corpus[k])
         yield Tested(corpus, str(trials.subject[k]), course, rules[k])
 

@@ -35,7 +35,7 @@ class OperatingPoint(NamedTuple):
         own, new = model.pipeline, self.calibration
         stages = dict(own.stages.items()) if isinstance(own, Pipeline) else {"model": own}
         if isinstance(old := stages[name := list(stages)[-1]], Calibration):
-            new = Calibration(new.scale * old.scale, new.scale * old.shift + new.shift)
+            new = Calibration(new.scale * old.scale, new.scale * old.shift + new.shift, old.frames)
         else:
             name = _STAGE + "_" * (_STAGE in stages)
         whole = Pipeline(stages | {name: new}, sfreq=model.sfreq, channels=model.channels)
@@ -51,7 +51,7 @@ def inner_folds(
     All ``members`` are dealt, in the way of ``split_by_subject``. Training sets then recur from one
     outer fold to the next, and each is fitted once.
     """
-    y, by_recording = trials.y.numpy(), same_people or len(set(trials.subject[train])) == 1
+    y, by_recording = trials._strata.numpy(), same_people or len(set(trials.subject[train])) == 1
     units = trials.run if by_recording else trials.subject
     order = members[np.argsort(-y[members], kind="stable")] if by_recording else members
     for dealt in (order, order[np.isin(order, train)]):
@@ -69,31 +69,45 @@ def inner_folds(
 
 
 def courses(trials: Trials, index: Index, p: np.ndarray) -> Iterator[tuple[int, Course]]:
-    """For each recording among these trials: one of its trials, and its probabilities."""
+    """For each recording among these trials: one of its trials, and its probabilities.
+
+    ``p`` has one for each trial, or a row with one for each frame in its middle.
+    """
     assert trials.timelines is not None
     order = np.lexsort((trials.onset[index], trials.run[index]))
-    runs = trials.run[index[order]]
+    runs, frame = trials.run[index[order]], trials.windowing.frame
     for here in np.split(order, np.flatnonzero(runs[1:] != runs[:-1]) + 1):
         duration, seizures = trials.timelines[str(trials.run[index[here[0]]])]
-        window = min(trials.windowing.duration, duration)
-        course = Course(p[here], trials.onset[index[here]], window, duration, seizures)
-        yield int(index[here[0]]), course
+        own, onset = p[here], trials.onset[index[here]]
+        if frame is not None:
+            middle = trials.windowing._framing(trials.sfreq).middle
+            is_known = labels_of(trials, index[here]) >= 0
+            own, onset = own[is_known], (onset[:, None] + frame * np.r_[middle])[is_known]
+        window = frame or min(trials.windowing.duration, duration)
+        yield int(index[here[0]]), Course(own, onset, window, duration, seizures)
+
+
+def labels_of(trials: Trials, index: Index) -> np.ndarray:
+    """Return those trials' labels; with frames, those in each one's middle."""
+    y = trials.y.numpy()[index]
+    return y[:, trials.windowing._framing(trials.sfreq).middle] if y.ndim > 1 else y
 
 
 def choose(
     trials: Trials, index: Index, probabilities: np.ndarray, rule: EventRule, per_hour: float
 ) -> OperatingPoint:
     """From held-out probabilities: the smoothing and threshold that find most seizures."""
-    calibration = _platt(probabilities, trials.y.numpy()[index])
+    calibration = _platt(probabilities, labels_of(trials, index))
     held = [c for _, c in courses(trials, index, _calibrated(calibration, probabilities)[:, -1])]
     step, options = trials.windowing.step or trials.windowing.duration, []
-    for steps in _SMOOTHED:
-        smooth = dataclasses.replace(rule, smoothing=float(steps * step))
+    # A frame is short, and how far to smooth frames is part of a model's design.
+    for seconds in [rule.smoothing] if trials.windowing.frame else np.array(_SMOOTHED) * step:
+        smooth = dataclasses.replace(rule, smoothing=float(seconds))
         counts = total([count_alarms(course, smooth, THRESHOLDS.tolist()) for course in held])
         rates = _alarm_rates(counts)
         threshold = min(threshold for rate, threshold in rates if rate <= per_hour)
         found = counts.found[threshold <= THRESHOLDS][:1].sum()
-        options.append((found, steps, OperatingPoint(calibration, smooth._at(threshold), rates)))
+        options.append((found, seconds, OperatingPoint(calibration, smooth._at(threshold), rates)))
     return max(options, key=lambda option: option[:2])[2]
 
 
@@ -106,17 +120,17 @@ def _alarm_rates(counts: Counts) -> list[tuple[float, float]]:
 
 
 def _logits(probabilities: np.ndarray) -> np.ndarray:
-    return np.log(probabilities.clip(min=1e-300))
+    return np.log(probabilities.astype(float).clip(min=1e-300))
 
 
 def _calibrated(calibration: Calibration, probabilities: np.ndarray) -> np.ndarray:
-    return calibration(torch.from_numpy(_logits(probabilities))).softmax(-1).numpy()
+    return calibration(torch.from_numpy(_logits(probabilities))).softmax(1).numpy()
 
 
 def _platt(probabilities: np.ndarray, y: np.ndarray) -> Calibration:
     """For classes that are equally common. The scale stays positive, so the order is kept."""
     from sklearn.linear_model import LogisticRegression
 
-    odds = np.diff(_logits(probabilities))
-    link = LogisticRegression(class_weight="balanced").fit(odds, y)
-    return Calibration(max(0.01, float(link.coef_[0, 0])), float(link.intercept_[0]))
+    odds = np.diff(_logits(probabilities), axis=1)[:, 0][y >= 0]
+    link = LogisticRegression(class_weight="balanced").fit(odds[:, None], y[y >= 0])
+    return Calibration(max(0.01, float(link.coef_[0, 0])), float(link.intercept_[0]), y.ndim > 1)

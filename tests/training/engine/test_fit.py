@@ -53,7 +53,9 @@ def test_a_model_without_a_closed_form_is_trained_and_no_other():
 
 @pytest.mark.parametrize("experiment", SIZES)
 def test_of_the_default_models_only_the_networks_count_as_untrained(experiment):
-    assert is_untrained(default_model(experiment)[0]) == (experiment in ("hospitals", "spindles"))
+    assert is_untrained(default_model(experiment)[0]) == (
+        experiment in ("hospitals", "hospitals_v2", "spindles")
+    )
 
 
 @pytest.mark.parametrize("refit", [True, False])
