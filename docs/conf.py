@@ -17,13 +17,13 @@ sys.path.insert(0, str(Path(__file__).parent / "extensions"))
 CONTENTS = {
     "Tutorials": "tutorials/README tutorials/epochs tutorials/own-network tutorials/night "
     "tutorials/new-person tutorials/pretraining tutorials/sweep tutorials/head-model",
-    "Data": "data formats channels mne",
-    "Training": "training models frames pretraining lightning extending sweeps scaling gpu",
-    "Prediction": "prediction scanning deployment",
+    "Data": "data formats channels",
+    "Training": "training models frames pretraining lightning sweeps scaling gpu",
+    "Prediction": "prediction deployment",
     "Applications": "paradigms transfer studies seizures "
     "../eegtorch/models/builtin/seizure_v2/README ../eegtorch/models/builtin/seizure/README "
     "quantitative",
-    "Methods": "operators filters spectral parafac blinks heads sources fmri simulators methods",
+    "Methods": "operators filters spectral parafac heads fmri methods",
     "Measurements": "speed accuracy real-eeg",
     "Reference": "api/README bibliography",
     "Development": "../CONTRIBUTING development kernels",
