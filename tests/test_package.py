@@ -101,7 +101,7 @@ def test_it_trains_when_installed_outside_the_checkout(route, tmp_path, monkeypa
     ):
         for path in (ROOT / folder).rglob("*.*"):
             assert (
-                path.suffix in (".pyc", ".so")
+                path.suffix in (".pyc", ".so", ".stamp")  # made by a build
                 or (installed / path.relative_to(ROOT / folder)).exists()
             )
     elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}

@@ -2,6 +2,7 @@ import gc
 import os
 import pickle
 from functools import partial
+from pathlib import Path
 
 import pytest
 import submitit
@@ -19,9 +20,13 @@ def test_sharded_prediction_writes_the_bytes_of_one_worker(seizure_run, corpus, 
     for workers in (1, 2):
         with threads(2):
             inference.predict_files(model, corpus, tmp_path / str(workers), workers=workers)
-        files = (path for path in (tmp_path / str(workers)).rglob("*") if path.is_file())
-        written.append({path.parts[-1]: path.read_bytes() for path in files})
-    assert len(written[0]) == 6 * 5 + 1
+        folder = tmp_path / str(workers)
+        files = (path for path in folder.rglob("*") if path.is_file())
+        written.append({path.relative_to(folder): path.read_bytes() for path in files})
+    # Six files for each recording, four files for all, and the review's EEG.
+    assert sum(path.parts[0] != "review" for path in written[0]) == 6 * 6 + 4
+    events = written[0][Path("detections.tsv")].count(b"\n") - 1
+    assert sum(path.parts[0] == "review" for path in written[0]) == 6 + events
     assert written[0] == written[1]
 
 
