@@ -6,6 +6,7 @@ from torch import Tensor, nn
 
 from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_count, check_fraction, check_size
+from eegtorch.core.numerics.plans import kept_on_a_gpu
 from eegtorch.core.stage import Summary
 from eegtorch.epilepsy._context import NO_SIGNAL, attention_weights
 from eegtorch.epilepsy._layers import Dense
@@ -119,7 +120,12 @@ def _shifted(x: Tensor, by: int, axis: int) -> Tensor:
 
 def _mean(x: Tensor, live: Tensor, weights: tuple[int, ...]) -> Tensor:
     """Average the live frames around each one. ``x`` is 0 in the others."""
-    places, reach = torch.arange(x.shape[-3], device=x.device), len(weights) // 2 + 1
-    band = x.new_tensor([0, *weights, 0])[(places - places[:, None] + reach).clamp(0, 2 * reach)]
+
+    def make_band() -> Tensor:
+        places, reach = torch.arange(x.shape[-3], device=x.device), len(weights) // 2 + 1
+        offsets = (places - places[:, None] + reach).clamp(0, 2 * reach)
+        return x.new_tensor([0, *weights, 0])[offsets]
+
+    band = kept_on_a_gpu(x, ("frame weights", weights, x.shape[-3]), make_band)
     total, count = ((band @ one.flatten(-2)).view_as(one) for one in (x, live))
     return total / count.clamp(min=1)

@@ -56,7 +56,7 @@ def as_auto(device, monkeypatch):
 
     for module in (
         "training.engine._options",
-        "inference._files",
+        "inference._worker",
         "analysis._files",
         "_runtime.devices",
     ):
