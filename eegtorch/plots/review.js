@@ -155,7 +155,7 @@ let verdicts = {}, isUnsaved = false;
 function remember(changes, message) {
   try {
     verdicts = { ...verdicts, ...JSON.parse(localStorage.getItem(STORE)), ...changes };
-    localStorage.setItem(STORE, JSON.stringify(verdicts));
+    if (Object.keys(changes).length) localStorage.setItem(STORE, JSON.stringify(verdicts));
   } catch {
     Object.assign(verdicts, changes);
   }
@@ -249,8 +249,11 @@ $("file").onchange = loadVerdicts;
 onresize = () => { drawList(); draw(); };
 onbeforeunload = (leaving) => { if (isUnsaved) leaving.preventDefault(); };
 
-remember({}, "");
-applyVerdicts();
-showTab(view.tab);
-const start = events.find((event) => event.verdict === "open") || events[0];
-select(start ? start.recording : ranked[0], start);
+// Chromium can give a local file an empty store for the whole visit, if it is asked while the page is still loading.
+onload = () => requestAnimationFrame(() => setTimeout(() => {
+  remember({}, "");
+  applyVerdicts();
+  showTab(view.tab);
+  const start = events.find((event) => event.verdict === "open") || events[0];
+  select(start ? start.recording : ranked[0], start);
+}, 100));
