@@ -106,7 +106,9 @@ def score_files(
             reason = one.manifest.get("unscored", UNLABELLED) if reference is None else UNLABELLED
             tally.leave_out(one, reason if true is None else FLAT, len(found))
             continue
-        found, patient = answers.detections(rule, are_seizures), one.manifest["patient"]
+        if undecided:
+            found = answers.detections(rule, are_seizures)
+        patient = one.manifest["patient"]
         seen = examined(answers.p[:, -1], answers.onset, answers.window, duration)
         kept = [event for event in true if within([_span(event)], seen)]
         if are_seizures:
@@ -211,8 +213,9 @@ class _References:
                 path = self._folder / name.name
             recording = _opened(path, one)
             if self._words is None:
-                found = [*(events_beside(path, recording) or recording.events)]
-                is_known = found or events_beside(path, recording) is not None
+                beside = events_beside(path, recording)
+                found = [*(beside or recording.events)]
+                is_known = found or beside is not None
                 return renamed(found, self._labels) if is_known else None
             spans = find_seizures(path, recording, self._words)
         return None if spans is None else [Event(a, b - a, "sz") for a, b in spans]
