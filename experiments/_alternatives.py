@@ -1,7 +1,10 @@
 """What an expert would write in an hour: plain torch in pieces that fit the cache, and Numba."""
 
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
+from importlib.util import find_spec
+from multiprocessing import get_context
 
 import numpy as np
 import scipy.fft
@@ -106,23 +109,37 @@ def morlet_power(x: Tensor, wavelets: list[np.ndarray]) -> Tensor:
     return in_pieces(apply, x.reshape(-1, n), 8)
 
 
-def by_fcwt(x: np.ndarray) -> dict[str, Callable[[], object]]:
-    """If it is installed. Its wavelets are scaled otherwise, and one thread is its fastest here."""
-    try:
-        import fcwt
-    except ImportError:
+def by_fcwt(n_rows: int, n_samples: int) -> dict[str, Callable[[], object]]:
+    """If it is installed. Its wavelets are scaled otherwise, so it gets noise of its own.
+
+    It runs in a process for each core: its own threads slow it on rows this short, and it sets the
+    number of OpenMP's threads, and so of torch's, for the whole process.
+    """
+    if find_spec("fcwt") is None:
         return {}
-    wavelet = fcwt.Morlet(7 / (2 * np.pi))
-    scales = fcwt.Scales(wavelet, fcwt.FCWT_LINFREQS, 250, 8, 32, 25)
-    transform = fcwt.FCWT(wavelet, 1, False, True)
+    n = torch.get_num_threads()
+    pool = ProcessPoolExecutor(n, get_context("spawn"))
+    shapes = [(n_rows // n, n_samples)] * n
 
     def run() -> object:
-        z = np.empty((25, x.shape[1]), np.complex64)
-        for row in x:
-            transform.cwt(row, scales, z)
-        return z, wavelet  # which must outlive the transform
+        return list(pool.map(_run_fcwt, shapes))
 
     return {"fCWT, without squaring or keeping its result": run}
+
+
+@cache
+def _noise(shape: tuple[int, int]) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal(shape, np.float32)
+
+
+def _run_fcwt(shape: tuple[int, int]) -> None:
+    import fcwt
+
+    wavelet = fcwt.Morlet(7 / (2 * np.pi))
+    scales = fcwt.Scales(wavelet, fcwt.FCWT_LINFREQS, 250, 8, 32, 25)
+    transform, z = fcwt.FCWT(wavelet, 1, False, True), np.empty((25, shape[1]), np.complex64)
+    for row in _noise(shape):
+        transform.cwt(row, scales, z)
 
 
 def parafac(x: Tensor, rank: int, sweeps: int) -> list[Tensor]:

@@ -1,13 +1,10 @@
 """Each row of the speed table: its input, its peers and its limit."""
 
-import atexit
-import shutil
-import tempfile
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
+from importlib.util import find_spec
 
 import _alternatives
 import _limits
@@ -82,6 +79,16 @@ def causal_with_gradient(device: torch.device) -> Contest:
         "torchaudio lfilter": partial(both_ways, by_sections),
         "torch's FFT, in pieces": partial(both_ways, by_fft),
     }
+    if find_spec("philtorch"):
+        from philtorch.lti import lfilter as phil
+
+        def by_philtorch(y: torch.Tensor) -> torch.Tensor:
+            y = y.flatten(0, 1)
+            for section in sos:
+                y = phil(section[:3], section[4:], y)
+            return y.view_as(x)
+
+        peers["philtorch lfilter"] = partial(both_ways, by_philtorch)
     return Contest(partial(both_ways, ours), peers, 1e-4, limit=_limits.copies(x, 2))
 
 
@@ -132,7 +139,7 @@ def morlet(device: torch.device) -> Contest:
 
     x, freqs = noise(64, 32, 1000), np.linspace(8, 32, 25)
     peer = partial(tfr_array_morlet, sfreq=250, freqs=freqs, output="power", verbose="error")
-    double, others = x.double().numpy(), _alternatives.by_fcwt(x.flatten(0, 1).numpy())
+    double, others = x.double().numpy(), _alternatives.by_fcwt(64 * 32, 1000)
     return Contest(
         partial(spectral.Morlet(freqs, 250, output="power"), x.to(device)),
         {
@@ -222,31 +229,6 @@ def bem(device: torch.device) -> Contest:
     )
 
 
-def predict(device: torch.device) -> Contest:
-    """From the file to tables and a picture. The peer does other work, so nothing is compared."""
-    import mne
-    from long_recordings import default_model, write_noise
-
-    from eegtorch.inference import predict_files
-
-    folder = Path(tempfile.mkdtemp())
-    atexit.register(shutil.rmtree, folder)
-    file = write_noise(folder / "noise.edf", 10)
-
-    def load_and_filter() -> None:
-        with mne.use_log_level("error"):
-            mne.io.read_raw_edf(file, preload=True).filter(0.5, 45)
-
-    ours = partial(predict_files, default_model().to(device), file, folder / "out", overwrite=True)
-    return Contest(
-        ours,
-        {"MNE, only loading and band-passing": load_and_filter},
-        0,
-        lambda _: 1.0,
-        limit=("reading the file", file.read_bytes),
-    )
-
-
 def burg(device: torch.device) -> Contest:
     from statsmodels.regression.linear_model import burg as peer
 
@@ -260,7 +242,6 @@ def burg(device: torch.device) -> Contest:
             "A Numba loop": partial(_alternatives.burg_in_numba(), x.flatten(0, 1).numpy(), 16),
         },
         1e-5,
-        limit=_limits.transforms(on_device, 1024, torch.float64, 17),
     )
 
 
@@ -284,7 +265,6 @@ def coherence(device: torch.device) -> Contest:
         },
         1e-4,
         lambda values: torch.as_tensor(values).cpu()[below],
-        limit=_limits.cross_spectra(on_device, 145),
     )
 
 
@@ -308,7 +288,6 @@ def fastica(device: torch.device) -> Contest:
         {"scikit-learn FastICA": peer},
         1e-2,
         lambda mixing: torch.as_tensor(mixing).abs().sort().values,
-        limit=_limits.products(on_device[None], 32, 30),
     )
 
 

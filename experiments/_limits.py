@@ -16,17 +16,6 @@ def copies(x: torch.Tensor, count: int = 1) -> Limit:
     ]
 
 
-def transforms(
-    x: torch.Tensor, size: int, dtype: torch.dtype = torch.float32, kept: int | None = None
-) -> Limit:
-    def both_ways(rows: torch.Tensor) -> torch.Tensor:
-        return torch.fft.irfft(torch.fft.rfft(rows.to(dtype), size), size, norm="forward")[
-            :, : kept or x.shape[-1]
-        ]
-
-    return "the FFTs", lambda: map_chunks(both_ways, x, growth=dtype.itemsize / 4)
-
-
 def writing(shape: tuple[int, ...], device: torch.device) -> Limit:
     result = torch.empty(shape, device=device)
     return "writing the result", lambda: result.fill_(1)
@@ -36,30 +25,6 @@ def arithmetic(operations: float, device: torch.device) -> Limit:
     """As many additions and multiplications, in one square product, which runs at the peak rate."""
     matrix = torch.randn(2 * [round((operations / 2) ** (1 / 3))], device=device)
     return "its arithmetic", lambda: matrix @ matrix
-
-
-def cross_spectra(x: torch.Tensor, n_freqs: int) -> Limit:
-    def work() -> torch.Tensor:
-        terms = (
-            map_chunks(lambda rows: torch.fft.rfft(rows)[:, :n_freqs], x)
-            .permute(2, 1, 0)
-            .contiguous()
-        )
-        return terms @ terms.mH
-
-    return "FFTs and products", work
-
-
-def products(x: torch.Tensor, rank: int, sweeps: int) -> Limit:
-    """Two passes over each ``(row, column)`` matrix a sweep."""
-
-    def work(part: torch.Tensor) -> torch.Tensor:
-        thin = part[:, :rank].contiguous()
-        for _ in range(sweeps):
-            last = (thin @ part.mT) @ part
-        return last
-
-    return "the products", lambda: map_chunks(work, x, item_ndim=2)
 
 
 def factorisation(size: int, device: torch.device) -> Limit:

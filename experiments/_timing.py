@@ -31,6 +31,7 @@ def race(
     contest: Contest, repeats: int, device: torch.device
 ) -> tuple[float, float, dict[str, tuple[float, float]]]:
     """Our median seconds, the limit's, and each peer's with its difference from us."""
+    n_threads = torch.get_num_threads()
     ours = _flat(contest.compared(contest.ours()))
     differences = dict.fromkeys(contest.unchecked, 0.0)
     for name, peer in contest.peers.items():
@@ -47,6 +48,8 @@ def race(
     timed = partial(at_once, device=device) if device.type == "cuda" else seconds
     contest.limit[1]()  # the others have had their warm-up
     rounds = [{name: timed(call) for name, call in calls.items()} for _ in range(repeats)]
+    if torch.get_num_threads() != n_threads:
+        raise SystemExit("A peer changed torch's number of threads; run it in another process")
     medians = {name: statistics.median(one[name] for one in rounds) for name in calls}
     return (
         medians[""],

@@ -35,7 +35,6 @@ ROWS: dict[str, tuple[str, Callable[[torch.device], Contest]]] = {
     "dwt": ("DWT, db4, 5 levels, 16,384 x 1000", _contests.dwt),
     "parafac": ("PARAFAC, rank 2, 50 sweeps, 180 x 21 x 11 x 300", _contests.parafac),
     "bem": ("BEM, 3 x 642 vertices, 64 electrodes, 200 sources", _contests.bem),
-    "predict": ("`predict`, `pooled`, 19 channels, 10 h", _contests.predict),
     "burg": ("Burg, order 16, 64 x 64 x 1000", _contests.burg),
     "coherence": ("All-pairs coherence over trials, 256 x 64 x 1000", _contests.coherence),
     "fastica": ("FastICA, 30 iterations, 32 x 60,000", _contests.fastica),
@@ -52,7 +51,7 @@ def main() -> None:
     if unknown := set(args.rows) - set(ROWS):
         parser.error(f"no row {', '.join(unknown)}; choose from {', '.join(ROWS)}")
     print(hardware(args.device), end="\n\n")
-    print("| Work | eegtorch | Limit | Peer | Its time | Ratio | Difference |")
+    print("| Work | eegtorch | Floor | Compared with | Its time | Ratio | Difference |")
     print("|---" * 7 + "|")
     failed = []
     for name in args.rows or ROWS:
@@ -63,7 +62,8 @@ def main() -> None:
             print(f"| {work} | {type(error).__name__}: {error} |" + " |" * 5, flush=True)
             failed.append(name)
             continue
-        own = f"{work} | {duration(ours)} | {duration(limit)}, {contest.limit[0]}"
+        floor = contest.limit[0] and f"{duration(limit)}, {contest.limit[0]}"
+        own = f"{work} | {duration(ours)} | {floor}"
         for peer, (theirs, difference) in peers.items():
             shown = (
                 f"{difference:.0e}" if contest.tolerance and peer not in contest.unchecked else ""
@@ -72,7 +72,7 @@ def main() -> None:
                 f"| {own} | {peer} | {duration(theirs)} | {theirs / ours:.3g}x | {shown} |",
                 flush=True,
             )
-            own = " | | "
+            own = "| |"
     if failed:
         raise SystemExit(f"These rows failed: {', '.join(failed)}")
 
