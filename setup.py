@@ -11,6 +11,7 @@ import hashlib
 import os
 import shlex
 import shutil
+import subprocess
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -37,6 +38,11 @@ if sysconfig.get_platform().endswith("x86_64"):
     AVX2 = ["-mavx2", "-mfma", "-mtune=skylake"]
     WIDTHS["avx2"] = ["-DVECTOR_BYTES=32", *AVX2]
     WIDTHS["avx512"] = ["-DVECTOR_BYTES=64", *AVX2, "-mavx512f", "-mavx512dq", "-mavx512vl"]
+    # GCC 12.0 to 12.2 can store a constant such as {1, 1, 1, 0} as {1, 1, 1, 1}, when they spread
+    # it from an integer register. This keeps them from doing so.
+    CXX = os.environ.get("CXX") or sysconfig.get_config_var("CXX")
+    if subprocess.getoutput(f"{CXX} -dumpfullversion").startswith(("12.0", "12.1", "12.2")):
+        FLAGS.append("-mtune-ctrl=^inter_unit_moves_to_vec")
 EXTRA = shlex.split(os.environ.get("EEGTORCH_CXXFLAGS", ""))
 
 
