@@ -20,6 +20,11 @@ struct Complex {
   INLINE Complex operator*(Complex<S> o) const {
     return {re * o.re - im * o.im, re * o.im + im * o.re};
   }
+  // Without a negation, so that a scalar is spread over the lanes straight from memory.
+  template <class S>
+  INLINE Complex times_conj(Complex<S> o) const {
+    return {re * o.re + im * o.im, im * o.re - re * o.im};
+  }
   template <class S>
   INLINE Complex times(S factor) const {
     return {re * factor, im * factor};
@@ -133,7 +138,7 @@ class Fft {
     };
     UNROLL for (int q = 0; q < R; ++q) {
       a[q] = {z[q * span].re, z[q * span].im};
-      if (Twiddled && Inverse && q) a[q] = a[q] * w[q - 1].conj();
+      if (Twiddled && Inverse && q) a[q] = a[q].times_conj(w[q - 1]);
     }
     if constexpr (R == 2) {
       put(0, a[0] + a[1]), put(1, a[0] - a[1]);

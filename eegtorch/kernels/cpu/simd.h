@@ -149,22 +149,29 @@ struct Rows {
   Index stride, count;
 };
 
+// Calls tile(t, count) for each square tile of the rows. The last may overlap the one before it.
+template <class T, class Tile>
+INLINE void each_tile(Rows<T> rows, Index length, Tile tile) {
+  constexpr Index n = VECTOR_BYTES / sizeof(T);
+  if (rows.count >= n)
+    for (Index t = 0; t < length; t += n) tile(std::min(t, length - n), n);
+  else
+    for (Index t = 0; t < length; t += n) tile(std::min(t, length - n), rows.count);
+}
+
 // lanes[t * step][r] = rows[r][t] for t below `length`. Lanes without a row get zeros.
 template <class T>
 NOINLINE void to_lanes(Rows<const T> rows, Index length, Vec<T>* lanes, Index step = 1) {
   constexpr int n = kWidth<T>;
-  Index t = 0;
-  const auto tiles = [&](Index count) {
-    for (; t + n <= length; t += n) {
+  if (length >= n)
+    return each_tile(rows, length, [=](Index t, Index count) __attribute__((always_inline)) {
       Vec<T> tile[n];
       UNROLL for (int r = 0; r < n; ++r) tile[r] =
           r < count ? load(rows.data + r * rows.stride + t) : Vec<T>{};
       transpose(tile);
       UNROLL for (int k = 0; k < n; ++k) lanes[(t + k) * step] = tile[k];
-    }
-  };
-  rows.count >= n ? tiles(n) : tiles(rows.count);
-  for (; t < length; ++t) {
+    });
+  for (Index t = 0; t < length; ++t) {
     T column[n] = {};
     for (int r = 0; r < std::min<Index>(n, rows.count); ++r)
       column[r] = rows.data[r * rows.stride + t];
@@ -176,18 +183,15 @@ NOINLINE void to_lanes(Rows<const T> rows, Index length, Vec<T>* lanes, Index st
 template <class T>
 NOINLINE void from_lanes(Rows<T> rows, Index length, const Vec<T>* lanes, Index step = 1) {
   constexpr int n = kWidth<T>;
-  Index t = 0;
-  const auto tiles = [&](Index count) {
-    for (; t + n <= length; t += n) {
+  if (length >= n)
+    return each_tile(rows, length, [=](Index t, Index count) __attribute__((always_inline)) {
       Vec<T> tile[n];
       UNROLL for (int k = 0; k < n; ++k) tile[k] = lanes[(t + k) * step];
       transpose(tile);
       UNROLL for (int r = 0; r < n; ++r) if (r < count)
           store(rows.data + r * rows.stride + t, tile[r]);
-    }
-  };
-  rows.count >= n ? tiles(n) : tiles(rows.count);
-  for (; t < length; ++t)
+    });
+  for (Index t = 0; t < length; ++t)
     for (int r = 0; r < std::min<Index>(n, rows.count); ++r)
       rows.data[r * rows.stride + t] = lanes[t * step][r];
 }

@@ -28,7 +28,7 @@ void parallel(Index count, double cost, double scratch, const std::function<void
   std::mutex mutex;
   auto work = [&] {
     try {
-      Tasks tasks(taken, count, ceil_div(count, 12 * n_threads));
+      Tasks tasks(taken, count, n_threads);
       worker(tasks);
     } catch (...) {
       const std::lock_guard lock(mutex);

@@ -17,19 +17,23 @@ struct Team {
 };
 extern thread_local Team team;
 
-// Hands out 0 ... count - 1 to one thread, in runs, so that threads write far apart.
+// Hands out 0 ... count - 1 to one thread, in runs, so that threads write far apart. The runs get
+// shorter as the work runs out, so that all threads end together.
 class Tasks {
  public:
-  Tasks(std::atomic<Index>& taken, Index count, Index run)
-      : taken_(taken), count_(count), run_(run) {}
+  Tasks(std::atomic<Index>& taken, Index count, Index n_threads)
+      : taken_(taken), count_(count), n_threads_(n_threads) {}
   bool next(Index& task) {
-    if (next_ == end_) next_ = taken_.fetch_add(run_), end_ = next_ + run_;
+    if (next_ == end_) {
+      const Index run = std::max<Index>(1, (count_ - taken_) / (3 * n_threads_));
+      next_ = taken_.fetch_add(run), end_ = next_ + run;
+    }
     return (task = next_++) < count_;
   }
 
  private:
   std::atomic<Index>& taken_;
-  Index count_, run_, next_ = 0, end_ = 0;
+  Index count_, n_threads_, next_ = 0, end_ = 0;
 };
 
 // Calls `worker` on each thread. A task takes about `cost` multiplications, and each thread
