@@ -20,9 +20,11 @@ void short_rows(In<T> x, const Bank& bank, Out<T> y) {
     for (Index task; tasks.next(task);) {
       const auto first = steps.extend(x, task * n_rows, e);
       for (Index band = 0; band < n_bands; ++band) {
-        steps.filter(bank.designs[band].sections, 1, e, first, f);
+        const auto& sections = bank.designs[band].sections;
+        const Ahead next = steps.ahead(x, (task + 1) * n_rows, sections.size());
+        steps.filter(sections, 1, e, first, f, band + 1 == n_bands ? next : Ahead());
         const auto last = steps.last(f);
-        if (bank.pad) steps.filter(bank.designs[band].sections, -1, f, last, f);
+        if (bank.pad) steps.filter(sections, -1, f, last, f);
         if (bank.passes_dc())
           for (auto& lanes : f) lanes = lanes + (last + first);
         steps.write(y, task * n_rows, band, f);
@@ -89,8 +91,10 @@ void backward(In<T> grad, In<T> x, const Bank& bank, Out<T> of_x, Out<double> of
       for (Index band = 0; band < n_bands; ++band) {
         if (to_edges) steps.run(bank.designs[band], passes);
         steps.read(grad, row, band, g);
+        const Ahead next = steps.ahead(grad, row + Layout::kRows, bank.designs[0].sections.size());
         steps.run_back(bank, band, passes, g,
-                       to_edges ? &slopes[(task * n_bands + band) * 2] : nullptr, to_x);
+                       to_edges ? &slopes[(task * n_bands + band) * 2] : nullptr, to_x,
+                       n_bands == 1 ? next : Ahead());
         for (size_t i = 0; i < summed.size(); ++i) summed[i] = band ? summed[i] + g[i] : g[i];
       }
       if (!to_x) continue;

@@ -56,11 +56,13 @@ struct Steps : Layout {
 
   // y = cascade(x - level). They may be one buffer.
   void filter(const std::vector<Section>& sections, Index direction, const Buffer<T>& x,
-              Value level, Buffer<T>& y) const {
+              Value level, Buffer<T>& y, Ahead ahead = {}) const {
     const Lanes<T> offset = this->spread(level);
+    const Lanes<T> zeros = {};
+    const bool moves = &x != &y || std::memcmp(&offset, &zeros, sizeof zeros);
     sweep<T>(*this, sections, direction, [&](auto& runners, Index first, Index count) {
-      for (Index i = first; i < first + count; ++i) y[i] = x[i] - offset;
-      for (auto& runner : runners) runner.filter(&y[first], count);
+      for (Index i = first; moves && i < first + count; ++i) y[i] = x[i] - offset;
+      for (auto& runner : runners) runner.filter(&y[first], count, ahead);
     });
   }
 
@@ -126,7 +128,7 @@ struct Steps : Layout {
   // From g, the gradient of one band's output: adds that of its cut-offs to `slope`, if there is
   // one, and with `to_e` leaves that of e in g.
   void run_back(const Bank& bank, Index band, Passes& p, Buffer<T>& g, double* slope,
-                bool to_e) const {
+                bool to_e, Ahead ahead = {}) const {
     const Design& design = bank.designs[band];
     const Value direct = bank.passes_dc() ? total(g) : Value{};
     if (pad) {
@@ -135,7 +137,7 @@ struct Steps : Layout {
       last(g) = last(g) + (direct - total(g));
     }
     if (slope) differentiate(design, 1, p.e, p.first, p.f, g, p.spare, slope);
-    if (to_e) filter(design.sections, -1, g, {}, g);
+    if (to_e) filter(design.sections, -1, g, {}, g, ahead);
     if (to_e && pad) at(g, 0) = at(g, 0) + (direct - total(g));
   }
 };

@@ -70,9 +70,8 @@ class Runner {
     }
   }
 
-  void filter(Lanes<T>* x, Index count) { apply<false>(x, count, {}); }
   void filter(Lanes<T>* x, Index count, Ahead& ahead) {
-    apply<true>(x, count, ahead);
+    apply(x, count, ahead.pace ? ahead : Ahead(x, 0, 0, 1));
     ahead.at += count * ahead.pace;
   }
 
@@ -87,11 +86,9 @@ class Runner {
   double with_p = 0, with_q = 0;
 
  private:
-  template <bool Fetching>
   NOINLINE void apply(Lanes<T>* x, Index count, Ahead ahead) {
     const auto put = [=](Index i, int k, Vec<T> y) {
-      if (Fetching && k == 0)
-        __builtin_prefetch(reinterpret_cast<const void*>(ahead.at + i * ahead.pace));
+      if (k == 0) __builtin_prefetch(reinterpret_cast<void*>(ahead.at + i * ahead.pace));
       x[i].v[k] = y;
     };
     const Vec<T> d = splat(T(s_.d)), m1 = splat(T(s_.m1)), m2 = splat(T(s_.m2));
@@ -148,6 +145,12 @@ struct ShortRows {
   static Value gather(const Lanes<T>& lanes) { return lanes; }
   void fill_lead(Buffer<T>&, const Value&) const {}
 
+  // The group of rows from `row` on, to be fetched while `n_sections` go over a buffer.
+  Ahead ahead(const In<T>& x, Index row, Index n_sections) const {
+    return {x.data, row * x.stride[0] * Index(sizeof(T)), length * Index(sizeof(Value)),
+            size * n_sections};
+  }
+
   void read(const In<T>& x, Index row, Index band, Buffer<T>& buffer) const {
     for (Index k = 0; k < pad; ++k) buffer[k] = buffer[size - 1 - k] = {};
     for (int k = 0; k < kVectors; ++k)
@@ -184,6 +187,8 @@ struct LongRow {
       for (Index i = 0; i < std::min(piece, lead - number * piece); ++i)
         buffer[number / kLanes * piece + i][number % kLanes] = value;
   }
+
+  Ahead ahead(const In<T>&, Index, Index) const { return {}; }  // a row would not fit the cache
 
   // The sample at which the block that begins with `step` starts. It is negative in the lead.
   Index sample(Index step) const { return step * kLanes - lead - pad; }
