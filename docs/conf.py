@@ -23,7 +23,7 @@ CONTENTS = {
     "Applications": "paradigms transfer studies seizures "
     "../eegtorch/models/builtin/seizure_v2/README ../eegtorch/models/builtin/seizure/README "
     "quantitative",
-    "Methods": "operators filters spectral parafac heads fmri methods",
+    "Methods": "operators filters spectral heads fmri methods",
     "Measurements": "speed accuracy real-eeg",
     "Reference": "api/README bibliography",
     "Development": "../CONTRIBUTING development kernels",

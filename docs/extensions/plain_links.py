@@ -1,7 +1,7 @@
 """Link what the pages write plainly, so that they stay readable as Markdown.
 
-``filters.Butterworth`` in code leads to the API reference, and "Gotman (1982)" to the heading
-"Gotman 1982" of the bibliography.
+``filters.Butterworth`` in code leads to the API reference, and "Gotman (1976)" to its entry in the
+bibliography.
 """
 
 import functools
@@ -19,6 +19,7 @@ import eegtorch
 
 BIBLIOGRAPHY = "docs/bibliography"
 _NO_LINKS = nodes.reference, nodes.title, nodes.literal_block, addnodes.desc_signature
+_ENTRY = r"([\w -]+), [^(]*\((\d{4})\)"  # the first author's surname, and the year
 _OTHERS = r"(?:(?:, [\w-]+)* and [\w -]{2,24}?| et al\.)?(?:['\u2019]s?)?"
 
 
@@ -69,7 +70,7 @@ def link_across_packages(
 @functools.cache
 def citations(file: Path) -> re.Pattern[str]:
     """Matches a first author and a year that the bibliography has; the group names its entry."""
-    entries = re.findall(r"(?m)^### (.+) (\d{4})$", file.read_text("utf-8"))
+    entries = re.findall(rf"(?m)^- {_ENTRY}", file.read_text("utf-8"))
     return re.compile(
         "|".join(
             rf"(?P<{nodes.make_id(f'{name} {year}').replace('-', '_')}>"
@@ -81,9 +82,14 @@ def citations(file: Path) -> re.Pattern[str]:
 
 def link_citations(app: Sphinx, tree: nodes.document, page: str) -> None:
     """Each becomes a link, with its words as they were."""
+    if page == BIBLIOGRAPHY:
+        for item in tree.findall(nodes.list_item):
+            if entry := re.match(_ENTRY, item.astext()):
+                item["ids"].append(nodes.make_id(" ".join(entry.groups())))
+        return
     pattern = citations(Path(app.srcdir, f"{BIBLIOGRAPHY}.md"))
     for node in list(tree.findall(nodes.Text)):
-        if page == BIBLIOGRAPHY or not re.search(r"\d{4}", node) or not is_free(node):
+        if not re.search(r"\d{4}", node) or not is_free(node):
             continue
         parts, end = [], 0
         for found in pattern.finditer(node):
