@@ -59,6 +59,13 @@ void convolve_in_pairs(In<T> x, const Bank<T>& bank, Out<T> y) {
       to_lanes(x.rows(task * kWidth<T>), length, in);
       std::fill(in + length, in + bank.n, Vec<T>{});
       fft->forward(terms.data());
+      // The inverse fetches the next rows, a vector's worth with each place it begins and ends.
+      const auto fetch = [next = x.rows((task + 1) * kWidth<T>).data](Index k) {
+        __builtin_prefetch(reinterpret_cast<void*>(std::uintptr_t(next) + k * VECTOR_BYTES));
+      };
+      const typename Fft<T>::Plain plain;
+      const auto get = [=](const Z* place) { return fetch(place - z), plain(place); };
+      const auto put = [=](Z* place, Z value) { fetch(half + (place - z)), plain(place, value); };
       for (Index band = 0; band < n_bands; ++band) {
         const Complex<T>*const own = &a[band * half], *const crossed = &b[band * half];
         for (Index k = 0; 2 * k <= half; ++k) {
@@ -69,7 +76,7 @@ void convolve_in_pairs(In<T> x, const Bank<T>& bank, Out<T> y) {
           z[here].re = first.re, z[here].im = first.im;
           z[there].re = second.re, z[there].im = second.im;
         }
-        fft->inverse(z);
+        fft->inverse(z, get, put);
         for (Index t = 0; bank.power && t < y.size[2]; ++t) out[t] *= out[t];
         from_lanes(y.rows(task * kWidth<T>, band), y.size[2], out);
       }
@@ -97,15 +104,18 @@ struct Transform : Bank<T> {
     whole->forward(terms.data());
   }
 
-  void synthesise(const Z* terms, Index band, Z* z) const {
+  template <class Put = typename Fft<T>::Plain>
+  void synthesise(const Z* terms, Index band, Z* z, Put put = {}) const {
     const Complex<T>* const h = &gains[band * n];
+    const auto product = [=](const Z* place) { return terms[place - z] * h[place - z]; };
+    if (decim == 1) return whole->inverse(z, product, put);
     const Index count = folded->n, step = decim;
     for (Index j = 0; j < count; ++j) {
       Z total = terms[j * step] * h[j * step];
       for (Index k = j * step + 1; k < (j + 1) * step; ++k) total = total + terms[k] * h[k];
       z[j].re = total.re, z[j].im = total.im;
     }
-    folded->inverse(z);
+    folded->inverse(z, {}, put);
   }
 };
 
@@ -122,10 +132,16 @@ void convolution(In<T> x, In<T> spectra, Index n, Index, Index decim, bool real,
     for (Index task; tasks.next(task);) {
       transform.analyse(x.rows(task * kWidth<T>), x.size[1], terms);
       for (Index band = 0; band < bank.n_bands(); ++band) {
+        const Rows<T> rows = y.rows(task * kWidth<T>, band);
+        if (power && !real) {
+          const auto squared = [](Z* place, Z v) { place->re = v.re * v.re + v.im * v.im; };
+          transform.synthesise(terms.data(), band, z.data(), squared);
+          from_lanes(rows, y.size[2], &z[0].re, 2);
+          continue;
+        }
         transform.synthesise(terms.data(), band, z.data());
-        for (Index t = 0; power && t < y.size[2]; ++t)
-          z[t].re = z[t].re * z[t].re + (real ? Vec<T>{} : z[t].im * z[t].im);
-        from_lanes(y.rows(task * kWidth<T>, band), y.size[2], &z[0].re, real || power ? 2 : 1);
+        for (Index t = 0; power && t < y.size[2]; ++t) z[t].re *= z[t].re;
+        from_lanes(rows, y.size[2], &z[0].re, real ? 2 : 1);
       }
     }
   });

@@ -66,8 +66,19 @@ class Fft {
     return kept.emplace_back(std::make_shared<const Fft>(n, fold));
   }
 
-  void forward(Z* z) const { descend<false>(z, n, 0); }
-  void inverse(Z* z) const { descend<true>(z, n, 0); }
+  // A pass reads each place by get(place), and writes it by put(place, value).
+  struct Plain {
+    INLINE Z operator()(const Z* z) const { return {z->re, z->im}; }
+    INLINE void operator()(Z* z, Z value) const { z->re = value.re, z->im = value.im; }
+  };
+
+  void forward(Z* z) const { descend<false>(z, n, 0, Plain(), Plain()); }
+
+  // Only the first pass uses `get`, and the last `put`. Work done there needs no pass of its own.
+  template <class Get = Plain, class Put = Plain>
+  void inverse(Z* z, Get get = {}, Put put = {}) const {
+    n == 1 ? put(z, get(z)) : descend<true>(z, n, 0, get, put);
+  }
 
  private:
   struct Stage {
@@ -81,63 +92,64 @@ class Fft {
   }
 
   // Depth first, until a block fits L1.
-  template <bool Inverse>
-  void descend(Z* z, Index length, size_t level) const {
+  template <bool Inverse, class Get, class Put>
+  void descend(Z* z, Index length, size_t level, Get get, Put put) const {
     if (level == stages_.size()) return;
     const Stage& stage = stages_[level];
     const Index block = stage.span * sizeof(Z) > 4096 ? stage.span : length;
-    if (!Inverse) pass<false>(stage, z, length);
+    if (!Inverse) pass<false>(stage, z, length, get, put);
     for (Index first = 0; first < length; first += block)
-      descend<Inverse>(z + first, block, level + 1);
-    if (Inverse) pass<true>(stage, z, length);
+      descend<Inverse>(z + first, block, level + 1, get, Plain());
+    if (Inverse && stage.span == 1) pass<true>(stage, z, length, get, put);
+    if (Inverse && stage.span > 1) pass<true>(stage, z, length, Plain(), put);
   }
 
-  template <bool Inverse>
-  NOINLINE static void pass(const Stage& stage, Z* z, Index length) {
-    if (stage.radix == 4) return butterflies<Inverse, 4>(stage, z, length);
-    if (stage.radix == 2) return butterflies<Inverse, 2>(stage, z, length);
-    if (stage.radix == 3) return butterflies<Inverse, 3>(stage, z, length);
-    if (stage.radix == 5) return butterflies<Inverse, 5>(stage, z, length);
+  template <bool Inverse, class Get, class Put>
+  NOINLINE static void pass(const Stage& stage, Z* z, Index length, Get get, Put put) {
+    if (stage.radix == 4) return butterflies<Inverse, 4>(stage, z, length, get, put);
+    if (stage.radix == 2) return butterflies<Inverse, 2>(stage, z, length, get, put);
+    if (stage.radix == 3) return butterflies<Inverse, 3>(stage, z, length, get, put);
+    if (stage.radix == 5) return butterflies<Inverse, 5>(stage, z, length, get, put);
     const Index r = stage.radix, span = stage.span;  // any other prime, by the definition
     std::vector<Z> a(r);
     for (Z* block = z; block < z + length; block += r * span)
       for (Index j = 0; j < span; ++j) {
         const Complex<T>* w = &stage.twiddles[j * (r - 1)];
-        for (Index q = 0; q < r; ++q)
-          a[q] = Inverse && q ? block[j + q * span] * w[q - 1].conj() : block[j + q * span];
+        for (Index q = 0; q < r; ++q) a[q] = get(block + j + q * span);
+        for (Index q = 1; Inverse && q < r; ++q) a[q] = a[q].times_conj(w[q - 1]);
         for (Index q = 0; q < r; ++q) {
           Z total = a[0];
           for (Index p = 1, k = q; p < r; ++p, k += k + q < r ? q : q - r)
             total = total + a[p] * (Inverse ? stage.roots[k].conj() : stage.roots[k]);
-          block[j + q * span] = !Inverse && q ? total * w[q - 1] : total;
+          put(block + j + q * span, !Inverse && q ? total * w[q - 1] : total);
         }
       }
   }
 
-  template <bool Inverse, int R>
-  INLINE static void butterflies(const Stage& stage, Z* z, Index length) {
+  template <bool Inverse, int R, class Get, class Put>
+  INLINE static void butterflies(const Stage& stage, Z* z, Index length, Get get, Put put) {
     const Index span = stage.span;
     const Complex<T>* const twiddles = stage.twiddles.data();
     for (Z* block = z; block < z + length; block += R * span) {
-      butterfly<Inverse, R, false>(block, span, nullptr);
+      butterfly<Inverse, R, false>(block, span, nullptr, get, put);
       for (Index j = 1; j < span; ++j)
-        butterfly<Inverse, R, true>(block + j, span, twiddles + j * (R - 1));
+        butterfly<Inverse, R, true>(block + j, span, twiddles + j * (R - 1), get, put);
     }
   }
 
-  template <bool Inverse, int R, bool Twiddled>
-  INLINE static void butterfly(Z* z, Index span, const Complex<T>* w) {
+  template <bool Inverse, int R, bool Twiddled, class Get, class Put>
+  INLINE static void butterfly(Z* z, Index span, const Complex<T>* w, Get get, Put write) {
     Z a[R];
     const auto put = [&](int q, Z value) {
       if (Twiddled && !Inverse && q) value = value * w[q - 1];
-      z[q * span].re = value.re, z[q * span].im = value.im;
+      write(z + q * span, value);
     };
     const auto put_pair = [&](int q, Z even, Z odd) {  // even - i odd at q, and + at R - q
       put(Inverse ? R - q : q, {even.re + odd.im, even.im - odd.re});
       put(Inverse ? q : R - q, {even.re - odd.im, even.im + odd.re});
     };
     UNROLL for (int q = 0; q < R; ++q) {
-      a[q] = {z[q * span].re, z[q * span].im};
+      a[q] = get(z + q * span);
       if (Twiddled && Inverse && q) a[q] = a[q].times_conj(w[q - 1]);
     }
     if constexpr (R == 2) {
