@@ -3,18 +3,11 @@
 import hashlib
 import json
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from eegtorch.errors import InputError
-
 MANIFEST_FOLDER = ".receipts"  # a part of the output's format, so it keeps this name
-
-
 _SAMPLED = 2**20  # bytes of a file's start and of its end; hashing days of EEG would take minutes
-
-
 _COMPANIONS = (".eeg", ".vmrk", ".fdt")
 _DATA_OF = {".lay": (".dat",), ".data": (".head",)}
 
@@ -57,14 +50,3 @@ def file_key(path: Path) -> str:
             stream.seek(max(0, size - _SAMPLED))
             digest.update(stream.read())
     return digest.hexdigest()
-
-
-def is_due(results: Sequence[Path], note: Path, manifest: dict[str, Any], overwrite: bool) -> bool:
-    """Whether ``results`` are to be written. Refuses to replace those of other input or options."""
-    present = [path for path in results if path.exists()]
-    if present and not overwrite and read_manifest(note) != manifest:
-        raise InputError(
-            f"{present[0]} exists, and is not from this input and these options; choose another "
-            "output, or pass overwrite=true"
-        )
-    return overwrite or len(present) < len(results)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,7 @@ import torch
 from tqdm import tqdm
 
 from eegtorch._runtime.devices import choose_device
-from eegtorch._runtime.files import atomic, write_json, write_text
-from eegtorch._runtime.folders import locked
-from eegtorch._runtime.manifests import MANIFEST_FOLDER, file_key, is_due
+from eegtorch._runtime.files import write_text
 from eegtorch._runtime.tables import table
 from eegtorch.analysis._features import QUALITIES, Features
 from eegtorch.analysis._page import render
@@ -19,14 +18,8 @@ from eegtorch.analysis._summary import RunningSummary
 from eegtorch.core.checks import check_positive
 from eegtorch.core.numerics.hosting import has_float64
 from eegtorch.core.numerics.transfers import if_out_of_memory, uploaded
-from eegtorch.data import Windows, find_recordings, open_recording, sliding_windows
-from eegtorch.data.internal import (
-    ChannelNotices,
-    ReadOptions,
-    failing_alone,
-    raise_failures,
-    result_names,
-)
+from eegtorch.data import LazyRecording, Windows, find_recordings, open_recording, sliding_windows
+from eegtorch.data.internal import ReadOptions, result_names, write_each
 from eegtorch.errors import InputError
 
 _AT_ONCE = 2**21  # samples of all channels
@@ -77,48 +70,24 @@ def analyze(
         )
     names = result_names(find_recordings(source), Path(source))
     reading = {name: value for name, value in (reading or {}).items() if value}
-    options = repr((window, step, bands, ReadOptions(**reading)))
-    jobs, tables = [], []
-    for file, name in names.items():
-        results = output / f"{name}_features.csv", output / f"{name}_report.html"
-        note, manifest = (
-            output / MANIFEST_FOLDER / f"{name}_analysis.txt",
-            {"options": options, "input": file_key(file)},
-        )
-        if is_due(results, note, manifest, overwrite):
-            jobs.append((file, results, note, manifest))
-        tables.append(results[0])
+    options = {"options": repr((window, step, bands, ReadOptions(**reading)))}
 
-    failures, notices = list[str](), ChannelNotices()
-    with locked(output):
-        for file, (csv, page), note, manifest in tqdm(
-            jobs, unit="file", disable=not progress or len(jobs) < 2
-        ):
-            with failing_alone(file, failures):
-                recording = open_recording(file, **reading)
-                windows = sliding_windows(recording, window, step)
-                if not len(windows):
-                    raise InputError(
-                        f"it lasts {recording.duration:g} s, under window={window:g}; shorten that"
-                    )
-                features = Features(recording.sfreq, windows.n_samples, bands)
-                summary = RunningSummary(windows, features)
-                with (
-                    atomic(csv) as scratch,
-                    scratch.open("w", encoding="utf-8", newline="") as stream,
-                ):
-                    stream.writelines(_lines(windows, features, summary, where, progress))
-                    text = render(windows, features, summary, ReadOptions(**reading))
-                    stream.flush()
-                    csv.unlink(
-                        missing_ok=True
-                    )  # so that no old result stands under the new manifest
-                    page.unlink(missing_ok=True)
-                    write_json(note, manifest)
-                    write_text(page, text)
-                notices.say(recording, recording.channels)
-    raise_failures(failures, len(names), output)
-    return tables
+    def write(_: Path, recording: LazyRecording, csv: Path, page: Path) -> list[str]:
+        if not len(windows := sliding_windows(recording, window, step)):
+            raise InputError(
+                f"it lasts {recording.duration:g} s, under window={window:g}; shorten that"
+            )
+        features = Features(recording.sfreq, windows.n_samples, bands)
+        summary = RunningSummary(windows, features)
+        with csv.open("w", encoding="utf-8", newline="") as stream:
+            stream.writelines(_lines(windows, features, summary, where, progress))
+        write_text(page, render(windows, features, summary, ReadOptions(**reading)))
+        return recording.channels
+
+    endings = "_features.csv", "_report.html", "_analysis.txt"
+    opener = partial(open_recording, **reading)
+    write_each(names, output, endings, options, opener, write, overwrite, progress)
+    return [output / f"{name}_features.csv" for name in names.values()]
 
 
 def _lines(

@@ -2,26 +2,17 @@
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
-from eegtorch._runtime.files import atomic, write_json, write_text
-from eegtorch._runtime.folders import locked
-from eegtorch._runtime.manifests import MANIFEST_FOLDER, file_key, is_due
+from eegtorch._runtime.files import write_text
 from eegtorch.cleaning._page import render
 from eegtorch.cleaning._steps import clean
 from eegtorch.cleaning._writing import write_edf, write_fif
 from eegtorch.core.checks import check_choice, check_positive
-from eegtorch.data import find_recordings, open_recording
-from eegtorch.data.internal import (
-    ChannelNotices,
-    ReadOptions,
-    failing_alone,
-    raise_failures,
-    result_names,
-)
+from eegtorch.data import LazyRecording, find_recordings, open_recording
+from eegtorch.data.internal import ReadOptions, result_names, write_each
 
 _FORMATS = {"fif": ("_clean_raw.fif", write_fif), "edf": ("_clean.edf", write_edf)}
 
@@ -81,30 +72,15 @@ def clean_files(
     # The output may lie within the source, and what it holds is not cleaned again.
     files = [f for f in find_recordings(source) if f == source or not _is_result(f, output)]
     names = result_names(files, source)
-    jobs = []
-    for file, name in names.items():
-        results = output / f"{name}{ending}", output / f"{name}_clean.html"
-        note = output / MANIFEST_FOLDER / f"{name}_clean.txt"
-        manifest = {"options": words, "input": file_key(file)}
-        if is_due(results, note, manifest, overwrite):
-            jobs.append((file, results, note, manifest))
 
-    failures, notices = list[str](), ChannelNotices()
-    with locked(output):
-        for file, (target, page), note, manifest in tqdm(
-            jobs, disable=not progress or len(jobs) < 2
-        ):
-            with failing_alone(file, failures):
-                recording = open_recording(file, **reading)
-                cleaned = clean(recording, **options)
-                text = render(recording.load(), cleaned, options)
-                with atomic(target) as scratch:
-                    write(scratch, cleaned.recording, recording.start)
-                    target.unlink(missing_ok=True)  # so that no old result has the new manifest
-                    write_json(note, manifest)
-                    write_text(page, text)
-                notices.say(recording, recording.channels)
-    raise_failures(failures, len(names), output)
+    def write_one(_: Path, recording: LazyRecording, target: Path, page: Path) -> list[str]:
+        cleaned = clean(recording, **options)
+        write_text(page, render(recording.load(), cleaned, options))
+        write(target, cleaned.recording, recording.start)
+        return recording.channels
+
+    endings, opener = (ending, "_clean.html", "_clean.txt"), partial(open_recording, **reading)
+    write_each(names, output, endings, {"options": words}, opener, write_one, overwrite, progress)
     return [output / f"{name}{ending}" for name in names.values()]
 
 

@@ -30,10 +30,12 @@ from eegtorch.data.io._finding import survey
 from eegtorch.data.io._many_files import (
     ChannelNotices,
     FailuresError,
+    as_opened,
     failing_alone,
     printable,
     raise_failures,
     result_names,
+    write_each,
 )
 from eegtorch.data.io._options import ReadOptions
 from eegtorch.data.io._paths import events_tables
@@ -57,6 +59,7 @@ __all__ = [
     "SeizureWords",
     "TrialStore",
     "as_lazy",
+    "as_opened",
     "as_trials",
     "check_labels",
     "columns_of",
@@ -96,4 +99,5 @@ __all__ = [
     "with_channels",
     "with_spans",
     "without",
+    "write_each",
 ]

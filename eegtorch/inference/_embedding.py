@@ -3,31 +3,27 @@
 import dataclasses
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
-from tqdm import tqdm
 
-from eegtorch._runtime.files import atomic, write_json, write_text
-from eegtorch._runtime.folders import locked
-from eegtorch._runtime.manifests import MANIFEST_FOLDER, file_key, is_due
+from eegtorch._runtime.files import atomic, write_text
 from eegtorch._runtime.tables import table
 from eegtorch._runtime.text import is_missing, read_table
-from eegtorch.data import Event
+from eegtorch.data import Event, LazyRecording
 from eegtorch.data.internal import (
     GAP,
-    ChannelNotices,
     Labels,
     ReadOptions,
     check_labels,
-    failing_alone,
     find_subjects,
     match_label,
-    raise_failures,
     result_names,
+    write_each,
 )
 from eegtorch.inference._opening import channels_used, open_for
 from eegtorch.inference._outputs import model_key
@@ -147,47 +143,31 @@ def embed_files(
     check_options(cues, step, batch_size)
     reading = {name: value for name, value in (reading or {}).items() if value}
     ReadOptions(**reading)
-    source, output, names, embedder = (
-        Path(source),
-        Path(output),
-        check_labels(labels),
-        _embedder(model),
-    )
-    people = find_subjects(source, subject_pattern=subject_pattern)
+    source, output, renames = Path(source), Path(output), check_labels(labels)
+    embedder, people = _embedder(model), find_subjects(source, subject_pattern=subject_pattern)
     wanted = [] if step is not None else list(cues or model.windowing.cues or ())
     key = model_key(
-        model, (wanted, step, adaptation, sorted(reading.items()), names, subject_pattern)
+        model, (wanted, step, adaptation, sorted(reading.items()), renames, subject_pattern)
     )
-    paths = {
-        file: (
-            output / f"{name}_embeddings.npy",
-            output / f"{name}_windows.tsv",
-            output / MANIFEST_FOLDER / f"{name}_embeddings.json",
+
+    def write(file: Path, recording: LazyRecording, array: Path, windows: Path) -> list[str]:
+        found = predict(
+            embedder, recording, cues=cues, step=step, batch_size=batch_size, adaptation=adaptation
         )
-        for file, name in result_names(people, source).items()
-    }
-    failures, notices = list[str](), ChannelNotices()
-    options: dict[str, Any] = {"cues": cues, "step": step, "adaptation": adaptation}
-    with locked(output):
-        manifests = {file: {"model": key, "input": file_key(file)} for file in paths}
-        due = [f for f, own in paths.items() if is_due(own[:2], own[2], manifests[f], overwrite)]
-        for file in tqdm(due, unit="file", disable=not progress or len(due) < 2):
-            array, windows, receipt = paths[file]
-            with failing_alone(file, failures):
-                recording = open_for(embedder, file, reading, wanted, names)
-                found = predict(embedder, recording, batch_size=batch_size, **options)
-                own = _labels(found.onset, found.duration, recording.events, wanted)
-                windows.unlink(missing_ok=True)
-                write_json(receipt, manifests[file])
-                with atomic(array) as scratch, scratch.open("wb") as stream:
-                    np.save(stream, found.probabilities.float().numpy())
-                rows = zip(found.onset, found.duration, [people[file]] * len(own), own, strict=True)
-                write_text(windows, table(["onset", "duration", "subject", "label"], rows))
-                notices.say(recording, channels_used(embedder, recording))
-        if not failures:
-            _draw([own[:2] for own in paths.values()], output / PICTURE)
-    raise_failures(failures, len(paths), output)
-    return [own[0] for own in paths.values()]
+        with array.open("wb") as stream:
+            np.save(stream, found.probabilities.float().numpy())
+        own = _labels(found.onset, found.duration, recording.events, wanted)
+        rows = zip(found.onset, found.duration, [people[file]] * len(own), own, strict=True)
+        write_text(windows, table(["onset", "duration", "subject", "label"], rows))
+        return channels_used(embedder, recording)
+
+    names = result_names(people, source)
+    endings = "_embeddings.npy", "_windows.tsv", "_embeddings.json"
+    opener = partial(open_for, embedder, reading=reading, cues=wanted, labels=renames)
+    write_each(names, output, endings, {"model": key}, opener, write, overwrite, progress)
+    results = [(output / f"{n}{endings[0]}", output / f"{n}{endings[1]}") for n in names.values()]
+    _draw(results, output / PICTURE)
+    return [array for array, _ in results]
 
 
 def _labels(

@@ -1,7 +1,5 @@
 """Take one recording from its file to its results."""
 
-import hashlib
-import json
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -13,9 +11,9 @@ import torch
 from torch import Tensor
 
 from eegtorch._runtime.files import write_text
-from eegtorch._runtime.manifests import file_key, file_stamp
+from eegtorch._runtime.manifests import file_key
 from eegtorch.data import LazyRecording
-from eegtorch.data.internal import SeizureWords, columns_of, find_seizures, printable
+from eegtorch.data.internal import SeizureWords, as_opened, find_seizures, printable
 from eegtorch.epilepsy import EventRule
 from eegtorch.epilepsy.internal import examined
 from eegtorch.errors import InputError
@@ -83,11 +81,7 @@ class Work:
         model, rule, outputs = scan.model, scan.rule, job.outputs
         cues = (scan.step is None and (scan.cues or model.windowing.cues)) or None
         self.recording = recording = open_for(model, job.file, scan.reading, cues, scan.labels)
-        inputs = {
-            "input": file_key(job.file),
-            "changed": file_stamp(job.file),
-            "opened": _as_opened(recording, cues is not None),
-        }
+        inputs = {"input": file_key(job.file), **as_opened(job.file, recording, cues is not None)}
         self._manifest: dict[str, Any] = {"model": scan.key, **inputs}
         if outputs.events in outputs.files(model, rule):
             self._manifest["reference"] = None  # marks the events as ours
@@ -217,10 +211,3 @@ def _reference(
         warnings.warn(f"{job.file} is scanned, but not scored: {error}", stacklevel=2)
         return {"reference": None, "unscored": str(error)}
     return {"reference": None if spans is None else [list(span) for span in spans]}
-
-
-def _as_opened(recording: LazyRecording, is_cued: bool) -> str:
-    """Digest what the files beside a recording decide: its channels, its rate and any cues."""
-    events = recording.events if is_cued else []
-    about = [recording.channels, recording.sfreq, events, columns_of(events)]
-    return hashlib.sha256(json.dumps(about, default=float).encode()).hexdigest()

@@ -2,15 +2,24 @@
 
 import contextlib
 import errno
+import hashlib
+import json
 import os
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+from tqdm import tqdm
+
+from eegtorch._runtime.files import atomic, write_json
+from eegtorch._runtime.folders import locked
+from eegtorch._runtime.manifests import MANIFEST_FOLDER, file_key, file_stamp, read_manifest
 from eegtorch._runtime.notices import notify
 from eegtorch.core.channels import channel_key
 from eegtorch.data._channels import NOT_ASKED_FOR, describe_channels
 from eegtorch.data._lazy import LazyRecording
+from eegtorch.data._recording import columns_of
 from eegtorch.data.io._paths import stem
 from eegtorch.errors import InputError
 
@@ -87,3 +96,70 @@ class ChannelNotices:
         if text not in self._said:
             self._said.add(text)
             notify(f"{Path(recording.name).name}: {text}")
+
+
+def as_opened(file: Path, recording: LazyRecording, with_events: bool) -> dict[str, Any]:
+    """Notes of what ``file_key`` misses: a change within a long file, or in a file beside it."""
+    events = recording.events if with_events else []
+    # A few samples show whether a channel is now interpolated.
+    first = recording.read(0, min(8, recording.n_samples), allow_gaps=True).tolist()
+    about = [recording.channels, recording._bad, recording.sfreq, first, events, columns_of(events)]
+    digest = hashlib.sha256(json.dumps(about, default=float).encode())
+    return {"changed": file_stamp(file), "opened": digest.hexdigest()}
+
+
+def write_each(
+    names: Mapping[Path, Path],
+    output: Path,
+    endings: Sequence[str],
+    options: Mapping[str, str],
+    open_file: Callable[[Path], LazyRecording],
+    write: Callable[..., Sequence[str]],
+    overwrite: bool,
+    progress: bool,
+) -> None:
+    """Write the results that are missing or outdated. A recording that fails stops no other.
+
+    Results of another recording or of other options are refused before any is written.
+
+    Args:
+        names: The :func:`result_names`.
+        output: The folder to write to.
+        endings: Those of each result's name, and last that of the manifest's.
+        options: What the manifest notes of the options.
+        open_file: Opens a recording.
+        write: Takes the file, the recording and a scratch path for each result. It returns the
+            channels that it used.
+        overwrite: Replace results that exist.
+        progress: Show a progress bar.
+    """
+    jobs = []
+    for file, name in names.items():
+        results = [output / f"{name}{ending}" for ending in endings[:-1]]
+        note = output / MANIFEST_FOLDER / f"{name}{endings[-1]}"
+        source, stored = {**options, "input": file_key(file)}, read_manifest(note)
+        present = [] if overwrite else [path for path in results if path.exists()]
+        if present and not source.items() <= stored.items():
+            raise InputError(
+                f"{present[0]} exists, and is not from this input and these options; choose "
+                "another output, or pass overwrite=true"
+            )
+        jobs.append((file, results, note, source, stored if present == results else None))
+
+    failures, notices = list[str](), ChannelNotices()
+    with locked(output):
+        for file, results, note, source, stored in tqdm(
+            jobs, unit="file", disable=not progress or len(jobs) < 2
+        ):
+            with failing_alone(file, failures), contextlib.ExitStack() as stack:
+                recording = open_file(file)
+                manifest = source | as_opened(file, recording, with_events=True)
+                if stored and stored.items() <= manifest.items():  # earlier releases noted less
+                    continue
+                scratches = [stack.enter_context(atomic(path)) for path in results]
+                used = write(file, recording, *scratches)
+                for path in results:  # so that no old result stands under the new manifest
+                    path.unlink(missing_ok=True)
+                write_json(note, manifest)
+                notices.say(recording, used)
+    raise_failures(failures, len(names), output)
