@@ -50,9 +50,8 @@ class View:
         squares = corners.square().sum(-1, keepdim=True) + points.square().sum(1, keepdim=True)
         squares = (squares - 2 * _times(corners, points)).clamp(min=0)
         self._distance = r = squares.sqrt()
-        dots = (
-            squares + squares.roll(-1, 1) - lengths**2
-        )  # twice those of the rays to an edge's ends
+        # Twice those of the rays to an edge's ends.
+        dots = squares + squares.roll(-1, 1) - lengths**2
         below = r[:, :1] * r[:, 1:2] * r[:, 2:] + (dots * r.roll(1, 1)).sum(1, keepdim=True) / 2
         # Van Oosterom and Strackee's formula; positive on the side that the normal points to.
         self.solid_angle = 2 * torch.atan2(2 * areas[:, None, None] * self.height, below)

@@ -114,10 +114,8 @@ class VoxelModel(nn.Module, ABC):
     def _network(
         self, conductivities: Any, by_voxel: bool = False
     ) -> tuple[ResistorNetwork, Tensor]:
-        sigma, given = (
-            self._per_voxel(conductivities),
-            as_float64("", conductivities, self.labels.device),
-        )
+        sigma = self._per_voxel(conductivities)
+        given = as_float64("conductivities", conductivities, self.labels.device)
         shares = None if by_voxel or given.ndim != 1 else self._shares
         if shares is None:
             edges, weights = self._conductances(sigma)
@@ -135,11 +133,8 @@ class VoxelModel(nn.Module, ABC):
         return built[0], weights
 
     def _per_voxel(self, conductivities: Any) -> Tensor:
-        sigma, tissue = (
-            as_float64("conductivities", conductivities, self.labels.device),
-            self.labels > 0,
-        )
-        n_labels, grid = int(self.labels.max()), self.labels.shape
+        sigma = as_float64("conductivities", conductivities, self.labels.device)
+        tissue, n_labels, grid = self.labels > 0, int(self.labels.max()), self.labels.shape
         if sigma.ndim == 1:
             return as_conductivities(sigma, n_labels)[self.labels[tissue] - 1]
         if sigma.shape not in (grid, (*grid, 3, 3), (n_labels, 3, 3)):

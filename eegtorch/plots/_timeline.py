@@ -61,9 +61,8 @@ def probability_timeline(
     heights = np.r_[heights, below]
     for height, (_, spans, colour) in zip(heights, rows, strict=True):
         bars = [(start / seconds, (end - start) / seconds) for start, end in spans]
-        axes.broken_barh(
-            bars, (height - 0.04, 0.08), color=colour, linewidth=1
-        )  # edges keep short ones visible
+        # Edges keep short ones visible.
+        axes.broken_barh(bars, (height - 0.04, 0.08), color=colour, linewidth=1)
     axes.set_yticks([0, 0.5, 1, *heights], ["0", "0.5", "1", *(name for name, *_ in rows)])
     axes.set(
         xlim=(0, length / seconds),

@@ -130,9 +130,8 @@ def riemannian_mean(
             ratio = divide(previous.square().sum((-2, -1), keepdim=True), change)
             step = torch.where(change > 0, step * ratio, step).clamp(0.05, 1)
         length = remaining = torch.linalg.matrix_norm(direction.detach())
-        if (
-            previous is not None
-        ):  # this step shrinks it as the last did; fivefold at most, to be safe
+        # This step shrinks it as the last did; fivefold at most, to be safe.
+        if previous is not None:
             remaining = length * divide(length, torch.linalg.matrix_norm(previous)).clamp(0.2, 1)
         previous = direction.detach()
         ahead, back = expm(torch.stack([direction, -direction]) * (step * moving / 2)).unbind()

@@ -66,9 +66,8 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
             settings.model.stages = [stages] if isinstance(stages, torch.nn.Module) else stages
             if settings.causal:
                 settings.model.stages = causal_stages(settings.model.stages)
-            if (
-                settings.trainer.max_epochs is None
-            ):  # the default model's few epochs suit no network
+            # The default model's few epochs suit no network.
+            if settings.trainer.max_epochs is None:
                 usual = TrainerOptions()
                 settings.trainer.epochs_on_request, settings.trainer.patience = (
                     usual.max_epochs or 0,

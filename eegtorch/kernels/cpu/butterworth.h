@@ -127,8 +127,8 @@ struct Steps : Layout {
 
   // From g, the gradient of one band's output: adds that of its cut-offs to `slope`, if there is
   // one, and with `to_e` leaves that of e in g.
-  void run_back(const Bank& bank, Index band, Passes& p, Buffer<T>& g, double* slope,
-                bool to_e, Ahead ahead = {}) const {
+  void run_back(const Bank& bank, Index band, Passes& p, Buffer<T>& g, double* slope, bool to_e,
+                Ahead ahead = {}) const {
     const Design& design = bank.designs[band];
     const Value direct = bank.passes_dc() ? total(g) : Value{};
     if (pad) {

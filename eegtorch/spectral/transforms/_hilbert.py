@@ -127,9 +127,8 @@ def instantaneous_frequency(x: Tensor, sfreq: float) -> Tensor:
 
     def apply(rows: Tensor) -> Tensor:
         z = as_analytic(rows / peak(rows))
-        steps = safe_angle(
-            z[:, 1:] * z[:, :-1].conj()
-        )  # no unwrapped phase, which outgrows float32
+        # No unwrapped phase, which outgrows float32.
+        steps = safe_angle(z[:, 1:] * z[:, :-1].conj())
         steps = torch.cat([steps[:, :1], steps, steps[:, -1:]], -1)
         return (steps[:, 1:] + steps[:, :-1]) * (to_hertz / 2)
 

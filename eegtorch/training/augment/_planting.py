@@ -14,20 +14,15 @@ def with_artifact(x: Tensor, sfreq: float, is_background: bool) -> Tensor:
     kind = _KINDS[int(torch.randint(len(_KINDS), ()))]
     hides = kind not in (_muscle, _hum, _eyes, _alpha)
     most = len(x) if is_background or not hides else max(1, len(x) // 3)
-    count = (
-        most
-        if uniform_between(0, 1) < (0.6 if hides else 0.3)
-        else int(torch.randint(most, ())) + 1
-    )
+    covers_most = uniform_between(0, 1) < (0.6 if hides else 0.3)
+    count = most if covers_most else int(torch.randint(most, ())) + 1
     rows = torch.randperm(len(x), device=x.device)[:count]
     time = torch.arange(x.shape[-1], device=x.device, dtype=x.dtype) / sfreq
     changed = kind(x[rows], time, sfreq)
-    if uniform_between(0, 1) < (
-        0.75 if hides else 0.4
-    ):  # its start or end is the likeliest false alarm
-        during = (time > uniform_between(0, (len(time) - 1) / sfreq)) ^ (
-            uniform_between(0, 1) < 0.5
-        )
+    # Its start or end is the likeliest false alarm.
+    if uniform_between(0, 1) < (0.75 if hides else 0.4):
+        is_late = time > uniform_between(0, (len(time) - 1) / sfreq)
+        during = is_late ^ (uniform_between(0, 1) < 0.5)
         changed = torch.where(during, changed, x[rows])
     return x.index_copy(0, rows, changed)
 

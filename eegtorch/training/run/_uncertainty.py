@@ -64,9 +64,8 @@ def _interval(
         return None
     mean, least, most = float(np.nanmean(folds)), score.low, score.high
     reach = stats.t.ppf(0.975, len(means) - 1) * np.sqrt((len(means) - 1) * np.var(means))
-    if (
-        mean == most and least > -np.inf
-    ):  # a perfect score shows no spread; the binomial bound still holds
+    # A perfect score shows no spread; the binomial bound still holds.
+    if mean == most and least > -np.inf:
         reach = (1 - 0.025 ** (1 / n_units)) * (most - least)
     return [float(max(least, mean - reach)), float(min(most, mean + reach))]
 
