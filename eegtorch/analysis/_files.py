@@ -10,7 +10,6 @@ import torch
 from tqdm import tqdm
 
 from eegtorch._runtime.devices import choose_device
-from eegtorch._runtime.files import write_text
 from eegtorch._runtime.tables import table
 from eegtorch.analysis._features import QUALITIES, Features
 from eegtorch.analysis._page import render
@@ -81,7 +80,8 @@ def analyze(
         summary = RunningSummary(windows, features)
         with csv.open("w", encoding="utf-8", newline="") as stream:
             stream.writelines(_lines(windows, features, summary, where, progress))
-        write_text(page, render(windows, features, summary, ReadOptions(**reading)))
+        text = render(windows, features, summary, ReadOptions(**reading))
+        page.write_text(text, encoding="utf-8", newline="\n")
         return recording.channels
 
     endings = "_features.csv", "_report.html", "_analysis.txt"

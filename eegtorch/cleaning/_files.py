@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from eegtorch._runtime.files import write_text
 from eegtorch.cleaning._page import render
 from eegtorch.cleaning._steps import clean
 from eegtorch.cleaning._writing import write_edf, write_fif
@@ -75,7 +74,7 @@ def clean_files(
 
     def write_one(_: Path, recording: LazyRecording, target: Path, page: Path) -> list[str]:
         cleaned = clean(recording, **options)
-        write_text(page, render(recording.load(), cleaned, options))
+        page.write_text(render(recording.load(), cleaned, options), encoding="utf-8", newline="\n")
         write(target, cleaned.recording, recording.start)
         return recording.channels
 

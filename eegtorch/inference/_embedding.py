@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eegtorch._runtime.files import atomic, write_text
+from eegtorch._runtime.files import atomic
 from eegtorch._runtime.tables import table
 from eegtorch._runtime.text import is_missing, read_table
 from eegtorch.data import Event, LazyRecording
@@ -158,7 +158,8 @@ def embed_files(
             np.save(stream, found.probabilities.float().numpy())
         own = _labels(found.onset, found.duration, recording.events, wanted)
         rows = zip(found.onset, found.duration, [people[file]] * len(own), own, strict=True)
-        write_text(windows, table(["onset", "duration", "subject", "label"], rows))
+        text = table(["onset", "duration", "subject", "label"], rows)
+        windows.write_text(text, encoding="utf-8", newline="\n")
         return channels_used(embedder, recording)
 
     names = result_names(people, source)
