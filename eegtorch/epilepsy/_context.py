@@ -8,7 +8,7 @@ from eegtorch.core.checks import check_count, check_fraction, check_size
 from eegtorch.core.stage import Summary
 from eegtorch.epilepsy._layers import Dense
 
-NO_SIGNAL = -20.0  # the last class's logit where no channel is left
+_NO_SIGNAL = -20.0  # the last class's logit where no channel is left
 
 
 class ContextPool(Summary):
@@ -64,8 +64,7 @@ class ContextPool(Summary):
         average = (channels * present).sum(-2) / present.sum(-2).clamp(min=1)
         attended = (channels * attention_weights(self.attention(channels), present)).sum(-2)
         logits = self.decision(torch.cat([average, attended], -1))
-        nothing = nn.functional.pad(logits.new_full((1,), NO_SIGNAL), (logits.shape[-1] - 1, 0))
-        return torch.where(present.amax(-2) > 0, logits, nothing)
+        return where_present(logits, present.amax(-2))
 
     @full_precision
     def channel_weights(self, x: Tensor) -> Tensor:
@@ -88,6 +87,12 @@ class ContextPool(Summary):
         mean = x.sum(-3) / count
         spread = ((x - mean.unsqueeze(-3)).abs() * live).sum(-3) / count
         return nn.functional.silu(self.over_time(torch.cat([mean, spread], -1))), live.amax(-3)
+
+
+def where_present(logits: Tensor, count: Tensor) -> Tensor:
+    """Rule out the last class where the count of channels is 0."""
+    nothing = nn.functional.pad(logits.new_full((1,), _NO_SIGNAL), (logits.shape[-1] - 1, 0))
+    return torch.where(count > 0, logits, nothing)
 
 
 def attention_weights(scores: Tensor, present: Tensor) -> Tensor:

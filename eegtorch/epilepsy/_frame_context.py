@@ -8,7 +8,7 @@ from eegtorch.core import check_signal, full_precision, map_chunks
 from eegtorch.core.checks import check_count, check_fraction, check_size
 from eegtorch.core.numerics.plans import kept_on_a_gpu
 from eegtorch.core.stage import Summary
-from eegtorch.epilepsy._context import NO_SIGNAL, attention_weights
+from eegtorch.epilepsy._context import attention_weights, where_present
 from eegtorch.epilepsy._layers import Dense
 
 # Weights of the frames around one.
@@ -88,8 +88,7 @@ class FrameContext(Summary):
             for k in (-1, 1)
         ]
         logits = self.decision(torch.cat([pooled, *sides], -1)).unflatten(-1, (-1, self._n_classes))
-        nothing = F.pad(logits.new_full((1,), NO_SIGNAL), (self._n_classes - 1, 0))
-        return torch.where(count[..., None] > 0, logits, nothing).flatten(-3, -2).mT
+        return where_present(logits, count[..., None]).flatten(-3, -2).mT
 
     @full_precision
     def channel_weights(self, x: Tensor) -> Tensor:

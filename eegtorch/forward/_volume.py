@@ -37,9 +37,8 @@ class Volume:
                 "from 0, which is air"
             )
         self.labels, self.spacing = values.long(), check_positive("spacing", spacing)
-        self._source: tuple[list[Surface], Tensor] | None = (
-            None  # surfaces, and the labels they gave
-        )
+        # The surfaces, and the labels that they gave.
+        self._source: tuple[list[Surface], Tensor] | None = None
         self.origin = as_float64("origin", origin, values.device).reshape(3)
         if spacing * max(values.shape) > 5:
             raise InputError(f"spacing={spacing:g} makes a head of over 5 m; give it in metres")

@@ -53,9 +53,9 @@ class Framed(NamedTuple):
         is_empty = (encoded.flatten(1).abs().amax(1) == 0)[of_window]
         if x.ndim == 3:
             is_empty = is_empty.repeat_interleave(x.shape[2] // is_empty.shape[1], 1)
-        return x.masked_fill(
-            (is_empty if x.ndim == 3 else is_empty.all(1))[:, None], torch.nan
-        ), weights
+        else:
+            is_empty = is_empty.all(1)
+        return x.masked_fill(is_empty[:, None], torch.nan), weights
 
     def read_in_time(self, source: LazyRecording, framing: Framing, windows: range) -> Frames:
         """Each frame of consecutive windows, once. Zeros stand for time beyond the ends."""

@@ -152,7 +152,7 @@ struct Rows {
 // Calls tile(t, count) for each square tile of the rows. The last may overlap the one before it.
 template <class T, class Tile>
 INLINE void each_tile(Rows<T> rows, Index length, Tile tile) {
-  constexpr Index n = VECTOR_BYTES / sizeof(T);
+  constexpr Index n = kWidth<T>;
   if (rows.count >= n)
     for (Index t = 0; t < length; t += n) tile(std::min(t, length - n), n);
   else
