@@ -87,8 +87,11 @@ def test_a_killed_run_with_augmentation_ends_with_the_same_weights(tmp_path):
     with subprocess.Popen(command) as process:
         while process.poll() is None and not list(tmp_path.glob("cut/.state/*/final/fit.ckpt")):
             time.sleep(0.005)
-        assert main([*options, f"output={tmp_path}/cut", "resume=true"]) == 2  # it is locked
-        process.send_signal(signal.SIGKILL)
+        process.send_signal(signal.SIGSTOP)  # or it could finish meanwhile
+        try:
+            assert main([*options, f"output={tmp_path}/cut", "resume=true"]) == 2  # it is locked
+        finally:
+            process.send_signal(signal.SIGKILL)
     assert process.returncode == -signal.SIGKILL
     assert main(["train", *QUIET, f"output={tmp_path}/cut", "resume=true"]) == 0
     assert main([*options, f"output={tmp_path}/whole"]) == 0
